@@ -1,0 +1,1 @@
+"""Whole sweeps: batches, workers, checkpoints and the files of a run."""

@@ -1,0 +1,1 @@
+"""Running the model quickly: kernels, the loop over generations, and devices."""

@@ -1,0 +1,55 @@
+"""The devices at hand, and how many lanes suit each."""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import jax
+
+from jaxtags.settings import resources
+
+CPU_CELLS = 40_000  # about 12 bytes each are in use at once: this fits a core's L2 cache
+GPU_CELLS = 30_000_000  # enough that launching a kernel takes a small part of its time
+ASYNCHRONOUS_LANES = {"cpu": 64, "gpu": 100_000}  # here only lanes run side by side
+
+
+def workers() -> list[Any]:
+    """A device for each worker thread. XLA runs a small loop on one core, so a CPU gets many."""
+    chosen = jax.config.jax_default_device
+    if isinstance(chosen, str):
+        devices = jax.local_devices(backend=chosen)
+    else:
+        devices = [chosen] if chosen else jax.local_devices()
+    if devices[0].platform != "cpu":
+        return devices
+    return [devices[i % len(devices)] for i in range(max(len(devices), resources.cores()))]
+
+
+def describe(workers: list[Any]) -> str:
+    devices, first = len(set(workers)), workers[0]
+    if first.platform != "cpu":
+        return f"{devices} × {first.device_kind}"
+    threads = f"{len(workers)} thread{'s' * (len(workers) > 1)}"
+    return f"cpu, {threads}" + (f" on {devices} devices" if devices > 1 else "")
+
+
+def memory(device: Any) -> float:
+    limit = (device.memory_stats() or {}).get("bytes_limit") if device.platform != "cpu" else None
+    return min(resources.memory(), limit or math.inf)
+
+
+def lanes_that_fit(point: Mapping[str, Any], device: Any) -> int:
+    return max(1, int(0.7 * memory(device) / resources.working_bytes(point)))
+
+
+def batch_width(point: Mapping[str, Any], lanes: int, workers: list[Any]) -> int:
+    """Lanes in a batch: as many as suit the device, in equal batches that keep all workers busy."""
+    kind = "cpu" if workers[0].platform == "cpu" else "gpu"
+    if point["schedule"] == "asynchronous":
+        widest = ASYNCHRONOUS_LANES[kind]
+    else:
+        widest = (CPU_CELLS if kind == "cpu" else GPU_CELLS) // point["n"] ** 2
+    sharing = len(workers) if kind == "cpu" else 1
+    widest = max(1, min(widest, lanes_that_fit(point, workers[0]) // sharing))
+    batches = math.ceil(lanes / widest / len(workers)) * len(workers)
+    return math.ceil(lanes / batches)

@@ -1,0 +1,57 @@
+"""One cell of each lane at a time, at a cost that does not grow with the lattice.
+
+The patch around a cell is the wrapped form of a 1×1 lattice, so `offspring` serves here too.
+"""
+
+from dataclasses import replace
+
+import jax
+import jax.numpy as jnp
+from jaxtyping import Array, UInt, UInt32
+
+from jaxtags.engine.fast.law import law_of
+from jaxtags.engine.fast.offspring import offspring, random_block, stream
+from jaxtags.engine.fusion import all_lanes, materialize
+from jaxtags.engine.kernel import Kernel
+from jaxtags.engine.lanes import Layout, pack, unpack
+from jaxtags.engine.threefry import Words
+from jaxtags.model.params import Params
+
+Cells = UInt[Array, "lane n n"]
+
+
+def asynchronous(key: Words, params: Params, layout: Layout) -> Kernel:
+    n, r, single = layout.n, layout.r, replace(layout, n=1)
+    law = law_of(params, single)
+    all_mild = all_lanes(law.mild)
+    main, spare = ((k0[None], k1[None]) for k0, k1 in (key, stream(key, 1)))
+    place_key = stream(key, 2)
+    lane = jnp.arange(layout.lanes, dtype=jnp.int32)
+    reach = jnp.arange(-2 * r, 2 * r + 2, dtype=jnp.int32)[:, None]
+
+    def around(centre: Array) -> Array:
+        moved = centre + reach
+        return jnp.where(moved < 0, moved + n, jnp.where(moved >= n, moved - n, moved))
+
+    def step(cells: Cells, generation: UInt32[Array, ""]) -> Cells:
+        def update(cells: Cells, counter: tuple[Array, Array, Array]) -> tuple[Cells, None]:
+            index, i, j = counter
+            at = cells.at[lane, around(i)[:, None], around(j)[None, :-1]]
+            patch = materialize(lambda: at.get(mode="promise_in_bounds"), index < n * n)
+            patch = patch.reshape(len(reach), -1)
+            new = offspring(
+                patch, (main, spare), (index, generation), law, all_mild, params, single
+            )
+            return cells.at[lane, i, j].set(new[0], mode="promise_in_bounds"), None
+
+        def n_updates(cells: Cells, first: UInt32[Array, ""]) -> tuple[Cells, None]:
+            index = first + jnp.arange(n, dtype=jnp.uint32)
+            i, j = (
+                (bits % n).astype(jnp.int32)
+                for bits in random_block(place_key, (index[:, None], generation))
+            )
+            return jax.lax.scan(update, cells, (index, i, j))[0], None
+
+        return jax.lax.scan(n_updates, cells, n * jnp.arange(n, dtype=jnp.uint32))[0]
+
+    return Kernel(lambda state: pack(state, params), step, unpack, layout.to_wrapped)

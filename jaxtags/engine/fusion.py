@@ -1,0 +1,73 @@
+"""Steering XLA. Nothing here changes a result, only the time that it takes."""
+
+import functools
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+import jax
+from jaxtyping import Array, Bool
+
+T = TypeVar("T")
+
+
+def materialize(compute: Callable[[], T], true: Bool[Array, ""] | None) -> T:
+    """Store the result of `compute`. Left alone, XLA would compute it again for each neighbour.
+
+    The CPU compiler of jaxlib 0.10 ignores `optimization_barrier`, but cannot fuse across a
+    branch on `true`, a value that it does not know to be always true. On a GPU a branch would
+    wait for the host.
+    """
+    if true is None:
+        return compute()
+    compute = jax.jit(compute)  # traced once for all its uses below
+
+    def never() -> Any:
+        # Not constants, or XLA would turn the branch into a `select`.
+        return jax.tree.map(
+            lambda x: jax.lax.broadcasted_iota(x.dtype, x.shape, 0), jax.eval_shape(compute)
+        )
+
+    return jax.lax.platform_dependent(
+        cpu=lambda: jax.lax.cond(true, compute, never),
+        default=lambda: jax.lax.optimization_barrier(compute()),
+    )
+
+
+def shortcut(allowed: Bool[Array, ""], quick: Callable[[], T], general: Callable[[], T]) -> T:
+    """`general()`; on a CPU, `quick()` where that is `allowed` and so gives the same bits."""
+    general = jax.jit(general)
+    return jax.lax.platform_dependent(
+        cpu=lambda: jax.lax.cond(allowed, quick, general), default=general
+    )
+
+
+@jax.custom_batching.custom_vmap
+def all_lanes(flags: Bool[Array, " *lane"]) -> Bool[Array, ""]:
+    """`all`, over the axes of `vmap` too: a batched branch would compute both its sides."""
+    return flags.all()
+
+
+@all_lanes.def_vmap
+def _all_batched_lanes(_size: int, _batched: Any, flags: Bool[Array, " *lane"]) -> Any:
+    return all_lanes(flags), False
+
+
+def compiler_options(platform: str, own_threads: bool) -> dict[str, Any]:
+    if platform != "cpu":
+        return {}
+    options: dict[str, Any] = {"xla_cpu_prefer_vector_width": 512}
+    if own_threads:
+        # Our threads fill the cores already; XLA's would only add hand-overs.
+        options["xla_disable_hlo_passes"] = "cpu-parallel-task-assigner"
+    return {name: value for name, value in options.items() if _is_known(name, value)}
+
+
+@functools.cache
+def _is_known(name: str, value: Any) -> bool:
+    """XLA's options come and go between releases."""
+    try:
+        with jax.default_device(jax.devices("cpu")[0]):
+            jax.jit(lambda: (), compiler_options={name: value}).lower().compile()
+    except jax.errors.JaxRuntimeError:
+        return False
+    return True

@@ -1,0 +1,54 @@
+"""What the loop over generations needs from a kernel, and the kernel of any step function."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jaxtyping import Array, UInt32
+
+from jaxtags.engine.lanes import Layout, Wrapped, pack
+from jaxtags.engine.threefry import Words, as_keys
+from jaxtags.model.params import Params
+from jaxtags.model.state import State
+from jaxtags.model.step import Step
+from jaxtags.settings.values import refusal
+
+
+class Kernel(NamedTuple):
+    """Works on all lanes at once, in a form of its own choice."""
+
+    load: Callable[[State], Any]
+    step: Callable[[Any, UInt32[Array, ""]], Any]  # takes the number of the generation it makes
+    read: Callable[[Any], State]
+    wrapped: Callable[[Any], Wrapped]
+
+
+def stepwise(step: Step, key: Words, params: Params, layout: Layout) -> Kernel:
+    """`step`, vmapped over lanes."""
+
+    def one_lane(key: Any, state: State, params: Params, generation: Any) -> State:
+        new = step(jax.random.fold_in(key, generation), state, params)
+        if not isinstance(new, State) or not _same_kind(new, state):
+            problem = f"it must return a jaxtags.State of two integer {state.tags.shape} arrays."
+            raise refusal("kernel", getattr(step, "__name__", step), problem)
+        return _int32(new)
+
+    all_lanes = jax.vmap(one_lane, in_axes=(0, 0, 0, None))
+    return Kernel(
+        load=_int32,
+        step=lambda state, generation: all_lanes(as_keys(key), state, params, generation),
+        read=lambda state: state,
+        wrapped=lambda state: layout.to_wrapped(pack(state, params)),
+    )
+
+
+def _int32(state: State) -> State:
+    return jax.tree.map(lambda field: field.astype(jnp.int32), state)
+
+
+def _same_kind(new: State, old: State) -> bool:
+    return all(
+        field.shape == old.tags.shape and jnp.issubdtype(field.dtype, jnp.integer)
+        for field in (new.tags, new.strategies)
+    )

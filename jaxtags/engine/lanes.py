@@ -1,0 +1,101 @@
+"""Many lattices in one array, laid out for vector instructions.
+
+A cell is one integer, `tag << 2 | strategy`. Each lattice is a *lane*, and lanes are interleaved
+along the rows, so that "the left neighbour of every cell in every lane" is one plain slice.
+A *wrapped* array has a periodic border 2r cells deep, and one spare row at the bottom.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, TypeVar
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Int, Integer, Shaped, UInt
+
+from jaxtags.model.lattice import offsets
+from jaxtags.model.params import Params
+from jaxtags.model.state import State
+
+T = TypeVar("T")
+Wrapped = UInt[Array, "wrapped_row wrapped_column_lane"]
+Field = Shaped[Array, "row column_lane"]
+View = Callable[[Any], Field]  # from a step (i, j) to what every cell sees there
+
+UNROLLED = 24  # neighbours; beyond this, a loop keeps compilation short
+
+
+def pack(state: State, params: Params) -> UInt[Array, "lane n n"]:
+    dtype = jnp.uint8 if params.num_tags <= 64 else jnp.uint16
+    return state.tags.astype(dtype) << 2 | state.strategies.astype(dtype)
+
+
+def unpack(cells: UInt[Array, "lane n n"]) -> State:
+    return State(cells >> 2, cells & 3)
+
+
+def fold(body: Callable[..., T], carry: T, *columns: np.ndarray) -> T:
+    """`carry = body(carry, *row)` for each row of `columns`."""
+    if len(columns[0]) > UNROLLED:
+        return jax.lax.scan(lambda old, row: (body(old, *row), None), carry, columns, unroll=4)[0]
+    for row in zip(*columns, strict=True):
+        carry = body(carry, *row)
+    return carry
+
+
+def window(array: Array, start: tuple[Any, ...], shape: tuple[int, ...]) -> Array:
+    if any(isinstance(index, jax.Array) for index in start):
+        return jax.lax.dynamic_slice(array, start, shape, allow_negative_indices=False)
+    return array[tuple(slice(a, a + size) for a, size in zip(start, shape, strict=True))]
+
+
+@dataclass(frozen=True)
+class Layout:
+    n: int
+    r: int
+    neighborhood: str
+    lanes: int
+
+    @classmethod
+    def of(cls, params: Params, lanes: int) -> "Layout":
+        return cls(params.n, params.r, params.neighborhood, lanes)
+
+    @property
+    def neighbors(self) -> Int[np.ndarray, "neighbor 2"]:
+        return offsets(self.r, self.neighborhood)[1:]
+
+    def spread(self, per_lane: Shaped[Array, " lane"]) -> Shaped[Array, "1 column_lane"]:
+        """One value a lane, repeated along the widest row; `per_cell` cuts it to a field."""
+        return jnp.tile(per_lane, (1, self.n + 2 * self.r))
+
+    def view(self, field: Field, border: int) -> View:
+        shape = (self.n, self.n * self.lanes)
+        return lambda step: window(
+            field, (border + step[0], (border + step[1]) * self.lanes), shape
+        )
+
+    def interior(self, wrapped: Wrapped) -> Field:
+        return self.view(wrapped, 2 * self.r)((0, 0))
+
+    def wrap(self, cells: Field, into: Wrapped) -> Wrapped:
+        """Nine copies in place: XLA makes slow code of concatenations that it fuses."""
+        n, depth, lanes = self.n, 2 * self.r, self.lanes
+        pieces = ((0, n - depth, n), (depth, 0, n), (depth + n, 0, depth))
+        for row, top, bottom in pieces:
+            for column, left, right in pieces:
+                piece = cells[top:bottom, left * lanes : right * lanes]
+                into = jax.lax.dynamic_update_slice(into, piece, (row, column * lanes))
+        return into
+
+    def to_wrapped(self, cells: UInt[Array, "lane n n"]) -> Wrapped:
+        side = self.n + 4 * self.r
+        blank = jnp.zeros((side + 1, side * self.lanes), cells.dtype)
+        return self.wrap(cells.transpose(1, 2, 0).reshape(self.n, -1), blank)
+
+    def from_wrapped(self, wrapped: Wrapped) -> Integer[Array, "lane n n"]:
+        return self.interior(wrapped).reshape(self.n, self.n, self.lanes).transpose(2, 0, 1)
+
+
+def per_cell(spread: Shaped[Array, "1 column_lane"], field: Field) -> Field:
+    return spread[:, : field.shape[1]]

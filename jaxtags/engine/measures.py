@@ -1,0 +1,69 @@
+"""What is recorded about a generation. Sums are of integers, so no batch size changes a bit."""
+
+import jax
+import jax.numpy as jnp
+from jaxtyping import Array, Float, Int
+
+from jaxtags.engine.encounters import encounters
+from jaxtags.engine.lanes import Field, Layout, Wrapped
+from jaxtags.model.games import payoff_matrix
+from jaxtags.model.interaction import games_per_agent
+from jaxtags.model.params import Params
+
+BLOCK = 32  # XLA vectorises sums of up to 32 rows, and splits longer ones into slow windows
+
+
+def count_strategies(wrapped: Wrapped, layout: Layout) -> Int[Array, "lane 4"]:
+    n, cells = layout.n, layout.interior(wrapped)
+    # Four counters, a byte each, ride in one word.
+    ones = jnp.uint32(1) << (8 * (cells & 3)).astype(jnp.uint32)
+    whole = n // BLOCK * BLOCK
+    blocks = [ones[:whole].reshape(-1, BLOCK, ones.shape[1]), ones[None, whole:]]
+    shifts = 8 * jnp.arange(4, dtype=jnp.uint32)[:, None, None]
+    columns = sum(
+        ((block.sum(1, dtype=jnp.uint32) >> shifts) & 255).sum(1, dtype=jnp.int32)
+        for block in blocks
+        if block.size
+    )
+    return jnp.reshape(columns, (4, n, layout.lanes)).sum(1, dtype=jnp.int32).T
+
+
+def shares(counts: Int[Array, "*batch 4"]) -> Float[Array, "*batch 4"]:
+    # Not `/ n**2`: XLA would multiply by its inverse, and a full lattice could miss 1.
+    return counts.astype(jnp.float32) / counts.sum(-1, keepdims=True).astype(jnp.float32)
+
+
+def measure(
+    wrapped: Wrapped, layout: Layout, params: Params, names: tuple[str, ...]
+) -> dict[str, Float[Array, " lane"]]:
+    met, games = encounters(wrapped, layout, params.self_play), games_per_agent(params)
+    given, mutual, alike = (_mean(count, layout) for count in (met.given, met.mutual, met.alike))
+    reward, sucker, temptation, punishment = map(jnp.float32, payoff_matrix(params))
+    one_sided = given - mutual  # over the whole lattice, CD and DC are equally many
+    values = {
+        "cooperation": lambda: given / games,
+        "payoff": lambda: (
+            reward * mutual
+            + (sucker + temptation) * one_sided
+            + punishment * (games - given - one_sided)
+        ),
+        "same_tag": lambda: alike / len(layout.neighbors),
+        "tag_diversity": lambda: _tag_diversity(wrapped, layout, params.num_tags),
+    }
+    return {name: values[name]() for name in names}
+
+
+def _mean(count: Field, layout: Layout) -> Float[Array, " lane"]:
+    columns = layout.view(count, layout.r)((0, 0)).sum(0, dtype=jnp.int32).reshape(layout.n, -1)
+    # In two halves, since the whole sum can pass 2^31.
+    high, low = (half.sum(0).astype(jnp.float32) for half in (columns >> 15, columns & 0x7FFF))
+    return (high * 2.0**15 + low) / layout.n**2
+
+
+def _tag_diversity(wrapped: Wrapped, layout: Layout, num_tags: int) -> Float[Array, " lane"]:
+    """The Gini-Simpson index: the chance that two agents, drawn with replacement, differ in tag."""
+    tags = (layout.from_wrapped(wrapped) >> 2).reshape(layout.lanes, -1).astype(jnp.int32)
+    frequencies = shares(jax.vmap(lambda lane: jnp.bincount(lane, length=num_tags))(tags))
+    # A loop fixes the order of the float additions.
+    one = jnp.ones(layout.lanes, jnp.float32)
+    return jax.lax.scan(lambda rest, p: (rest - p * p, None), one, frequencies.T)[0]

@@ -1,0 +1,1 @@
+"""The science, in plain JAX, to be read beside the paper."""

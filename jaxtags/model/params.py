@@ -1,0 +1,118 @@
+"""The parameters of the model."""
+
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import equinox as eqx
+import jax
+import numpy as np
+from jaxtyping import ArrayLike, Float
+
+from jaxtags.settings import model as settings
+from jaxtags.settings.values import check_names, is_list, refusal
+
+Scalar = Float[ArrayLike, ""]
+
+
+class Params(eqx.Module):
+    """The paper's parameters, with its defaults. docs/settings.md explains each one.
+
+    Real numbers are the leaves of this pytree: they can be traced, and changing them does not
+    recompile. The other fields choose the program and are static.
+    """
+
+    treatment: str = eqx.field(static=True)
+    n: int = eqx.field(static=True)
+    r: int = eqx.field(static=True)
+    neighborhood: str = eqx.field(static=True)
+    num_tags: int = eqx.field(static=True)
+    b: Scalar
+    c: Scalar
+    beta: Scalar
+    mu: Scalar
+    mu_tag: Scalar | None
+    strategies: tuple[str, ...] = eqx.field(static=True)
+    initial: str | Mapping[str, float] = eqx.field(static=True)
+    game: str = eqx.field(static=True)
+    reward: Scalar | None
+    sucker: Scalar | None
+    temptation: Scalar | None
+    punishment: Scalar | None
+    self_play: bool = eqx.field(static=True)
+    update: str = eqx.field(static=True)
+    schedule: str = eqx.field(static=True)
+
+    def __init__(
+        self,
+        *,
+        treatment: str = "random",
+        n: int = 50,
+        r: int = 1,
+        neighborhood: str = "moore",
+        num_tags: int = 2,
+        b: Scalar = 4.2,
+        c: Scalar = 1.0,
+        beta: Scalar = 1.0,
+        mu: Scalar = 0.03,
+        mu_tag: Scalar | None = None,
+        strategies: Iterable[str] = settings.STRATEGIES,
+        initial: str | Mapping[str, float] = "uniform",
+        game: str = "donation",
+        reward: Scalar | None = None,
+        sucker: Scalar | None = None,
+        temptation: Scalar | None = None,
+        punishment: Scalar | None = None,
+        self_play: bool = False,
+        update: str = "softmax",
+        schedule: str = "synchronous",
+        **unknown: Any,
+    ) -> None:
+        given = locals()
+        _refuse_unknown(unknown)
+        values = {name: _read(name, given[name]) for name in settings.DEFAULTS}
+        settings.check_together(values)
+        for name, value in values.items():
+            setattr(self, name, value)
+
+    def replace(self, **changes: Any) -> "Params":
+        """A checked copy with some parameters changed."""
+        return Params(**(as_dict(self) | changes))
+
+
+def as_dict(params: Params) -> dict[str, Any]:
+    if not isinstance(params, Params):
+        raise refusal("params", params, "give a jaxtags.Params, such as Params(b=4.2).")
+    return {name: getattr(params, name) for name in settings.DEFAULTS}
+
+
+def single(params: Params) -> Params:
+    """`params`, checked again (`eqx.tree_at` skips the checks) and known to be one point."""
+    values = as_dict(params)
+    for name in settings.NUMERIC:
+        if is_list(values[name]):
+            raise refusal(name, values[name], "give one number; use jax.vmap or sweep for many.")
+    settings.check_game(values)
+    return Params(**values)
+
+
+def _refuse_unknown(unknown: Mapping[str, Any]) -> None:
+    for name in unknown.keys() & {"G", "generations", "replicates"}:
+        argument = "generations" if name == "G" else name
+        raise refusal(name, unknown[name], f"pass {argument}= to simulate or sweep instead.")
+    check_names(unknown, settings.DEFAULTS)
+
+
+def _read(name: str, value: Any) -> Any:
+    read = settings.READERS[name]
+    if isinstance(value, jax.core.Tracer):
+        if name not in settings.NUMERIC:
+            raise refusal(name, "<traced>", "it is static. Give a plain value, or use sweep.")
+        return value
+    if name not in settings.NUMERIC:
+        return read(name, value)
+    if isinstance(value, list | tuple):
+        raise refusal(name, value, f"give one number, or use sweep(params, {{{name!r}: [...]}}).")
+    if is_list(value):  # a batch, for `vmap`
+        return np.reshape([read(name, item) for item in np.ravel(value)], np.shape(value))
+    # A NumPy scalar prints as typed, and `eqx.filter_jit` traces it, unlike a Python float.
+    return None if (number := read(name, value)) is None else np.float64(number)

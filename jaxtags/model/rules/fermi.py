@@ -1,0 +1,17 @@
+"""Pairwise comparison: look at one neighbour, and copy it more readily the more it earns."""
+
+import math
+
+import jax
+import jax.numpy as jnp
+from jaxtyping import Array, Float
+
+from jaxtags.model.interaction import advantage
+from jaxtags.model.params import Params
+
+
+def fermi(pi: Float[Array, "candidate n n"], params: Params) -> Float[Array, "candidate n n"]:
+    lead = advantage(pi[1:] - pi[0], params)
+    copy = jax.nn.log_sigmoid(lead)
+    stay = jax.nn.logsumexp(jax.nn.log_sigmoid(-lead), axis=0, keepdims=True)
+    return jnp.concatenate([stay, copy]) - math.log(len(lead))

@@ -1,0 +1,1 @@
+"""Labelled datasets, summaries, and their storage."""

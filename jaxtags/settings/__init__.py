@@ -1,0 +1,1 @@
+"""Names, defaults and checks of every setting. Free of JAX, so that refusals are quick."""

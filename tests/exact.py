@@ -47,7 +47,10 @@ def moves(tags, strategies, m):
     """For each opponent in turn: each agent's move, and the opponent's."""
     for step in neighbors(m) + [(0, 0)] * m.self_play:
         same, theirs = seen(tags, step) == tags, seen(strategies, step)
-        yield np.where(same, strategies // 2, strategies % 2), np.where(same, theirs // 2, theirs % 2)
+        yield (
+            np.where(same, strategies // 2, strategies % 2),
+            np.where(same, theirs // 2, theirs % 2),
+        )
 
 
 def payoffs(tags, strategies, m):

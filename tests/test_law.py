@@ -155,7 +155,9 @@ def test_asynchronous_generation(kernel, update):
     samples = np.searchsorted(values, samples).reshape(-1, 9)
     for a, b in zip(*np.triu_indices(9, 1), strict=True):
         pair = chances.sum(tuple(set(range(9)) - {a, b})).ravel()
-        exact.assert_binomial(np.bincount(4 * samples[:, a] + samples[:, b], minlength=16), TRIALS, pair)
+        exact.assert_binomial(
+            np.bincount(4 * samples[:, a] + samples[:, b], minlength=16), TRIALS, pair
+        )
 
 
 def test_asynchronous_on_a_lattice_larger_than_a_patch(kernel):

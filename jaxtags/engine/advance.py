@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jaxtyping import Array, Float
 
 from jaxtags.engine.fast.asynchronous import asynchronous
@@ -14,10 +15,10 @@ from jaxtags.engine.fusion import compiler_options
 from jaxtags.engine.kernel import Kernel, stepwise
 from jaxtags.engine.lanes import Layout
 from jaxtags.engine.measures import count_strategies, measure, shares
-from jaxtags.engine.threefry import Words, as_keys
+from jaxtags.engine.threefry import Words, fold_in
 from jaxtags.model.mutation import tag_mutation
 from jaxtags.model.params import Params, as_dict
-from jaxtags.model.state import State, draw_state
+from jaxtags.model.state import State, state_from_bits
 from jaxtags.model.step import Step, step
 from jaxtags.settings.model import DEFAULTS, USED_ONLY_WITH, is_used
 
@@ -103,5 +104,14 @@ def compiled_advance(platform: str | None, own_threads: bool) -> Callable[..., A
 def first_generation(
     key: Words, weights: Float[Array, "lane 4"], n: int, num_tags: int, dtype: Any
 ) -> State:
-    state = jax.vmap(lambda key, mix: draw_state(key, mix, n, num_tags))(as_keys(key), weights)
+    """`jaxtags.init` for each lane. The same bits from `jax.random` take seconds to compile."""
+
+    def one_lane(key: Words, weights: Float[Array, "4"]) -> State:
+        place = jnp.arange(n * n, dtype=jnp.uint32).reshape(n, n)
+        tag_bits, strategy_bits = (
+            jnp.bitwise_xor(*fold_in(key, place + np.uint32(first))) for first in (0, n * n)
+        )
+        return state_from_bits(tag_bits, strategy_bits, weights, num_tags)
+
+    state = jax.vmap(one_lane)(key, weights)
     return jax.tree.map(lambda field: field.astype(dtype), state)

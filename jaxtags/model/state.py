@@ -8,7 +8,7 @@ import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Float, Integer, PRNGKeyArray
+from jaxtyping import Array, Float, Integer, PRNGKeyArray, UInt32
 
 from jaxtags.model.params import Params, as_dict
 from jaxtags.settings.model import STRATEGIES, initial_weights
@@ -26,12 +26,17 @@ def init(key: PRNGKeyArray, params: Params) -> State:
     """Generation 0: uniform tags, and strategies drawn from `params.initial`."""
     values = as_dict(params)
     weights = np.float32(initial_weights(values["initial"], values["strategies"]))
-    return draw_state(key, weights, params.n, params.num_tags)
+    tag_bits, strategy_bits = jax.random.bits(key, (2, params.n, params.n), jnp.uint32)
+    return state_from_bits(tag_bits, strategy_bits, weights, params.num_tags)
 
 
-@functools.partial(jax.jit, static_argnums=(2, 3))
-def draw_state(key: PRNGKeyArray, weights: Float[Array, "4"], n: int, num_tags: int) -> State:
-    tag_bits, strategy_bits = jax.random.bits(key, (2, n, n), jnp.uint32)
+@functools.partial(jax.jit, static_argnums=3)
+def state_from_bits(
+    tag_bits: UInt32[Array, "n n"],
+    strategy_bits: UInt32[Array, "n n"],
+    weights: Float[Array, "4"],
+    num_tags: int,
+) -> State:
     passed = [weights[0], weights[0] + weights[1], weights[0] + weights[1] + weights[2]]
     # The target is in (0, total], so that a weight of zero is never drawn.
     target = ((strategy_bits >> 8) + 1).astype(jnp.float32) * 2.0**-24 * (passed[2] + weights[3])

@@ -8,6 +8,8 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
 from jaxtags.settings import model, run
 from jaxtags.settings.values import SettingError, check_names, is_list, refusal, show, tidy
 
@@ -117,6 +119,13 @@ class Spec:
             return (self.fixed | row for row in self.rows)
         combinations = itertools.product(*self.grid.values())
         return (self.fixed | dict(zip(self.grid, values, strict=True)) for values in combinations)
+
+    def point(self, number: int) -> dict[str, Any]:
+        if self.rows:
+            return self.fixed | self.rows[number]
+        index = np.unravel_index(number, self.shape)
+        axes = zip(self.grid.items(), index, strict=True)
+        return self.fixed | {name: axis[i] for (name, axis), i in axes}
 
     def values_of(self, name: str) -> list[Any]:
         if self.rows:

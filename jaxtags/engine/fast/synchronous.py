@@ -15,9 +15,7 @@ from jaxtags.model.params import Params
 def synchronous(key: Words, params: Params, layout: Layout) -> Kernel:
     n, law = layout.n, law_of(params, layout)
     all_mild = all_lanes(law.mild)
-    main, spare = (
-        (jnp.tile(k0, (1, n)), jnp.tile(k1, (1, n))) for k0, k1 in (key, stream(key, 1))
-    )
+    main, spare = ((jnp.tile(k0, (1, n)), jnp.tile(k1, (1, n))) for k0, k1 in (key, stream(key, 1)))
     column = jnp.repeat(jnp.arange(n, dtype=jnp.uint32), layout.lanes)
 
     def step(wrapped: Wrapped, generation: UInt32[Array, ""]) -> Wrapped:

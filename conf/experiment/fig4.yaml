@@ -1,0 +1,5 @@
+# @package _global_
+# Figure 4: heterophiles and homophiles alone.
+figure: fig4
+treatment: [inherited, random]
+strategies: [heterophile, homophile]

@@ -1,0 +1,86 @@
+"""Neighbours' payoff against own payoff, by strategy: the paper's figure 5."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+import xarray as xr
+
+from jaxtags.analysis.mechanism import neighbor_payoffs
+from jaxtags.model.interaction import payoffs
+from jaxtags.model.params import Params
+from jaxtags.model.state import State, checked_state
+from jaxtags.results.summary import mean_interval
+from jaxtags.settings.model import STRATEGIES
+from jaxtags.settings.values import is_list, refusal, whole
+
+CHUNK_CELLS = 250_000
+
+
+def chunks(states: State, params: Params) -> Iterator[State]:
+    """The lattices of `states`, a few at a time, along one leading axis."""
+    states, n = checked_state(states, params, batch_axes=None), params.n
+    tags, strategies = states.tags.reshape(-1, n, n), states.strategies.reshape(-1, n, n)
+    size = max(1, CHUNK_CELLS // n**2)
+    for first in range(0, len(tags), size):
+        yield State(tags[first : first + size], strategies[first : first + size])
+
+
+def payoff_curves(
+    states: State, params: Params, radius: int | None = None, bins: int | Sequence[float] = 10
+) -> xr.Dataset:
+    """For each strategy and bin of own payoff, the mean of `jaxtags.neighbor_payoffs`.
+
+    `states` has leading axes of independent lattices. Means are over all agents in a bin, and
+    their 95% intervals come from the variation between lattices. `bins` is a number, or edges.
+    """
+    edges = _edges(states, params, bins)
+    count = len(edges) - 1
+    rows = []  # for each lattice: agents, own payoff and neighbours' payoff, summed in each bin
+    for chunk in chunks(states, params):
+        own = np.asarray(payoffs(chunk, params), float)
+        around = np.asarray(neighbor_payoffs(chunk, params, radius), float)
+        # Rounding must not split agents whose payoffs are equal on paper.
+        nudge = 1e-6 * (edges[-1] - edges[0])
+        slot = np.searchsorted(edges[1:-1], own + nudge) + count * np.asarray(chunk.strategies, int)
+        inside = (own >= edges[0] - nudge) & (own <= edges[-1] + nudge)
+        rows += [
+            [np.bincount(slot[i].ravel(), w[i].ravel(), 4 * count) for w in weights]
+            for weights in [(inside, inside * own, inside * around)]
+            for i in range(len(own))
+        ]
+    agents, own, around = np.array(rows).reshape(-1, 3, 4, count).transpose(1, 0, 2, 3)
+    with np.errstate(invalid="ignore"):
+        mean = around.sum(0) / agents.sum(0)
+        # A ratio of two sums over lattices, to first order.
+        _, low, high = mean_interval(mean + (around - mean * agents) / agents.mean(0))
+        centre = own.sum(0) / agents.sum(0)
+    lattices = (agents > 0).sum(0)
+    data = {
+        "payoff": centre,
+        "neighbor_payoff": mean,
+        "ci_low": np.where(lattices > 1, low, np.nan),
+        "ci_high": np.where(lattices > 1, high, np.nan),
+        "agents": agents.sum(0).astype(int),
+    }
+    curves = xr.Dataset(
+        {name: (("strategy", "bin"), values) for name, values in data.items()},
+        {
+            "strategy": list(STRATEGIES),
+            "bin_low": ("bin", edges[:-1]),
+            "bin_high": ("bin", edges[1:]),
+        },
+        {"radius": radius or params.r, "states": len(agents)},
+    )
+    return curves.isel(strategy=np.flatnonzero(agents.sum((0, 2))))
+
+
+def _edges(states: State, params: Params, bins: int | Sequence[float]) -> np.ndarray:
+    if is_list(bins):
+        edges = np.asarray(bins, float)
+        if len(edges) < 2 or not (np.diff(edges) > 0).all() or not np.isfinite(edges).all():
+            raise refusal("bins", bins, "give a number of bins, or edges that rise.")
+        return edges
+    count = whole("bins", bins, 1, 10_000)
+    each = (payoffs(chunk, params) for chunk in chunks(states, params))
+    ends = np.array([(pi.min(), pi.max()) for pi in each], float)
+    return np.histogram_bin_edges(ends, count)

@@ -1,0 +1,65 @@
+"""`config=`: a user's YAML file, or the settings of an earlier run."""
+
+from pathlib import Path
+from typing import Any
+
+import yaml
+
+from jaxtags.results.folder import MANIFEST, as_path, read_manifest
+from jaxtags.settings.values import refusal
+
+
+class _TextLoader(yaml.BaseLoader):
+    """Keeps every value as text: YAML would read `010` as 8, `1:30` as 90 and `no` as false."""
+
+    def construct_mapping(self, node: Any, deep: bool = False) -> Any:
+        seen = set()
+        for key, _ in node.value:
+            if str(key.value) in seen:
+                problem = f"{key.value} is set twice"
+                raise yaml.MarkedYAMLError(problem=problem, problem_mark=key.start_mark)
+            seen.add(str(key.value))
+        return super().construct_mapping(node, deep)
+
+
+def earlier_run(config: Any) -> dict[str, Any] | None:
+    path = as_path("config", config)
+    return read_manifest(path.parent if path.name == MANIFEST else path)
+
+
+def read_config(config: Any) -> dict[str, Any]:
+    if manifest := earlier_run(config):
+        return manifest["settings"]
+    path = as_path("config", config)
+    if path.is_dir():
+        raise refusal("config", path, f"this folder has no {MANIFEST}. Give a run's, or a file.")
+    try:
+        documents = [d for d in yaml.load_all(_decoded(path), _TextLoader) if d not in (None, "")]
+    except OSError as error:
+        raise refusal("config", path, f"{error.strerror}. Give a YAML file.") from None
+    except yaml.YAMLError as error:
+        mark = getattr(error, "problem_mark", None)
+        where = f"line {mark.line + 1}: " if mark else ""
+        problem = getattr(error, "problem", None) or "this is not text"
+        raise refusal("config", path, f"{where}{problem}. Write lines such as `b: 4.2`.") from None
+    if len(documents) > 1 or not all(isinstance(document, dict) for document in documents):
+        raise refusal("config", path, "write one set of lines such as `b: 4.2`, with the space.")
+    settings = {name.strip(): value for document in documents for name, value in document.items()}
+    return {name: None if value in ("", "~", "null") else value for name, value in settings.items()}
+
+
+def _decoded(path: Path) -> str:
+    raw = path.read_bytes()
+    if raw.startswith((b"\xff\xfe", b"\xfe\xff")):
+        text = raw.decode("utf-16", errors="replace")
+    else:
+        try:
+            text = raw.decode("utf-8-sig")
+        except UnicodeDecodeError:
+            # A legacy code page cannot be told from another, which is harmless in comments only.
+            text = raw.decode("ascii", errors="replace")
+    for number, line in enumerate(text.splitlines(), 1):
+        if "\ufffd" in line.partition("#")[0] or "\0" in line:
+            raise refusal("config", path, f"line {number} is not UTF-8. Save the file as UTF-8.")
+    # YAML takes neither for a space, but editors and web pages put them in.
+    return text.replace("\t", "  ").replace("\xa0", " ").rstrip("\x1a")

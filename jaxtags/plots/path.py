@@ -1,0 +1,33 @@
+"""The course of a search."""
+
+import xarray as xr
+from matplotlib.figure import Figure
+
+from jaxtags.plots import style
+
+
+def search_path(found: xr.Dataset) -> Figure:
+    """The result of `jaxtags.search`: its scan and path, and the share along the path."""
+    names, strategy = list(map(str, found["parameter"].values)), found.attrs["maximize"]
+    figure, (space, course) = style.panels(2)
+    scan, path, best = (found[name].values.T for name in ("scan", "path", "best"))
+    if len(names) == 1:
+        scan, path = (scan[0], found["scan_share"]), (path[0], found["path_share"])
+        best = (best[0], found["share"])
+    dots = space.scatter(*scan[:2], c=found["scan_share"], s=22, vmin=0, label="scan")
+    figure.colorbar(dots, ax=space, label=f"{strategy} share")
+    space.plot(*path[:2], color="#D55E00", marker=".", markersize=3, linewidth=1, label="path")
+    space.plot(*best[:2], "*", color="white", markeredgecolor="black", markersize=13, label="best")
+    labels = [style.SYMBOLS.get(name, name) for name in names] + [f"{strategy} share"]
+    space.set(xlabel=labels[0], ylabel=labels[1])
+    for which, logarithmic in zip("xy", found["logarithmic"].values, strict=False):
+        if logarithmic:
+            style.log_axis(space, which, narrow=True)
+
+    color = style.COLORS[strategy]
+    course.plot(found["step"], found["path_share"], color=color, marker=".", label="on the path")
+    course.axhspan(float(found["ci_low"]), float(found["ci_high"]), color="0.8", linewidth=0)
+    course.axhline(float(found["share"]), color="black", linewidth=1, label="best, on fresh seeds")
+    course.set(xlabel="step", ylabel=f"stationary {strategy} share")
+    style.legend(figure, [space, course])
+    return figure

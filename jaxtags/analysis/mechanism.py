@@ -11,16 +11,8 @@ from jaxtags.model.lattice import look, neighbor_sum, offsets, stack
 from jaxtags.model.params import Params, single
 from jaxtags.model.rules import RULES
 from jaxtags.model.state import State, checked_state, each_lattice
-from jaxtags.settings.values import refusal, whole
-
-
-def require_synchronous(params: Params, what: str) -> None:
-    if params.schedule != "synchronous":
-        problem = (
-            f"{what} has no closed form when cells change one after another. "
-            "Use schedule=synchronous."
-        )
-        raise refusal("schedule", params.schedule, problem)
+from jaxtags.settings.fitting import require_synchronous
+from jaxtags.settings.values import whole
 
 
 def parent_log_probabilities(state: State, params: Params) -> Float[Array, "candidate n n"]:
@@ -31,7 +23,7 @@ def parent_log_probabilities(state: State, params: Params) -> Float[Array, "cand
 def expected_offspring(state: State, params: Params) -> Float[Array, "*batch n n"]:
     """The exact mean number of cells of the next generation that have each agent as parent."""
     params = single(params)
-    require_synchronous(params, "the number of offspring")
+    require_synchronous(params.schedule, "the number of offspring")
     state = checked_state(state, params, batch_axes=None)
     return each_lattice(lambda lattice: _offspring(lattice, params), state)
 
@@ -47,7 +39,7 @@ def _offspring(state: State, params: Params) -> Float[Array, "n n"]:
 def neighbor_payoffs(
     state: State, params: Params, radius: int | None = None
 ) -> Float[Array, "*batch n n"]:
-    """The mean payoff of the other agents within `radius`, by default `r`. Games stay within `r`."""
+    """The mean payoff of the other agents within `radius`, by default `r`."""
     params = single(params)
     radius = params.r if radius is None else whole("radius", radius, 1, (params.n - 1) // 2)
     state = checked_state(state, params, batch_axes=None)

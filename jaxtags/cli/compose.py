@@ -39,14 +39,23 @@ def compose(
     beneath: Mapping[str, Any] | None = None,
 ) -> dict[str, Any]:
     """All settings of a command. `values` stands in for the typed ones; `beneath` for conf/'s."""
-    typed = dict(arguments.values if values is None else values)
-    if typed.get("config") is not None and arguments.command != "reproduce":
-        typed = read_config(typed["config"]) | typed
+    typed = given(arguments, values)
     experiment = None if arguments.command == "reproduce" else typed.pop("experiment", None)
     experiment = None if is_unset(experiment) else str(experiment)
-    base = _preset(arguments.command, experiment, arguments.config_dir, tuple(arguments.hydra))
+    base = dict(_preset(arguments.command, experiment, arguments.config_dir, (*arguments.hydra,)))
     check_names(typed, [*base, *(["experiment"] if "config" in base else [])])
-    return _resolved(base | dict(beneath or {}) | typed)
+    if beneath:
+        plain = _preset(arguments.command, None, None, ())
+        base |= {name: value for name, value in beneath.items() if base[name] == plain[name]}
+    return _resolved(base | typed)
+
+
+def given(arguments: Arguments, values: Mapping[str, Any] | None = None) -> dict[str, Any]:
+    """The user's own settings: those on the command line, over those in `config`."""
+    typed = dict(arguments.values if values is None else values)
+    if typed.get("config") is None or arguments.command == "reproduce":
+        return typed
+    return read_config(typed["config"]) | typed
 
 
 def output_folder(settings: Mapping[str, Any]) -> Path | None:

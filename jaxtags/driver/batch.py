@@ -30,6 +30,15 @@ def params_of(point: dict[str, Any]) -> Params:
     return Params(**{name: point[name] for name in model.DEFAULTS})
 
 
+def slots_for(lanes: int) -> int:
+    """Records that one call can return: a few megabytes, and room for the longest fixed loop."""
+    return min(1025, max(FIXED_LENGTHS[0] + 2 if lanes <= 2**14 else 18, 2**18 // lanes))
+
+
+def _lattices(state: State) -> Lattices:
+    return np.asarray(state.tags, np.uint8), np.asarray(state.strategies, np.uint8)
+
+
 @dataclass
 class BatchRun:
     spec: Spec
@@ -59,7 +68,7 @@ class BatchRun:
             stopping = stop.is_set()
             due = time.monotonic() - saved_at > CHECKPOINT_SECONDS or held > PIECE_BYTES
             if now == end or due or stopping:
-                tags, strategies = np.uint8(state.tags), np.uint8(state.strategies)
+                tags, strategies = _lattices(state)
                 kept = {name: np.concatenate(part, axis=1) for name, part in parts.items()}
                 if now == end:
                     kept |= {"final_tags": tags[:count], "final_strategies": strategies[:count]}
@@ -76,7 +85,7 @@ class BatchRun:
         end, every, snapshots = fixed["generations"], fixed["record_every"], fixed["snapshot_every"]
         key, params, state = self._inputs(resume[1] if resume else None)
         now, fresh = resume[0] if resume else 0, resume is None
-        slots = min(1025, max(5, 2**18 // self.batch.width))
+        slots, dense = slots_for(self.batch.width), every == 1 or not fixed["measures"]
         advance = compiled_advance(self.device.platform, self.own_threads)
         cells = self.batch.width * params.n**2
         # Each call also rearranges the lattices, so large ones take longer turns.
@@ -89,9 +98,8 @@ class BatchRun:
                 steps = 0 if fresh else min(steps, snapshots - now % snapshots)
             if self.fixed_lengths:
                 steps = next(length for length in FIXED_LENGTHS if length <= steps)
-            program = Program(
-                self.kernel, slots, fixed["measures"], steps if self.fixed_lengths else None
-            )
+            length = steps if self.fixed_lengths else None
+            program = Program(self.kernel, slots, fixed["measures"], length, dense)
             began = time.monotonic()
             state, records = advance(program, key, params, state, now, steps, every)
             records = jax.device_get(records)
@@ -107,8 +115,7 @@ class BatchRun:
             arrays = {name: values[:, np.flatnonzero(due)] for name, values in records.items()}
             now, fresh = now + steps, False
             if snapshots and (now % snapshots == 0 or now == end):
-                arrays["tags"] = np.uint8(state.tags)[:, None]
-                arrays["strategies"] = np.uint8(state.strategies)[:, None]
+                arrays["tags"], arrays["strategies"] = (x[:, None] for x in _lattices(state))
             yield now, state, arrays
 
     def _inputs(self, lattices: Lattices | None) -> tuple[Any, Params, State]:

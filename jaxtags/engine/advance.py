@@ -33,6 +33,7 @@ class Program(NamedTuple):
     slots: int
     measures: tuple[str, ...] = ()
     steps: int | None = None  # a GPU asks the host about a loop of unknown length at every turn
+    dense: bool = True  # every generation is recorded, so measures need no branch
 
 
 def canonical(params: Params, kernel: str | Step) -> Params:
@@ -70,7 +71,8 @@ def advance(
         if program.measures:
             measured = functools.partial(measure, wrapped, layout, params, program.measures)
             skipped = dict.fromkeys(program.measures, jnp.zeros(layout.lanes, jnp.float32))
-            record |= jax.lax.cond(wanted, measured, lambda: skipped)
+            always = program.dense or wanted is True
+            record |= measured() if always else jax.lax.cond(wanted, measured, lambda: skipped)
         return record
 
     def generation(done: Any, carried: tuple[Any, Records]) -> tuple[Any, Records]:

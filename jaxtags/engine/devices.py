@@ -15,7 +15,7 @@ ASYNCHRONOUS_LANES = {"cpu": 64, "gpu": 100_000}  # here only lanes run side by 
 
 def workers() -> list[Any]:
     """A device for each worker thread. XLA runs a small loop on one core, so a CPU gets many."""
-    chosen = jax.config.jax_default_device
+    chosen = jax.default_device.value
     if isinstance(chosen, str):
         devices = jax.local_devices(backend=chosen)
     else:

@@ -35,7 +35,8 @@ def encounters(wrapped: Wrapped, layout: Layout, self_play: bool) -> Encounters:
         return tuple(count + new.astype(dtype) for count, new in zip(counts, seen, strict=True))
 
     zero = jnp.zeros(me.shape, dtype)
-    alike, helpful_alike, helpful_unlike = fold(meet, (zero, zero, zero), neighbors)
+    nothing: tuple[Field, ...] = (zero, zero, zero)
+    alike, helpful_alike, helpful_unlike = fold(meet, nothing, neighbors)
     s0, s1 = me & 2 != 0, me & 1 != 0
     own = s0.astype(dtype) if self_play else zero
     counts = (

@@ -74,13 +74,13 @@ def simulate(
     root = jnp.asarray(key_words(key))
     first_key, later_key = _keys(root, np.arange(replicates, dtype=np.uint32))
     if state is None:
-        weights = np.float32([initial_weights(params.initial, params.strategies)] * replicates)
+        weights = np.array([initial_weights(params.initial, params.strategies)] * replicates, "f4")
         state = first_generation(first_key, weights, params.n, params.num_tags, jnp.int32)
     lanes = jax.tree.map(
         lambda value: jnp.full(replicates, value, jnp.float32), canonical(params, point["kernel"])
     )
     slots = count_recorded(start, start + generations, every)
-    program = Program(point["kernel"], slots, point["measures"], generations)
+    program = Program(point["kernel"], slots, point["measures"], generations, every == 1)
     final, records = _run(program, point, (later_key, lanes, state), (start, generations, every))
     numbers = jnp.asarray(recorded(start, start + generations, every), jnp.int32)
     return Run(records.pop("share"), numbers, final, records)

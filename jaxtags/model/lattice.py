@@ -23,7 +23,9 @@ def neighbor_sum(
     padded = jnp.pad(planes, ((0, 0), (r, r), (r, r)), mode="wrap")
     # A GPU would otherwise round its inputs to ten bits.
     highest = jax.lax.Precision.HIGHEST
-    return jax.lax.conv(padded[:, None], window, (1, 1), "VALID", precision=highest)[:, 0]
+    return jax.lax.conv(padded[:, None], jnp.asarray(window), (1, 1), "VALID", precision=highest)[
+        :, 0
+    ]
 
 
 def look(

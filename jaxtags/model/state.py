@@ -25,7 +25,7 @@ class State(eqx.Module):
 def init(key: PRNGKeyArray, params: Params) -> State:
     """Generation 0: uniform tags, and strategies drawn from `params.initial`."""
     values = as_dict(params)
-    weights = np.float32(initial_weights(values["initial"], values["strategies"]))
+    weights = np.array(initial_weights(values["initial"], values["strategies"]), np.float32)
     tag_bits, strategy_bits = jax.random.bits(key, (2, params.n, params.n), jnp.uint32)
     return state_from_bits(tag_bits, strategy_bits, weights, params.num_tags)
 

@@ -42,7 +42,7 @@ class Estimate(NamedTuple):
 
 def gather(specs: Mapping[str, Spec], run: Callable[[int, Spec], xr.Dataset]) -> "Evidence":
     """`run(number, stage)` simulates one of `catalog.stages`."""
-    sources = {}
+    sources: dict[tuple[Any, ...], tuple[xr.Dataset, int]] = {}
     for number, stage in enumerate(catalog.stages(specs)):
         results = run(number, stage)
         sources |= {catalog.identity(p): (results, i) for i, p in enumerate(stage.points())}

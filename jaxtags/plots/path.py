@@ -10,11 +10,12 @@ def search_path(found: xr.Dataset) -> Figure:
     """The result of `jaxtags.search`: its scan and path, and the share along the path."""
     names, strategy = list(map(str, found["parameter"].values)), found.attrs["maximize"]
     figure, (space, course) = style.panels(2)
-    scan, path, best = (found[name].values.T for name in ("scan", "path", "best"))
-    if len(names) == 1:
-        scan, path = (scan[0], found["scan_share"]), (path[0], found["path_share"])
-        best = (best[0], found["share"])
-    dots = space.scatter(*scan[:2], c=found["scan_share"], s=22, vmin=0, label="scan")
+    # The first two parameters or, if there is only one, that and the share.
+    scan, path, best = (
+        [*found[name].values.T, found[share].values]
+        for name, share in (("scan", "scan_share"), ("path", "path_share"), ("best", "share"))
+    )
+    dots = space.scatter(scan[0], scan[1], c=found["scan_share"], s=22, vmin=0, label="scan")
     figure.colorbar(dots, ax=space, label=f"{strategy} share")
     space.plot(*path[:2], color="#D55E00", marker=".", markersize=3, linewidth=1, label="path")
     space.plot(*best[:2], "*", color="white", markeredgecolor="black", markersize=13, label="best")

@@ -76,7 +76,7 @@ def band(
 
 
 def legend(figure: Figure, axes: Iterable[Axes], title: str | None = None) -> None:
-    found = {}
+    found: dict[str, Any] = {}
     for ax in axes:
         handles, labels = ax.get_legend_handles_labels()
         found |= dict(zip(labels, handles, strict=True))

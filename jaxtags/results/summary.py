@@ -88,8 +88,8 @@ def outcomes(results: xr.Dataset, name: str = "share") -> xr.Dataset:
         end = settings.get("generations", generations[-1])
         stop = int(np.searchsorted(generations, end, "right"))
         half = slice(int(np.searchsorted(generations, generations[stop - 1] / 2)), stop)
-        values = variable.variable.isel(index | {"generation": half}).load()
-        values = values.transpose("generation", "replicate", ...).values
+        own = variable.variable.isel(index | {"generation": half}).load()
+        values = own.transpose("generation", "replicate", ...).values
         position = tuple(index.values())
         last[position] = values[-1]
         mean = np.nansum(values, 0, dtype=float) / np.maximum(np.isfinite(values).sum(0), 1)

@@ -1,0 +1,199 @@
+"""Maximum likelihood, with Optax's L-BFGS."""
+
+import math
+import warnings
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+
+import jax
+import numpy as np
+import optax
+import xarray as xr
+from scipy.special import expit, logit
+
+from jaxtags.analysis.history import History
+from jaxtags.analysis.score import Matrix, Score, Vector, hessian, score
+from jaxtags.model.params import Params, as_dict, single
+from jaxtags.model.state import State
+from jaxtags.settings.fitting import checked_free
+from jaxtags.settings.model import DEFAULTS, check_all_used
+from jaxtags.settings.values import SettingError, refusal, show, whole
+
+# The squared distance to the maximum, in standard errors, at which a fit has converged.
+CONVERGED = 1e-7
+RANGES = {"beta": (0, math.inf), "mu": (0, 1), "mu_tag": (0, 1)}
+
+LBFGS = optax.scale_by_lbfgs()
+lbfgs_update = jax.jit(LBFGS.update)
+
+
+@dataclass(frozen=True)
+class Fit:
+    """What `fit` returns. Unless it has `converged`, `message` says why and `stderr` is NaN."""
+
+    params: Params
+    stderr: dict[str, float]
+    log_likelihood: float
+    converged: bool
+    message: str
+
+
+def fit(
+    states: State | xr.Dataset,
+    params: Params,
+    free: Iterable[str] = ("b", "beta", "mu"),
+    *,
+    max_steps: int = 200,
+) -> Fit:
+    """Estimate the `free` parameters, starting from `params`, which also fixes the others.
+
+    `states` holds consecutive generations, with axes (time, row, column) or (replicate, time,
+    row, column); or it is a run's dataset, made with `snapshot_every=1`.
+    """
+    params = single(params)
+    names = checked_free(free, as_dict(params))
+    check_all_used([as_dict(params)])
+    max_steps = whole("max_steps", max_steps, 1, 10**6)
+    history = History.of(states)
+    if history.n != params.n:
+        raise refusal("n", params.n, f"the lattices have side {history.n}. Use n={history.n}.")
+
+    def evaluate(z: Vector, impossible: Callable[..., None] = lambda _: None) -> Score:
+        values, slope = _constrained(names, z)
+        found = score(values, names, params, history, impossible)
+        information = found.information * np.outer(slope, slope)
+        return Score(found.log_likelihood, found.gradient * slope, information)
+
+    with jax.enable_x64(True):
+        z = np.array([_unconstrained(name, getattr(params, name)) for name in names])
+        first = evaluate(z, lambda place: _refuse_impossible(place, params, names))
+        _check_identified(first.information, names)
+        z, last, steps = _climb(evaluate, z, first, max_steps)
+        values = _constrained(names, z)[0]
+        errors = np.full(len(names), math.nan)
+        message = _why_not_converged(last, names, z, steps, max_steps)
+        if not message:
+            curvature = -hessian(values, names, params, history)
+            if _is_positive(curvature):
+                errors = np.sqrt(np.diag(np.linalg.inv(curvature)))
+            else:
+                message = "it ended on a flat or a saddle point. Start elsewhere, or free fewer."
+    if message:
+        warnings.warn(f"The fit has not converged: {message}", stacklevel=2)
+    with warnings.catch_warnings(action="ignore"):  # about simulating with a tiny mu
+        fitted = params.replace(**dict(zip(names, values, strict=True)))
+    return Fit(
+        params=fitted,
+        stderr=dict(zip(names, errors.tolist(), strict=True)),
+        log_likelihood=last.log_likelihood,
+        converged=not message,
+        message=message or f"converged in {steps} steps",
+    )
+
+
+def _unconstrained(name: str, value: float | None) -> float:
+    """A start that is unset, or at an end of its range, moves to the default."""
+    low, high = RANGES.get(name, (-math.inf, math.inf))
+    if value is None or not low < value < high:
+        value = DEFAULTS["mu" if name == "mu_tag" else name]
+    return float(value if name not in RANGES else np.log(value) if name == "beta" else logit(value))
+
+
+def _constrained(names: tuple[str, ...], z: Vector) -> tuple[Vector, Vector]:
+    """The parameters at `z`, and their derivatives by `z`."""
+    pairs = []
+    for name, x in zip(names, z, strict=True):
+        if name == "beta":
+            pairs.append((np.exp(x), np.exp(x)))
+        else:
+            pairs.append((expit(x), expit(x) * expit(-x)) if name in RANGES else (x, 1.0))
+    values, slopes = np.array(pairs).T
+    return values, slopes
+
+
+def _climb(
+    evaluate: Callable[[Vector], Score], z: Vector, now: Score, max_steps: int
+) -> tuple[Vector, Score, int]:
+    """Optax's own line searches need a traceable loss, and this one streams its data."""
+    state = None
+    for step in range(max_steps):
+        if _distance_left(now) < CONVERGED:
+            return z, now, step
+        if fresh := state is None:
+            if not _is_positive(now.information):
+                return z, now, step
+            # L-BFGS works in units of standard errors, whatever the scales of the parameters.
+            basis, y = np.linalg.cholesky(np.linalg.inv(now.information)), np.zeros(len(z))
+            state = LBFGS.init(y)
+        update, state = lbfgs_update(-basis.T @ now.gradient, state, y)
+        move = -np.asarray(update)
+        move /= max(1, (np.abs(basis @ move) / np.maximum(2, np.abs(z) / 2)).max())
+        rise = now.gradient @ basis @ move
+        for _ in range(25 if rise > 1e-12 else 0):
+            trial = evaluate(z + basis @ move)
+            if trial.log_likelihood - now.log_likelihood >= 1e-4 * rise:
+                z, y, now = z + basis @ move, y + move, trial
+                break
+            move, rise = move / 2, rise / 2
+        else:
+            if fresh:
+                return z, now, step
+            state = None
+        if step % 10 == 9:
+            state = None  # the units have gone stale
+    return z, now, max_steps
+
+
+def _correlations(matrix: Matrix) -> Matrix:
+    scale = np.sqrt(np.diag(matrix))
+    return matrix / np.outer(scale, scale)
+
+
+def _is_positive(matrix: Matrix) -> bool:
+    if not np.isfinite(matrix).all() or np.diag(matrix).min() <= 1e-200:
+        return False
+    return bool(np.linalg.eigvalsh(_correlations(matrix)).min() > 1e-10)
+
+
+def _distance_left(now: Score) -> float:
+    if not _is_positive(now.information):
+        return math.inf
+    return float(now.gradient @ np.linalg.solve(now.information, now.gradient))
+
+
+def _why_not_converged(
+    last: Score, names: tuple[str, ...], z: Vector, steps: int, max_steps: int
+) -> str:
+    if _distance_left(last) < CONVERGED:
+        return ""
+    for name, x, information in zip(names, z, np.diag(last.information), strict=True):
+        if name in RANGES and information < 1e-3:
+            edge = RANGES[name][int(x > 0)]
+            return f"{name} runs to the end of its range. Fix {name}={show(float(edge))}."
+    if steps == max_steps:
+        return f"max_steps={max_steps} was not enough. Raise it, or start closer."
+    return "no step raises the likelihood. The data may not pin down all free parameters."
+
+
+def _check_identified(information: Matrix, names: tuple[str, ...]) -> None:
+    for name, value in zip(names, np.diag(information), strict=True):
+        if not value > 1e-18:
+            problem = f"these data say nothing about {name}, at the starting values. Fix it."
+            raise refusal("free", names, problem)
+    if not _is_positive(information):
+        flat = np.linalg.eigh(_correlations(information))[1][:, 0]
+        tied = ", ".join(name for name, part in zip(names, flat, strict=True) if abs(part) > 0.01)
+        raise refusal("free", names, f"only a combination of {tied} is identified. Fix one.")
+
+
+def _refuse_impossible(place: tuple[int, ...], params: Params, free: tuple[str, ...]) -> None:
+    *replicate, time, row, column = place
+    where = f"cell ({row}, {column}) at time {time}" + "".join(
+        f" of replicate {i}" for i in replicate
+    )
+    fixed = [name for name in RANGES if name not in free and getattr(params, name) in (0, math.inf)]
+    blame = " and ".join(f"{name}={show(getattr(params, name))}" for name in fixed)
+    raise SettingError(
+        f"data: the model cannot produce {where}, which has probability 0 with {blame}. "
+        "Change or free that, or check the neighbourhood and the treatment."
+    )

@@ -1,0 +1,79 @@
+"""The log-likelihood of a history and its derivatives, summed a chunk at a time.
+
+Call these in 64-bit mode: a sum over millions of cells has to resolve a fraction of one.
+"""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Bool, Float
+
+from jaxtags.analysis.history import History
+from jaxtags.analysis.likelihood import cell_log_probs
+from jaxtags.model.params import Params
+from jaxtags.model.state import State
+
+Vector = Float[np.ndarray, " free"]
+Matrix = Float[np.ndarray, "free free"]
+
+
+class Score(NamedTuple):
+    log_likelihood: float
+    gradient: Vector
+    information: Matrix  # the sum of the outer products of the cells' gradients
+
+
+def _cells(
+    values: Float[Array, " free"],
+    free: tuple[str, ...],
+    params: Params,
+    lattices: State,
+    real: Bool[Array, " step"],
+) -> Float[Array, "step n n"]:
+    params = params.replace(**dict(zip(free, values, strict=True)))
+    after, before = (
+        State(lattices.tags[part], lattices.strategies[part]) for part in (np.s_[1:], np.s_[:-1])
+    )
+    cells = jax.vmap(cell_log_probs, in_axes=(0, 0, None))(after, before, params)
+    return jnp.where(real[:, None, None], cells, 0)
+
+
+@partial(jax.jit, static_argnums=1)
+def _first_order(values: Float[Array, " free"], free: tuple[str, ...], *data: Any) -> Any:
+    gradients, cells = jax.jacfwd(lambda x: (_cells(x, free, *data),) * 2, has_aux=True)(values)
+    return cells, gradients.reshape(-1, len(free))
+
+
+@partial(jax.jit, static_argnums=1)
+def _second_order(values: Float[Array, " free"], free: tuple[str, ...], *data: Any) -> Any:
+    return jax.jacfwd(jax.jacfwd(lambda x: _cells(x, free, *data).sum()))(values)
+
+
+def score(
+    values: Vector,
+    free: tuple[str, ...],
+    params: Params,
+    history: History,
+    impossible: Callable[[tuple[int, ...]], None] = lambda _: None,
+) -> Score:
+    """`impossible` hears of a cell with probability 0, as ([replicate,] time, row, column)."""
+    total, gradient, information = 0.0, np.zeros(len(free)), np.zeros((len(free), len(free)))
+    for (*replicate, first), lattices, real in history.chunks(params):
+        cells, gradients = jax.device_get(_first_order(values, free, params, lattices, real))
+        if not np.isfinite(cells).all():
+            step, row, column = np.argwhere(~np.isfinite(cells))[0].tolist()
+            impossible((*replicate, first + step + 1, row, column))
+            return Score(-np.inf, gradient, information)
+        total += cells.sum()
+        gradient += gradients.sum(0)
+        information += np.einsum("ci,cj->ij", gradients, gradients)
+    return Score(float(total), gradient, information)
+
+
+def hessian(values: Vector, free: tuple[str, ...], params: Params, history: History) -> Matrix:
+    parts = (_second_order(values, free, params, *chunk[1:]) for chunk in history.chunks(params))
+    return np.asarray(sum(map(np.asarray, parts)))

@@ -1,0 +1,113 @@
+"""Climbing a strategy's stationary share, by gradients estimated from opposite trials."""
+
+import itertools
+import warnings
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+import optax
+import xarray as xr
+from jaxtyping import Float
+from scipy.stats import qmc
+
+from jaxtags.driver import estimate
+from jaxtags.driver.execute import Execution
+from jaxtags.engine import devices
+from jaxtags.model.params import Params, as_dict
+from jaxtags.results.frame import provenance
+from jaxtags.results.summary import mean_interval, outcomes
+from jaxtags.settings.search import PAIRS, TRIALS, SearchSpec
+
+Places = Float[np.ndarray, "trial parameter"]  # in the unit cube
+
+# As fractions of each range, at the first and the last step.
+SPREAD = (0.04, 0.015)
+STRIDE = (0.04, 0.004)
+
+
+def search(
+    params: Params,
+    bounds: Mapping[str, Sequence[float]],
+    maximize: str = "heterophile",
+    *,
+    scan: int = 128,
+    steps: int = 30,
+    generations: int = 2000,
+    replicates: int = 4,
+    final_generations: int = 20_000,
+    final_replicates: int = 24,
+    seed: int = 0,
+    progress: bool | None = None,
+) -> xr.Dataset:
+    """The parameters within `bounds` that give the strategy `maximize` its highest share.
+
+    The result has `best(parameter)` and its `share`, `ci_low` and `ci_high`, measured on seeds
+    that played no part in finding it; and the `scan` and the `path` with their shares.
+    """
+    given = dict(locals())
+    return run_search(SearchSpec.checked(as_dict(params) | given), progress)
+
+
+def run_search(spec: SearchSpec, progress: bool | None = None) -> xr.Dataset:
+    sizes, rng = spec.sizes, np.random.default_rng(spec.sizes["seed"])
+    fresh = itertools.count(int(rng.integers(2**32)))
+
+    def seeds(count: int) -> np.ndarray:
+        return np.array([next(fresh) % 2**32 for _ in range(count)])
+
+    def measure(places: Places, seeds: np.ndarray, final: bool = False) -> np.ndarray:
+        """All trials run as one batch. Returns (trial, replicate) stationary shares."""
+        trials = spec.trials(places, seeds, final)
+        shares = outcomes(Execution(trials, progress=False).in_memory())["stationary"]
+        bar.update(shares[..., 0].size * trials.fixed["generations"] * spec.model["n"] ** 2)
+        return shares.sel(strategy=spec.maximize).values
+
+    with estimate.bar(spec.cell_updates, 0, progress) as bar:
+        # Where defectors hold everything there is no gradient, so start from a coarse scan.
+        scan = qmc.Halton(len(spec.bounds), seed=rng).random(sizes["scan"])
+        scan_shares = measure(scan, seeds(len(scan))).mean(1)
+
+        optimizer = optax.adam(optax.linear_schedule(*STRIDE, sizes["steps"]), b1=0.7)
+        place = scan[scan_shares.argmax()]
+        state, path, path_shares = optimizer.init(place), [], []
+        for spread in np.geomspace(*SPREAD, sizes["steps"]):
+            nudges = spread * rng.standard_normal((PAIRS, len(place)))
+            ahead, behind = np.clip(place + nudges, 0, 1), np.clip(place - nudges, 0, 1)
+            # Opposite trials share a seed, which takes some noise out of their difference.
+            trials = np.r_[ahead, behind, [place, place]]
+            shares = measure(trials, np.r_[np.tile(seeds(PAIRS), 2), seeds(2)]).mean(1)
+            path.append(place)
+            path_shares.append(shares[-2:].mean())
+            gradient = (shares[:PAIRS] - shares[PAIRS:-2]) @ nudges / (2 * PAIRS * spread**2)
+            update, state = optimizer.update(-gradient, state)
+            place = np.clip(place + np.asarray(update), 0, 1)
+
+        # The luckiest trial is not the best point: the finalists meet again.
+        finalists = np.array(
+            [place, np.mean(path[-5:], 0), path[np.argmax(path_shares)], scan[scan_shares.argmax()]]
+        )
+        rematch = measure(finalists.repeat(TRIALS // len(finalists), 0), seeds(TRIALS))
+        best = finalists[rematch.reshape(len(finalists), -1).mean(1).argmax()][None]
+        final_seed = seeds(1)
+        share, low, high = mean_interval(measure(best, final_seed, final=True)[0])
+
+    if high < np.median(scan_shares) + 0.01:
+        message = f"the share of {spec.maximize}s is nearly flat within these bounds. Widen them."
+        warnings.warn(message, stacklevel=3)
+    attrs = provenance(spec.settings(), devices.describe(devices.workers())) | {
+        "maximize": spec.maximize,
+        "final_seed": int(final_seed[0]),
+        "cell_updates": spec.cell_updates,
+    }
+    data = {
+        "best": ("parameter", spec.values(best)[0]),
+        "share": share,
+        "ci_low": low,
+        "ci_high": high,
+        "scan": (("trial", "parameter"), spec.values(scan)),
+        "scan_share": ("trial", scan_shares),
+        "path": (("step", "parameter"), spec.values(np.array(path))),
+        "path_share": ("step", path_shares),
+        "logarithmic": ("parameter", spec.logarithmic),
+    }
+    return xr.Dataset(data, {"parameter": list(spec.bounds), "step": range(len(path))}, attrs)

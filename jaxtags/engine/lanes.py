@@ -79,7 +79,18 @@ class Layout:
         return self.view(wrapped, 2 * self.r)((0, 0))
 
     def wrap(self, cells: Field, into: Wrapped) -> Wrapped:
-        """Nine copies in place: XLA makes slow code of concatenations that it fuses."""
+        return jax.lax.platform_dependent(
+            cells, into, cpu=self._wrap_in_place, default=self._wrap_at_once
+        )
+
+    def _wrap_at_once(self, cells: Field, _into: Wrapped) -> Wrapped:
+        """One launch on a GPU."""
+        depth, side = 2 * self.r, np.arange(-2 * self.r, self.n + 2 * self.r + 1) % self.n
+        columns = jnp.arange(-depth * self.lanes, (self.n + depth) * self.lanes) % cells.shape[1]
+        return cells.at[side[:, None], columns].get(mode="promise_in_bounds")
+
+    def _wrap_in_place(self, cells: Field, into: Wrapped) -> Wrapped:
+        """Nine copies: on a CPU, gathers and fused concatenations are not vectorised."""
         n, depth, lanes = self.n, 2 * self.r, self.lanes
         pieces = ((0, n - depth, n), (depth, 0, n), (depth + n, 0, depth))
         for row, top, bottom in pieces:

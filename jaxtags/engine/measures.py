@@ -14,7 +14,18 @@ BLOCK = 32  # XLA vectorises sums of up to 32 rows, and splits longer ones into 
 
 
 def count_strategies(wrapped: Wrapped, layout: Layout) -> Int[Array, "lane 4"]:
-    n, cells = layout.n, layout.interior(wrapped)
+    cells = layout.interior(wrapped)
+    return jax.lax.platform_dependent(cells, cpu=count_in_blocks, default=count_at_once)
+
+
+def count_at_once(cells: Field) -> Int[Array, "lane 4"]:
+    """One reduction, which a GPU does in the fewest launches."""
+    strategies = cells.reshape(len(cells) ** 2, -1, 1) & 3
+    return (strategies == jnp.arange(4, dtype=cells.dtype)).sum(0, dtype=jnp.int32)
+
+
+def count_in_blocks(cells: Field) -> Int[Array, "lane 4"]:
+    n = len(cells)
     # Four counters, a byte each, ride in one word.
     ones = jnp.uint32(1) << (8 * (cells & 3)).astype(jnp.uint32)
     whole = n // BLOCK * BLOCK
@@ -25,7 +36,7 @@ def count_strategies(wrapped: Wrapped, layout: Layout) -> Int[Array, "lane 4"]:
         for block in blocks
         if block.size
     )
-    return jnp.reshape(columns, (4, n, layout.lanes)).sum(1, dtype=jnp.int32).T
+    return jnp.reshape(columns, (4, n, -1)).sum(1, dtype=jnp.int32).T
 
 
 def shares(counts: Int[Array, "*batch 4"]) -> Float[Array, "*batch 4"]:

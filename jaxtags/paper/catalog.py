@@ -34,7 +34,7 @@ FIGURES = {
 }
 
 SCALES = {
-    "quick": {"generations": 2000, "replicates": 8, "states": 1000},
+    "quick": {"generations": 3000, "replicates": 8, "states": 1000},
     "full": {"generations": 20_000, "replicates": 24, "states": 1000},
 }
 LATER = 100  # the generation at which the offspring advantage is measured again

@@ -1,0 +1,96 @@
+import contextlib
+import os
+import signal
+import subprocess
+import sys
+import time
+from types import SimpleNamespace
+
+import jax
+import pytest
+from hypothesis import settings
+
+settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session", autouse=True)
+def compilation_cache(tmp_path_factory):
+    """Shared by this session's workers and child processes, which run the same few programs."""
+    base = tmp_path_factory.getbasetemp()
+    folder = (base.parent if "PYTEST_XDIST_WORKER" in os.environ else base) / "compiled"
+    os.environ["JAX_COMPILATION_CACHE_DIR"] = str(folder)
+    os.environ["JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS"] = "0.1"
+    jax.config.update("jax_compilation_cache_dir", str(folder))
+    jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.1)
+
+
+@pytest.fixture(autouse=True)
+def in_scratch_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+@pytest.fixture
+def compilations():
+    """The names of the programs that JAX has compiled, or fetched, since the test began."""
+    names = []
+
+    def listen(event, _seconds, **details):
+        if event.endswith("backend_compile_duration"):
+            names.append(details["fun_name"])
+
+    jax.monitoring.register_event_duration_secs_listener(listen)
+    yield names
+    jax.monitoring.unregister_event_duration_listener(listen)
+
+
+@pytest.fixture
+def cli(capsys, monkeypatch):
+    """The program in this process, which saves importing JAX again."""
+    from jaxtags.cli import main, multirun
+
+    for module in (main, multirun):
+        monkeypatch.setattr(module, "prepare_process", lambda: None)
+
+    def call(*arguments):
+        with pytest.raises(SystemExit) as stopped:
+            main.main([str(argument) for argument in arguments])
+        out, err = capsys.readouterr()
+        return SimpleNamespace(status=stopped.value.code, out=out, err=err)
+
+    return call
+
+
+@pytest.fixture
+def spawn():
+    """The program as a real process. `setup` is Python that runs first."""
+    children = []
+
+    def start(*arguments, setup="", env=None):
+        # A shell's background jobs inherit an ignored SIGINT.
+        code = "import signal; signal.signal(signal.SIGINT, signal.default_int_handler)\n"
+        code += f"{setup}\nfrom jaxtags.cli.main import main\nmain()"
+        child = subprocess.Popen(
+            [sys.executable, "-c", code, *map(str, arguments)],
+            stdout=subprocess.PIPE,
+            stderr=subprocess.PIPE,
+            text=True,
+            env=os.environ | (env or {}),
+            start_new_session=True,
+        )
+        children.append(child)
+        return child
+
+    yield start
+    for child in children:
+        with contextlib.suppress(ProcessLookupError):
+            os.killpg(child.pid, signal.SIGKILL)
+        child.communicate()
+
+
+def wait_until(condition, child):
+    deadline = time.monotonic() + 180
+    while not condition():
+        assert child.poll() is None, child.communicate()
+        assert time.monotonic() < deadline
+        time.sleep(0.005)

@@ -1,0 +1,134 @@
+"""`jaxtags run -m`."""
+
+import signal
+from pathlib import Path
+
+import pandas as pd
+import psutil
+import pytest
+import xarray as xr
+from conftest import wait_until
+
+import jaxtags
+from jaxtags.driver import sweep as driver
+
+SMALL = ("n=10", "generations=20", "replicates=4", "out=out")
+PARAMS = jaxtags.Params(n=10)
+
+
+def files():
+    return {path.name for path in Path("out").glob("[!.]*")}
+
+
+def test_jobs_and_lists_merge_into_one_grid(cli, compilations):
+    arguments = ("run", "-m", "treatment=random,inherited", "b=range(2.6,3,0.2)", "beta=[1,2]")
+    result = cli(*arguments, "mu_tag=0.1", *SMALL)
+    assert result.status == 0, result.err
+    assert compilations.count("jit(advance)") <= 1
+    assert files() == {"results.nc", "run.json", "summary.csv", "shares.png", "lattice.png"}
+
+    grid = {"treatment": ["random", "inherited"], "b": [2.6, 2.8], "beta": [1, 2]}
+    wanted = jaxtags.sweep(PARAMS.replace(mu_tag=0.1), grid, 20, 4)
+    xr.testing.assert_equal(jaxtags.load("out"), wanted)
+    pd.testing.assert_frame_equal(jaxtags.summarize(jaxtags.load("out")), jaxtags.summarize(wanted))
+
+    assert "is done" not in cli(*arguments, "mu_tag=0.1", *SMALL).out
+    assert "mu_tag=0.1 there, mu_tag=0.2 here" in cli(*arguments, "mu_tag=0.2", *SMALL).err
+    assert cli("run", "config=out", "out=again").status == 0
+    xr.testing.assert_identical(jaxtags.load("again"), jaxtags.load("out"))
+
+
+def test_sweeping_labels_and_sizes(cli):
+    swept = ("initial=defector,{homophile:1,cooperator:3}", "generations=7,20", "record_every=5")
+    assert cli("run", "-m", *SMALL, *swept).status == 0
+    results = jaxtags.load("out")
+    assert results["generation"].values.tolist() == [0, 5, 7, 10, 15, 20]
+    summary = pd.read_csv("out/summary.csv").set_index(["initial", "generations"]).sort_index()
+    params = PARAMS.replace(initial={"homophile": 1, "cooperator": 3})
+    for generations in (7, 20):
+        alone = jaxtags.summarize(jaxtags.sweep(params, {}, generations, 4, record_every=5))
+        rows = summary.loc["homophile:1+cooperator:3", generations]
+        for column in ("mean", "stationary_mean"):
+            assert rows[column].tolist() == pytest.approx(alone[column].tolist())
+
+
+def test_sweeping_presets(cli):
+    assert cli("run", "-m", "experiment=snowdrift,stag_hunt", *SMALL).status == 0
+    summary = pd.read_csv("out/summary.csv").groupby("experiment")["sucker"].first()
+    assert summary.to_dict() == {"snowdrift": 0.6, "stag_hunt": -0.4}
+
+
+def test_failures_are_reported_and_the_rest_is_kept(cli, monkeypatch):
+    run_in = driver.run_in
+
+    def unlucky(out, execution, **options):
+        if execution.spec.fixed["b"] != 4:
+            raise RuntimeError(f"no luck at {execution.spec.fixed['b']}")
+        return run_in(out, execution, **options)
+
+    with monkeypatch.context() as patch:
+        patch.setattr(driver, "run_in", unlucky)
+        result = cli("run", "-m", "b=3,4,5", *SMALL)
+    assert result.status == 1
+    assert "job 0 (b=3) failed: no luck at 3" in result.err
+    assert "job 2 (b=5) failed: no luck at 5" in result.err
+    with pytest.warns(UserWarning, match=r"Missing: job 0 \(b=3\); job 2 \(b=5\)"):
+        partial = jaxtags.load("out")
+    assert partial["share"].notnull().all(
+        ["replicate", "generation", "strategy"]
+    ).values.tolist() == [False, True, False]
+
+    result = cli("run", "-m", "b=3,4,5", *SMALL)
+    assert (result.status, result.out.count("is done")) == (0, 2)
+    xr.testing.assert_equal(jaxtags.load("out"), jaxtags.sweep(PARAMS, {"b": [3, 4, 5]}, 20, 4))
+    assert pd.read_csv("out/summary.csv")["mean"].notna().all()
+
+
+def test_an_impossible_combination_fails_alone(cli):
+    result = cli("run", "-m", "r=1,5", *SMALL)
+    assert result.status == 1
+    assert "job 1 (r=5) failed: n=10" in result.err
+    assert pd.read_csv("out/summary.csv").groupby("r")["replicates"].max().to_dict() == {1: 4, 5: 0}
+
+
+def test_joblib(spawn):
+    child = spawn("run", "-m", "hydra/launcher=joblib", "hydra.launcher.n_jobs=2", "b=4,5", *SMALL)
+    error = child.communicate()[1]
+    assert child.returncode == 0, error
+    xr.testing.assert_equal(jaxtags.load("out"), jaxtags.sweep(PARAMS, {"b": [4, 5]}, 20, 4))
+
+
+def test_submitit_requeues_and_the_job_resumes(spawn):
+    """Slurm warns of the end of a job's time with SIGUSR2, and so does the local executor."""
+    Path("sitecustomize.py").write_text(
+        "import sys\nif 'submitit.core._submit' in sys.orig_argv:\n"
+        "    import jaxtags.driver.batch as batch; batch.CHECKPOINT_SECONDS = 0"
+    )
+    run = ("run", "-m", "hydra/launcher=submitit_local", "generations=15000", "out=out")
+    child = spawn(*run, env={"PYTHONPATH": str(Path.cwd())})
+    folder = Path("out/jobs/0/checkpoints")
+    wait_until((folder / "batch-0-state.npz").exists, child)
+    first = (folder / "batch-0-from-0.npz").stat().st_mtime_ns
+    family = psutil.Process(child.pid).children(recursive=True)
+    (worker,) = [process for process in family if "submitit.core._submit" in process.cmdline()]
+    worker.send_signal(signal.SIGUSR2)
+    worker.wait(120)
+
+    saved = len(list(folder.iterdir()))
+    wait_until(lambda: len(list(folder.iterdir())) > saved + 2, child)
+    assert (folder / "batch-0-from-0.npz").stat().st_mtime_ns == first
+    error = child.communicate()[1]
+    assert child.returncode == 0, error
+    xr.testing.assert_equal(jaxtags.load("out"), jaxtags.sweep(jaxtags.Params(), {}, 15_000))
+
+
+def test_the_slurm_config_composes(cli):
+    printed = cli("run", "-m", "hydra/launcher=slurm", "--cfg", "hydra").out
+    assert "SlurmLauncher" in printed
+    assert "max_num_timeout: 100" in printed
+
+
+def test_workers_do_not_claim_a_whole_gpu(spawn):
+    name = "XLA_PYTHON_CLIENT_PREALLOCATE"
+    report = f"import atexit, os; atexit.register(lambda: print(os.environ[{name!r}]))"
+    assert spawn("--version", setup=report).communicate()[0].split()[-1] == "false"

@@ -1,0 +1,58 @@
+"""`search`."""
+
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+import jaxtags
+from jaxtags import Params
+
+QUICK = {"generations": 400, "final_generations": 2000, "scan": 8, "steps": 15}
+
+
+def test_it_leaves_the_flat_region_and_climbs():
+    """The peak is 0.6 wide in b. Eight scanned points are too few to land on its top."""
+    found = jaxtags.search(Params(), {"b": [1, 9]}, **QUICK)
+    assert found["scan_share"].min() < 0.02
+    assert 4.1 <= found["best"].item() <= 4.5
+    again = jaxtags.sweep(
+        Params(b=found["best"].item()), {}, 2000, seed=found.attrs["final_seed"], record_every=10
+    )
+    assert jaxtags.summarize(again)["stationary_mean"][1] == pytest.approx(found["share"].item())
+
+
+@pytest.mark.slow
+def test_the_crest_in_a_tenth_of_the_plane():
+    found = jaxtags.search(Params(), {"b": [3, 6], "beta": [0.3, 5]})
+    assert found["ci_low"] >= 0.375
+    random_tags_of_app5 = 9 * 24 * 24 * 20_000 * 50**2
+    assert found.attrs["cell_updates"] <= random_tags_of_app5 / 10
+
+
+def test_command_line(cli):
+    sizes = ("n=10", "scan=16", "steps=2", "generations=20", "final_generations=20")
+    with pytest.warns(UserWarning, match="nearly flat"):
+        result = cli("search", "bounds={b:[0,1],mu:[0.01,0.02]}", *sizes, "out=out")
+    assert "Best point: b=" in result.out
+    best = pd.read_csv("out/search.csv").iloc[-1]
+    assert best["share"] == pytest.approx(jaxtags.load("out")["share"].item())
+    assert Path("out/search.png").exists()
+    assert "beta" not in best  # bounds replace the default ones
+
+
+@pytest.mark.parametrize(
+    ("argument", "part"),
+    [
+        ("bounds={b:[6,3]}", "lower one first"),
+        ("bounds={beta:[1,inf]}", "finite"),
+        ("bounds={mu:[0,2]}", "mu=2"),
+        ("bounds={n:[5,9]}", "bounds=n"),
+        ("bounds={reward:[1,2]}", "game=matrix"),
+        ("maximize=heterophiles", "Did you mean heterophile"),
+        ("b=5", "the search varies b"),
+    ],
+)
+def test_refusals(cli, argument, part):
+    assert part in cli("search", argument).err
+    assert not Path("outputs").exists()

@@ -135,6 +135,7 @@ def test_a_file_saved_on_windows(cli, encoding):
         ("b: 4,2", "b=4.2"),
         ("b: 4\nb: 5", "line 2: b is set twice"),
         ("b=4", "b: 4.2"),
+        ("# nothing", "no settings"),
         ("b: [4\nc: 1", "line 2"),
         ("bta: 4", "Did you mean beta"),
         ("b: 4\n---\nb: 5", "one set"),

@@ -17,6 +17,7 @@ from jaxtags.engine.fast.exp2 import exp2
 from jaxtags.engine.fast.law import law_of
 from jaxtags.engine.fusion import compiler_options
 from jaxtags.engine.lanes import Layout
+from jaxtags.engine.measures import shares as shares_of
 from jaxtags.engine.threefry import threefry
 from jaxtags.settings.run import MEASURES, count_recorded, recorded
 
@@ -95,6 +96,14 @@ def test_numbers_and_treatments_do_not_recompile(run, compilations):
     other = SMALL.replace(b=3, c=0.5, beta=np.inf, mu=0, treatment="inherited", initial="homophile")
     assert (np.asarray(simulate(KEY, other, 20, 4).shares)[..., 2] == 1).all()
     assert compilations == []
+
+
+def test_shares_are_rounded_once():
+    counts = np.random.default_rng(0).integers(0, 1000, (5000, 4), np.int32)
+    counts[::2, 1:] = 0  # one strategy alone must have a share of exactly 1
+    counts[:, 0] += 1
+    wanted = np.float32(counts / counts.sum(1, keepdims=True))
+    assert_array_equal(jax.jit(shares_of)(counts), wanted)
 
 
 def test_own_step_gets_the_driver():

@@ -25,7 +25,7 @@ def figure_of(settings: Mapping[str, Any]) -> str | None:
 
 
 def announce(out: Path, estimate: str) -> None:
-    finished = (out / folder.RESULTS).exists()
+    finished = (out / folder.RESULTS).exists() and not (out / "jobs").exists()
     print(f"Reading the results in {out}." if finished else f"{estimate}\nWriting to out={out}")
 
 

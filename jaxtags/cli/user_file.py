@@ -42,9 +42,11 @@ def read_config(config: Any) -> dict[str, Any]:
         where = f"line {mark.line + 1}: " if mark else ""
         problem = getattr(error, "problem", None) or "this is not text"
         raise refusal("config", path, f"{where}{problem}. Write lines such as `b: 4.2`.") from None
-    if len(documents) > 1 or not all(isinstance(document, dict) for document in documents):
+    if not documents:
+        raise refusal("config", path, "it holds no settings. Write lines such as `b: 4.2`.")
+    if len(documents) > 1 or not isinstance(documents[0], dict):
         raise refusal("config", path, "write one set of lines such as `b: 4.2`, with the space.")
-    settings = {name.strip(): value for document in documents for name, value in document.items()}
+    settings = {name.strip(): value for name, value in documents[0].items()}
     return {name: None if value in ("", "~", "null") else value for name, value in settings.items()}
 
 

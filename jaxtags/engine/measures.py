@@ -40,8 +40,10 @@ def count_in_blocks(cells: Field) -> Int[Array, "lane 4"]:
 
 
 def shares(counts: Int[Array, "*batch 4"]) -> Float[Array, "*batch 4"]:
-    # Not `/ n**2`: XLA would multiply by its inverse, and a full lattice could miss 1.
-    return counts.astype(jnp.float32) / counts.sum(-1, keepdims=True).astype(jnp.float32)
+    # XLA turns division by a constant or a broadcast into multiplication by its inverse, with
+    # which a full lattice can miss 1. So each count gets a total of its own.
+    totals = sum(jnp.roll(counts, shift, axis=-1) for shift in range(4))
+    return counts.astype(jnp.float32) / jnp.float32(totals)
 
 
 def measure(
@@ -74,7 +76,9 @@ def _mean(count: Field, layout: Layout) -> Float[Array, " lane"]:
 def _tag_diversity(wrapped: Wrapped, layout: Layout, num_tags: int) -> Float[Array, " lane"]:
     """The Gini-Simpson index: the chance that two agents, drawn with replacement, differ in tag."""
     tags = (layout.from_wrapped(wrapped) >> 2).reshape(layout.lanes, -1).astype(jnp.int32)
-    frequencies = shares(jax.vmap(lambda lane: jnp.bincount(lane, length=num_tags))(tags))
+    counts = jax.vmap(lambda lane: jnp.bincount(lane, length=num_tags))(tags).T
+    alike, unlike = jnp.float32(counts), jnp.float32(layout.n**2 - counts)
     # A loop fixes the order of the float additions.
-    one = jnp.ones(layout.lanes, jnp.float32)
-    return jax.lax.scan(lambda rest, p: (rest - p * p, None), one, frequencies.T)[0]
+    zero = jnp.zeros(layout.lanes, jnp.float32)
+    pairs = jax.lax.scan(lambda total, pairs: (total + pairs, None), zero, alike * unlike)[0]
+    return pairs / float(layout.n**4)

@@ -76,9 +76,9 @@ def simulate(
     if state is None:
         weights = np.array([initial_weights(params.initial, params.strategies)] * replicates, "f4")
         state = first_generation(first_key, weights, params.n, params.num_tags, jnp.int32)
-    lanes = jax.tree.map(
-        lambda value: jnp.full(replicates, value, jnp.float32), canonical(params, point["kernel"])
-    )
+    with np.errstate(over="ignore"):  # a beta beyond float32 is as good as infinite
+        shared = canonical(params, point["kernel"])
+        lanes = jax.tree.map(lambda value: jnp.full(replicates, value, jnp.float32), shared)
     slots = count_recorded(start, start + generations, every)
     program = Program(point["kernel"], slots, point["measures"], generations, every == 1)
     final, records = _run(program, point, (later_key, lanes, state), (start, generations, every))
@@ -105,7 +105,7 @@ def _checked_point(params: Params, settings: dict[str, Any]) -> dict[str, Any]:
     if not callable(settings["kernel"]):
         check_all_used([spec.fixed])
     resources.check_lattice(spec.fixed, resources.memory())
-    resources.check_results(spec, resources.memory() / 6, "memory", ", or sweep with out=")
+    resources.check_results(spec, resources.memory() / 8, "memory", ", or sweep with out=")
     return spec.fixed
 
 

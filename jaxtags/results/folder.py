@@ -18,12 +18,15 @@ FORMAT_VERSION = 1
 MANIFEST = "run.json"
 RESULTS = "results.nc"
 UNFINISHED = ".part"
-# Names that a run writes or clears away. In a folder that is not a run's, they are the user's.
-OURS = (
-    *(RESULTS, "summary.csv", "measures.csv", "claims.csv", "fit.csv", "search.csv", "report.html"),
-    *("shares.png", "measures.png", "lattice.png", "lattice.gif", "search.png"),
-    *("checkpoints", "jobs", "launcher", "figures", "data"),
-)
+DERIVED = ("summary.csv", "measures.csv", "shares.png", "measures.png", "lattice.png", "lattice.gif")
+# What each command writes or clears away. In a folder without a manifest, these are the user's.
+WRITES = {
+    "run": (RESULTS, *DERIVED, "figures", "checkpoints"),
+    "multirun": (RESULTS, *DERIVED, "figures", "jobs", "launcher"),
+    "reproduce": ("claims.csv", "report.html", "figures", "data"),
+    "fit": ("fit.csv",),
+    "search": (RESULTS, "search.csv", "search.png"),
+}
 
 
 @contextlib.contextmanager
@@ -78,7 +81,7 @@ def check(out: Path, wanted: Mapping[str, Any]) -> dict[str, Any] | None:
     """The manifest in `out`, if any. Refuses a folder that `wanted` cannot use; writes nothing."""
     try:
         stored = read_manifest(out)
-        taken = [name for name in OURS if (out / name).exists()]
+        taken = [name for name in WRITES[wanted["command"]] if (out / name).exists()]
         if stored is None:
             with tempfile.TemporaryFile(dir=nearest_existing(out)):
                 pass

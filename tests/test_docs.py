@@ -1,0 +1,59 @@
+"""The examples in the README and docs/ run, and their links lead somewhere."""
+
+import re
+import shlex
+from pathlib import Path
+
+import pytest
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+SMALL = {
+    "run": ["n=10", "generations=4", "replicates=4"],
+    "search": ["n=10", "scan=16", "steps=1", "generations=4", "final_generations=4"],
+    "fit": [],
+}
+
+
+def blocks(page, language):
+    return re.findall(rf"(?ms)^```{language}\n(.*?)^```", page.read_text(encoding="utf-8"))
+
+
+def pages_with(language):
+    return pytest.mark.parametrize(
+        "page", [p for p in PAGES if blocks(p, language)], ids=lambda p: p.name
+    )
+
+
+@pages_with("python")
+def test_python(page):
+    names = {}
+    for block in blocks(page, "python"):
+        exec(compile(block, page.name, "exec"), names)
+    assert "jaxtags" in names
+
+
+@pytest.mark.filterwarnings("ignore:the share of")
+@pages_with("sh")
+def test_commands(page, cli):
+    """At a small size. Those that need a cluster, or minutes, only have their settings read."""
+    for block in blocks(page, "yaml"):
+        Path(block.split()[1]).write_text(block)
+    for line in "".join(blocks(page, "sh")).replace("\\\n", "").splitlines():
+        words = shlex.split(line.replace("python scripts/run.py", "jaxtags run"), comments=True)
+        if words[:1] == ["make"]:
+            assert f"\n{words[1]}:" in (ROOT / "Makefile").read_text()
+        elif words[:1] == ["jaxtags"]:
+            costly = words[1] == "reproduce" or "hydra/launcher=slurm" in words
+            result = cli(*words[1:], *(["--cfg", "job"] if costly else SMALL[words[1]]))
+            assert result.status == 0, f"{line}\n{result.err}"
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links(page):
+    for path, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text("utf-8")):
+        target = page.parent / path if path else page
+        assert target.exists(), path
+        if anchor:
+            headings = re.findall(r"(?m)^#+ (.*)", target.read_text("utf-8"))
+            assert anchor in [re.sub(r"[^\w-]", "", h.lower().replace(" ", "-")) for h in headings]

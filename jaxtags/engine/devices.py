@@ -10,6 +10,7 @@ from jaxtags.settings import resources
 
 CPU_CELLS = 40_000  # about 12 bytes each are in use at once: this fits a core's L2 cache
 GPU_CELLS = 30_000_000  # enough that launching a kernel takes a small part of its time
+SHARED_CELLS = 8_000  # below this, handing parts of a batch to idle cores costs more than it saves
 ASYNCHRONOUS_LANES = {"cpu": 64, "gpu": 100_000}  # here only lanes run side by side
 
 

@@ -57,7 +57,7 @@ def compiler_options(platform: str, own_threads: bool) -> dict[str, Any]:
         return {}
     options: dict[str, Any] = {"xla_cpu_prefer_vector_width": 512}
     if own_threads:
-        # Our threads fill the cores already; XLA's would only add hand-overs.
+        # Our threads fill the cores, or the work is small: XLA's would only add hand-overs.
         options["xla_disable_hlo_passes"] = "cpu-parallel-task-assigner"
     return {name: value for name, value in options.items() if _is_known(name, value)}
 

@@ -119,7 +119,8 @@ def _run(program: Program, point: dict[str, Any], lanes: Any, clock: tuple[int, 
     # Outside `jit`, threads can give each core its own batch of replicates.
     count, cores = point["replicates"], resources.cores()
     width = devices.batch_width(point, count, [device] * cores)
-    advance = compiled_advance("cpu", own_threads=count >= cores)
+    small = width * point["n"] ** 2 < devices.SHARED_CELLS
+    advance = compiled_advance("cpu", own_threads=count >= cores or small)
     lanes = jax.tree.map(np.asarray, lanes)
 
     def batch(first: int) -> Any:

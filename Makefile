@@ -15,7 +15,7 @@ test: $(VENV)/with-test
 	$(BIN)/python -m pytest -q -n auto --maxprocesses 8
 
 test-slow: $(VENV)/with-test
-	$(BIN)/python -m pytest -q -m slow
+	$(BIN)/python -m pytest -q -n auto --maxprocesses 8 -m slow
 
 # Fails, rather than fall back to the CPU, if JAX finds no GPU.
 test-gpu: $(VENV)/with-test $(VENV)/with-gpu

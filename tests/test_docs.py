@@ -8,6 +8,7 @@ import pytest
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+FIRST_READ = ("README.md", "settings.md", "api.md")
 SMALL = {
     "run": ["n=10", "generations=4", "replicates=4"],
     "search": ["n=10", "scan=16", "steps=1", "generations=4", "final_generations=4"],
@@ -20,9 +21,12 @@ def blocks(page, language):
 
 
 def pages_with(language):
-    return pytest.mark.parametrize(
-        "page", [p for p in PAGES if blocks(p, language)], ids=lambda p: p.name
-    )
+    pages = [
+        pytest.param(page, id=page.name, marks=[] if page.name in FIRST_READ else pytest.mark.slow)
+        for page in PAGES
+        if blocks(page, language)
+    ]
+    return pytest.mark.parametrize("page", pages)
 
 
 @pages_with("python")

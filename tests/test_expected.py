@@ -43,7 +43,10 @@ def stationary(settings, generations=4000, replicates=24, **run):
     return each.mean(0), 0.01 + 4 * each.std(0, ddof=1) / np.sqrt(replicates)
 
 
-@pytest.mark.parametrize(("kernel", "generations"), [("fast", 20_000), ("reference", 400)])
+@pytest.mark.parametrize(
+    ("kernel", "generations"),
+    [("fast", 20_000), pytest.param("reference", 400, marks=pytest.mark.slow)],
+)
 def test_base_case(kernel, generations):
     shares, margin = stationary({}, generations, kernel=kernel)
     np.testing.assert_array_less(np.abs(shares - [0.494, 0.368, 0.091, 0.047]), margin)

@@ -62,6 +62,7 @@ def states(data, first=0):
     return State(own["tags"].values, own["strategies"].values)
 
 
+@pytest.mark.slow
 def test_intervals_cover_the_truth(data):
     start, trials = TRUTH.replace(b=3, beta=0.5, mu=0.1), 150
     fits = [fit(states(data, 8 * i), start) for i in range(trials)]

@@ -7,35 +7,37 @@ import pytest
 
 import jaxtags
 
-pytestmark = [pytest.mark.law, pytest.mark.parametrize("kernel", ["fast", "reference"])]
+pytestmark = pytest.mark.law
+both_kernels = pytest.mark.parametrize("kernel", ["fast", "reference"])
+# Each program of the reference kernel takes several seconds to compile.
+both_when_slow = pytest.mark.parametrize(
+    "kernel", ["fast", pytest.param("reference", marks=pytest.mark.slow)]
+)
 
 INF = np.inf
 INHERITED = {"treatment": "inherited"}
 SNOWDRIFT = {"game": "matrix", "reward": 1, "sucker": 0.4, "temptation": 1.6, "punishment": -0.2}
 STRONG = [{"beta": beta} for beta in (0, 3, 50, 1e9, INF)]
 TIES = [{"b": 0.3, "c": 0.1, "beta": beta, "mu": 0} for beta in (1e9, INF)]
+PAPER = [
+    *STRONG,
+    *TIES,
+    {"beta": 0.2},
+    {"beta": 3.3},  # the last values of beta for which one exponential a cell will do...
+    {"beta": 3.4},  # ...and the first for which it will not
+    {"b": 1, "c": 1, "beta": INF},
+    {"b": 0, "c": 0, "beta": INF},
+    {"b": -2, "c": -0.5},
+    {"b": 4e6, "c": 1e6, "beta": 3e-7},
+    {"mu": 1},
+    INHERITED,
+    INHERITED | {"mu": 0.5, "mu_tag": 0.2},
+    INHERITED | {"mu": 0, "mu_tag": 0.7},
+    INHERITED | {"mu": 0.7, "mu_tag": 0},
+]
 
 # Each entry is one compiled program, and the numbers to try it with.
 PROGRAMS = {
-    "paper": (
-        {},
-        [
-            *STRONG,
-            *TIES,
-            {"beta": 0.2},
-            {"beta": 3.3},  # the last values of beta for which one exponential a cell will do...
-            {"beta": 3.4},  # ...and the first for which it will not
-            {"b": 1, "c": 1, "beta": INF},
-            {"b": 0, "c": 0, "beta": INF},
-            {"b": -2, "c": -0.5},
-            {"b": 4e6, "c": 1e6, "beta": 3e-7},
-            {"mu": 1},
-            INHERITED,
-            INHERITED | {"mu": 0.5, "mu_tag": 0.2},
-            INHERITED | {"mu": 0, "mu_tag": 0.7},
-            INHERITED | {"mu": 0.7, "mu_tag": 0},
-        ],
-    ),
     "von_neumann r=2, 3 tags, 3 strategies": (
         INHERITED
         | {"neighborhood": "von_neumann", "r": 2, "num_tags": 3, "mu": 0.3}
@@ -80,9 +82,18 @@ def sample(kernel, settings, tags, strategies, generations=1, trials=TRIALS, **m
     return np.asarray(4 * run.final.tags + run.final.strategies)
 
 
+@both_kernels
+def test_next_cell_of_the_paper(kernel):
+    assert_next_cell(kernel, {}, PAPER)
+
+
+@both_when_slow
 @pytest.mark.parametrize("program", PROGRAMS)
 def test_next_cell(kernel, program):
-    shared, cases = PROGRAMS[program]
+    assert_next_cell(kernel, *PROGRAMS[program])
+
+
+def assert_next_cell(kernel, shared, cases):
     for case in cases:
         m = exact.model(**(shared | case))
         tags, strategies = exact.lattice(m, n=max(6, 2 * m.r + 2))
@@ -92,6 +103,7 @@ def test_next_cell(kernel, program):
         exact.assert_follows(samples, exact.next_cell(tags, strategies, m))
 
 
+@both_when_slow
 def test_ties_on_paper_are_ties(kernel):
     """3 * 0.1 is not 0.3 in floats. Many lattices, so that every kind of tie turns up."""
     settings = INHERITED | TIES[1]
@@ -106,6 +118,7 @@ def test_ties_on_paper_are_ties(kernel):
     exact.assert_binomial_sum(np.bincount(samples.ravel()), law.sum((0, 1, 2)), variance)
 
 
+@both_kernels
 def test_cells_generations_and_replicates_are_independent(kernel):
     settings = INHERITED | {"beta": 0.1, "mu": 0.4}
     m = exact.model(**settings)
@@ -119,12 +132,13 @@ def test_cells_generations_and_replicates_are_independent(kernel):
             features.append(((trait[samples] - mean) / np.sqrt(square - mean**2)).reshape(-1, 36))
     z = np.hstack(features)
     together = z.T @ z / np.sqrt(TRIALS)
-    # A cell's tag and strategy come from one parent; `test_next_cell` has their joint law.
+    # A cell's tag and strategy come from one parent; the first test has their joint law.
     birth = np.r_[0:36, 0:36, 36:72, 36:72]
     exact.assert_normal(together[birth[:, None] < birth])
     exact.assert_normal(z[1:].T @ z[:-1] / np.sqrt(TRIALS - 1))
 
 
+@both_when_slow
 @pytest.mark.parametrize("schedule", ["synchronous", "asynchronous"])
 def test_second_generation_starts_from_the_first(kernel, schedule):
     settings = INHERITED | {"beta": 0.3, "schedule": schedule}
@@ -134,6 +148,7 @@ def test_second_generation_starts_from_the_first(kernel, schedule):
     np.testing.assert_array_equal(second, again)
 
 
+@both_when_slow
 @pytest.mark.parametrize("update", ["softmax", "fermi"])
 def test_asynchronous_generation(kernel, update):
     """The exact law of nine updates in a row, over all 4^9 states of a 3×3 lattice."""
@@ -160,6 +175,7 @@ def test_asynchronous_generation(kernel, update):
         )
 
 
+@both_when_slow
 def test_asynchronous_on_a_lattice_larger_than_a_patch(kernel):
     settings = SNOWDRIFT | INHERITED | {"self_play": True, "beta": 2}
     m, n, trials = exact.model(**settings), 6, 2000
@@ -178,10 +194,11 @@ def test_asynchronous_on_a_lattice_larger_than_a_patch(kernel):
 
 
 @pytest.mark.slow
-def test_rare_mutation(kernel):
-    """At mu=1e-7, a float32 uniform would give 19% too many mutants: 6.5 standard errors here."""
-    if kernel == "reference":
-        pytest.skip("too slow to sample; test_model.py finds its threshold exactly")
+def test_rare_mutation():
+    """At mu=1e-7, a float32 uniform would give 19% too many mutants: 6.5 standard errors here.
+
+    The reference kernel is too slow to sample so; test_model.py finds its threshold exactly.
+    """
     # A mutant pays and gains nothing, so it is seen in one generation only.
     two = ("defector", "cooperator")
     params = jaxtags.Params(mu=1e-7, num_tags=1, strategies=two, initial="defector", b=0, beta=3)

@@ -91,6 +91,7 @@ def test_an_impossible_combination_fails_alone(cli):
     assert pd.read_csv("out/summary.csv").groupby("r")["replicates"].max().to_dict() == {1: 4, 5: 0}
 
 
+@pytest.mark.slow
 def test_joblib(spawn):
     child = spawn("run", "-m", "hydra/launcher=joblib", "hydra.launcher.n_jobs=2", "b=4,5", *SMALL)
     error = child.communicate()[1]
@@ -98,6 +99,7 @@ def test_joblib(spawn):
     xr.testing.assert_equal(jaxtags.load("out"), jaxtags.sweep(PARAMS, {"b": [4, 5]}, 20, 4))
 
 
+@pytest.mark.slow
 def test_submitit_requeues_and_the_job_resumes(spawn):
     """Slurm warns of the end of a job's time with SIGUSR2, and so does the local executor."""
     Path("sitecustomize.py").write_text(

@@ -82,12 +82,14 @@ def neighborhoods_muddled(point):
 MISTAKES = (no_selection, treatments_swapped, benefit_forgotten, neighborhoods_muddled)
 
 
+@pytest.mark.slow
 def test_the_right_model_holds():
     found = verdicts(no_mistake)
     assert len(found) >= 15
     assert found[found != "holds"].to_dict() == {}
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::RuntimeWarning")  # correlations of constants
 def test_some_wrong_model_fails_each_claim():
     found = pd.concat([verdicts(mistake) for mistake in MISTAKES], axis=1)
@@ -112,6 +114,7 @@ class Page(HTMLParser):
         self.links += [value for name, value in attrs if name in ("src", "href")]
 
 
+@pytest.mark.slow
 def test_the_command(cli, monkeypatch):
     monkeypatch.setattr(command, "experiments", few_points)
     arguments = ("reproduce", "generations=40", "replicates=8", "states=200", "out=out")

@@ -18,7 +18,14 @@ FORMAT_VERSION = 1
 MANIFEST = "run.json"
 RESULTS = "results.nc"
 UNFINISHED = ".part"
-DERIVED = ("summary.csv", "measures.csv", "shares.png", "measures.png", "lattice.png", "lattice.gif")
+DERIVED = (
+    "summary.csv",
+    "measures.csv",
+    "shares.png",
+    "measures.png",
+    "lattice.png",
+    "lattice.gif",
+)
 # What each command writes or clears away. In a folder without a manifest, these are the user's.
 WRITES = {
     "run": (RESULTS, *DERIVED, "figures", "checkpoints"),

@@ -41,6 +41,7 @@ CASES: dict[str, tuple[int, dict[str, Any]]] = {
     "a full batch of a sweep": (FULL, {}),
     "`n=5000`": (1, {"n": 5000}),
     "`r=2`, 200 tags": (FULL, {"r": 2, "num_tags": 200}),
+    "von Neumann `r=3`, 3 tags": (FULL, {"r": 3, "neighborhood": "von_neumann", "num_tags": 3}),
     "`r=7`": (FULL, {"r": 7}),
     "matrix game, self-play": (FULL, MATRIX | {"self_play": True}),
     "Fermi": (FULL, FERMI),
@@ -119,6 +120,8 @@ def main() -> int:
             f"| {' | '.join(row)} | {used / 1e6:,.0f} MB | {estimate / 1e6:,.0f} MB |", flush=True
         )
         faults += counts["waits"] > 0 or used > max(estimate, 50e6)
+    if faults:
+        print(f"\n{faults} case(s) wait for the host, or take more memory than estimated.")
     return 1 if faults else 0
 
 

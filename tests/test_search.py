@@ -22,6 +22,12 @@ def test_it_leaves_the_flat_region_and_climbs():
     assert jaxtags.summarize(again)["stationary_mean"][1] == pytest.approx(found["share"].item())
 
 
+def test_it_says_when_the_bounds_cut_the_climb_short():
+    with pytest.warns(UserWarning, match="the best b is at an end"):
+        found = jaxtags.search(Params(), {"b": [3, 4]}, **QUICK)
+    assert found["best"].item() > 3.98
+
+
 @pytest.mark.slow
 def test_the_crest_in_a_tenth_of_the_plane():
     found = jaxtags.search(Params(), {"b": [3, 6], "beta": [0.3, 5]})

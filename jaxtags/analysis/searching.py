@@ -48,6 +48,10 @@ def search(
     return run_search(SearchSpec.checked(as_dict(params) | given), progress)
 
 
+def _at_an_end(place: float) -> bool:
+    return min(place, 1 - place) < SPREAD[-1]
+
+
 def run_search(spec: SearchSpec, progress: bool | None = None) -> xr.Dataset:
     sizes, rng = spec.sizes, np.random.default_rng(spec.sizes["seed"])
     fresh = itertools.count(int(rng.integers(2**32)))
@@ -93,6 +97,9 @@ def run_search(spec: SearchSpec, progress: bool | None = None) -> xr.Dataset:
 
     if high < np.median(scan_shares) + 0.01:
         message = f"the share of {spec.maximize}s is nearly flat within these bounds. Widen them."
+        warnings.warn(message, stacklevel=3)
+    elif edges := [name for name, at in zip(spec.bounds, best[0], strict=True) if _at_an_end(at)]:
+        message = f"the best {' and '.join(edges)} is at an end of its bounds. More may lie beyond."
         warnings.warn(message, stacklevel=3)
     attrs = provenance(spec.settings(), devices.describe(devices.workers())) | {
         "maximize": spec.maximize,

@@ -34,10 +34,14 @@ def materialize(compute: Callable[[], T], true: Bool[Array, ""] | None) -> T:
 
 
 def shortcut(allowed: Bool[Array, ""], quick: Callable[[], T], general: Callable[[], T]) -> T:
-    """`general()`; on a CPU, `quick()` where that is `allowed` and so gives the same bits."""
+    """`general()`; on a CPU, `quick()` where that is `allowed` and so gives the same bits.
+
+    The result is stored. A GPU would fuse half of it into its user, and store dozens of terms.
+    """
     general = jax.jit(general)
     return jax.lax.platform_dependent(
-        cpu=lambda: jax.lax.cond(allowed, quick, general), default=general
+        cpu=lambda: jax.lax.cond(allowed, quick, general),
+        default=lambda: jax.lax.optimization_barrier(general()),
     )
 
 

@@ -37,7 +37,9 @@ class Estimate(NamedTuple):
         return cls(mean, low, high, float(samples.std(ddof=1)) / math.sqrt(len(samples)))
 
     def __str__(self) -> str:
-        return f"{self.mean:.3f} ± {self.high - self.mean:.3f}"
+        half = self.high - self.mean
+        digits = 3 if half >= 5e-4 else 4 if half >= 5e-5 else 5
+        return f"{self.mean:z.{digits}f} ± {half:.{digits}f}"
 
 
 def gather(specs: Mapping[str, Spec], run: Callable[[int, Spec], xr.Dataset]) -> "Evidence":

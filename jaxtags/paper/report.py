@@ -60,7 +60,7 @@ def report(
 <meta name="viewport" content="width=device-width, initial-scale=1">
 <title>Replication: random tags and heterophily</title><style>{STYLE}</style></head><body>
 <h1>Random tags and heterophily: a replication</h1>
-<p>Of {escape(catalog.CITATION)}, by jaxtags.
+<p>jaxtags has run the experiments of {escape(catalog.CITATION)}.
 <b>{(claims["verdict"] == "holds").sum()} of {len(claims)} claims hold.</b></p>
 <p class="note">{escape(catalog.scale_note(settings))}</p>
 <h2>Claims</h2>

@@ -8,7 +8,7 @@ import pytest
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-FIRST_READ = ("README.md", "settings.md", "api.md")
+FIRST_READ = ("README.md", "settings.md")
 SMALL = {
     "run": ["n=10", "generations=4", "replicates=4"],
     "search": ["n=10", "scan=16", "steps=1", "generations=4", "final_generations=4"],

@@ -52,12 +52,14 @@ def test_base_case(kernel, generations):
     np.testing.assert_array_less(np.abs(shares - [0.494, 0.368, 0.091, 0.047]), margin)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("settings", "wanted"), SHARES, ids=str)
 def test_shares(settings, wanted):
     shares, margin = stationary(settings)
     np.testing.assert_array_less(np.abs(shares - wanted), margin)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("settings", "wanted"), HETEROPHILES, ids=str)
 def test_heterophiles(settings, wanted):
     shares, margin = stationary(settings)

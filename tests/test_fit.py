@@ -76,6 +76,7 @@ def test_intervals_cover_the_truth(data):
         exact.assert_normal(np.log(z.std()) * np.sqrt(2 * trials))  # nor are they too wide
 
 
+@pytest.mark.slow
 def test_the_start_and_the_chunks_do_not_matter(data, monkeypatch):
     near = fit(states(data), TRUTH)
     for start in ({"b": 30, "beta": 0.01, "mu": 0}, {"b": 0.5, "beta": 5, "mu": 0.9}):

@@ -133,6 +133,7 @@ def test_the_command(cli, monkeypatch):
     assert "scale=quick there" in cli(*arguments, "scale=full").err
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "arguments", ["fig5 replicates=20 b=[4,6]", "app7 b=4 mu=0.1 generations=4"]
 )

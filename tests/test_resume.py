@@ -150,6 +150,7 @@ def test_launches_in_one_second_get_their_own_folders(monkeypatch):
     assert len({folder.new_folder("run") for _ in range(3)}) == 3
 
 
+@pytest.mark.slow
 def test_several_devices(spawn):
     env = {"XLA_FLAGS": "--xla_force_host_platform_device_count=3", "JAX_PLATFORMS": "cpu"}
     child = spawn("run", "n=10", "b=[4,5]", "generations=40", "replicates=4", "out=out", env=env)

@@ -22,6 +22,7 @@ def test_it_leaves_the_flat_region_and_climbs():
     assert jaxtags.summarize(again)["stationary_mean"][1] == pytest.approx(found["share"].item())
 
 
+@pytest.mark.slow
 def test_it_says_when_the_bounds_cut_the_climb_short():
     with pytest.warns(UserWarning, match="the best b is at an end"):
         found = jaxtags.search(Params(), {"b": [3, 4]}, **QUICK)

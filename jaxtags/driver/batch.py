@@ -10,7 +10,7 @@ import jax
 import numpy as np
 
 from jaxtags.engine.advance import Program, canonical, compiled_advance, first_generation
-from jaxtags.engine.devices import SHARED_CELLS
+from jaxtags.engine.devices import own_threads
 from jaxtags.engine.threefry import replicate_keys
 from jaxtags.model.params import Params
 from jaxtags.model.state import State, check_values
@@ -46,7 +46,7 @@ class BatchRun:
     batch: Batch
     kernel: Any
     device: Any
-    own_threads: bool
+    cores_filled: bool
     fixed_lengths: bool
 
     def pieces(
@@ -88,7 +88,7 @@ class BatchRun:
         now, fresh = resume[0] if resume else 0, resume is None
         slots, dense = slots_for(self.batch.width), every == 1 or not fixed["measures"]
         cells = self.batch.width * params.n**2
-        advance = compiled_advance(self.device.platform, self.own_threads or cells < SHARED_CELLS)
+        advance = compiled_advance(self.device.platform, own_threads(self.cores_filled, cells))
         # Each call also rearranges the lattices, so large ones take longer turns.
         seconds = CALL_SECONDS * (1 if cells < 1e6 else 8)
         pace = 1 if params.schedule == "asynchronous" or self.kernel != "fast" else 4e7 / cells

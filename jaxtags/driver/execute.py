@@ -103,7 +103,7 @@ class Execution:
             len(batch.points) * max(reached.get(batch.number, 0), 0)
             for batch in batches(spec, self.widths)
         )
-        own_threads = min(lanes, self.busy) >= len(self.workers)
+        cores_filled = min(lanes, self.busy) >= len(self.workers)
         drawing = threading.Lock()
 
         def advance_bar(generations: int) -> None:
@@ -114,13 +114,13 @@ class Execution:
             start = reached.get(batch.number, -1)
             resume = (start, store.lattices(batch)) if store and start >= 0 else None
             kernel = self.step or spec.fixed["kernel"]
-            run = BatchRun(spec, batch, kernel, device, own_threads, device.platform != "cpu")
+            run = BatchRun(spec, batch, kernel, device, cores_filled, device.platform != "cpu")
             for piece, lattices in run.pieces(resume, stop, advance_bar):
                 save(batch, piece, lattices)
 
-        todo = (batch for batch in batches(spec, self.widths) if reached.get(batch.number) != end)
+        left = (batch for batch in batches(spec, self.widths) if reached.get(batch.number) != end)
         with estimate.bar(lanes * end, done, self.progress, self.title) as bar:
-            work_through(todo, self.workers[: self.busy], work, lambda: _import(self.preload))
+            work_through(left, self.workers[: self.busy], work, lambda: _import(self.preload))
 
 
 def _import(modules: Iterable[str]) -> None:

@@ -43,6 +43,11 @@ def lanes_that_fit(point: Mapping[str, Any], device: Any) -> int:
     return max(1, int(0.7 * memory(device) / resources.working_bytes(point)))
 
 
+def own_threads(cores_filled: bool, cells: int) -> bool:
+    """Whether a batch of `cells` stays on its worker's thread, or XLA may share it out."""
+    return cores_filled or cells < SHARED_CELLS
+
+
 def batch_width(point: Mapping[str, Any], lanes: int, workers: list[Any]) -> int:
     """Lanes in a batch: as many as suit the device, in equal batches that keep all workers busy."""
     kind = "cpu" if workers[0].platform == "cpu" else "gpu"

@@ -10,15 +10,13 @@ from jaxtyping import Array, Bool
 T = TypeVar("T")
 
 
-def materialize(compute: Callable[[], T], true: Bool[Array, ""] | None) -> T:
+def materialize(compute: Callable[[], T], true: Bool[Array, ""]) -> T:
     """Store the result of `compute`. Left alone, XLA would compute it again for each neighbour.
 
     The CPU compiler of jaxlib 0.10 ignores `optimization_barrier`, but cannot fuse across a
     branch on `true`, a value that it does not know to be always true. On a GPU a branch would
     wait for the host.
     """
-    if true is None:
-        return compute()
     compute = jax.jit(compute)  # traced once for all its uses below
 
     def never() -> Any:
@@ -61,7 +59,6 @@ def compiler_options(platform: str, own_threads: bool) -> dict[str, Any]:
         return {}
     options: dict[str, Any] = {"xla_cpu_prefer_vector_width": 512}
     if own_threads:
-        # Our threads fill the cores, or the work is small: XLA's would only add hand-overs.
         options["xla_disable_hlo_passes"] = "cpu-parallel-task-assigner"
     return {name: value for name, value in options.items() if _is_known(name, value)}
 

@@ -119,8 +119,7 @@ def _run(program: Program, point: dict[str, Any], lanes: Any, clock: tuple[int, 
     # Outside `jit`, threads can give each core its own batch of replicates.
     count, cores = point["replicates"], resources.cores()
     width = devices.batch_width(point, count, [device] * cores)
-    small = width * point["n"] ** 2 < devices.SHARED_CELLS
-    advance = compiled_advance("cpu", own_threads=count >= cores or small)
+    advance = compiled_advance("cpu", devices.own_threads(count >= cores, width * point["n"] ** 2))
     lanes = jax.tree.map(np.asarray, lanes)
 
     def batch(first: int) -> Any:

@@ -1,0 +1,1 @@
+"""What users hand over as a file or an object: networks, starts and tables of points."""

@@ -11,6 +11,7 @@ record_every: 1         # generations between recorded shares
 snapshot_every: null    # generations between stored lattices, which also make a GIF
 measures: []            # any of cooperation, payoff, same_tag, tag_diversity
 kernel: fast            # or reference, which runs jaxtags.step itself
+state: null             # generation 0: a run's folder, an .npz, or a .csv grid of strategies
 figure: null            # also draw the results as this figure of the paper; its presets set it
 out: null               # the folder for results; the same command with the same out resumes
 config: null            # your own YAML file of settings, or the folder of a run to repeat

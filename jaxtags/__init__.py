@@ -10,13 +10,14 @@ __version__ = "0.1.0"
 
 # Imported on first use, so that `--help` and refusals do not wait for JAX.
 _HOMES = {
-    "STRATEGIES": "settings.model",
+    "EMPTY": "settings.strategies",
+    "STRATEGIES": "settings.strategies",
     "SettingError": "settings.values",
     "Params": "model.params",
     "State": "model.state",
-    "init": "model.state",
+    "init": "model.start",
     "step": "model.step",
-    "step_with": "model.step",
+    "step_with": "model.own_rule",
     "payoffs": "model.interaction",
     "Run": "engine.simulate",
     "simulate": "engine.simulate",
@@ -32,6 +33,7 @@ _HOMES = {
     "search": "analysis.searching",
 }
 __all__ = [
+    "EMPTY",
     "STRATEGIES",
     "Fit",
     "Params",
@@ -65,12 +67,14 @@ if TYPE_CHECKING:
     from jaxtags.driver.sweep import sweep
     from jaxtags.engine.simulate import Run, simulate
     from jaxtags.model.interaction import payoffs
+    from jaxtags.model.own_rule import step_with
     from jaxtags.model.params import Params
-    from jaxtags.model.state import State, init
-    from jaxtags.model.step import step, step_with
+    from jaxtags.model.start import init
+    from jaxtags.model.state import State
+    from jaxtags.model.step import step
     from jaxtags.results.load import load
     from jaxtags.results.summary import summarize
-    from jaxtags.settings.model import STRATEGIES
+    from jaxtags.settings.strategies import EMPTY, STRATEGIES
     from jaxtags.settings.values import SettingError
 
 

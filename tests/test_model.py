@@ -111,8 +111,8 @@ def test_payoffs_equal_on_paper_tie(thousandths, p, q, offset):
 
     gap = total(received + q, given_ + p) - total(received, given_)
     params = Params(b=b, c=c, beta=np.inf)
-    assert advantage(jnp.float32(gap), params) == 0
-    assert advantage(jnp.float32(1e-4 * max(b, c)), params) > 1e9
+    assert advantage(jnp.float32(gap), 8, params) == 0
+    assert advantage(jnp.float32(1e-4 * max(b, c)), 8, params) > 1e9
 
 
 def test_step_is_the_definition_and_is_pure():

@@ -15,8 +15,9 @@ from jaxtags.analysis.history import History
 from jaxtags.analysis.score import Matrix, Score, Vector, hessian, score
 from jaxtags.model.params import Params, as_dict, single
 from jaxtags.model.state import State
+from jaxtags.settings.combinations import check_all_used
 from jaxtags.settings.fitting import checked_free
-from jaxtags.settings.model import DEFAULTS, check_all_used
+from jaxtags.settings.model import DEFAULTS
 from jaxtags.settings.values import SettingError, refusal, show, whole
 
 # The squared distance to the maximum, in standard errors, at which a fit has converged.

@@ -4,14 +4,15 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
-from jaxtags.analysis.mechanism import parent_log_probabilities
-from jaxtags.model.lattice import offsets, stack
-from jaxtags.model.mutation import tag_mutation
+from jaxtags.analysis.mechanism import parent_log_probabilities, require_candidates
+from jaxtags.model.mutation import strategy_law, tag_law
 from jaxtags.model.params import Params, single
-from jaxtags.model.state import State, checked_state
-from jaxtags.settings.fitting import require_synchronous
-from jaxtags.settings.model import STRATEGIES
+from jaxtags.model.state import State, agents_at, checked_state, each_population
+from jaxtags.model.structures import structure_of
+from jaxtags.settings.strategies import STRATEGIES
 from jaxtags.settings.values import SettingError
+
+LARGEST_EXPONENT = 80.0  # that float32 holds
 
 
 def log_prob(next_state: State, state: State, params: Params) -> Float[Array, " *batch"]:
@@ -20,28 +21,32 @@ def log_prob(next_state: State, state: State, params: Params) -> Float[Array, " 
     Differentiable in the numeric parameters. Leading axes of the two states are paired.
     """
     params = single(params)
-    require_synchronous(params.schedule, "the likelihood")
+    require_candidates(params, "the likelihood")
     any_strategy = params.replace(strategies=STRATEGIES)
     after, before = (checked_state(s, any_strategy, batch_axes=None) for s in (next_state, state))
     if after.tags.shape != before.tags.shape:
         shapes = f"{after.tags.shape} and {before.tags.shape}"
         raise SettingError(f"next_state and state have shapes {shapes}. Give equal ones.")
-    each = cell_log_probs
-    for _ in after.tags.shape[:-2]:
-        each = jax.vmap(each, in_axes=(0, 0, None))  # type: ignore[assignment]
-    return each(after, before, params).sum(axis=(-2, -1))
+    return each_population(lambda a, b: cell_log_probs(a, b, params).sum(), params, after, before)
 
 
 @jax.jit
-def cell_log_probs(after: State, before: State, params: Params) -> Float[Array, "n n"]:
+def cell_log_probs(after: State, before: State, params: Params) -> Float[Array, " *cell"]:
     """Given `before`, the cells of `after` are independent: each is a mixture over its parents."""
-    candidates = offsets(params.r, params.neighborhood)
-    mu, mu_tag = params.mu, tag_mutation(params)
-    allowed = jnp.array([name in params.strategies for name in STRATEGIES])[after.strategies]
+    structure, parts = structure_of(params), []
+    for places, log_chances in parent_log_probabilities(before, params):
+        parents, child = agents_at(before, places), agents_at(after, places[:1])
+        inherits = tag_law(parents.tags == child.tags, params)
+        inherits *= strategy_law(params)[parents.strategies, child.strategies]
+        parts.append(_log_mixture(log_chances, inherits))
+    return structure.join(parts)
 
-    same_tag = stack(before.tags, candidates) == after.tags
-    same_strategy = stack(before.strategies, candidates) == after.strategies
-    tag = jnp.where(same_tag, 1 - mu_tag, 0) + mu_tag / params.num_tags
-    strategy = jnp.where(same_strategy, 1 - mu, 0)
-    strategy += jnp.where(allowed, mu / len(params.strategies), 0)
-    return jax.nn.logsumexp(parent_log_probabilities(before, params), axis=0, b=tag * strategy)
+
+def _log_mixture(
+    log_chances: Float[Array, "candidate *cell"], inherits: Float[Array, "candidate *cell"]
+) -> Float[Array, " *cell"]:
+    """`logsumexp` would drop the derivative of a term that `inherits` makes 0, as at mu=0."""
+    top = jnp.where(inherits > 0, log_chances, -jnp.inf).max(axis=0, keepdims=True)
+    top = jax.lax.stop_gradient(jnp.where(jnp.isfinite(top), top, 0))
+    terms = inherits * jnp.exp(jnp.minimum(log_chances - top, LARGEST_EXPONENT))
+    return top[0] + jnp.log(terms.sum(axis=0))

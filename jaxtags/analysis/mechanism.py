@@ -4,49 +4,69 @@ from functools import partial
 
 import jax
 import jax.numpy as jnp
-from jaxtyping import Array, Float
+from jaxtyping import Array, Float, Int
 
 from jaxtags.model.interaction import play
-from jaxtags.model.lattice import look, neighbor_sum, offsets, stack
 from jaxtags.model.params import Params, single
-from jaxtags.model.rules import RULES
-from jaxtags.model.state import State, checked_state, each_lattice
+from jaxtags.model.rules import RULES, parent_logits
+from jaxtags.model.state import State, checked_state, each_population
+from jaxtags.model.structures import structure_of
 from jaxtags.settings.fitting import require_synchronous
-from jaxtags.settings.values import whole
+from jaxtags.settings.strategies import EMPTY
+from jaxtags.settings.values import refusal, whole
 
 
-def parent_log_probabilities(state: State, params: Params) -> Float[Array, "candidate n n"]:
-    pi = stack(play(state, params), offsets(params.r, params.neighborhood))
-    return jax.nn.log_softmax(RULES[params.update](pi, params), axis=0)
+def require_candidates(params: Params, what: str) -> None:
+    if params.update not in RULES:
+        problem = f"{what} has no closed form when births come one by one."
+        raise refusal("update", params.update, f"{problem} Use one of {', '.join(RULES)}.")
+    require_synchronous(params.schedule, what)
 
 
-def expected_offspring(state: State, params: Params) -> Float[Array, "*batch n n"]:
+def parent_log_probabilities(
+    state: State, params: Params
+) -> list[tuple[Int[Array, "candidate *cell"], Float[Array, "candidate *cell"]]]:
+    """For each block of the structure: its candidates' places, and their log-probabilities."""
+    structure = structure_of(params)
+    logits = partial(parent_logits, RULES[params.update], play(state, params, structure), params)
+    return [
+        (block.places, jax.nn.log_softmax(logits(structure, block), axis=0))
+        for block in structure.blocks
+    ]
+
+
+def expected_offspring(state: State, params: Params) -> Float[Array, " *cell"]:
     """The exact mean number of cells of the next generation that have each agent as parent."""
     params = single(params)
-    require_synchronous(params.schedule, "the number of offspring")
+    require_candidates(params, "the number of offspring")
     state = checked_state(state, params, batch_axes=None)
-    return each_lattice(lambda lattice: _offspring(lattice, params), state)
+    return each_population(lambda one: _offspring(one, params), params, state)
 
 
 @jax.jit
-def _offspring(state: State, params: Params) -> Float[Array, "n n"]:
-    steps = jnp.asarray(offsets(params.r, params.neighborhood))
-    chances = jnp.exp(parent_log_probabilities(state, params))
-    # The cell that finds its parent one step ahead lies one step behind that parent.
-    return jax.vmap(look)(chances, -steps[:, None, None]).sum(axis=0)
+def _offspring(state: State, params: Params) -> Float[Array, " *cell"]:
+    total = jnp.zeros(state.tags.size)
+    for places, log_chances in parent_log_probabilities(state, params):
+        total = total.at[places].add(jnp.exp(log_chances))
+    return total.reshape(params.shape)
 
 
 def neighbor_payoffs(
     state: State, params: Params, radius: int | None = None
-) -> Float[Array, "*batch n n"]:
-    """The mean payoff of the other agents within `radius`, by default `r`."""
+) -> Float[Array, " *cell"]:
+    """The mean payoff of the others within `radius`, by default `r`; NaN if there are none."""
     params = single(params)
-    radius = params.r if radius is None else whole("radius", radius, 1, (params.n - 1) // 2)
+    if params.network is None:
+        radius = params.r if radius is None else whole("radius", radius, 1, (params.n - 1) // 2)
+    elif radius not in (None, 1):
+        raise refusal("radius", radius, "on a network only neighbours count. Leave it out.")
     state = checked_state(state, params, batch_axes=None)
-    return each_lattice(lambda lattice: _neighbor_payoffs(lattice, params, radius), state)
+    return each_population(lambda one: _neighbor_payoffs(one, params, radius or 1), params, state)
 
 
 @partial(jax.jit, static_argnums=2)
-def _neighbor_payoffs(state: State, params: Params, radius: int) -> Float[Array, "n n"]:
-    others = offsets(radius, params.neighborhood)[1:]
-    return neighbor_sum(play(state, params)[None], others)[0] / len(others)
+def _neighbor_payoffs(state: State, params: Params, radius: int) -> Float[Array, " *cell"]:
+    pi, around = play(state, params, structure_of(params)), structure_of(params.replace(r=radius))
+    if params.update == "ecological":
+        return around.neighbor_sum(pi) / around.neighbor_sum(jnp.float32(state.strategies != EMPTY))
+    return around.neighbor_sum(pi) / around.degree

@@ -30,7 +30,7 @@ def main(arguments: Arguments) -> int:
     from jaxtags.analysis.fitting import fit
     from jaxtags.analysis.history import from_npz
     from jaxtags.cli.table import columns
-    from jaxtags.driver.batch import params_of
+    from jaxtags.model.params import params_of
 
     with contextlib.ExitStack() as stack:
         states: Any

@@ -20,7 +20,7 @@ from jaxtags.driver.estimate import forecast
 from jaxtags.results import folder
 from jaxtags.results.jobs import Job, manifest_of
 from jaxtags.settings import resources
-from jaxtags.settings.model import check_all_used
+from jaxtags.settings.combinations import check_all_used
 from jaxtags.settings.values import SettingError
 
 MAX_JOBS = 100_000

@@ -9,6 +9,7 @@ from jaxtags.cli.compose import compose, output_folder
 from jaxtags.driver.estimate import cost, duration_text
 from jaxtags.results import folder
 from jaxtags.settings import resources
+from jaxtags.settings.point import Point
 from jaxtags.settings.search import SearchSpec
 from jaxtags.settings.values import refusal, show
 
@@ -22,7 +23,7 @@ def main(arguments: Arguments) -> None:
     out = out or folder.new_folder("search")
 
     with folder.claim(out, {"command": "search", "settings": spec.settings()}):
-        each = cost(spec.model | {"kernel": "fast"}) / spec.model["n"] ** 2
+        each = cost(Point(spec.model)) / Point(spec.model).cells
         seconds = duration_text(5 + each * spec.cell_updates / resources.cores())
         print(f"{spec.cell_updates:.2g} cell updates: about {seconds} on this CPU.")
         found = _search_once(spec, out)

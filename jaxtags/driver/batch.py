@@ -12,23 +12,19 @@ import numpy as np
 from jaxtags.engine.advance import Program, canonical, compiled_advance, first_generation
 from jaxtags.engine.devices import own_threads
 from jaxtags.engine.threefry import replicate_keys
-from jaxtags.model.params import Params
+from jaxtags.model.params import Params, params_of
 from jaxtags.model.state import State, check_values
 from jaxtags.results.batches import Batch, Piece
 from jaxtags.results.checkpoints import Lattices
-from jaxtags.settings import model
 from jaxtags.settings.run import recorded
 from jaxtags.settings.spec import Spec
+from jaxtags.settings.strategies import initial_weights
 from jaxtags.settings.values import SettingError
 
 CHECKPOINT_SECONDS = 20.0
 PIECE_BYTES = 32e6
 CALL_SECONDS = 0.5  # between looks at the progress bar and at Ctrl-C
 FIXED_LENGTHS = (256, 16, 1, 0)  # of loops off the CPU; each takes a compilation
-
-
-def params_of(point: dict[str, Any]) -> Params:
-    return Params(**{name: point[name] for name in model.DEFAULTS})
 
 
 def slots_for(lanes: int) -> int:
@@ -136,7 +132,7 @@ class BatchRun:
         first_key, key = replicate_keys(root, batch.replicates[lanes].astype(np.uint32))
         dtype = np.int32 if callable(self.kernel) else np.uint8
         if lattices is None:
-            mixes = [model.initial_weights(p["initial"], p["strategies"]) for p in points]
+            mixes = [initial_weights(p) for p in points]
             start = jax.device_put((first_key, per_lane(mixes, np.float32)), self.device)
             state = first_generation(*start, params.n, params.num_tags, dtype)
         else:

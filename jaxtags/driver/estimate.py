@@ -1,24 +1,27 @@
 """A rough forecast of a run, and a bar that corrects it."""
 
 import sys
-from typing import Any
 
 from tqdm import tqdm
 
 from jaxtags.settings import resources
-from jaxtags.settings.model import neighborhood_size
+from jaxtags.settings.point import Point
 from jaxtags.settings.spec import Spec
 
 
-def cost(point: dict[str, Any]) -> float:
+def cost(point: Point) -> float:
     """Seconds of one CPU core for a generation of one replicate; good to a factor of three."""
-    size = neighborhood_size(point["r"], point["neighborhood"]) / 9
-    each = 5 * size if size < 3 else 12 * size
-    if point["schedule"] == "asynchronous":
-        each = 400 * size**2
-    if point["kernel"] != "fast":
-        each = 300 * size + (50 * each if point["schedule"] == "asynchronous" else 0)
-    return each * 1e-9 * point["n"] ** 2
+    size = (point.mean_degree + 1) / 9
+    if point.kernel != "fast":
+        each = 300 * size + (20_000 * size**2 if point.one_at_a_time else 0)
+        each += 50 * point.cells * size * (point.update == "birth_death")
+    elif point.update == "birth_death":
+        each = 700 * size
+    elif point.one_at_a_time:
+        each = 100 * size if point.update in ("softmax", "death_birth") else 25 * size
+    else:
+        each = 20 * size if point.network is not None else 5 * size if size < 3 else 12 * size
+    return each * 1e-9 * point.cells
 
 
 def duration_text(seconds: float) -> str:

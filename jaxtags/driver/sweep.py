@@ -12,15 +12,14 @@ from typing import TYPE_CHECKING, Any
 import jax
 import numpy as np
 
-from jaxtags.driver.batch import params_of
 from jaxtags.driver.checks import check_room, manifest_of
 from jaxtags.driver.estimate import forecast
 from jaxtags.driver.execute import Execution
-from jaxtags.model.params import Params, as_dict
+from jaxtags.model.params import Params, as_dict, params_of
 from jaxtags.model.state import State
 from jaxtags.model.step import Step
 from jaxtags.results import folder
-from jaxtags.settings.model import check_all_used
+from jaxtags.settings.combinations import check_all_used
 from jaxtags.settings.spec import Spec
 from jaxtags.settings.values import refusal
 
@@ -88,7 +87,7 @@ def run_in(out: Path, execution: Execution, with_files: bool = True) -> "xr.Data
 def _name_of(step: Step, spec: Spec) -> str:
     """A name that changes with what the function computes, so that an edited one cannot resume."""
     params = params_of(spec.point(0))
-    lattice: Any = jax.ShapeDtypeStruct((params.n, params.n), np.int32)
+    lattice: Any = jax.ShapeDtypeStruct(params.shape, np.int32)
     lowered = jax.jit(step).lower(jax.random.key(0), State(lattice, lattice), params)
     text = re.sub(r"0x[0-9a-f]{8,}", "", lowered.as_text())  # the addresses of callbacks
     digest = hashlib.sha256(text.encode()).hexdigest()[:8]

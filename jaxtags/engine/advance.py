@@ -18,9 +18,11 @@ from jaxtags.engine.measures import count_strategies, measure, shares
 from jaxtags.engine.threefry import Words, fold_in
 from jaxtags.model.mutation import tag_mutation
 from jaxtags.model.params import Params, as_dict
-from jaxtags.model.state import State, state_from_bits
+from jaxtags.model.start import Seeding, state_from_bits
+from jaxtags.model.state import State
 from jaxtags.model.step import Step, step
-from jaxtags.settings.model import DEFAULTS, USED_ONLY_WITH, is_used
+from jaxtags.settings.combinations import CONDITIONAL, is_used
+from jaxtags.settings.model import DEFAULTS
 
 Records = dict[str, Float[Array, "lane slot ..."]]
 FAST = {"synchronous": synchronous, "asynchronous": asynchronous}
@@ -41,7 +43,7 @@ def canonical(params: Params, kernel: str | Step) -> Params:
     if callable(kernel):
         return params
     values = as_dict(params)
-    unused = {name: DEFAULTS[name] for name in USED_ONLY_WITH if not is_used(name, values)}
+    unused = {name: DEFAULTS[name] for name in CONDITIONAL if not is_used(name, values)}
     shared = {"treatment": "inherited", "mu_tag": tag_mutation(params), "initial": "uniform"}
     return params.replace(**(unused | shared))
 
@@ -113,7 +115,9 @@ def first_generation(
         tag_bits, strategy_bits = (
             jnp.bitwise_xor(*fold_in(key, place + np.uint32(first))) for first in (0, n * n)
         )
-        return state_from_bits(tag_bits, strategy_bits, weights, num_tags)
+        return state_from_bits(
+            [tag_bits, strategy_bits], weights, Seeding((n, n), num_tags, (), "")
+        )
 
     state = jax.vmap(one_lane)(key, weights)
     return jax.tree.map(lambda field: field.astype(dtype), state)

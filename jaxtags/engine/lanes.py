@@ -14,9 +14,9 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Int, Integer, Shaped, UInt
 
-from jaxtags.model.lattice import offsets
 from jaxtags.model.params import Params
 from jaxtags.model.state import State
+from jaxtags.model.structures.torus import offsets
 
 T = TypeVar("T")
 Wrapped = UInt[Array, "wrapped_row wrapped_column_lane"]

@@ -7,7 +7,6 @@ from jaxtyping import Array, Float, Int
 from jaxtags.engine.encounters import encounters
 from jaxtags.engine.lanes import Field, Layout, Wrapped
 from jaxtags.model.games import payoff_matrix
-from jaxtags.model.interaction import games_per_agent
 from jaxtags.model.params import Params
 
 BLOCK = 32  # XLA vectorises sums of up to 32 rows, and splits longer ones into slow windows
@@ -49,7 +48,10 @@ def shares(counts: Int[Array, "*batch 4"]) -> Float[Array, "*batch 4"]:
 def measure(
     wrapped: Wrapped, layout: Layout, params: Params, names: tuple[str, ...]
 ) -> dict[str, Float[Array, " lane"]]:
-    met, games = encounters(wrapped, layout, params.self_play), games_per_agent(params)
+    met, games = (
+        encounters(wrapped, layout, params.self_play),
+        len(layout.neighbors) + params.self_play,
+    )
     given, mutual, alike = (_mean(count, layout) for count in (met.given, met.mutual, met.alike))
     reward, sucker, temptation, punishment = map(jnp.float32, payoff_matrix(params))
     one_sided = given - mutual  # over the whole lattice, CD and DC are equally many
@@ -60,6 +62,7 @@ def measure(
             + (sucker + temptation) * one_sided
             + punishment * (games - given - one_sided)
         ),
+        "density": lambda: jnp.ones(layout.lanes, jnp.float32),
         "same_tag": lambda: alike / len(layout.neighbors),
         "tag_diversity": lambda: _tag_diversity(wrapped, layout, params.num_tags),
     }

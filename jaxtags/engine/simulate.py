@@ -17,9 +17,10 @@ from jaxtags.model.params import Params, as_dict, single
 from jaxtags.model.state import State, checked_state
 from jaxtags.model.step import Step
 from jaxtags.settings import resources
-from jaxtags.settings.model import check_all_used, initial_weights
+from jaxtags.settings.combinations import check_all_used
 from jaxtags.settings.run import MAX_GENERATION, count_recorded, recorded
 from jaxtags.settings.spec import Spec
+from jaxtags.settings.strategies import initial_weights
 from jaxtags.settings.values import refusal, whole
 
 
@@ -74,7 +75,7 @@ def simulate(
     root = jnp.asarray(key_words(key))
     first_key, later_key = _keys(root, np.arange(replicates, dtype=np.uint32))
     if state is None:
-        weights = np.array([initial_weights(params.initial, params.strategies)] * replicates, "f4")
+        weights = np.array([initial_weights(as_dict(params))] * replicates, "f4")
         state = first_generation(first_key, weights, params.n, params.num_tags, jnp.int32)
     with np.errstate(over="ignore"):  # a beta beyond float32 is as good as infinite
         shared = canonical(params, point["kernel"])
@@ -104,9 +105,9 @@ def _checked_point(params: Params, settings: dict[str, Any]) -> dict[str, Any]:
     spec = Spec.checked(known | settings, {})
     if not callable(settings["kernel"]):
         check_all_used([spec.fixed])
-    resources.check_lattice(spec.fixed, resources.memory())
+    resources.check_lattice(spec.point(0), resources.memory())
     resources.check_results(spec, resources.memory() / 8, "memory", ", or sweep with out=")
-    return spec.fixed
+    return spec.point(0)
 
 
 def _run(program: Program, point: dict[str, Any], lanes: Any, clock: tuple[int, ...]) -> Any:

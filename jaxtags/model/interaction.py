@@ -2,59 +2,75 @@
 
 import jax
 import jax.numpy as jnp
-from jaxtyping import Array, Float
+from jaxtyping import Array, ArrayLike, Float
 
 from jaxtags.model.games import payoff_matrix
-from jaxtags.model.lattice import neighbor_sum, offsets
 from jaxtags.model.params import Params, single
-from jaxtags.model.state import State, checked_state, each_lattice
-from jaxtags.settings.model import neighborhood_size
+from jaxtags.model.state import State, checked_state, each_population
+from jaxtags.model.structures import Structure, structure_of
+from jaxtags.settings.strategies import EMPTY
 
 
-def payoffs(state: State, params: Params) -> Float[Array, "*batch n n"]:
-    """The total payoff pi of each agent, from one game with each of its neighbours."""
+def payoffs(state: State, params: Params) -> Float[Array, " *cell"]:
+    """The payoff pi of each agent, from one game with each neighbour; 0 in an empty cell."""
     params = single(params)
     state = checked_state(state, params, batch_axes=None)
-    return each_lattice(lambda lattice: play(lattice, params), state)
+    return each_population(lambda one: _payoffs(one, params), params, state)
 
 
 @jax.jit
-def play(state: State, params: Params) -> Float[Array, "n n"]:
-    opponents = offsets(params.r, params.neighborhood)[0 if params.self_play else 1 :]
-    s0, s1 = jnp.float32(state.strategies // 2), jnp.float32(state.strategies % 2)
-    tags = state.tags.astype(jnp.int32)
-    bears = jax.nn.one_hot(tags, params.num_tags, axis=0, dtype=jnp.float32)
+def _payoffs(state: State, params: Params) -> Float[Array, " *cell"]:
+    return play(state, params, structure_of(params))
 
-    def count(planes: Float[Array, "plane n n"]) -> Float[Array, "plane n n"]:
-        return jnp.round(neighbor_sum(planes, opponents))
 
-    def count_alike(trait: Float[Array, "n n"] | float) -> Float[Array, "n n"]:
-        return jnp.take_along_axis(count(bears * trait), tags[None], axis=0)[0]
+def play(state: State, params: Params, structure: Structure) -> Float[Array, " *cell"]:
+    alive = state.strategies != EMPTY
+    tags, strategies = (jnp.int32(jnp.where(alive, x, 0)) for x in (state.tags, state.strategies))
+    s0, s1, here = jnp.float32(strategies // 2), jnp.float32(strategies % 2), jnp.float32(alive)
 
-    alike, helpful_alike = count_alike(1.0), count_alike(s0)
-    unlike, helpful_unlike = len(opponents) - alike, count(s1[None])[0] - count_alike(s1)
+    def count(trait: Float[Array, " *cell"]) -> Float[Array, " *cell"]:
+        return jnp.round(structure.neighbor_sum(trait)) + params.self_play * trait
+
+    def count_alike(trait: Float[Array, " *cell"]) -> Float[Array, " *cell"]:
+        others = structure.alike_sum(trait, tags, params.num_tags)
+        return jnp.round(others) + params.self_play * trait
+
+    games = count(here) if params.update == "ecological" else games_of(params, structure)
+    alike, helpful_alike = count_alike(here), count_alike(s0)
+    unlike, helpful_unlike = games - alike, count(s1) - count_alike(s1)
 
     cc = s0 * helpful_alike + s1 * helpful_unlike
     cd = s0 * alike + s1 * unlike - cc
     dc = helpful_alike + helpful_unlike - cc
-    dd = len(opponents) - cc - cd - dc
+    dd = games - cc - cd - dc
     reward, sucker, temptation, punishment = payoff_matrix(params)
-    return reward * cc + sucker * cd + temptation * dc + punishment * dd
+    pi = reward * cc + sucker * cd + temptation * dc + punishment * dd
+    pi = pi / jnp.maximum(games, 1) if params.accounting == "averaged" else pi
+    return jnp.where(alive, pi, 0) if params.update == "ecological" else pi
 
 
-def games_per_agent(params: Params) -> int:
-    return neighborhood_size(params.r, params.neighborhood) - 1 + params.self_play
+def games_of(params: Params, structure: Structure) -> Float[Array, " *cell"]:
+    """How many each agent plays, where no cell is empty."""
+    return jnp.float32(structure.degree + params.self_play)
 
 
-def tie_tolerance(params: Params) -> Float[Array, ""]:
-    """Payoffs this close are equal on paper, and differ only by float32 rounding."""
+def tie_tolerance(params: Params, games: Float[ArrayLike, " *shape"]) -> Float[Array, " *shape"]:
+    """Payoffs from so many games are equal on paper if they are this close in float32."""
     largest = jnp.abs(jnp.stack(payoff_matrix(params))).max(axis=0)
-    return 2.0**-21 * games_per_agent(params) * largest
+    return 2.0**-21 * (games if params.accounting == "summed" else 1) * largest
 
 
-def advantage(gap: Float[Array, " *shape"], params: Params) -> Float[Array, " *shape"]:
-    """`beta * gap` between two payoffs, exactly 0 at a tie even when beta is infinite."""
-    rounding = jnp.where(jnp.abs(gap) <= tie_tolerance(params), gap, 0)
-    beta = jnp.minimum(params.beta, jnp.finfo(gap.dtype).max)
+def lead(
+    gap: Float[Array, " *shape"], games: Float[ArrayLike, " *shape"], params: Params
+) -> Float[Array, " *shape"]:
+    """The `gap` between two payoffs, exactly 0 at a tie. `games` is the larger of their numbers."""
+    rounding = jnp.where(jnp.abs(gap) <= tie_tolerance(params, games), gap, 0)
     # The rounding goes, but a tie keeps its derivative.
-    return beta * (gap - jax.lax.stop_gradient(rounding))
+    return gap - jax.lax.stop_gradient(rounding)
+
+
+def advantage(
+    gap: Float[Array, " *shape"], games: Float[ArrayLike, " *shape"], params: Params
+) -> Float[Array, " *shape"]:
+    """`beta * gap`, exactly 0 at a tie even when beta is infinite."""
+    return jnp.minimum(params.beta, jnp.finfo(gap.dtype).max) * lead(gap, games, params)

@@ -8,10 +8,18 @@ import jax
 import numpy as np
 from jaxtyping import ArrayLike, Float
 
+from jaxtags.settings import combinations
 from jaxtags.settings import model as settings
+from jaxtags.settings.inputs.graph import Graph
+from jaxtags.settings.point import Point
 from jaxtags.settings.values import check_names, is_list, refusal
 
 Scalar = Float[ArrayLike, ""]
+
+
+@jax.tree_util.register_static
+class Idle(float):
+    """A number that does not count, and so is no leaf: programs rely on the leaves of `Params`."""
 
 
 class Params(eqx.Module):
@@ -41,6 +49,18 @@ class Params(eqx.Module):
     self_play: bool = eqx.field(static=True)
     update: str = eqx.field(static=True)
     schedule: str = eqx.field(static=True)
+    accounting: str = eqx.field(static=True)
+    mutation: str = eqx.field(static=True)
+    invaders: Mapping[str, int] | None = eqx.field(static=True)
+    placement: str = eqx.field(static=True)
+    network: str | Graph | None = eqx.field(static=True)
+    nodes: int = eqx.field(static=True)
+    degree: int = eqx.field(static=True)
+    rewiring: float = eqx.field(static=True)
+    graph_seed: int = eqx.field(static=True)
+    birth: Scalar
+    death: Scalar
+    immigration: Scalar
 
     def __init__(
         self,
@@ -65,14 +85,46 @@ class Params(eqx.Module):
         self_play: bool = False,
         update: str = "softmax",
         schedule: str = "synchronous",
+        accounting: str = "summed",
+        mutation: str = "uniform",
+        invaders: Mapping[str, int] | None = None,
+        placement: str = "random",
+        network: Any = None,
+        nodes: int = 2500,
+        degree: int = 8,
+        rewiring: float = 0.1,
+        graph_seed: int = 0,
+        birth: Scalar = 0.12,
+        death: Scalar = 0.1,
+        immigration: Scalar = 1.0,
         **unknown: Any,
     ) -> None:
         given = locals()
         _refuse_unknown(unknown)
         values = {name: _read(name, given[name]) for name in settings.DEFAULTS}
-        settings.check_together(values)
-        for name, value in values.items():
-            setattr(self, name, value)
+        combinations.check_together(values)
+        for name, setting in settings.SETTINGS.items():
+            idle = setting.numeric and setting.since > 1 and not setting.counts_in(values)
+            plain = isinstance(values[name], float)
+            setattr(self, name, Idle(values[name]) if idle and plain else values[name])
+
+    def __repr__(self) -> str:
+        changed = (
+            f"{name}={float(value) if isinstance(value, float) else value!r}"
+            for name, value in as_dict(self).items()
+            if hasattr(value, "aval") or not np.array_equal(value, settings.DEFAULTS[name])
+        )
+        return f"Params({', '.join(changed)})"
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        """Of the arrays of a `State`."""
+        return combinations.shape_of(as_dict(self))
+
+    @property
+    def graph(self) -> Graph | None:
+        """Internal. `jaxtags.graph(params)` gives it as a networkx graph."""
+        return Point(as_dict(self)).graph
 
     def replace(self, **changes: Any) -> "Params":
         """A checked copy with some parameters changed."""
@@ -91,8 +143,14 @@ def single(params: Params) -> Params:
     for name in settings.NUMERIC:
         if is_list(values[name]):
             raise refusal(name, values[name], "give one number; use jax.vmap or sweep for many.")
-    settings.check_game(values)
+    combinations.check_game(values)
     return Params(**values)
+
+
+def params_of(point: Mapping[str, Any]) -> Params:
+    """A `Point` keeps its own graph, which may be a stored one."""
+    point = point if isinstance(point, Point) else Point(point)
+    return Params(**point.model | {"network": point.stored_graph or point.network})
 
 
 def _refuse_unknown(unknown: Mapping[str, Any]) -> None:

@@ -7,51 +7,45 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import PRNGKeyArray
 
-from jaxtags.model.asynchronous import one_by_one
 from jaxtags.model.interaction import play
-from jaxtags.model.lattice import look, offsets, stack
-from jaxtags.model.mutation import mutate, strategy_codes, tag_mutation
+from jaxtags.model.mutation import children
 from jaxtags.model.params import Params, single
-from jaxtags.model.rules import RULES, Rule
-from jaxtags.model.state import State, checked_state
+from jaxtags.model.rules import RULES, Rule, parent_logits
+from jaxtags.model.schedules import OWN_SCHEDULE, one_by_one
+from jaxtags.model.state import State, agents_at, checked_state
+from jaxtags.model.structures import Structure, structure_of
 
 Step = Callable[[PRNGKeyArray, State, Params], State]
 
 
-def reproduce(key: PRNGKeyArray, state: State, params: Params, rule: Rule) -> State:
+def reproduce(
+    key: PRNGKeyArray, state: State, structure: Structure, params: Params, rule: Rule
+) -> State:
     """The paper's "Reproduction and inheritance", for all cells at once."""
     parent_key, tag_key, strategy_key = jax.random.split(key, 3)
-    candidates = offsets(params.r, params.neighborhood)
+    pi = play(state, params, structure)
 
-    pi = play(state, params)
-    logits = rule(stack(pi, candidates), params)
-    parent = jnp.asarray(candidates)[jax.random.categorical(parent_key, logits, axis=0)]
+    parents, blocks = [], structure.blocks  # the torus is one block
+    keys = jax.random.split(parent_key, len(blocks)) if len(blocks) > 1 else [parent_key]
+    for block_key, block in zip(keys, blocks, strict=True):
+        logits = parent_logits(rule, pi, params, structure, block)
+        chosen = jax.random.categorical(block_key, logits, axis=0)
+        parents.append(jnp.take_along_axis(block.places, chosen[None], axis=0)[0])
 
-    t, s = look(state.tags, parent), look(state.strategies, parent)
-    return State(
-        tags=mutate(tag_key, t, tag_mutation(params), range(params.num_tags)),
-        strategies=mutate(strategy_key, s, params.mu, strategy_codes(params)),
-    )
+    return children(tag_key, strategy_key, agents_at(state, structure.join(parents)), params)
 
 
 def step(key: PRNGKeyArray, state: State, params: Params) -> State:
     """The next generation. Pure: it works under `jit`, `vmap` and `scan`."""
     params = single(params)
-    return _generation(key, checked_state(state, params), params, RULES[params.update])
-
-
-def step_with(rule: Rule) -> Step:
-    """A `step` that picks parents by your own `rule(payoffs, params) -> logits`."""
-
-    def custom_step(key: PRNGKeyArray, state: State, params: Params) -> State:
-        params = single(params)
-        return _generation(key, checked_state(state, params), params, rule)
-
-    return custom_step
+    return generation(key, checked_state(state, params), params, RULES.get(params.update))
 
 
 @partial(jax.jit, static_argnums=3)
-def _generation(key: PRNGKeyArray, state: State, params: Params, rule: Rule) -> State:
+def generation(key: PRNGKeyArray, state: State, params: Params, rule: Rule | None) -> State:
+    structure = structure_of(params)
+    if rule is None:
+        return OWN_SCHEDULE[params.update](key, state, params, structure)
     if params.schedule == "asynchronous":
-        return one_by_one(partial(reproduce, params=params, rule=rule), key, state, params.r)
-    return reproduce(key, state, params, rule)
+        return one_by_one(partial(reproduce, params=params, rule=rule), key, state, structure)
+    return reproduce(key, state, structure, params, rule)

@@ -76,7 +76,7 @@ def stages(specs: Mapping[str, Spec]) -> list[Spec]:
     points: dict[tuple[Any, ...], dict[str, Any]] = {}
     for spec in specs.values():
         for point in spec.points():
-            known = points.setdefault(identity(point), point)
+            known = points.setdefault(identity(point), dict(point))
             known["record_every"] = math.gcd(known["record_every"], point["record_every"])
     sizes = ("generations", "replicates", "record_every")
     rows: dict[tuple[int, ...], list[dict[str, Any]]] = {}

@@ -11,9 +11,8 @@ from jaxtyping import Float
 
 from jaxtags.analysis.curves import chunks, payoff_curves
 from jaxtags.analysis.mechanism import expected_offspring, neighbor_payoffs
-from jaxtags.driver.batch import params_of
 from jaxtags.model.interaction import payoffs
-from jaxtags.model.params import Params
+from jaxtags.model.params import Params, params_of
 from jaxtags.model.state import State
 from jaxtags.paper import catalog
 from jaxtags.results.frame import Frame

@@ -15,7 +15,7 @@ from matplotlib.patches import Patch
 from jaxtags import plots
 from jaxtags.analysis.curves import payoff_curves
 from jaxtags.driver.files import write_table
-from jaxtags.model.lattice import offsets
+from jaxtags.model.structures.torus import offsets
 from jaxtags.paper.catalog import HIGH, LOW
 from jaxtags.paper.evidence import final_states, split_text
 from jaxtags.plots import style

@@ -41,7 +41,7 @@ class Job:
     def places(self, axes: Iterable[str]) -> Iterator[dict[str, Any]]:
         """For each of its points, the coordinates along the merged `axes`."""
         for point in self.spec.points():
-            yield {name: label((self.at | point)[name]) for name in axes}
+            yield {name: label((self.at | dict(point))[name]) for name in axes}
 
 
 def manifest_of(jobs: Sequence[Job]) -> dict[str, Any]:

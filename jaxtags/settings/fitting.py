@@ -3,7 +3,8 @@
 from collections.abc import Mapping
 from typing import Any
 
-from jaxtags.settings.model import MATRIX, NUMERIC, USED_ONLY_WITH, check_game, is_used
+from jaxtags.settings.combinations import CONDITIONAL, check_game, is_used
+from jaxtags.settings.model import MATRIX, NUMERIC
 from jaxtags.settings.values import choice, is_list, refusal
 
 
@@ -15,8 +16,9 @@ def require_synchronous(schedule: str, what: str) -> None:
 
 def require_used(setting: str, value: Any, name: str, point: Mapping[str, Any]) -> None:
     if not is_used(name, point):
-        switch, needed = USED_ONLY_WITH[name]
-        problem = f"{name} has no effect without {switch}={needed}. Set that, or drop {name}."
+        problem = (
+            f"{name} has no effect without {CONDITIONAL[name].text}. Set that, or drop {name}."
+        )
         raise refusal(setting, value, problem)
 
 

@@ -2,13 +2,12 @@
 
 import math
 import os
-from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
 
 import psutil
 
-from jaxtags.settings.model import neighborhood_size
+from jaxtags.settings.footprint import largest_that_fits, working_bytes
+from jaxtags.settings.point import Point
 from jaxtags.settings.run import count_recorded
 from jaxtags.settings.spec import Spec
 from jaxtags.settings.values import SettingError, refusal
@@ -45,32 +44,23 @@ def size_text(count: float) -> str:
     return f"{math.ceil(count / 1e3)} kB"
 
 
-def working_bytes(point: Mapping[str, Any]) -> int:
-    """An upper bound on the device memory that one replicate takes while it runs."""
-    per_cell = 48
-    if point["kernel"] != "fast" and point["schedule"] == "synchronous":
-        candidates = neighborhood_size(point["r"], point["neighborhood"])
-        per_cell += 32 * candidates + 40 * point["num_tags"]
-    return per_cell * (point["n"] + 4 * point["r"]) ** 2
-
-
-def check_lattice(point: Mapping[str, Any], available: float) -> None:
+def check_lattice(point: Point, available: float) -> None:
     needed = working_bytes(point)
     if needed > available:
-        side = int((point["n"] + 4 * point["r"]) * math.sqrt(available / needed)) - 4 * point["r"]
-        other = "" if point["kernel"] == "fast" else ", or kernel=fast"
+        name, fix = largest_that_fits(point, available)
+        other = "" if point.kernel == "fast" else ", or kernel=fast"
         problem = (
             f"one replicate needs {size_text(needed)} of memory, and there is "
-            f"{size_text(available)}. Use n={side} or less{other}."
+            f"{size_text(max(available, 0))}. Use {fix}{other}."
         )
-        raise refusal("n", point["n"], problem)
+        raise refusal(name, point[name], problem)
 
 
 def result_parts(spec: Spec) -> dict[str, int]:
     """Uncompressed bytes of the results, under the setting that governs each part."""
     settings = spec.fixed
     lanes = spec.size * settings["replicates"]
-    lattice = 4 * max(spec.values_of("n")) ** 2
+    lattice = 4 * max(point.cells for point in spec.points())
     records, snapshots = (
         count_recorded(0, settings["generations"], settings[name])
         for name in ("record_every", "snapshot_every")
@@ -114,5 +104,5 @@ def check_memory(spec: Spec, on_disk: bool) -> None:
         return
     # Summaries and figures hold the shares of one point at a time, a few times over.
     first = next(spec.points())
-    one = Spec(first | {"snapshot_every": None, "n": 1}, {})
+    one = Spec(dict(first) | {"snapshot_every": None, "network": None, "n": 1}, {})
     check_results(one, available / 6, "memory")

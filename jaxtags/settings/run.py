@@ -6,36 +6,49 @@ from typing import Any
 import numpy as np
 from jaxtyping import Int
 
-from jaxtags.settings.model import Reader, optional
+from jaxtags.settings.declaration import Setting, declare, optional
 from jaxtags.settings.values import choice, choices, whole
 
-MEASURES = ("cooperation", "payoff", "same_tag", "tag_diversity")
+MEASURES = ("cooperation", "payoff", "same_tag", "tag_diversity", "density")
 MAX_GENERATION = 2**31 - 2  # generations are counted in an int32
-
-DEFAULTS: dict[str, Any] = {
-    "generations": 20_000,
-    "replicates": 24,
-    "seed": 0,
-    "record_every": 1,
-    "snapshot_every": None,
-    "measures": (),
-    "kernel": "fast",
-}
 
 
 def _kernel(name: str, value: Any) -> Any:
     return value if callable(value) else choice(name, value, ("fast", "reference"))
 
 
-READERS: dict[str, Reader] = {
-    "generations": partial(whole, low=0, high=MAX_GENERATION),
-    "replicates": partial(whole, low=1, high=10**8),
-    "seed": partial(whole, low=0, high=2**32 - 1),
-    "record_every": partial(whole, low=1, high=MAX_GENERATION),
-    "snapshot_every": optional(partial(whole, low=1, high=MAX_GENERATION)),
-    "measures": partial(choices, options=MEASURES),
-    "kernel": _kernel,
-}
+def _state(name: str, value: Any) -> Any:
+    from jaxtags.settings.inputs.start import read_start
+
+    return read_start(name, value)
+
+
+_Released = partial(Setting, since=1)
+_interval = partial(whole, low=1, high=MAX_GENERATION)
+
+# fmt: off
+SETTINGS = declare(
+    _Released("generations", 20_000, partial(whole, low=0, high=MAX_GENERATION),
+              "the paper's G"),
+    _Released("replicates", 24, partial(whole, low=1, high=10**8),
+              "independent populations for each point"),
+    _Released("seed", 0, partial(whole, low=0, high=2**32 - 1),
+              "0 to 2^32-1; with a replicate's index it fixes all its random numbers"),
+    _Released("record_every", 1, _interval,
+              "generations between recorded shares; the first and the last are always recorded"),
+    _Released("snapshot_every", None, optional(_interval),
+              "generations between stored states, which also make a GIF"),
+    _Released("measures", (), partial(choices, options=MEASURES),
+              f"any of {', '.join(MEASURES)}"),
+    _Released("kernel", "fast", _kernel,
+              "fast; or reference, which runs jaxtags.step itself"),
+    Setting("state", None, optional(_state),
+            "generation 0: a run's folder, an .npz, or a .csv grid of strategies"),
+)
+# fmt: on
+
+DEFAULTS = {name: setting.default for name, setting in SETTINGS.items()}
+READERS = {name: setting.read for name, setting in SETTINGS.items()}
 
 
 def recorded(start: int, stop: int, every: int | None) -> Int[np.ndarray, " record"]:

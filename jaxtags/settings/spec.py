@@ -11,10 +11,12 @@ from typing import Any
 import numpy as np
 
 from jaxtags.settings import model, run
+from jaxtags.settings.combinations import check_all_used
+from jaxtags.settings.point import DEFAULTS, SETTINGS, Point
 from jaxtags.settings.values import SettingError, check_names, is_list, refusal, show, tidy
 
 READERS = model.READERS | run.READERS
-DEFAULTS = model.DEFAULTS | run.DEFAULTS
+RELEASED = tuple(name for name, setting in SETTINGS.items() if setting.since == 1)
 AXES = (*model.DEFAULTS, "seed")
 LIST_VALUED = ("strategies", "measures")
 MAX_POINTS = 1_000_000
@@ -84,7 +86,8 @@ class Spec:
 
     @classmethod
     def from_record(cls, record: Mapping[str, Any]) -> "Spec":
-        settings, axes = record["settings"], record["axes"]
+        """A setting that the record lacks has its default."""
+        settings, axes = DEFAULTS | record["settings"], record["axes"]
         spec = cls.checked(
             {name: settings[name] for name in DEFAULTS if name not in (*axes, "kernel")},
             {name: settings[name] for name in axes},
@@ -93,9 +96,11 @@ class Spec:
         return cls(spec.fixed | {"kernel": settings["kernel"]}, spec.grid, rows)
 
     def record(self) -> dict[str, Any]:
-        """As JSON, for `from_record`."""
+        """As JSON, for `from_record`. A setting that came later is left out at its default."""
         merged = self.fixed | self.grid
-        record = {"settings": {name: merged[name] for name in DEFAULTS}, "axes": list(self.grid)}
+        later = (name for name in sorted(merged) if name not in RELEASED)
+        names = (*RELEASED, *(name for name in later if merged[name] != DEFAULTS[name]))
+        record = {"settings": {name: merged[name] for name in names}, "axes": list(self.grid)}
         return plain(record | ({"rows": self.rows} if self.rows else {}))
 
     def fingerprint(self) -> str:
@@ -113,19 +118,19 @@ class Spec:
     def size(self) -> int:
         return math.prod(self.shape)
 
-    def points(self) -> Iterator[dict[str, Any]]:
-        """All settings of each point, in row-major order."""
+    def points(self) -> Iterator[Point]:
+        """In row-major order."""
         if self.rows:
-            return (self.fixed | row for row in self.rows)
-        combinations = itertools.product(*self.grid.values())
-        return (self.fixed | dict(zip(self.grid, values, strict=True)) for values in combinations)
+            return (Point(self.fixed | row) for row in self.rows)
+        places = itertools.product(*self.grid.values())
+        return (Point(self.fixed | dict(zip(self.grid, place, strict=True))) for place in places)
 
-    def point(self, number: int) -> dict[str, Any]:
+    def point(self, number: int) -> Point:
         if self.rows:
-            return self.fixed | self.rows[number]
+            return Point(self.fixed | self.rows[number])
         index = np.unravel_index(number, self.shape)
         axes = zip(self.grid.items(), index, strict=True)
-        return self.fixed | {name: axis[i] for (name, axis), i in axes}
+        return Point(self.fixed | {name: axis[i] for (name, axis), i in axes})
 
     def values_of(self, name: str) -> list[Any]:
         if self.rows:
@@ -134,10 +139,9 @@ class Spec:
 
     def check_points(self) -> None:
         for point in self.points():
-            model.check_together(point)
-            model.check_game(point)
+            point.check()
 
     def check(self) -> "Spec":
         self.check_points()
-        model.check_all_used(self.points())
+        check_all_used(self.points())
         return self

@@ -13,7 +13,7 @@ from jaxtyping import Array, Float, Int
 
 from jaxtags.engine.lanes import Field, Layout, per_cell
 from jaxtags.model.games import payoff_matrix
-from jaxtags.model.interaction import games_per_agent, tie_tolerance
+from jaxtags.model.interaction import tie_tolerance
 from jaxtags.model.mutation import tag_mutation, threshold
 from jaxtags.model.params import Params
 
@@ -35,7 +35,7 @@ class Law(NamedTuple):
 
 
 def law_of(params: Params, layout: Layout) -> Law:
-    games = games_per_agent(params)
+    games = len(layout.neighbors) + params.self_play
     matrix = jnp.stack(payoff_matrix(params)).astype(jnp.float32)
     # The unit is a power of two, chosen so that no payoff passes 2^29 units.
     exponent = jnp.maximum(jnp.frexp(games * jnp.abs(matrix).max(0))[1], -97)
@@ -56,7 +56,7 @@ def law_of(params: Params, layout: Layout) -> Law:
     law = Law(
         worth=worth,
         rate=rate,
-        tie=jnp.float32(tie_tolerance(params)) * scale,
+        tie=jnp.float32(tie_tolerance(params, games)) * scale,
         mild=(high - low) * games * rate <= MILD_OCTAVES,
         middle=jnp.round(((high + low) / 2 - matrix[3]) * games),
         strategy_below=threshold(mu),

@@ -10,8 +10,10 @@ from jaxtags.model.interaction import advantage
 from jaxtags.model.params import Params
 
 
-def fermi(pi: Float[Array, "candidate n n"], params: Params) -> Float[Array, "candidate n n"]:
-    lead = advantage(pi[1:] - pi[0], params)
+def fermi(
+    pi: Float[Array, "candidate *cell"], games: Float[Array, "candidate *cell"], params: Params
+) -> Float[Array, "candidate *cell"]:
+    lead = advantage(pi[1:] - pi[:1], jnp.maximum(games[1:], games[:1]), params)
     copy = jax.nn.log_sigmoid(lead)
     stay = jax.nn.logsumexp(jax.nn.log_sigmoid(-lead), axis=0, keepdims=True)
     return jnp.concatenate([stay, copy]) - math.log(len(lead))

@@ -1,0 +1,70 @@
+"""Generation 0."""
+
+import functools
+import math
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Float, Int, PRNGKeyArray, UInt32
+
+from jaxtags.model.params import Params, as_dict
+from jaxtags.model.state import State
+from jaxtags.settings.strategies import EMPTY, STRATEGIES, initial_weights
+
+INVADER_STREAM = np.uint32(2**32 - 1)  # no cell has this counter
+
+
+class Seeding(NamedTuple):
+    """What is static about generation 0."""
+
+    shape: tuple[int, ...]
+    num_tags: int
+    invaders: tuple[int, ...]  # of each strategy
+    placement: str
+
+    @classmethod
+    def of(cls, params: Params) -> "Seeding":
+        invaders = tuple(int((params.invaders or {}).get(name, 0)) for name in STRATEGIES)
+        return cls(params.shape, params.num_tags, invaders, params.placement)
+
+    @property
+    def draws_places(self) -> bool:
+        return any(self.invaders) and self.placement == "random"
+
+
+def init(key: PRNGKeyArray, params: Params) -> State:
+    """Generation 0: uniform tags, any invaders, and other strategies drawn from `initial`."""
+    weights = np.array(initial_weights(as_dict(params)), np.float32)
+    seeding = Seeding.of(params)
+    keys = [key, jax.random.fold_in(key, INVADER_STREAM)] if seeding.draws_places else [key]
+    bits = [part for key in keys for part in jax.random.bits(key, (2, *params.shape), jnp.uint32)]
+    return state_from_bits(bits, weights, seeding)
+
+
+@functools.partial(jax.jit, static_argnums=2)
+def state_from_bits(
+    bits: list[UInt32[Array, " *cell"]], weights: Float[Array, "5"], seeding: Seeding
+) -> State:
+    """A word for each cell's tag and one for its strategy; two more if it `draws_places`."""
+    passed = [weights[0], weights[0] + weights[1], weights[0] + weights[1] + weights[2]]
+    passed.append(passed[2] + weights[3])
+    # The target is in (0, total], so that a weight of zero is never drawn.
+    target = ((bits[1] >> 8) + 1).astype(jnp.float32) * 2.0**-24 * (passed[3] + weights[4])
+    strategies = jnp.asarray(sum((target > edge).astype(jnp.int32) for edge in passed))
+    if any(seeding.invaders):
+        codes = jnp.repeat(jnp.arange(4, dtype=jnp.int32), np.array(seeding.invaders))
+        places = _queue(bits[2:], seeding)[: len(codes)]
+        strategies = strategies.ravel().at[places].set(codes).reshape(seeding.shape)
+    tags = (bits[0] % seeding.num_tags).astype(jnp.int32)
+    return State(*(jnp.where(strategies == 4, EMPTY, field) for field in (tags, strategies)))
+
+
+def _queue(bits: list[UInt32[Array, " *cell"]], seeding: Seeding) -> Int[Array, " cell"]:
+    """The cells in the order in which invaders take them."""
+    if seeding.placement == "center":
+        offset = jnp.arange(seeding.shape[0], dtype=jnp.int32) - seeding.shape[0] // 2
+        bits = [offset[:, None] ** 2 + offset[None] ** 2]
+    places = jnp.arange(math.prod(seeding.shape), dtype=jnp.int32)
+    return jax.lax.sort([*(word.ravel() for word in bits), places], num_keys=len(bits))[-1]

@@ -1,0 +1,125 @@
+"""Any graph. Sums go over its edges, so that a hub costs no more than its own edges do."""
+
+import functools
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, ArrayLike, Bool, Int, PRNGKeyArray
+
+from jaxtags.model.structures.questions import Block, Field, Logits, Weigh
+from jaxtags.settings.inputs.graph import Graph
+
+
+def _logits(weigh: Weigh, places: Int[Array, "candidate node"], degree: int) -> Logits:
+    """Of nodes that all have this degree. One without neighbours is its own parent."""
+    real = weigh(places[: degree + 1]) if degree else jnp.zeros_like(places[:1], float)
+    return jnp.pad(real, ((0, len(places) - degree - 1), (0, 0)), constant_values=-jnp.inf)
+
+
+@dataclass(frozen=True)
+class SimilarNodes:
+    """Nodes whose degrees lie within a factor of two, in rising order."""
+
+    table: Int[np.ndarray, "candidate node"]
+    degrees: Int[np.ndarray, " node"]
+
+    @property
+    def places(self) -> Int[Array, "candidate node"]:
+        return jnp.asarray(self.table)
+
+    def logits(self, weigh: Weigh) -> Logits:
+        degrees, firsts = np.unique(self.degrees, return_index=True)
+        parts = jnp.split(self.places, firsts[1:], axis=1)
+        return jnp.hstack([_logits(weigh, *each) for each in zip(parts, degrees, strict=True)])
+
+
+@dataclass(frozen=True)
+class OneNode:
+    """A node that is drawn as the program runs, and may have any of `degrees`."""
+
+    places: Int[Array, "candidate 1"]
+    degree: Int[Array, ""]
+    degrees: Int[np.ndarray, " distinct"]
+
+    def logits(self, weigh: Weigh) -> Logits:
+        cases = [functools.partial(_logits, weigh, self.places, k) for k in self.degrees]
+        return jax.lax.switch((self.degrees < self.degree).sum(), cases)
+
+
+@dataclass(frozen=True)
+class Network:
+    graph: Graph
+    # Each edge in both directions, sorted by source. A source beyond the last node is no edge.
+    sources: Int[ArrayLike, " arc"]
+    targets: Int[ArrayLike, " arc"]
+    blocks: Sequence[Block]
+    order: Int[np.ndarray, " node"]  # where each node lies among the blocks
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return (self.graph.nodes,)
+
+    @property
+    def degree(self) -> Int[Array, " node"]:
+        return jnp.asarray(self.graph.degrees, jnp.int32)
+
+    def join(self, parts: Sequence[Field]) -> Field:
+        return jnp.concatenate(parts)[self.order]
+
+    def neighbor_sum(self, field: Field) -> Field:
+        return self._sum(field[self.targets])
+
+    def alike_sum(self, field: Field, tags: Field, num_tags: int) -> Field:
+        alike = tags[self.sources] == tags[self.targets]
+        return self._sum(jnp.where(alike, field[self.targets], 0))
+
+    def neighbors(self, place: Int[Array, ""]) -> tuple[Int[Array, " k"], Bool[Array, " k"]]:
+        turn = jnp.arange(max(self.graph.degrees.max(), 1), dtype=jnp.int32)
+        real = turn < self.degree[place]
+        return jnp.where(real, self._end(place, turn), place), real
+
+    def patch(self, key: PRNGKeyArray) -> tuple[Any, Any, "Network", Any]:
+        """The whole state, with only the edges on which the node's candidates play."""
+        graph, node = self.graph, jax.random.randint(key, (), 0, self.graph.nodes, jnp.int32)
+        others, real = self.neighbors(node)
+        candidates = jnp.append(node, others)
+        passed = jnp.cumsum(jnp.append(self.degree[node], jnp.where(real, self.degree[others], 0)))
+        reach = graph.degrees + np.bincount(self.sources, graph.degrees[graph.ends], graph.nodes)
+        arc = jnp.arange(int(reach.max()), dtype=jnp.int32)
+        owner = jnp.minimum(jnp.searchsorted(passed, arc, "right"), len(others))
+        source = candidates[owner]
+        near = replace(
+            self,
+            sources=jnp.where(arc < passed[-1], source, graph.nodes),
+            targets=self._end(source, arc - passed[owner] + self.degree[source]),
+            blocks=[OneNode(candidates[:, None], self.degree[node], np.unique(graph.degrees))],
+            order=np.zeros(1, int),
+        )
+        return node, slice(None), near, 0
+
+    def _end(self, node: Array, turn: Array) -> Array:
+        ends = jnp.asarray(np.append(self.graph.ends, 0), jnp.int32)
+        return ends.at[jnp.asarray(self.graph.first)[node] + turn].get(mode="clip")
+
+    def _sum(self, values: Field) -> Field:
+        return jax.ops.segment_sum(values, self.sources, self.graph.nodes)
+
+
+@functools.lru_cache(maxsize=4)
+def network_of(graph: Graph) -> Network:
+    degrees, ends = graph.degrees, np.append(graph.ends, 0)
+    rising = np.argsort(degrees, kind="stable")
+    octaves = np.ceil(np.log2(np.maximum(degrees[rising], 1)))
+    blocks = []
+    for nodes in np.split(rising, np.flatnonzero(np.diff(octaves)) + 1):
+        turn = np.arange(degrees[nodes].max())[:, None]
+        others = np.where(
+            turn < degrees[nodes], ends.take(graph.first[nodes] + turn, mode="clip"), nodes
+        )
+        blocks.append(SimilarNodes(np.vstack([nodes, others]).astype(np.int32), degrees[nodes]))
+    sources = np.repeat(np.arange(graph.nodes, dtype=np.int32), degrees)
+    return Network(graph, sources, graph.ends, blocks, np.argsort(rising))

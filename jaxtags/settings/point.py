@@ -1,0 +1,123 @@
+"""One value for every setting, and what follows from them."""
+
+import math
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+
+from jaxtags.settings import combinations, model, run
+from jaxtags.settings.inputs import families
+from jaxtags.settings.inputs.graph import Graph
+from jaxtags.settings.values import refusal
+
+SETTINGS = model.SETTINGS | run.SETTINGS
+DEFAULTS = model.DEFAULTS | run.DEFAULTS
+
+# Cells within range r, the centre left out.
+NEIGHBORS = {
+    "moore": lambda r: 4 * r * (r + 1),
+    "hexagonal": lambda r: 3 * r * (r + 1),
+    "von_neumann": lambda r: 2 * r * (r + 1),
+}
+
+
+class Point(Mapping[str, Any]):
+    """Settings that have been read, as attributes or by name. One that is left out has its default.
+
+    `graph` stands in for a generated one, which another networkx might generate otherwise.
+    """
+
+    __slots__ = ("_values", "stored_graph")
+
+    def __init__(self, values: Mapping[str, Any], graph: Graph | None = None) -> None:
+        self._values, self.stored_graph = DEFAULTS | dict(values), graph
+
+    def __getattr__(self, name: str) -> Any:
+        if name not in SETTINGS:
+            raise AttributeError(name)
+        return self._values[name]
+
+    def __getitem__(self, name: str) -> Any:
+        return self._values[name]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._values)
+
+    def __len__(self) -> int:
+        return len(self._values)
+
+    def __repr__(self) -> str:
+        return f"Point({ {k: v for k, v in self.items() if v != DEFAULTS.get(k)} })"
+
+    def __or__(self, changes: Mapping[str, Any]) -> "Point":
+        same_graph = not changes.keys() & set(model.GRAPH)
+        return Point(self._values | dict(changes), self.stored_graph if same_graph else None)
+
+    @property
+    def model(self) -> dict[str, Any]:
+        """The arguments of `Params`."""
+        return {name: self._values[name] for name in model.SETTINGS}
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return combinations.shape_of(self)
+
+    @property
+    def cells(self) -> int:
+        return math.prod(self.shape)
+
+    @property
+    def mean_degree(self) -> float:
+        """Of a generated graph, an estimate that does not generate it."""
+        if self.network is None:
+            return NEIGHBORS[self.neighborhood](self.r)
+        if isinstance(self.network, Graph):
+            return 2 * len(self.network.edges) / self.cells
+        return 2 * families.edge_count(self.network, self.nodes, self.degree) / self.cells
+
+    @property
+    def graph_key(self) -> tuple[Any, ...]:
+        """Equal for points that share a graph: the settings in `model.GRAPH`, where they count."""
+        counted = (name for name in model.GRAPH if combinations.is_used(name, self))
+        values = DEFAULTS | {name: self[name] for name in counted}
+        return tuple(values[name] for name in model.GRAPH)
+
+    @property
+    def graph(self) -> Graph | None:
+        if not isinstance(self.network, str):
+            return self.network
+        return self.stored_graph or families.generate(*self.graph_key)
+
+    @property
+    def has_empty_cells(self) -> bool:
+        return self.update == "ecological"
+
+    @property
+    def one_at_a_time(self) -> bool:
+        return self.schedule == "asynchronous" or self.has_empty_cells
+
+    @property
+    def cell_dtype(self) -> type[np.integer]:
+        """The smallest that holds any tag and any strategy."""
+        return np.int16 if self.has_empty_cells else np.uint8
+
+    def check(self) -> "Point":
+        combinations.check_together(self)
+        combinations.check_game(self)
+        if self.state is not None:
+            self._check_state()
+        return self
+
+    def _check_state(self) -> None:
+        start, rank = self.state, len(self.shape)
+        found = start.strategies.shape
+        if found[-rank:] != self.shape or len(found) > rank + 1:
+            square = len(found) > 1 and found[-1] == found[-2]
+            fix = f"Set n={found[-1]}." if rank == 2 and square else "Give one that fits."
+            problem = f"it has shape {found}, and a population here has {self.shape}. {fix}"
+            raise refusal("state", start, problem)
+        if len(found) > rank and found[0] != self.replicates:
+            problem = f"state={start} has {found[0]} replicates. Set replicates={found[0]}."
+            raise refusal("replicates", self.replicates, problem)
+        combinations.check_cells(start.tags, start.strategies, self)

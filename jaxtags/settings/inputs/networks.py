@@ -1,11 +1,44 @@
 """The reader of `network=`."""
 
+import hashlib
+import os
+import re
+from pathlib import Path
 from typing import Any
 
-from jaxtags.settings.inputs import objects
+from jaxtags.settings.inputs import files, markup, objects
+from jaxtags.settings.inputs.cache import Cache
+from jaxtags.settings.inputs.edge_list import read_edge_list
 from jaxtags.settings.inputs.families import FAMILIES
-from jaxtags.settings.inputs.graph import Graph
-from jaxtags.settings.values import SettingError, choice, refusal
+from jaxtags.settings.inputs.graph import Graph, footprint
+from jaxtags.settings.values import SettingError, refusal, suggestion
+
+MAX_BYTES = 300 * files.MB
+MAX_GML_BYTES = 50 * files.MB  # networkx takes about a second for each megabyte
+
+_OTHER_NAMES = {
+    "ring": "cycle|circle",
+    "small_world": "ws|watts_strogatz",
+    "scale_free": "ba|barab[aá]si(_albert)?|preferential_attachment",
+    "random_regular": "regular",
+    "erdos_renyi": "er|gnp|random|erd[őö]s_r[eé]nyi",
+    "complete": "well_mixed|full|fully_connected|clique",
+}
+# Formats that would pass for an edge list, or fail as one obscurely: a suffix, and how they begin.
+_OTHER_FORMATS = {
+    "Matrix Market": (".mtx", r"%+MatrixMarket"),
+    "an adjacency list": (".adjlist", r"#.*\n# GMT .*\n# .*\n"),
+    "GEXF": (".gexf", r"(?s)<(\?xml.*<)?gexf"),
+    "a web page": (".html", r"(?i)<!doctype html|<html"),
+    "XML": (".xml", r"<\?xml"),
+    "DOT": (".dot", r"(strict +)?(di)?graph( +\S+)?\s*\{\s"),
+    "JSON": (".json", r'\{\s*"|\[\s*[\[{]'),
+    "Cytoscape's SIF": (".sif", "(?!)"),
+    "GDF": (".gdf", "nodedef>"),
+    "UCINET's DL": (".dl", r"(?i)dl\s+n *="),
+}
+
+_READ = Cache(footprint, 256 * files.MB)
 
 
 def read_network(name: str, value: Any) -> str | Graph:
@@ -13,16 +46,60 @@ def read_network(name: str, value: Any) -> str | Graph:
     if isinstance(value, Graph):
         return value
     if isinstance(value, str):
-        return choice(name, value, FAMILIES)
-    try:
+        word = re.sub(r"[\s-]+", "_", value.strip().lower())
+        if word in FAMILIES:
+            return word
+        if re.fullmatch(r"\w*", word) and not os.path.lexists(value):
+            raise refusal(name, value, f"this is neither a family nor a file. {_hint(word)}")
+    with files.blaming(name, value):
+        if files.is_path(value):
+            return _read_file(files.as_path(value), os.fspath(value))
         if objects.is_networkx(value):
             return objects.from_networkx(value)
         if isinstance(value, list | tuple) or getattr(value, "shape", ()):
             return objects.from_matrix(value)
-    except SettingError as error:
-        raise refusal(name, f"<{type(value).__name__}>", str(error)) from None
     raise refusal(
         name,
         value,
         f"give a file, a networkx graph, an adjacency matrix, or one of {', '.join(FAMILIES)}.",
     )
+
+
+def _hint(word: str) -> str:
+    if word in ("torus", "lattice", "grid", "square"):
+        return "For the torus, write network=null."
+    if word in ("hexagonal", "moore", "von_neumann"):
+        return f"For that lattice, write neighborhood={word}."
+    same = [family for family, names in _OTHER_NAMES.items() if re.fullmatch(names, word)]
+    hint = f"Here it is called {same[0]}. " if same else suggestion(word, FAMILIES)
+    return f"{hint}Choose from {', '.join(FAMILIES)}, or give a file."
+
+
+def _read_file(path: Path, name: str) -> Graph:
+    raw = files.read_bytes(path, MAX_BYTES)
+    # By content, since an edit may change neither a file's size nor its time.
+    key = (name, path.absolute(), hashlib.sha256(raw).digest())
+    return _READ.get(key, lambda: _parse(raw, name))
+
+
+def _parse(raw: bytes, name: str) -> Graph:
+    text, assumed = files.decode(files.unpack(raw, MAX_BYTES))
+    suffix = Path(re.sub(r"\.(gz|bz2|xz)$", "", name.lower())).suffix
+    start = text[:100_000].lstrip()
+    if suffix == ".graphml" or (start.startswith("<") and re.search(r"<(\w+:)?graphml\b", start)):
+        return markup.read_graphml(text, name, assumed)
+    if suffix == ".gml" or re.search(r"(?m)^[ \t]*graph\s*\[\s", start):
+        if len(text) > MAX_GML_BYTES:
+            raise SettingError(
+                f"the limit for GML is {MAX_GML_BYTES // files.MB} MB. Save it as an edge list."
+            )
+        return markup.read_gml(text, name, assumed)
+    if re.search(r"(?im)^[ \t]*\*vertices\b", start):
+        return markup.read_pajek(files.plain(text), name, assumed)
+    for kind, (usual_suffix, beginning) in _OTHER_FORMATS.items():
+        if suffix == usual_suffix or re.match(beginning, start):
+            raise SettingError(
+                f"this is {kind}, which is not read. Give an edge list, GraphML, GML or Pajek, "
+                "or load the graph in Python and give it as network=."
+            )
+    return read_edge_list(text, name, assumed)

@@ -8,14 +8,11 @@ from typing import Any
 
 import numpy as np
 
+from jaxtags.settings.inputs.files import counted
 from jaxtags.settings.inputs.graph import Graph, check_size
 from jaxtags.settings.values import SettingError
 
 MAX_DENSE_NODES = 20_000
-
-
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
 def assemble(
@@ -57,7 +54,7 @@ def is_weight(value: Any) -> bool:
         return True
 
 
-def from_networkx(graph: Any, name: str | None = None, assumed: Iterable[str] = ()) -> Graph:
+def from_networkx(graph: Any) -> Graph:
     if graph.is_directed():
         raise SettingError("the graph is directed. Give graph.to_undirected() instead.")
     check_size(len(graph), graph.number_of_edges())
@@ -70,7 +67,7 @@ def from_networkx(graph: Any, name: str | None = None, assumed: Iterable[str] = 
         if str(key).lower() in ("weight", "value")
     )
     pairs = np.fromiter(ends, np.int32).reshape(-1, 2)
-    return assemble(len(graph), pairs, map(_plain, graph), name, weighted=weighted, assumed=assumed)
+    return assemble(len(graph), pairs, map(_plain, graph), None, weighted=weighted)
 
 
 def _plain(label: Any) -> Any:

@@ -1,0 +1,202 @@
+"""Edge lists as SNAP, KONECT, Gephi, R, pandas, networkx and spreadsheets write them."""
+
+import re
+import warnings
+from array import array
+from collections.abc import Iterator
+from decimal import Decimal
+
+import numpy as np
+
+from jaxtags.settings.inputs.files import counted, quoted
+from jaxtags.settings.inputs.graph import MAX_EDGES, MAX_NODES, Graph
+from jaxtags.settings.inputs.headers import Layout, find_layout
+from jaxtags.settings.inputs.objects import assemble, is_weight
+from jaxtags.settings.inputs.table import SEPARATORS, Row, Table, is_number
+from jaxtags.settings.values import SettingError
+
+_WEIGHT_IN_BRACES = re.compile(r"""['"]weight['"]: *(?:np\.\w+\()?([^,})]+)""", re.I)
+_WHOLE_FLOAT = re.compile(r"-?\d{1,19}(?:\.0+|(?:\.\d{1,30})?[eE]\+\d\d?)")
+_ARROWS = ("-", "--", "->", "<-", "<->", "-->", "=>")
+# A name such as #jax in the second column shows that a line may begin with one.
+_HASHTAG = re.compile(r"(?m)^(?:#\w|[^#%\s])(?:[^,;|\t\n]*+[,;|\t] *|[^,;|\s]*+ +)#[^\W\d]\S*")
+
+
+def read_edge_list(text: str, name: str, assumed: list[str]) -> Graph:
+    if (lines := text.count("\n")) > MAX_EDGES + 1000:
+        raise SettingError(
+            f"the file has {lines:,} rows, and the limit is {MAX_EDGES:,}. Give a smaller graph."
+        )
+    table = Table(text, hashtags="#" in text and bool(_HASHTAG.search(text)))
+    layout = find_layout(table)
+    separators = SEPARATORS.get(table.separator, repr(table.separator))
+    assumed = [*assumed, f"columns are separated by {separators}.", *layout.assumed]
+    if asymmetric := _comment(table, r"% *asym\b"):
+        raise _directed(f"row {asymmetric} says 'asym'", "change that to 'sym'")
+    bipartite = bool(_comment(table, r"% *bip\b"))
+    if bipartite:
+        assumed.append("each column numbers its own nodes ('bip'), so they are L1... and R1...")
+    labels, pairs, weighted = _collect(table, layout, bipartite)
+    labels, pairs = _whole_numbers(labels, pairs, assumed)
+    # SNAP calls a graph directed even if it lists each edge both ways.
+    if declared := _comment(table, r"[#%\s]+directed (graph|network)"):
+        _check_mutual(labels, pairs, declared)
+        assumed.append(f"row {declared} says 'directed', but every edge is listed both ways.")
+    if len({label.casefold() for label in labels}) < len(labels):
+        assumed.append("names that differ only in letter case are different nodes.")
+    if doubt := _doubt(table, layout):
+        warnings.warn(f"{name}: {doubt}", stacklevel=2)
+    return assemble(len(labels), pairs, labels, name, weighted=weighted, assumed=assumed)
+
+
+def _comment(table: Table, pattern: str) -> int | None:
+    return next((number for number, line in table.comments if re.match(pattern, line, re.I)), None)
+
+
+def _directed(evidence: str, fix: str) -> SettingError:
+    return SettingError(
+        f"the graph is directed: {evidence}. To make it undirected, {fix}; "
+        "each edge then counts both ways."
+    )
+
+
+def _edge_rows(table: Table, layout: Layout) -> Iterator[Row]:
+    """The rows, checked for what would make their two cells something other than an edge."""
+    one, other = layout.ends
+    width = None
+    for row in table.rows(layout.after):
+        cells = row.cells
+        if len(cells) <= other or not cells[one] or not cells[other]:
+            raise SettingError(
+                f"row {row.number}, column {(other if row.cell(one) else one) + 1} is blank, and "
+                f"an edge needs two nodes ({quoted(table.separator.join(cells))}). Mend or delete "
+                "the row. Nodes without edges need GraphML, GML or Pajek."
+            )
+        if len(cells) != width:
+            if width is not None or layout.header:
+                _check_width(table, layout, row, width or len(layout.header))
+            width = len(cells)
+        if layout.direction and row.cell(layout.direction).lower() in _says_directed(layout):
+            where = f"row {row.number}, column {layout.direction + 1}"
+            raise _directed(f"{where} says {cells[layout.direction]!r}", "delete that column")
+        if cells[other] in _ARROWS and len(cells) > other + 1 and table.separator == " ":
+            raise SettingError(
+                f"row {row.number} has {cells[other]!r} between its nodes. Delete these signs; "
+                "each edge then counts both ways, as in any undirected graph."
+            )
+        if cells != layout.header:  # files that were joined repeat it
+            yield row
+
+
+def _says_directed(layout: Layout) -> tuple[str, ...]:
+    flag = layout.header[layout.direction or 0].lower() == "directed"
+    return ("directed", "true", "yes", "1") if flag else ("directed",)
+
+
+def _words(row: Row, layout: Layout) -> list[str]:
+    """The cells after the edge that could be the rest of a name."""
+    rest = row.cells[layout.ends[1] + 1 :]
+    rest = rest[: next((i for i, cell in enumerate(rest) if cell.startswith(("#", "{"))), None)]
+    return [
+        cell for cell in rest if cell and not is_number(cell) and cell.lower() not in ("na", "nan")
+    ]
+
+
+def _check_width(table: Table, layout: Layout, row: Row, before: int) -> None:
+    """Rows of different lengths are the sign of a separator inside a name."""
+    first = next(r for r in table.head if r.number > layout.after)
+    if layout.header:
+        spilt = len(row.filled) > len(layout.header) and _words(row, layout)
+        spilt = spilt and (len(layout.header) <= layout.ends[1] + 1 or table.separator == " ")
+    else:
+        spilt = table.separator in " ," and _words(row, layout) + _words(first, layout)
+    if spilt:
+        raise SettingError(
+            f"row {row.number} has {len(row.cells)} columns after one with {before}, so its two "
+            f"nodes are unclear. Put names with {SEPARATORS.get(table.separator, 'separators')} "
+            "in double quotes, or separate the columns by tabs."
+        )
+
+
+def _collect(table: Table, layout: Layout, bipartite: bool) -> tuple[list[str], np.ndarray, bool]:
+    """The labels in order of first mention, the pairs of positions, and whether weights differ."""
+    one, other = layout.ends
+    position: dict[str, int] = {}
+    ends = array("i")
+    weight, weighted, last = layout.weight, False, ""
+    for number, cells in _edge_rows(table, layout):
+        pair = ("L" + cells[one], "R" + cells[other]) if bipartite else (cells[one], cells[other])
+        for label in pair:
+            at = position.get(label)
+            if at is None:
+                at = position[label] = len(position)
+                _check_new_node(label, at, number)
+            ends.append(at)
+        if not weighted and weight is not None and weight < len(cells) and cells[weight] != last:
+            last = cells[weight]
+            weighted = _is_weight(last)
+    if not ends:
+        raise SettingError("the file has a header but no edges. Write two nodes in each row.")
+    return list(position), np.array(ends, np.int32).reshape(-1, 2), weighted
+
+
+def _check_new_node(label: str, position: int, row: int) -> None:
+    if position >= MAX_NODES:
+        raise SettingError(f"row {row} passes the limit of {MAX_NODES:,} nodes. Give fewer.")
+    if "\n" in label:
+        raise SettingError(
+            f"in row {row} the name {quoted(label)} goes on in the next line. "
+            'Close its quote ("), or take the line break out.'
+        )
+
+
+def _is_weight(cell: str) -> bool:
+    if braces := _WEIGHT_IN_BRACES.search(cell):
+        return is_weight(braces[1])
+    return is_number(cell) and is_weight(cell.replace(",", "."))
+
+
+def _whole_numbers(
+    labels: list[str], pairs: np.ndarray, assumed: list[str]
+) -> tuple[list[str], np.ndarray]:
+    """pandas and NumPy may write node 7 as 7.0, and R writes node 100000 as 1e+05."""
+    odd = [label for label in labels if not label.removeprefix("-").isdigit()]
+    if not odd or not all(_WHOLE_FLOAT.fullmatch(x) and float(x).is_integer() for x in odd):
+        return labels, pairs
+    whole = {label: str(int(Decimal(label))) for label in odd}
+    assumed.append(f"read {counted(len(odd), 'name')} such as {odd[0]} as whole numbers.")
+    position: dict[str, int] = {}
+    moved = [position.setdefault(whole.get(label, label), len(position)) for label in labels]
+    return list(position), np.array(moved, np.int32)[pairs]
+
+
+def _check_mutual(labels: list[str], pairs: np.ndarray, row: int) -> None:
+    listed = np.sort(pairs @ np.array([len(labels), 1]))
+    reverse = pairs @ np.array([1, len(labels)])
+    one_way = listed[np.searchsorted(listed, reverse) % len(listed)] != reverse
+    if one_way.any():
+        source, target = (quoted(labels[i]) for i in pairs[one_way.argmax()])
+        evidence = f"row {row} says so, and {source} to {target} has no edge back"
+        raise _directed(evidence, f"delete row {row}")
+
+
+def _doubt(table: Table, layout: Layout) -> str | None:
+    """Where the rules gave a graph, but the user may have meant another."""
+    body = [row for row in table.head if row.number > layout.after]
+    width = len(body[0].cells)
+    counts = [row.cells[0] for row in body] == [str(i + 1) for i in range(len(body))]
+    if layout.header and width == len(layout.header) + 1 and counts:
+        return (
+            "the first column has no blank name above it, so it was read as nodes. "
+            "If it holds row numbers, delete it."
+        )
+    if table.separator == " " and not layout.header and _words(body[0], layout):
+        return (
+            f"only the first two words of each row were read, as in {quoted(body[0].cells[0])} "
+            f"and {quoted(body[0].cells[1])}. Put names with spaces in double quotes."
+        )
+    for number, line in table.comments:
+        among_edges = number > layout.after and re.match(r"#[^\W\d]", line) and '"' not in line
+        if among_edges and table.separator != " " and len(table.split(line)) == width:
+            return f"row {number} was skipped as a comment. If it is an edge, quote its first name."
+    return None

@@ -1,0 +1,178 @@
+"""From text to rows of cells: separators, quotes and comments."""
+
+import csv
+import itertools
+import re
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from jaxtags.settings.inputs.files import plain
+from jaxtags.settings.values import SettingError
+
+# In order of precedence: a name may hold a comma more readily than a tab.
+SEPARATORS = {"\t": "tabs", ";": "semicolons", ",": "commas", "|": "bars", " ": "spaces"}
+HEAD_ROWS = 200
+TITLE_ROWS = 30
+
+_BRACKETS = r"\([^()]*\)|\[[^\[\]]*\]|\{(?:[^{}]|\{[^{}]*\})*\}"
+_GROUPS = re.compile(rf'"[^"]*"|{_BRACKETS}')
+_NUMBER = re.compile(r"[-+]?(?:\d+(?:[.,]\d*)?|[.,]\d+)(?:[eE][-+]?\d+)?")
+_DECIMAL_COMMA = re.compile(r"[-+]?[\d.]+,\d+(?:[eE][-+]?\d+)?")
+# A remark after the data. C#, Room #5 and Room # 5 are names.
+_REMARK = re.compile(r"[ \t]#[ \t]+(?!\d+[ \t]*(?:$|[,;|\t]))|(?<=[,;| \t]\d)[ \t]+#(?!\d)")
+_SPECIAL = re.compile(r'["#(\[{]')
+_COMMENT_STARTS = ("#", "%", "// ", "```")
+
+
+class Row(NamedTuple):
+    number: int  # as an editor or a spreadsheet counts
+    cells: list[str]
+
+    @property
+    def filled(self) -> list[str]:
+        return [cell for cell in self.cells if cell]
+
+    def cell(self, column: int) -> str:
+        return self.cells[column] if column < len(self.cells) else ""
+
+
+def is_number(cell: str) -> bool:
+    return bool(_NUMBER.fullmatch(cell))
+
+
+def lines_of(text: str) -> Iterator[tuple[int, str]]:
+    """Numbered lines, split a piece at a time to save memory."""
+
+    def pieces() -> Iterator[list[str]]:
+        start = 0
+        while start < len(text):
+            end = text.find("\n", start + 2**16)
+            end = len(text) if end < 0 else end
+            yield text[start:end].split("\n")
+            start = end + 1
+
+    return enumerate(itertools.chain.from_iterable(pieces()), 1)
+
+
+def _separator(lines: list[str]) -> str:
+    lines = [_GROUPS.sub("0", _REMARK.split(line[:4000])[0]) for line in lines]
+    body = lines[len(lines) // 2 :]  # clear of any title
+    words = [re.findall(r"[^\s;|]+", line) for line in body]
+    candidates = [separator for separator in SEPARATORS if separator != " "]
+    every_word = list(itertools.chain.from_iterable(words))
+    if all(len(row) > 1 for row in words) and all(
+        _DECIMAL_COMMA.fullmatch(word) for word in every_word if "," in word
+    ):
+        candidates.remove(",")
+    # Some lists of numbers mix tabs and spaces.
+    if all(map(is_number, every_word)) and any(re.search(r"\d +[-\d]", line) for line in body):
+        candidates.remove("\t")
+
+    def spread(separator: str) -> tuple[int, int]:
+        # A tab at the end of a line separates nothing.
+        found = [separator in line.strip() for line in lines]
+        return sum(found[-len(body) :]), sum(found)
+
+    best = max(candidates, key=spread)
+    in_body, in_all = spread(best)
+    return best if in_all and (2 * in_body >= len(body) or 2 * in_all >= len(lines)) else " "
+
+
+class Table:
+    """The rows of a text, without empty ones and comments. Cells are stripped of spaces.
+
+    With `hashtags`, a line that begins with a name such as #jax is a row and not a comment.
+    """
+
+    def __init__(
+        self, text: str, longest: int = 10**6, separator: str | None = None, hashtags: bool = False
+    ) -> None:
+        self.text, self._longest, self._hashtags = plain(text), longest, hashtags
+        declared = re.match(r'"?sep=(\\t|.)"?[,;\t ]*\n', self.text, re.I)
+        self._skip = 1 if declared else 0
+        sample = list(self._sample())
+        if not sample:
+            raise SettingError("the file has no rows of data. Save it again.")
+        separator = declared[1].replace("\\t", "\t") if declared else separator
+        if separator == '"':
+            raise SettingError("row 1 makes the quote the separator. Use a comma or a semicolon.")
+        self.separator = separator or _separator([line for _, line in sample])
+        between = r"\s" if self.separator == " " else re.escape(self.separator)
+        self._cell = re.compile(rf"((?:{_BRACKETS}|[^{between}])*+)[{between}]")
+        self._sampled = dict(sample)
+        self.comments: list[tuple[int, str]] = []  # the first of those passed so far
+        self.head = list(itertools.takewhile(lambda row: row.number <= sample[-1][0], self.rows()))
+        if not self.head:
+            raise SettingError("the file has no rows of data. Save it again.")
+
+    def _is_comment(self, line: str) -> bool:
+        return line.startswith(_COMMENT_STARTS) and not (self._hashtags and re.match(r"#\w", line))
+
+    def _sample(self) -> Iterator[tuple[int, str]]:
+        rows, room = HEAD_ROWS, 2 * 10**6
+        for number, line in itertools.islice(lines_of(self.text), self._skip, None):
+            if line.strip(' \t,;"') and not self._is_comment(line.lstrip()):
+                yield number, line
+                rows, room = rows - 1, room - len(line)
+                if rows <= 0 or room <= 0:
+                    return
+
+    def rows(self, after: int = 0) -> Iterator[Row]:
+        """The rows with a number above `after`."""
+        separator, spaces = self.separator, self.separator == " "
+        self.comments = []
+        lines = lines_of(self.text)
+        for number, line in itertools.islice(lines, self._skip, None):
+            if len(line) > self._longest:
+                raise SettingError(
+                    f"row {number} has {len(line):,} characters, and the limit is "
+                    f"{self._longest:,}. Check that this is the right file."
+                )
+            start = line.lstrip()
+            if start.startswith(_COMMENT_STARTS) and self._is_comment(start):
+                if len(self.comments) < 1000:
+                    self.comments.append((number, start))
+                continue
+            if _SPECIAL.search(line):
+                cells = self.split(line, number, lines)
+            else:
+                cells = line.split() if spaces else list(map(str.strip, line.split(separator)))
+            if number > after and any(cells):
+                yield Row(number, cells)
+
+    def split(
+        self, line: str, number: int = 0, rest: Iterator[tuple[int, str]] | None = None
+    ) -> list[str]:
+        """The cells of one line. A quoted cell may go on in the `rest` of the lines."""
+        spaces = self.separator == " "
+        remark = _REMARK.search(line) if "#" in line else None
+        if remark and line.count('"', 0, remark.start()) % 2 == 0:
+            line = line[: remark.start()]
+        if '"' not in line or (line.endswith("}") and '"' not in line.partition("{")[0]):
+            # Brackets hold together (0, 1) and {'weight': 2, 'year': 1990}.
+            cells = [cell.strip() for cell in self._cell.findall(line + self.separator)]
+            return [cell for cell in cells if cell] if spaces else cells
+
+        def feed() -> Iterator[str]:
+            yield (line.replace("\t", " ").strip() if spaces else line) + "\n"
+            yield from (more + "\n" for _, more in itertools.islice(rest or (), 50))
+            raise csv.Error
+
+        try:
+            cells = next(csv.reader(feed(), delimiter=self.separator, skipinitialspace=True))
+        except csv.Error:
+            raise SettingError(f'row {number} opens a quote (") that is never closed.') from None
+        return [cell.strip() for cell in cells]
+
+    def has_row_names(self, header: Row) -> bool:
+        """R's write.table begins each row with a name in quotes, and the header with nothing."""
+        body = [row for row in self.head if row.number > header.number]
+        return (
+            len({row.cells[0] for row in body}) == len(body) > 0
+            and all(len(row.cells) == len(header.cells) + 1 for row in body)
+            and all(re.match(r'"\d+"', self._sampled.get(row.number, "")) for row in body)
+        )
+
+    def named(self, header: Row) -> Row:
+        """The header, with the blank name that R leaves out above its row names."""
+        return Row(header.number, ["", *header.cells]) if self.has_row_names(header) else header

@@ -8,11 +8,11 @@ from typing import Any, NoReturn
 from hydra.core.override_parser.overrides_parser import OverridesParser
 from hydra.errors import HydraException
 
+from jaxtags.cli.paths import PATHS, read_path, unquoted
 from jaxtags.settings.spec import LIST_VALUED
 from jaxtags.settings.values import SettingError, number_hint, refusal
 
-# Hydra's grammar would reject `résultats` and read `1e3` as 1000.0.
-PATHS = ("out", "config", "data")
+WITH_JOBS = ("run", "fixation")
 HYDRA_FOLDERS = ("hydra.run.dir", "hydra.sweep.dir")
 
 
@@ -43,8 +43,10 @@ def parse(command: str, argv: list[str]) -> Arguments:
     flags = parser.parse_intermixed_args(argv)
 
     multirun = flags.multirun or "hydra.mode=MULTIRUN" in flags.overrides
-    if multirun and command != "run":
-        raise SettingError(f"-m: only `jaxtags run` has jobs. Run `jaxtags {command}` without it.")
+    if multirun and command not in WITH_JOBS:
+        raise SettingError(
+            f"-m: only run and fixation have jobs. Use jaxtags {command} without it."
+        )
     arguments = Arguments(command, multirun, config_dir=flags.config_dir)
     if flags.cfg or flags.info:
         arguments.query = ["--cfg", flags.cfg] if flags.cfg else ["--info", flags.info]
@@ -59,9 +61,7 @@ def _add(arguments: Arguments, override: str) -> None:
     if not equals or not name:
         raise SettingError(f"{override}: write settings as name=value, with no spaces.")
     if name in HYDRA_FOLDERS:
-        arguments.values.setdefault("out", _unquoted(text))
-    elif name in PATHS:
-        arguments.values[name] = None if text == "null" else _unquoted(text)
+        arguments.values.setdefault("out", unquoted(text))
     elif re.match(r"hydra[./]", name):
         if name == "hydra/launcher" and not arguments.multirun:
             raise refusal(name, text, "a launcher runs the jobs of a multirun. Add -m.")
@@ -71,7 +71,9 @@ def _add(arguments: Arguments, override: str) -> None:
     else:
         arguments.values.pop(name, None)
         arguments.swept.pop(name, None)
-        is_sweep, value = _read(name, text)
+        is_sweep, value = (
+            read_path(name, text, arguments.multirun) if name in PATHS else _read(name, text)
+        )
         if is_sweep and not arguments.multirun:
             raise refusal(name, text, _several_values(arguments.command, name, text))
         (arguments.swept if is_sweep else arguments.values)[name] = value
@@ -95,14 +97,14 @@ def _read(name: str, text: str) -> tuple[bool, Any]:
 
 
 def _several_values(command: str, name: str, text: str) -> str:
-    if "(" in text:
+    if name in ("config", "state", "points"):
+        return "give one file" + (
+            ", or add -m for a job with each." if command in WITH_JOBS else "."
+        )
+    if "(" in text and name not in PATHS:
         return f"this needs -m. For a grid axis, write '{name}=${{linspace:first,last,count}}'."
-    if name in (*LIST_VALUED, "free"):
+    if name in (*LIST_VALUED, "free", "data"):
         return f"a list needs brackets: '{name}=[{text}]'."
     one = number_hint(name, text) + " " if re.fullmatch(r"-?\d+,\d+|\d+(,\d{3})+", text) else ""
-    many = f"For several values, write '{name}=[{text}]' or add -m." if command == "run" else ""
+    many = f"For several values, write '{name}=[{text}]' or add -m." if command in WITH_JOBS else ""
     return f"a comma separates values. {one}{many}".strip()
-
-
-def _unquoted(text: str) -> str:
-    return text[1:-1] if len(text) > 1 and text[0] == text[-1] and text[0] in "'\"" else text

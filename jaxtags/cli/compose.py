@@ -18,8 +18,9 @@ from hydra.errors import HydraException
 from omegaconf import OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
-from jaxtags.cli.arguments import PATHS, Arguments
-from jaxtags.cli.help import CONF, config_name
+from jaxtags.cli.arguments import Arguments
+from jaxtags.cli.help import COMMANDS, CONF, config_name, takes_model
+from jaxtags.cli.paths import PATHS
 from jaxtags.cli.user_file import read_config
 from jaxtags.results import folder
 from jaxtags.settings.values import (
@@ -40,10 +41,10 @@ def compose(
 ) -> dict[str, Any]:
     """All settings of a command. `values` stands in for the typed ones; `beneath` for conf/'s."""
     typed = given(arguments, values)
-    experiment = None if arguments.command == "reproduce" else typed.pop("experiment", None)
+    experiment = typed.pop("experiment", None) if takes_model(arguments.command) else None
     experiment = None if is_unset(experiment) else str(experiment)
     base = dict(_preset(arguments.command, experiment, arguments.config_dir, (*arguments.hydra,)))
-    check_names(typed, [*base, *(["experiment"] if "config" in base else [])])
+    check_names(typed, [*base, *(["experiment"] if takes_model(arguments.command) else [])])
     if beneath:
         plain = _preset(arguments.command, None, None, ())
         base |= {name: value for name, value in beneath.items() if base[name] == plain[name]}
@@ -53,7 +54,7 @@ def compose(
 def given(arguments: Arguments, values: Mapping[str, Any] | None = None) -> dict[str, Any]:
     """The user's own settings: those on the command line, over those in `config`."""
     typed = dict(arguments.values if values is None else values)
-    if typed.get("config") is None or arguments.command == "reproduce":
+    if typed.get("config") is None or not takes_model(arguments.command):
         return typed
     return read_config(typed["config"]) | typed
 
@@ -91,9 +92,10 @@ def _preset(
     del settings["hydra"]
     if experiment:
         own = _preset(command, None, None, ())
-        # A preset for `run` may also say how long to run, which the other commands decide.
-        ours = _preset("run", None, None, ()) if command != "run" else {}
-        check_names(settings, own | ours)
+        # A preset may also hold what only another command knows, such as how long to run.
+        if strange := settings.keys() - own.keys():
+            others = {n for c in COMMANDS if takes_model(c) for n in _preset(c, None, None, ())}
+            check_names({name: settings[name] for name in strange - others}, own)
         settings = {name: settings[name] for name in own}
     return settings
 

@@ -9,6 +9,10 @@ CONF = _PACKAGE / "conf" if (_PACKAGE / "conf").is_dir() else _PACKAGE.parent / 
 
 COMMANDS = {
     "run": "Simulate one point or a sweep.",
+    "merge": "Join stored runs. Settings that differ become axes.",
+    "plot": "Draw stored results as PDF, SVG or PNG.",
+    "export": "Write stored results as tidy CSV, for R or a spreadsheet.",
+    "fixation": "Measure how likely a few invaders are to take over.",
     "reproduce": "Redraw every figure of the paper, and test its claims.",
     "fit": "Estimate parameters from consecutive lattices.",
     "search": "Find the parameters that maximise a strategy's share.",
@@ -19,7 +23,19 @@ EXAMPLES = {
         "'b=[3,4,5]' 'beta=${geomspace:0.1,10,9}'   # a list is an axis; also ${linspace:a,b,k}",
         "-m treatment=random,inherited b=3,4,5      # a Hydra multirun, with any launcher",
         "experiment=nowak_may n=100",
+        "network=my_school.csv treatment=random b=6",
+        "'b=[3,4,5,6]' replicates=48 out=my-run extend=true   # add to an earlier run",
         "config=my.yaml --cfg job                   # show the settings, and run nothing",
+    ],
+    "merge": ["'data=[monday,tuesday]' out=both"],
+    "plot": [
+        "data=outputs/my-run out=figure.pdf",
+        "data=outputs/my-run out=b.svg kind=against x=b 'where={beta:1}'",
+    ],
+    "export": ["data=outputs/my-run out=series.csv"],
+    "fixation": [
+        "network=ring nodes=10 degree=2 update=death_birth schedule=asynchronous num_tags=1 "
+        "'b=[2,4,6]' runs=1e6",
     ],
     "reproduce": ["scale=full out=paper"],
     "fit": ["data=outputs/my-run 'free=[b,mu]'"],
@@ -31,11 +47,17 @@ def config_name(command: str) -> str:
     return "config" if command == "run" else command
 
 
+def takes_model(command: str) -> bool:
+    """Whether it has the model's settings, and with them `experiment` and `config`."""
+    file = CONF / f"{config_name(command)}.yaml"
+    return file.exists() and "- model\n" in file.read_text(encoding="utf-8")
+
+
 def overview() -> str:
     lines = [f"  {name:<11}{purpose}" for name, purpose in COMMANDS.items()]
     return "\n".join(
         [
-            "jaxtags: tag-based cooperation on a lattice.\n",
+            "jaxtags: tag-based cooperation on lattices and networks.\n",
             "usage: jaxtags COMMAND [name=value ...]\n",
             *lines,
             "\njaxtags COMMAND --help explains each setting.",
@@ -45,7 +67,7 @@ def overview() -> str:
 
 def help_text(command: str) -> str:
     lines = [COMMANDS[command], "", *(f"  jaxtags {command} {e}" for e in EXAMPLES[command])]
-    if command != "reproduce":
+    if takes_model(command):
         lines += ["", "The model:", *_explained("model")]
     lines += ["", "The command:", *_explained(config_name(command))]
     if command == "run":

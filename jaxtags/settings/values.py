@@ -68,7 +68,7 @@ def check_names(settings: Mapping[str, Any], known: Collection[str]) -> None:
 
 def is_unset(value: Any) -> bool:
     return value is None or (
-        isinstance(value, str) and value.strip().lower() in ("", "~", "none", "null")
+        isinstance(value, str) and value.strip().lower() in ("", "~", "none", "null", "unset")
     )
 
 

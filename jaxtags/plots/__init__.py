@@ -1,6 +1,8 @@
-"""Figures from datasets. Each function returns a Matplotlib figure and changes no global state."""
+"""Each function returns a Matplotlib figure, draws into `ax` if given, and leaves pyplot alone."""
 
+from jaxtags.plots import backend  # noqa: F401 (first, since it imports Matplotlib)
 from jaxtags.plots.curves import payoff_curves
+from jaxtags.plots.degrees import by_degree
 from jaxtags.plots.grids import against, heatmaps, measures, shares
 from jaxtags.plots.path import search_path
 from jaxtags.plots.series import over_time
@@ -10,6 +12,7 @@ from jaxtags.plots.style import COLORS
 __all__ = [
     "COLORS",
     "against",
+    "by_degree",
     "heatmaps",
     "lattice",
     "measures",

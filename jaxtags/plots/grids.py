@@ -1,133 +1,172 @@
-"""Outcomes against the axes of a sweep."""
+"""Outcomes against the axes of a sweep, or the columns of a table of points."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure
 
 from jaxtags.plots import style
-from jaxtags.plots.series import SINGLES, draw_series, lines, over_time
-from jaxtags.results.summary import grid_axes, mean_interval, outcomes
-from jaxtags.settings.run import MEASURES
-from jaxtags.settings.values import SettingError, choice, refusal
+from jaxtags.plots.design import Design, Scale, numeric_axes
+from jaxtags.plots.given import Results, as_results
+from jaxtags.plots.maps import draw_map, means
+from jaxtags.plots.series import draw_series, label_shares, lines, over_time, singles
+from jaxtags.results.outcomes import complete, outcomes, recorded_measures
+from jaxtags.settings.values import choice, refusal
+
+__all__ = ["against", "heatmaps", "measures", "numeric_axes", "shares"]
+
+STATISTICS = ("last", "stationary")
+MAX_ROWS = 6
 
 
-def numeric_axes(results: xr.Dataset) -> list[str]:
-    """Axes with a scale, longest first; the others become panels."""
-    scaled = [
-        dim
-        for dim in grid_axes(results)
-        if results[dim].dtype.kind in "if" and results.sizes[dim] > 1 and dim != "seed"
-    ]
-    return sorted(scaled, key=lambda dim: -results.sizes[dim])
+def shares(results: Results, statistic: str = "last", *, ax: Any = None) -> style.AnyFigure:
+    """The figure that fits: shares over time, against one axis, or maps over two."""
+    results, statistic = as_results(results), choice("statistic", statistic, STATISTICS)
+    names = [scale.name for scale in Design(results).natural()]
+    if not names:
+        return over_time(results, ax=ax)
+    if len(names) == 1:
+        return against(results, names[0], statistic, ax=ax)
+    return heatmaps(results, names[0], names[1], statistic, ax=ax)
 
 
-def shares(results: xr.Dataset) -> Figure:
-    """The figure that fits: shares over time, against one axis, or heat maps over two."""
-    axes = numeric_axes(results)
-    if not axes:
-        return over_time(results)
-    return against(results, axes[0]) if len(axes) == 1 else heatmaps(results, *axes[:2])
-
-
-def against(results: xr.Dataset, x: str, statistic: str = "last") -> Figure:
+def against(
+    results: Results, x: str, statistic: str = "last", *, ax: Any = None
+) -> style.AnyFigure:
     """Mean shares with 95% bands; `statistic` is "last" or "stationary"."""
-    values, caption = _outcome(results, "share", statistic, [x])
-    others = [dim for dim in grid_axes(results) if dim != x]
+    design = Design(results := as_results(results))
+    scale = design.scale("x", x)
+    values, caption = _outcome(results, "share", statistic)
+    others = design.others([scale])
     shown = style.facets(results, others)
-    figure, axes = style.panels(len(shown), sharey=True)
-    for ax, index in zip(axes, shown, strict=True):
-        _draw_against(ax, values.isel(index), x)
-        ax.set_ylim(0, 1)
-        style.set_title(ax, style.title_of(results, index))
-        if ax.get_subplotspec().is_first_col():  # type: ignore[union-attr]
-            ax.set_ylabel(f"share {caption}")
+    figure, axes = style.panels(len(shown), ax=ax, sharey=True)
+    for each, index in zip(axes, shown, strict=True):
+        _draw_against(each, values.isel(index), design, scale)
+        style.set_title(each, design.title(index))
+    label_shares(axes, caption, every=ax is not None)
     style.legend(figure, axes)
     style.note_omitted(figure, results, others, len(shown))
     return figure
 
 
-def heatmaps(results: xr.Dataset, x: str, y: str, statistic: str = "last") -> Figure:
-    """Mean shares over two axes: a column for each strategy, a row for each other combination."""
-    values, caption = _outcome(results, "share", statistic, [x, y])
-    names = [name for name, _, _ in lines(values)] or ["defector"]
-    others = [dim for dim in grid_axes(results) if dim not in (x, y)]
-    shown = style.facets(results, others, most=6)
-    figure, axes = style.panels(len(shown) * len(names), len(names), sharex=True, sharey=True)
-    for column, name in enumerate(names):
-        own = values.sel(strategy=name) if "strategy" in values.dims else values
-        own_axes, top = axes[column :: len(names)], float(np.nanmax(_means(own), initial=1e-9))
-        for ax, index in zip(own_axes, shown, strict=True):
-            mesh = _draw_heatmap(ax, own.isel(index), x, y, vmin=0, vmax=top)
-            style.set_title(ax, "\n".join(filter(None, [name, style.title_of(results, index)])))
-            ax.label_outer()
-        label = f"share {caption}"
-        figure.colorbar(mesh, ax=own_axes, location="bottom", label=label, pad=0.02, aspect=16)
+def heatmaps(
+    results: Results, x: str, y: str, statistic: str = "last", *, ax: Any = None
+) -> style.AnyFigure:
+    """Mean shares over two axes: a column for each strategy, a row for each other combination.
+
+    Over two columns of a table of points, each point is a dot.
+    """
+    design = Design(results := as_results(results))
+    scales = _two(design, x, y)
+    values, caption = _outcome(results, "share", statistic)
+    columns = list(lines(values)) or [("no data", values.isel(strategy=0))]
+    others = design.others(scales)
+    shown = style.facets(results, others, most=MAX_ROWS)
+    count = len(shown) * len(columns)
+    figure, axes = style.panels(count, len(columns), ax, sharex=True, sharey=True)
+    for column, (name, own) in enumerate(columns):
+        own_axes, mean = axes[column :: len(columns)], means(own)
+        ends = {"vmin": np.nanmin(mean, initial=0), "vmax": np.nanmax(mean, initial=1e-9)}
+        for each, index in zip(own_axes, shown, strict=True):
+            drawn = draw_map(each, own.isel(index), *scales, **ends)
+            _note_beside(each, design, scales)
+            style.set_title(each, f"{name}\n{design.title(index)}")
+            if ax is None:
+                each.label_outer()
+        place: Any = {"location": "bottom", "pad": 0.02, "aspect": 16} if ax is None else {}
+        own_axes[0].figure.colorbar(drawn, ax=own_axes, label=caption, **place)
     style.note_omitted(figure, results, others, len(shown))
     return figure
 
 
-def measures(results: xr.Dataset) -> Figure:
-    """A column for each recorded measure, drawn as `shares` would draw it."""
-    names = [name for name in MEASURES if name in results]
-    if not names:
-        raise SettingError("results: no measures were recorded. Run with measures=[...].")
-    scaled = numeric_axes(results)[:2]
-    others = [dim for dim in grid_axes(results) if dim not in scaled]
-    shown = style.facets(results, others, most=6)
-    figure, axes = style.panels(len(shown) * len(names), len(names))
+def measures(
+    results: Results,
+    x: str | None = None,
+    y: str | None = None,
+    statistic: str = "last",
+    *,
+    ax: Any = None,
+) -> style.AnyFigure:
+    """A column for each recorded measure: against `x`, over `x` and `y`, or as in `shares`."""
+    design = Design(results := as_results(results))
+    names, statistic = recorded_measures(results), choice("statistic", statistic, STATISTICS)
+    scales = design.natural()
+    if x is not None or y is not None:
+        scales = [design.scale("x", x)] if y is None else _two(design, x, y)
+    others = design.others(scales)
+    shown = style.facets(results, others, most=MAX_ROWS)
+    figure, axes = style.panels(len(shown) * len(names), min(len(names), 5), ax)
     for column, name in enumerate(names):
-        values = _outcome(results, name, "last", scaled)[0] if scaled else results[name]
-        for ax, index in zip(axes[column :: len(names)], shown, strict=True):
-            if len(scaled) == 2:
-                figure.colorbar(_draw_heatmap(ax, values.isel(index), *scaled))
-            elif scaled:
-                _draw_against(ax, values.isel(index), *scaled)
+        values, caption = _outcome(results, name, statistic) if scales else (results[name], name)
+        complete(results, name)
+        for each, index in zip(axes[column :: len(names)], shown, strict=True):
+            if len(scales) == 2:
+                drawn = draw_map(each, values.isel(index), *scales)
+                each.figure.colorbar(drawn, ax=each, label=caption.removeprefix(name).strip())
+                _note_beside(each, design, scales)
+            elif scales:
+                _draw_against(each, values.isel(index), design, *scales)
+                each.set_ylabel(caption.removeprefix(name).strip())
             else:
-                draw_series(ax, values.isel(index))
-            style.set_title(ax, "\n".join(filter(None, [name, style.title_of(results, index)])))
+                draw_series(each, values.isel(index))
+            style.set_title(each, f"{name}\n{design.title(index)}")
     style.note_omitted(figure, results, others, len(shown))
     return figure
 
 
-def _outcome(
-    results: xr.Dataset, name: str, statistic: str, axes: list[str]
-) -> tuple[xr.DataArray, str]:
-    statistic = choice("statistic", statistic, ("last", "stationary"))
-    for axis in axes:
-        if axis not in grid_axes(results) or results[axis].dtype.kind not in "if":
-            known = ", ".join(numeric_axes(results)) or "none"
-            raise refusal("axis", axis, f"not a numeric axis of these results. They have: {known}.")
-    values = outcomes(results, name)[statistic]
-    if "strategy" in results[name].coords and "strategy" not in values.dims:
-        values = values.assign_coords(strategy=results["strategy"].item())
-    when = "at the last generation" if statistic == "last" else "over the second half"
-    return values.sortby(axes) if axes else values, when
+def _two(design: Design, x: Any, y: Any) -> list[Scale]:
+    scales = [design.scale("x", x), design.scale("y", y)]
+    if x == y:
+        raise refusal("y", y, "it is x too. Give two different axes.")
+    return scales
 
 
-def _means(values: xr.DataArray) -> np.ndarray:
-    return mean_interval(values.transpose("replicate", ...).values)[0]
+def _outcome(results: xr.Dataset, name: str, statistic: str) -> tuple[xr.DataArray, str]:
+    statistic = choice("statistic", statistic, STATISTICS)
+    found = outcomes(results, name)
+    spans = found.attrs["spans"]
+    if "generation" not in results.coords:
+        when = ""
+    elif len(spans) != 1:
+        when = " at the last generation" if statistic == "last" else " over the second half"
+    elif statistic == "last" or spans[0][0] == spans[0][1]:
+        when = f" at generation {spans[0][1]:,}"
+    else:
+        when = ", generations {:,}–{:,}".format(*spans[0])
+    stationary = "stationary " * (when.startswith(",") and name == "share")
+    return found[statistic].rename(
+        name
+    ), f"{stationary}{name}{when}" if name == "share" else f"{name} {when.strip(', ')}"
 
 
-def _draw_against(ax: Axes, values: xr.DataArray, x: str) -> None:
-    along = style.positions(ax, values[x].values, x)
-    for name, color, own in lines(values):
-        samples = own.transpose("replicate", x).values
-        # A band alone would hide replicates that split into two outcomes.
-        ax.plot(along, samples[:SINGLES].T, ".", color=color, alpha=0.2, markersize=2.5, mew=0)
-        style.band(ax, along, samples, color, name, marker="o", markersize=2.5)
+def _draw_against(ax: Axes, values: xr.DataArray, design: Design, scale: Scale) -> None:
+    ticks, place = np.unique(scale.values, return_inverse=True)
+    order = np.argsort(place, kind="stable")
+    along = style.positions(ax, ticks, scale.name)[place[order]]
+    # A line between points that differ in something else too would claim a curve.
+    joined = len(ticks) == len(place) and not design.beside(scale, [scale])
+    for name, own in lines(values):
+        samples = own.transpose("replicate", scale.dim).values[:, order]
+        look = style.look(name, marked=True) | {"markersize": 4 if len(along) < 30 else 2.5}
+        if joined:
+            # A band alone would hide replicates that split into two outcomes.
+            dots = {"color": look["color"], "alpha": 0.55, "markersize": 4, "mew": 0}
+            ax.plot(along, np.transpose(singles_at(samples)), ".", **dots)
+        (style.band if joined else style.whiskers)(ax, along, samples, name, **look)
+    _note_beside(ax, design, [scale])
 
 
-def _draw_heatmap(ax: Axes, values: xr.DataArray, x: str, y: str, **limits: Any) -> Any:
-    edges = []
-    for which, name in (("x", x), ("y", y)):
-        centres = style.positions(ax, values[name].values, name, which).astype(float)
-        log = (ax.get_xscale() if which == "x" else ax.get_yscale()) == "log"
-        centres = np.log(centres) if log else centres
-        padded = np.pad(centres, 1, mode="reflect", reflect_type="odd")
-        middles = (padded[1:] + padded[:-1]) / 2
-        edges.append(np.exp(middles) if log else middles)
-    means = _means(values.transpose("replicate", y, x))
-    return ax.pcolormesh(*edges, means, cmap="viridis", rasterized=True, **limits)
+def singles_at(samples: np.ndarray) -> np.ndarray:
+    """Of (replicate, x): at each x, single replicates from the lowest to the highest."""
+    return np.hstack([singles(column[:, None]) for column in samples.T])
+
+
+def _note_beside(ax: Axes, design: Design, scales: Sequence[Scale]) -> None:
+    names = list(dict.fromkeys(name for each in scales for name in design.beside(each, scales)))
+    if names:
+        listed = ", ".join(names) if len(names) < 4 else f"{len(names)} other settings"
+        ax.xaxis.label.set_text(
+            f"{ax.get_xlabel()}\n({listed} var{'y' if names[1:] else 'ies'} too)"
+        )

@@ -1,22 +1,23 @@
 """The course of a search."""
 
-import xarray as xr
-from matplotlib.figure import Figure
+from typing import Any
 
 from jaxtags.plots import style
+from jaxtags.plots.given import Results, holding
 
 
-def search_path(found: xr.Dataset) -> Figure:
-    """The result of `jaxtags.search`: its scan and path, and the share along the path."""
+def search_path(found: Results, *, ax: Any = None) -> style.AnyFigure:
+    """The result of `jaxtags.search`, or its folder: scan and path, and the share along it."""
+    found = holding(found, "found", "scan", "search")
     names, strategy = list(map(str, found["parameter"].values)), found.attrs["maximize"]
-    figure, (space, course) = style.panels(2)
+    figure, (space, course) = style.panels(2, ax=ax)
     # The first two parameters or, if there is only one, that and the share.
     scan, path, best = (
         [*found[name].values.T, found[share].values]
         for name, share in (("scan", "scan_share"), ("path", "path_share"), ("best", "share"))
     )
     dots = space.scatter(scan[0], scan[1], c=found["scan_share"], s=22, vmin=0, label="scan")
-    figure.colorbar(dots, ax=space, label=f"{strategy} share")
+    space.figure.colorbar(dots, ax=space, label=f"{strategy} share")
     space.plot(*path[:2], color="#D55E00", marker=".", markersize=3, linewidth=1, label="path")
     space.plot(*best[:2], "*", color="white", markeredgecolor="black", markersize=13, label="best")
     labels = [style.SYMBOLS.get(name, name) for name in names] + [f"{strategy} share"]

@@ -1,37 +1,47 @@
 """Shares over time."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from typing import Any
 
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure
 
 from jaxtags.plots import style
-from jaxtags.results.summary import grid_axes
+from jaxtags.plots.design import Design
+from jaxtags.plots.given import Results, as_results
+from jaxtags.results.outcomes import SHARES, mean_interval, within_unit
+from jaxtags.settings.values import SettingError
 
 POINTS = 500  # more than a figure can show
 SINGLES = 24
 
 
-def over_time(results: xr.Dataset) -> Figure:
-    """Means, 95% bands and faint single replicates; a panel for each point."""
-    dims = grid_axes(results)
-    shown = style.facets(results, dims)
-    figure, axes = style.panels(len(shown), sharey=True)
-    for ax, index in zip(axes, shown, strict=True):
-        draw_series(ax, results["share"].isel(index))
-        ax.set_ylim(0, 1)
-        style.set_title(ax, style.title_of(results, index))
-        if ax.get_subplotspec().is_first_col():  # type: ignore[union-attr]
-            ax.set_ylabel("share of agents")
+def over_time(results: Results, *, ax: Any = None) -> style.AnyFigure:
+    """Means, 95% bands and thin single replicates; a panel for each point."""
+    design = Design(results := as_results(results))
+    shown = style.facets(results, design.axes)
+    figure, axes = style.panels(len(shown), ax=ax, sharey=True)
+    for each, index in zip(axes, shown, strict=True):
+        draw_series(each, results["share"].isel(index))
+        style.set_title(each, design.title(index))
+    label_shares(axes, "share of agents", every=ax is not None)
     style.legend(figure, axes)
-    style.note_omitted(figure, results, dims, len(shown))
+    style.note_omitted(figure, results, design.axes, len(shown))
     return figure
 
 
+def label_shares(axes: Sequence[Axes], text: str, every: bool) -> None:
+    for ax in axes:
+        if every or ax.get_subplotspec().is_first_col():  # type: ignore[union-attr]
+            ax.set_ylabel(text)
+    if within_unit(np.nan_to_num([ax.dataLim.intervaly for ax in axes], posinf=0, neginf=0)):
+        for ax in axes:
+            ax.set_ylim(-0.02, 1.02)  # so that the frame hides no line at 0 or 1
+
+
 def has_early_records(generations: np.ndarray) -> bool:
-    return len(generations) > 1 and generations[-1] >= 200 * generations[1]
+    return len(generations) > 1 and 0 < 200 * generations[1] <= generations[-1]
 
 
 def thinned(series: xr.DataArray) -> xr.DataArray:
@@ -44,36 +54,56 @@ def thinned(series: xr.DataArray) -> xr.DataArray:
     return series
 
 
-def lines(values: xr.DataArray) -> Iterator[tuple[str, str, xr.DataArray]]:
-    """Name, colour and values of each strategy that occurs, or of the one measure."""
-    if "strategy" not in values.coords:
-        yield str(values.name), style.MEASURE_COLOR, values
-        return
-    values = values if "strategy" in values.dims else values.expand_dims("strategy")
-    for name in map(str, values["strategy"].values):
-        if (values.sel(strategy=name) > 0).any():
-            yield name, style.COLORS[name], values.sel(strategy=name)
+def lines(values: xr.DataArray) -> Iterator[tuple[str, xr.DataArray]]:
+    """Name and values of each strategy that occurs, or of the one measure."""
+    if "strategy" not in values.coords or values.name != "share":
+        yield str(values.name), values
+    elif "strategy" not in values.dims:
+        yield str(values["strategy"].item()), values
+    else:
+        for number, name in enumerate(values["strategy"].values):
+            if np.any(np.abs((own := values.isel(strategy=number)).values) > 0):
+                yield str(name), own
+
+
+def singles(samples: np.ndarray) -> np.ndarray:
+    """At most SINGLES replicates, from the lowest to the highest, so that no takeover is missed."""
+    if len(samples) <= SINGLES:
+        return samples
+    ranked = np.argsort(np.nan_to_num(mean_interval(samples.T)[0]))
+    return samples[ranked[np.linspace(0, len(samples) - 1, SINGLES).round().astype(int)]]
 
 
 def draw_series(ax: Axes, series: xr.DataArray) -> None:
+    if "generation" not in series.coords:
+        raise SettingError("results: they have no generations. Select without drop=True or mean.")
     for dim in ("replicate", "generation"):
         series = series if dim in series.dims else series.expand_dims(dim)
+    series = series.compute()
+    if not series.indexes["generation"].is_monotonic_increasing:
+        series = series.sortby("generation")
     # In a multirun, a job may have recorded other generations than its neighbours.
-    series = series.compute().dropna("generation", how="all")
-    logarithmic = has_early_records(series["generation"].values)
-    series = thinned(series)
+    kept = series.dropna("generation", how="all")
+    logarithmic = has_early_records(series["generation"].values) and kept.sizes["generation"] > 1
+    end, series = series["generation"].values[-1], thinned(kept)
     x = series["generation"].values
-    marker = "o" if len(x) < 12 else None
-    for name, color, values in lines(series):
-        samples = values.transpose("replicate", "generation").values
+    for name, values in lines(series):
+        samples, look = (
+            values.transpose("replicate", "generation").values,
+            style.look(name, len(x) < 12),
+        )
         if len(samples) > 1:
-            ax.plot(x, samples[:SINGLES].T, color=color, alpha=0.13, linewidth=0.4)
-        style.band(ax, x, samples, color, name, marker=marker, clip_on=marker is None)
+            ax.plot(x, singles(samples).T, color=look["color"], alpha=0.4, linewidth=0.5)
+        style.band(ax, x, samples, name, clip_on=len(x) >= 12, **look)
     ax.set_xlabel("generation")
-    if logarithmic:
-        ax.set_xscale("symlog", linthresh=x[1], linscale=0.3)
+    if not len(x):
+        ax.text(0.5, 0.5, "no data", ha="center", va="center", transform=ax.transAxes)
+    elif logarithmic:
+        ax.set_xscale("symlog", linthresh=max(x[0], x[1] * (x[0] == 0)), linscale=0.3)
         ax.xaxis.set_major_formatter("{x:,.0f}")
-    else:
+    elif ax.get_xscale() == "linear":
         ax.xaxis.get_major_locator().set_params(integer=True, min_n_ticks=1, nbins=5)  # type: ignore[call-arg]
     if len(x) > 1:
-        ax.set_xlim(x[0], x[-1])
+        ax.set_xlim(x[0], end)
+    if series.name in SHARES and series.name != "share" and within_unit(series.values):
+        ax.set_ylim(-0.02, 1.02)

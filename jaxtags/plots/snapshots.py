@@ -1,98 +1,173 @@
-"""Pictures of lattices."""
+"""Pictures of populations, on a lattice or a network."""
 
+import math
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import xarray as xr
-from matplotlib import colormaps
+from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
-from matplotlib.colors import ListedColormap
-from matplotlib.figure import Figure
-from matplotlib.patches import Patch
 from PIL import Image
 
-from jaxtags.plots import style
+from jaxtags.plots import cells, style
+from jaxtags.plots.design import Design
+from jaxtags.plots.figure import Figure
+from jaxtags.plots.given import Results, as_results, is_run, is_state
+from jaxtags.plots.populations import (
+    FIELDS,
+    Population,
+    chosen_points,
+    frames,
+    of_point,
+    of_state,
+)
 from jaxtags.results.folder import atomic
-from jaxtags.results.summary import grid_axes, points
+from jaxtags.settings.values import SettingError
 
-SIDE = 250  # of the corner that is shown of a larger lattice, so that single cells stay visible
 FRAMES = 200
+MAX_POINTS, MAX_GRAPHS = 12, 4  # each graph needs a layout of its own
 
 
-def lattice(results: xr.Dataset, replicate: int = 0) -> Figure:
-    """The final strategies and tags of one replicate. Of a sweep, its first finished point."""
-    chosen, title, num_tags = _choose(results, replicate)
-    figure, _ = _draw(chosen["final_strategies"].values, chosen["final_tags"].values, num_tags)
-    figure.suptitle(f"last generation, {title}", fontsize=10, parse_math=False)
+def lattice(
+    results: Results, replicate: Any = None, *, params: Any = None, ax: Any = None
+) -> style.AnyFigure:
+    """The final strategies and tags of one replicate, by default the first.
+
+    After `results.sel(snapshot=5)`, those of generation 5. Of a sweep, up to 12 of its points.
+    A State or a Run is drawn as a square lattice, unless its `params` say otherwise.
+    `ax` is one Axes for the strategies, or two for the tags as well.
+    """
+    if params is None and hasattr(replicate, "neighborhood"):
+        replicate, params = None, replicate
+    titled, note = populations(results, params, MAX_GRAPHS)
+    position = titled[0][1].position(replicate)
+    whens = {population.when for _, population in titled}
+    parts = {cells.part(population) for _, population in titled}
+    numbers = titled[0][1].replicates
+    shared = [
+        *(whens if len(whens) == 1 else []),
+        titled[0][0] if len(titled) == 1 else note,
+        f"replicate {numbers[position]}" if numbers else "",
+        *(parts if len(parts) == 1 else []),
+    ]
+    heading = _joined(shared)
+    if ax is not None:
+        names = FIELDS[: min(np.size(ax), 2)] if len(titled) == 1 else FIELDS[:1]
+        figure, axes = style.own_axes(ax, len(titled) * len(names), "select one point")
+        panels = dict(zip(names, np.reshape(axes, (len(names), -1)).tolist(), strict=True))
+    else:
+        figure, panels = _figure(len(titled))
+        style.heading(figure, heading)
+    _draw(figure, panels, [population for _, population in titled], position)
+    for name, axes in panels.items():
+        for each, (title, population) in zip(axes, titled, strict=True):
+            own = [population.when] * (len(whens) > 1) + [cells.part(population)] * (len(parts) > 1)
+            if len(titled) == 1:
+                style.set_title(each, name if ax is None else f"{name}\n{heading}")
+            elif name == "strategies":
+                style.set_title(each, _joined([title, *own]))
     return figure
 
 
+def populations(
+    results: Results, params: Any, most_graphs: int
+) -> tuple[list[tuple[str, Population]], str]:
+    """Those to draw with their titles, and a note if they are not all."""
+    if is_state(results):
+        return [("", of_state(results, params))], ""
+    if is_run(results):
+        return [("", of_state(results.final, params, batched=True))], ""
+    results = as_results(results)
+    if params is not None:
+        raise SettingError("params: results know their own. Give it only with a State or a Run.")
+    design = Design(results)
+    chosen = chosen_points(design, most_graphs if "node" in results.dims else MAX_POINTS)
+    note = f"{len(chosen)} of {len(design.found):,} points" * (len(chosen) < len(design.found))
+    return [(design.title(at[0]), of_point(results, *at)) for at in chosen], note
+
+
 def save_animation(results: xr.Dataset, path: Path) -> None:
-    """Up to FRAMES evenly spaced snapshots of replicate 0, as a GIF."""
-    chosen, title, num_tags = _choose(results, 0)
-    chosen = chosen.isel(snapshot=np.flatnonzero(chosen["tags"][:, 0, 0].values >= 0))
-    count = chosen.sizes["snapshot"]
-    figure, images = _draw(chosen["final_strategies"].values, chosen["final_tags"].values, num_tags)
-    heading = figure.suptitle(title, fontsize=10, parse_math=False, animated=True)
+    """Up to FRAMES evenly spaced snapshots of the first replicate and point, as a GIF."""
+    design = Design(results)
+    with_snapshots = (list(frames(results, *at, 1)) and at for at in chosen_points(design, 50))
+    if not (point := next(filter(None, with_snapshots), None)):
+        return
+    sequence = list(frames(results, *point, FRAMES))
+    first = sequence[0]
+    rest = [design.title(point[0]), f"replicate {(first.replicates or [0])[0]}", cells.part(first)]
+    figure, panels = _figure(1)
+    artists = _draw(figure, panels, [first], 0, keyed=[first, sequence[-1]])
+    for name, (ax,) in panels.items():
+        style.set_title(ax, name)
+    heading = style.heading(figure, _joined([sequence[-1].when, *rest]), animated=True)
+    for artist in artists:
+        artist.set_animated(True)
     figure.set_dpi(100)
     canvas = FigureCanvasAgg(figure)
     canvas.draw()
-    background = canvas.copy_from_bbox(figure.bbox)
-    frames = []
-    for index in np.unique(np.linspace(0, count - 1, min(count, FRAMES)).round().astype(int)):
-        snapshot = chosen.isel(snapshot=index)
+    background, pictures = canvas.copy_from_bbox(figure.bbox), []
+    for population in sequence:
         canvas.restore_region(background)
-        heading.set_text(f"generation {int(snapshot['snapshot']):,}, {title}")
-        for image, name in zip(images, ("strategies", "tags"), strict=True):
-            image.set_data(snapshot[name].values)
-        for artist in (*images, heading):
+        heading.set_text(style.wrapped(_joined([population.when, *rest]), figure.get_figwidth()))
+        for artist, name in zip(artists, FIELDS, strict=True):
+            cells.paint(artist, cells.shown(population, name, 0))
+        for artist in (*artists, heading):
             figure.draw_artist(artist)
-        frame = Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB")
-        frames.append(frame.quantize(method=Image.Quantize.FASTOCTREE))
-    if frames:
-        with atomic(path) as file:
-            frames[0].save(
-                file, "GIF", save_all=True, append_images=frames[1:], duration=120, loop=0
-            )
-
-
-def _choose(results: xr.Dataset, replicate: int) -> tuple[xr.Dataset, str, int]:
-    if "replicate" in results.dims:
-        results = results.sel(replicate=replicate)
-    corner = results["final_tags"].isel(row=0, column=0)
-    index, settings = next(
-        (point for point in points(results) if corner.isel(point[0]) >= 0), next(points(results))
-    )
-    n = settings.get("n", results.sizes["row"])
-    parts = [
-        style.title_of(results, {dim: index[dim] for dim in grid_axes(results)}),
-        f"replicate {int(results['replicate'])}",
-        f"a {SIDE}×{SIDE} corner" if n > SIDE else "",
-    ]
-    shown = slice(min(n, SIDE))
-    chosen = results.isel(index | {"row": shown, "column": shown})
-    return chosen, ", ".join(filter(None, parts)), settings.get("num_tags", 256)
-
-
-def _draw(strategies: np.ndarray, tags: np.ndarray, num_tags: int) -> tuple[Figure, list[Any]]:
-    figure = Figure(figsize=(7.6, 4.6), layout="constrained")
-    left, right = figure.subplots(1, 2)
-    # Purples, so that no tag looks like a strategy.
-    tag_colors = colormaps["Purples"](np.linspace(0.1, 0.9, num_tags))
-    images = []
-    for ax, title, field, colors in (
-        (left, "strategies", strategies, list(style.COLORS.values())),
-        (right, "tags", tags, list(tag_colors)),
-    ):
-        shades: Any = {"cmap": ListedColormap(colors), "vmin": -0.5, "vmax": len(colors) - 0.5}
-        images.append(ax.imshow(np.ma.masked_less(field, 0), interpolation="nearest", **shades))
-        ax.set(title=title, xticks=[], yticks=[])
-    named = np.unique(np.linspace(0, num_tags - 1, min(num_tags, 4)).round().astype(int))
-    keys = (style.COLORS, {f"tag {tag}": tag_colors[tag] for tag in named})
-    for ax, key in zip((left, right), keys, strict=True):
-        patches = [Patch(facecolor=c, edgecolor="grey", label=name) for name, c in key.items()]
-        ax.legend(
-            handles=patches, loc="upper center", bbox_to_anchor=(0.5, 0), ncols=2, frameon=False
+        picture = Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB")
+        pictures.append(picture.quantize(method=Image.Quantize.FASTOCTREE))
+    with atomic(path) as file:
+        pictures[0].save(
+            file, "GIF", save_all=True, append_images=pictures[1:], duration=120, loop=0
         )
-    return figure, images
+
+
+def _joined(parts: list[str]) -> str:
+    return ", ".join(filter(None, parts))
+
+
+def _figure(count: int) -> tuple[Figure, dict[str, list[Axes]]]:
+    """One point has its two panels side by side. Several have their tags below their strategies."""
+    if count == 1:
+        figure = Figure(figsize=(7.6, 4.8), layout="constrained")
+        return figure, {name: [ax] for name, ax in zip(FIELDS, figure.subplots(1, 2), strict=True)}
+    bands = math.ceil(count / 6)
+    columns = math.ceil(count / bands)
+    side = 3.2 if columns < 4 else 2.4
+    figure = Figure(figsize=(side * columns, (2 * side + 0.4) * bands + 0.9), layout="constrained")
+    grid = figure.subplots(2 * bands, columns, squeeze=False)
+    panels = {name: list(grid[i::2].ravel()) for i, name in enumerate(FIELDS)}
+    for name, axes in panels.items():
+        for ax in axes[::columns]:
+            ax.set_ylabel(name)
+        while len(axes) > count:
+            axes.pop().remove()
+    return figure, panels
+
+
+def _draw(
+    figure: style.AnyFigure,
+    panels: dict[str, list[Axes]],
+    drawn: list[Population],
+    position: int,
+    keyed: list[Population] | None = None,
+) -> list[Any]:
+    artists, entries = [], {}
+    for name, axes in panels.items():
+        codes = [cells.shown(population, name, position) for population in keyed or drawn]
+        counts = [population.num_tags or 0 for population in drawn]
+        colors = cells.colors_of(name, max(*counts, *(int(own.max()) + 1 for own in codes), 1))
+        for ax, population, own in zip(axes, drawn, codes, strict=False):
+            artists.append(cells.draw(ax, population, own, colors))
+        patches = cells.key(colors, codes)
+        entries |= {str(patch.get_label()): patch for patch in patches}
+        if len(drawn) == 1:
+            many = len(patches) > 6
+            below: Any = {"loc": "upper center", "bbox_to_anchor": (0.5, 0), "frameon": False}
+            tight: Any = {"fontsize": 8, "columnspacing": 0.9, "handlelength": 1.2} if many else {}
+            axes[0].legend(handles=patches, ncols=4 if many else 2, **below, **tight)
+    if len(drawn) > 1 and isinstance(figure, Figure):
+        figure.set_key(entries)
+    elif len(drawn) > 1:
+        axes[0].legend(handles=list(entries.values()), fontsize="small")
+    return artists

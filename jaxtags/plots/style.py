@@ -2,32 +2,61 @@
 
 import itertools
 import math
+import textwrap
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+import matplotlib.figure
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter
 
+from jaxtags.plots.figure import Figure
+from jaxtags.results.columns import cell
 from jaxtags.results.folder import atomic
-from jaxtags.results.summary import mean_interval
+from jaxtags.results.outcomes import interval_of
+from jaxtags.settings.values import refusal
 
-# From Okabe and Ito's palette, which readers with any common colour blindness can tell apart.
+AnyFigure = matplotlib.figure.Figure
+
+# Okabe and Ito's hues, which survive any common colour blindness, at lightnesses (L* 9, 78, 37
+# and 58) far enough apart for grey print. Lines also differ in their dashes and markers.
 COLORS = {
-    "defector": "#333333",
-    "heterophile": "#E69F00",
-    "homophile": "#0072B2",
+    "defector": "#1A1A1A",
+    "heterophile": "#F2B632",
+    "homophile": "#005A9C",
     "cooperator": "#009E73",
 }
-MEASURE_COLOR = "#CC79A7"
+DASHES: dict[str, Any] = {
+    "defector": (0, (1, 1)),
+    "heterophile": "solid",
+    "homophile": (0, (4, 1.2)),
+    "cooperator": (0, (5, 1, 1, 1)),
+}
+MARKERS = {"defector": "s", "heterophile": "o", "homophile": "^", "cooperator": "D"}
+MEASURE_COLOR = "#A8457C"
 SYMBOLS = {"b": "benefit b", "c": "cost c", "beta": "selection β", "mu": "mutation μ"}
 MAX_PANELS = 24
 
 
-def panels(count: int, columns: int | None = None, **sharing: Any) -> tuple[Figure, list[Axes]]:
+def own_axes(ax: Any, count: int, fix: str) -> tuple[AnyFigure, list[Axes]]:
+    """The user's `ax`, which is one Axes or several, if it has room for `count` panels."""
+    axes = list(np.ravel(ax)) if isinstance(ax, list | tuple | np.ndarray) else [ax]
+    if not axes or not all(isinstance(each, Axes) for each in axes):
+        raise refusal("ax", type(ax).__name__, "give Matplotlib Axes, as from plt.subplots().")
+    if len(axes) != count:
+        problem = f"this figure has {count} panel{'s' * (count > 1)}. Give as many Axes, or {fix}."
+        raise refusal("ax", f"<{len(axes)} Axes>", problem)
+    return axes[0].figure.figure, axes
+
+
+def panels(
+    count: int, columns: int | None = None, ax: Any = None, **sharing: Any
+) -> tuple[AnyFigure, list[Axes]]:
+    if ax is not None:
+        return own_axes(ax, count, "select less with results.sel(...)")
     columns = columns or (count if count <= 3 else 2 if count == 4 else 3 if count <= 9 else 4)
     rows = math.ceil(count / columns)
     width, height = (6.8, 3.8) if count == 1 else (4.2, 3.1) if columns < 4 else (3.2, 2.7)
@@ -35,8 +64,8 @@ def panels(count: int, columns: int | None = None, **sharing: Any) -> tuple[Figu
     axes = list(figure.subplots(rows, columns, squeeze=False, **sharing).ravel())
     for spare in axes[count:]:
         spare.remove()
-    for ax in axes[:count]:
-        ax.spines[["top", "right"]].set_visible(False)
+    for each in axes[:count]:
+        each.spines[["top", "right"]].set_visible(False)
     return figure, axes[:count]
 
 
@@ -45,50 +74,78 @@ def facets(data: xr.Dataset, dims: Sequence[str], most: int = MAX_PANELS) -> lis
     return [dict(zip(dims, at, strict=True)) for at in itertools.islice(positions, most)]
 
 
-def note_omitted(figure: Figure, data: xr.Dataset, dims: Sequence[str], shown: int) -> None:
+def note_omitted(figure: AnyFigure, data: xr.Dataset, dims: Sequence[str], shown: int) -> None:
     total = math.prod(data.sizes[dim] for dim in dims)
     if total > shown:
-        figure.suptitle(f"The first {shown} of {total} combinations of {', '.join(dims)}")
+        heading(figure, f"The first {shown} of {total} combinations of {', '.join(dims)}")
 
 
-def title_of(data: xr.Dataset, index: Mapping[str, int]) -> str:
-    def text(name: str, value: Any) -> str:
-        if name == "treatment":
-            return f"{value} tags"
-        return f"{name} = {value:.4g}" if isinstance(value, float) else f"{name} = {value}"
-
-    return ", ".join(text(name, data[name].values.tolist()[i]) for name, i in index.items())
-
-
-def set_title(ax: Axes, text: str) -> None:
-    ax.set_title(
-        text.replace(", ", ",\n", 1) if len(text) > 44 else text, fontsize=10, parse_math=False
+def heading(figure: AnyFigure, text: str, **style: Any) -> Any:
+    return figure.suptitle(
+        wrapped(text, figure.get_figwidth()), fontsize=10, parse_math=False, **style
     )
 
 
-def band(
-    ax: Axes, x: np.ndarray, samples: np.ndarray, color: Any, label: str, **style: Any
-) -> None:
-    """The mean of `samples` (replicate, x), in its 95% confidence band."""
-    mean, low, high = mean_interval(samples)
-    ax.fill_between(x, low, high, color=color, alpha=0.25, linewidth=0)
-    ax.plot(x, mean, color=color, label=label, linewidth=1.4, **style)
+def text_of(name: str, value: Any) -> str:
+    value = cell(name, None if value != value else value)
+    if name == "treatment" and value in ("random", "inherited"):
+        return f"{value} tags"
+    return f"{name} = {value:.6g}" if isinstance(value, float) else f"{name} = {value}"
 
 
-def legend(figure: Figure, axes: Iterable[Axes], title: str | None = None) -> None:
-    found: dict[str, Any] = {}
+def title_of(data: xr.Dataset, index: Mapping[str, int]) -> str:
+    return ", ".join(text_of(name, data[name].values.tolist()[i]) for name, i in index.items())
+
+
+def wrapped(text: str, inches: float) -> str:
+    """In lines that fit, at 10 points. `name = value` stays on one if it can."""
+    width = max(int(inches * 12), 12)
+    lines = [
+        line
+        for given in text.splitlines()
+        for line in textwrap.wrap(given.replace(" = ", "\0=\0"), width, break_on_hyphens=False)
+    ]
+    return "\n".join(lines).replace("\0", " ")
+
+
+def set_title(ax: Axes, text: str) -> None:
+    if text:
+        spec = ax.get_subplotspec()
+        columns = spec.get_topmost_subplotspec().get_gridspec().ncols if spec else 1
+        inches = ax.figure.figure.get_figwidth() / columns
+        ax.set_title(wrapped(text, 0.9 * inches), fontsize=10, parse_math=False)
+
+
+def look(name: str, marked: bool = False) -> dict[str, Any]:
+    """How the line of a strategy or a measure is drawn."""
+    marker = {"marker": MARKERS.get(name, "o"), "markersize": 4} if marked else {}
+    return {"color": COLORS.get(name, MEASURE_COLOR), "linestyle": DASHES.get(name, "-")} | marker
+
+
+def band(ax: Axes, x: np.ndarray, samples: np.ndarray, name: str, **style: Any) -> None:
+    """The mean of `samples` (replicate, x) of a strategy or a measure, in its 95% band."""
+    mean, low, high = interval_of("share" if name in COLORS else name, samples)
+    ax.fill_between(x, low, high, color=style["color"], alpha=0.2, linewidth=0)
+    ax.plot(x, mean, label=name, linewidth=1.8, zorder=3, **style)
+
+
+def whiskers(ax: Axes, x: np.ndarray, samples: np.ndarray, name: str, **style: Any) -> None:
+    """The same for points that no line may join."""
+    mean, low, high = interval_of("share" if name in COLORS else name, samples)
+    ax.vlines(x, low, high, color=style["color"], linewidth=0.9)
+    ax.plot(x, mean, label=name, zorder=3, **style | {"linestyle": "none"})
+
+
+def legend(figure: AnyFigure, axes: Iterable[Axes], title: str | None = None) -> None:
+    """Below the panels; in a figure of the user's, inside the first."""
+    axes, found = list(axes), {}
     for ax in axes:
         handles, labels = ax.get_legend_handles_labels()
         found |= dict(zip(labels, handles, strict=True))
-    if found:
-        figure.legend(
-            found.values(),
-            found,
-            loc="outside lower center",
-            ncols=min(len(found), 6),
-            frameon=False,
-            title=title,
-        )
+    if found and isinstance(figure, Figure):
+        figure.set_key(found, title)
+    elif found:
+        axes[0].legend(found.values(), found, title=title, fontsize="small", handlelength=2.4)
 
 
 def is_geometric(values: np.ndarray) -> bool:
@@ -102,7 +159,7 @@ def is_geometric(values: np.ndarray) -> bool:
 def positions(ax: Axes, values: np.ndarray, name: str, which: str = "x") -> np.ndarray:
     """Labels an axis for sorted `values`, and says where each goes along it."""
     axis = ax.xaxis if which == "x" else ax.yaxis
-    axis.set_label_text(SYMBOLS.get(name, name))
+    axis.set_label_text(SYMBOLS.get(name, name), parse_math=False)
     if not np.isfinite(values).all():  # beta=inf, or mu_tag unset: no scale holds these
         every = math.ceil(len(values) / 10)
         shown = np.arange(len(values))[::-1][::every]
@@ -124,6 +181,6 @@ def log_axis(ax: Axes, which: str, narrow: bool) -> None:
     axis.set_minor_formatter(NullFormatter())
 
 
-def save_figure(figure: Figure, path: Path, dpi: int = 150) -> None:
+def save_figure(figure: AnyFigure, path: Path, dpi: int = 150) -> None:
     with atomic(path) as temporary:
-        figure.savefig(temporary, format=path.suffix[1:], dpi=dpi)
+        figure.savefig(temporary, format=path.suffix[1:].lower(), dpi=dpi)

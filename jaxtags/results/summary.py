@@ -1,125 +1,146 @@
-"""Means over replicates, with confidence intervals."""
+"""The table of a run: a row for each point and strategy, or measure."""
 
-import json
-import math
-from collections.abc import Iterator
+from collections.abc import Iterable
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
-from jaxtyping import Float
-from scipy.special import stdtrit
 
-from jaxtags.settings import model
-from jaxtags.settings.run import MEASURES
-from jaxtags.settings.spec import read
-from jaxtags.settings.values import SettingError, choice, is_list
+from jaxtags.results.columns import label_columns
+from jaxtags.results.labels import Index, Settings, grid_axes, points, varying
+from jaxtags.results.outcomes import (
+    extinct,
+    interval_of,
+    mean_interval,
+    outcomes,
+    recorded_measures,
+    share_interval,
+)
+from jaxtags.results.records import DEFAULTS
+from jaxtags.settings.combinations import is_used
+from jaxtags.settings.values import SettingError, choice, choices, refusal
 
-NOT_AXES = ("replicate", "generation", "strategy", "snapshot", "row", "column")
+__all__ = ["grid_axes", "mean_interval", "outcomes", "points", "share_interval", "summarize"]
 
-
-def mean_interval(
-    samples: Float[np.ndarray, "replicate *rest"], level: float = 0.95
-) -> tuple[Float[np.ndarray, "*rest"], ...]:
-    """Mean, low and high by Student's t, passing over NaN. One sample gives no interval."""
-    samples = np.asarray(samples, float)
-    count = np.isfinite(samples).sum(0)
-    with np.errstate(invalid="ignore", divide="ignore"):
-        mean = np.nansum(samples, 0) / count
-        variance = np.nansum((samples - mean) ** 2, 0) / (count - 1)
-        quantiles = stdtrit(np.arange(-1, len(samples)), (1 + level) / 2)
-        half = quantiles[count] * np.sqrt(variance / count)
-    return mean, mean - half, mean + half
+POOLS = ("seed", "graph_seed")
 
 
-def grid_axes(results: xr.Dataset) -> list[str]:
-    if not isinstance(results, xr.Dataset) or "share" not in results:
-        raise SettingError("results: give a dataset from jaxtags.sweep or jaxtags.load.")
-    return [str(dim) for dim in results["share"].dims if dim not in NOT_AXES]
+@dataclass
+class Sample:
+    """The points that make one row, by their numbers: those of each graph, if graphs are pooled."""
+
+    graphs: dict[Any, list[int]]
+
+    @property
+    def members(self) -> list[int]:
+        return [number for numbers in self.graphs.values() for number in numbers]
+
+    def units(self, values: np.ndarray, between_graphs: bool) -> np.ndarray:
+        """The independent observations in `values` (point, replicate, item)."""
+        each = [np.concatenate(values[numbers]) for numbers in self.graphs.values()]
+        return np.array([mean_interval(own)[0] for own in each]) if between_graphs else each[0]
 
 
-def points(results: xr.Dataset) -> Iterator[tuple[dict[str, int], dict[str, Any]]]:
-    """Each point's index along the grid axes, and its settings as labels."""
-    axes = grid_axes(results)
-    common = _labels(json.loads(results.attrs.get("settings", "{}")))
-    special = [
-        (entry["at"], _labels(entry["settings"]))
-        for entry in json.loads(results.attrs.get("points", "[]"))
-    ]
-    coords = {
-        str(name): [None if value != value else value for value in coord.values.ravel().tolist()]
-        for name, coord in results.coords.items()
-        if name not in NOT_AXES
-    }
-    for position in np.ndindex(*(results.sizes[axis] for axis in axes)):
-        index = dict(zip(axes, position, strict=True))
-        at = {name: values[index.get(name, 0)] for name, values in coords.items()}
-        own = next((own for place, own in special if place.items() <= at.items()), {})
-        yield index, common | own | at
+def summarize(
+    results: xr.Dataset, of: str = "shares", pool: str | Iterable[str] | None = None
+) -> pd.DataFrame:
+    """The table of `summary.csv` or, with `of="measures"`, of `measures.csv`.
 
-
-def _labels(settings: dict[str, Any]) -> dict[str, Any]:
-    """Those settings that a summary needs, unless they are axes."""
-
-    def is_axis(name: str, value: Any) -> bool:
-        return is_list(value[0]) if name == "strategies" else is_list(value)
-
-    return {
-        name: model.label(read(name, value))
-        for name, value in settings.items()
-        if name in (*model.DEFAULTS, "generations") and not is_axis(name, value)
-    }
-
-
-def outcomes(results: xr.Dataset, name: str = "share") -> xr.Dataset:
-    """Each replicate's `last` value, and its `stationary` average over the second half of the run.
-
-    Reads one point at a time, so results on disk need not fit in memory.
+    `pool="seed"` takes the replicates of all seeds as one sample. With `pool="graph_seed"` each
+    graph's mean is one observation, so the interval comes from the variation between graphs.
     """
-    axes, variable = grid_axes(results), results[name]
-    for dim in ("replicate", "generation"):
-        variable = variable if dim in variable.dims else variable.expand_dims(dim)
-    rest = [dim for dim in variable.dims if dim not in (*axes, "replicate", "generation")]
-    dims = (*axes, "replicate", *rest)
-    last, stationary = np.full((2, *(variable.sizes[dim] for dim in dims)), math.nan)
-    generations = variable["generation"].values
-    for index, settings in points(results):
-        end = settings.get("generations", generations[-1])
-        stop = int(np.searchsorted(generations, end, "right"))
-        half = slice(int(np.searchsorted(generations, generations[stop - 1] / 2)), stop)
-        own = variable.variable.isel(index | {"generation": half}).load()
-        values = own.transpose("generation", "replicate", ...).values
-        position = tuple(index.values())
-        last[position] = values[-1]
-        mean = np.nansum(values, 0, dtype=float) / np.maximum(np.isfinite(values).sum(0), 1)
-        stationary[position] = np.where(np.isfinite(values[-1]), mean, math.nan)
-    coords = {dim: variable[dim].values for dim in dims}
-    return xr.Dataset({"last": (dims, last), "stationary": (dims, stationary)}, coords)
+    of, pooled = choice("of", of, ("shares", "measures")), choices("pool", pool, POOLS)
+    found = list(points(results))
+    kind, items, values = _values(results, of)
+    labels = label_columns(results, found)
+    across = _pooled_columns(results, found, pooled)
+    labels = labels.drop(columns=[name for name in across if name in labels])
+    samples = _samples(found, labels, pooled)
 
-
-def summarize(results: xr.Dataset, of: str = "shares") -> pd.DataFrame:
-    """The table of `summary.csv` or, with `of="measures"`, of `measures.csv`."""
-    axes = grid_axes(results)
-    if choice("of", of, ("shares", "measures")) == "shares":
-        kind, found = "strategy", outcomes(results)
-        found = found if kind in found.dims else found.expand_dims({kind: [results[kind].item()]})
-    else:
-        kind, names = "measure", [name for name in MEASURES if name in results]
-        if not names:
-            raise SettingError("of=measures: none were recorded. Run with measures=[...].")
-        found = xr.concat([outcomes(results, name) for name in names], pd.Index(names, name=kind))
-    found = found.transpose("replicate", *axes, kind)
-
-    table = pd.DataFrame(
-        {name: settings.get(name) for name in (*model.DEFAULTS, *axes)} | {kind: item}
-        for _, settings in points(results)
-        for item in found[kind].values
+    table = labels.iloc[np.repeat([sample.members[0] for sample in samples], len(items))]
+    table = table.reset_index(drop=True).assign(**{kind: items * len(samples)})
+    table["replicates"] = np.ravel(
+        [np.isfinite(values["last"][sample.members]).sum((0, 1)) for sample in samples]
     )
-    table["replicates"] = np.isfinite(found["last"].values).sum(0).ravel()
-    for prefix, samples in (("", found["last"]), ("stationary_", found["stationary"])):
-        for column, values in zip(
-            ("mean", "ci_low", "ci_high"), mean_interval(samples.values), strict=True
-        ):
-            table[prefix + column] = values.ravel()
+    if "graph_seed" in pooled:
+        counts = [np.isfinite(sample.units(values["last"], True)).sum(0) for sample in samples]
+        table["graphs"] = np.ravel(counts)
+    if any(settings.get("update") == "ecological" for _, settings in found):
+        deaths = [_extinct(results, found, sample.members) for sample in samples]
+        table["extinct"] = np.repeat(deaths, len(items))
+    for prefix, statistic in (("", "last"), ("stationary_", "stationary")):
+        units = [sample.units(values[statistic], None not in sample.graphs) for sample in samples]
+        padded = np.full((max(map(len, units)), len(samples), len(items)), np.nan)
+        for number, own in enumerate(units):
+            padded[: len(own), number] = own
+        names = items if kind == "measure" else ["share"] * len(items)
+        estimates = np.array([interval_of(name, padded[..., i]) for i, name in enumerate(names)])
+        for i, column in enumerate(("mean", "ci_low", "ci_high")):
+            table[prefix + column] = estimates[:, i].T.ravel()
     return table
+
+
+def _values(results: xr.Dataset, of: str) -> tuple[str, list[str], dict[str, np.ndarray]]:
+    """What a row is about, their names, and each statistic as (point, replicate, item)."""
+    if of == "shares":
+        if "strategy" not in results["share"].coords:
+            raise SettingError("results: their strategy was dropped. Select without drop=True.")
+        kind, items = "strategy", np.ravel(results["strategy"].values).tolist()
+        parts = [outcomes(results)]
+    else:
+        kind, items = "measure", recorded_measures(results)
+        parts = [outcomes(results, name) for name in items]
+    axes, replicates = grid_axes(results), parts[0].sizes["replicate"]
+    size = int(np.prod([results.sizes[axis] for axis in axes]))
+    values = {
+        statistic: np.concatenate(
+            [part[statistic].values.reshape(size, replicates, -1) for part in parts], axis=2
+        )
+        for statistic in ("last", "stationary")
+    }
+    return kind, items, values
+
+
+def _pooled_columns(
+    results: xr.Dataset, found: list[tuple[Index, Settings]], pooled: tuple[str, ...]
+) -> list[str]:
+    """The pooled settings, and the coordinates that only number the points along their axes."""
+    columns = list(pooled)
+    for name in pooled:
+        if name not in varying(found) and name not in results.coords:
+            problem = f"these results have one {name}. Run with '{name}=[0,1,2]', or merge runs."
+            raise refusal("pool", name, problem)
+        for axis in grid_axes(results):
+            lines: dict[tuple[int, ...], set[Any]] = {}
+            for index, settings in found:
+                if name in settings:
+                    lines.setdefault(tuple((index | {axis: 0}).values()), set()).add(settings[name])
+            if any(len(values) > 1 for values in lines.values()):
+                along = [str(key) for key, own in results.coords.items() if axis in own.dims]
+                columns += [key for key in (axis, *along) if key not in DEFAULTS]
+    return columns
+
+
+def _samples(
+    found: list[tuple[Index, Settings]], labels: pd.DataFrame, pooled: tuple[str, ...]
+) -> list[Sample]:
+    if not pooled:
+        return [Sample({None: [number]}) for number in range(len(found))]
+    samples: dict[tuple[Any, ...], Sample] = {}
+    seen = set()
+    for number, row in enumerate(labels.itertuples(index=False, name=None)):
+        settings = DEFAULTS | found[number][1]
+        # A ring is the same graph for every graph_seed, so its replicates count once.
+        drawn = "graph_seed" in pooled and is_used("graph_seed", settings)
+        graph = settings["graph_seed"] if drawn else None
+        if (row, graph, settings["seed"]) not in seen:
+            seen.add((row, graph, settings["seed"]))
+            samples.setdefault(row, Sample({})).graphs.setdefault(graph, []).append(number)
+    return list(samples.values())
+
+
+def _extinct(results: xr.Dataset, found: list[tuple[Index, Settings]], members: list[int]) -> Any:
+    counts = [extinct(results, found[number][0]) for number in members]
+    return np.nan if None in counts else sum(filter(None, counts))

@@ -8,24 +8,21 @@ from decimal import Decimal
 
 import numpy as np
 
-from jaxtags.settings.inputs.doubts import ROW_NUMBERS, counts_rows, find_doubts
 from jaxtags.settings.inputs.files import counted, quoted
 from jaxtags.settings.inputs.graph import MAX_EDGES, MAX_NODES, Graph
 from jaxtags.settings.inputs.headers import Layout, find_layout
 from jaxtags.settings.inputs.objects import assemble, is_weight
-from jaxtags.settings.inputs.table import SEPARATORS, SPREADSHEET_ERROR, Row, Table, is_number
+from jaxtags.settings.inputs.table import SEPARATORS, Row, Table, is_number
 from jaxtags.settings.values import SettingError
 
 _WEIGHT_IN_BRACES = re.compile(r"""['"]weight['"]: *(?:np\.\w+\()?([^,})]+)""", re.I)
 _WHOLE_FLOAT = re.compile(r"-?\d{1,19}(?:\.0+|(?:\.\d{1,30})?[eE]\+\d\d?)")
 _ARROWS = ("-", "--", "->", "<-", "<->", "-->", "=>")
 # A name such as #jax in the second column shows that a line may begin with one.
-_HASHTAG = re.compile(
-    r"(?m)^(?:#\w|[^#%\s])(?:[^,;|\t\n]*+[,;|\t] *+#\w|[^,;|\s]*+ ++#\w[^,;|\t\n]*+$)"
-)
+_HASHTAG = re.compile(r"(?m)^(?:#\w|[^#%\s])(?:[^,;|\t\n]*+[,;|\t] *|[^,;|\s]*+ +)#[^\W\d]\S*")
 
 
-def read_edge_list(text: str, name: str) -> Graph:
+def read_edge_list(text: str, name: str, assumed: list[str]) -> Graph:
     if (lines := text.count("\n")) > MAX_EDGES + 1000:
         raise SettingError(
             f"the file has {lines:,} rows, and the limit is {MAX_EDGES:,}. Give a smaller graph."
@@ -33,7 +30,7 @@ def read_edge_list(text: str, name: str) -> Graph:
     table = Table(text, hashtags="#" in text and bool(_HASHTAG.search(text)))
     layout = find_layout(table)
     separators = SEPARATORS.get(table.separator, repr(table.separator))
-    assumed = [f"columns are separated by {separators}.", *layout.assumed]
+    assumed = [*assumed, f"columns are separated by {separators}.", *layout.assumed]
     if asymmetric := _comment(table, r"% *asym\b"):
         raise _directed(f"row {asymmetric} says 'asym'", "change that to 'sym'")
     bipartite = bool(_comment(table, r"% *bip\b"))
@@ -45,7 +42,9 @@ def read_edge_list(text: str, name: str) -> Graph:
     if declared := _comment(table, r"[#%\s]+directed (graph|network)"):
         _check_mutual(labels, pairs, declared)
         assumed.append(f"row {declared} says 'directed', but every edge is listed both ways.")
-    for doubt in find_doubts(table, layout, labels):
+    if len({label.casefold() for label in labels}) < len(labels):
+        assumed.append("names that differ only in letter case are different nodes.")
+    if doubt := _doubt(table, layout):
         warnings.warn(f"{name}: {doubt}", stacklevel=2)
     return assemble(len(labels), pairs, labels, name, weighted=weighted, assumed=assumed)
 
@@ -94,21 +93,28 @@ def _says_directed(layout: Layout) -> tuple[str, ...]:
     return ("directed", "true", "yes", "1") if flag else ("directed",)
 
 
+def _words(row: Row, layout: Layout) -> list[str]:
+    """The cells after the edge that could be the rest of a name."""
+    rest = row.cells[layout.ends[1] + 1 :]
+    rest = rest[: next((i for i, cell in enumerate(rest) if cell.startswith(("#", "{"))), None)]
+    return [
+        cell for cell in rest if cell and not is_number(cell) and cell.lower() not in ("na", "nan")
+    ]
+
+
 def _check_width(table: Table, layout: Layout, row: Row, before: int) -> None:
     """Rows of different lengths are the sign of a separator inside a name."""
-    first = next(other for other in table.head if other.number > layout.after)
-    spaces = table.separator == " "
+    first = next(r for r in table.head if r.number > layout.after)
     if layout.header:
-        spilt = any(row.cells[len(layout.header) :]) and layout.words(row)
-        spilt = spilt and (spaces or len(layout.header) <= layout.ends[1] + 1)
+        spilt = len(row.filled) > len(layout.header) and _words(row, layout)
+        spilt = spilt and (len(layout.header) <= layout.ends[1] + 1 or table.separator == " ")
     else:
-        spilt = spaces and layout.words(row) + layout.words(first)
+        spilt = table.separator in " ," and _words(row, layout) + _words(first, layout)
     if spilt:
-        inside = SEPARATORS.get(table.separator, "separators")
-        fix = f"Put names with {inside} in double quotes, or separate the columns by tabs."
         raise SettingError(
             f"row {row.number} has {len(row.cells)} columns after one with {before}, so its two "
-            "nodes are unclear. " + (ROW_NUMBERS if counts_rows(table, layout) else fix)
+            f"nodes are unclear. Put names with {SEPARATORS.get(table.separator, 'separators')} "
+            "in double quotes, or separate the columns by tabs."
         )
 
 
@@ -137,8 +143,6 @@ def _collect(table: Table, layout: Layout, bipartite: bool) -> tuple[list[str], 
 def _check_new_node(label: str, position: int, row: int) -> None:
     if position >= MAX_NODES:
         raise SettingError(f"row {row} passes the limit of {MAX_NODES:,} nodes. Give fewer.")
-    if label[0] == "#" and SPREADSHEET_ERROR.match(label):
-        raise SettingError(f"row {row} has the spreadsheet error {quoted(label)}. Mend that cell.")
     if "\n" in label:
         raise SettingError(
             f"in row {row} the name {quoted(label)} goes on in the next line. "
@@ -174,3 +178,25 @@ def _check_mutual(labels: list[str], pairs: np.ndarray, row: int) -> None:
         source, target = (quoted(labels[i]) for i in pairs[one_way.argmax()])
         evidence = f"row {row} says so, and {source} to {target} has no edge back"
         raise _directed(evidence, f"delete row {row}")
+
+
+def _doubt(table: Table, layout: Layout) -> str | None:
+    """Where the rules gave a graph, but the user may have meant another."""
+    body = [row for row in table.head if row.number > layout.after]
+    width = len(body[0].cells)
+    counts = [row.cells[0] for row in body] == [str(i + 1) for i in range(len(body))]
+    if layout.header and width == len(layout.header) + 1 and counts:
+        return (
+            "the first column has no blank name above it, so it was read as nodes. "
+            "If it holds row numbers, delete it."
+        )
+    if table.separator == " " and not layout.header and _words(body[0], layout):
+        return (
+            f"only the first two words of each row were read, as in {quoted(body[0].cells[0])} "
+            f"and {quoted(body[0].cells[1])}. Put names with spaces in double quotes."
+        )
+    for number, line in table.comments:
+        among_edges = number > layout.after and re.match(r"#[^\W\d]", line) and '"' not in line
+        if among_edges and table.separator != " " and len(table.split(line)) == width:
+            return f"row {number} was skipped as a comment. If it is an edge, quote its first name."
+    return None

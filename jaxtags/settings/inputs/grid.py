@@ -6,7 +6,7 @@ from array import array
 
 import numpy as np
 
-from jaxtags.settings.inputs.files import counted, folded, quoted
+from jaxtags.settings.inputs.files import counted, quoted
 from jaxtags.settings.inputs.table import TITLE_ROWS, Row, Table, is_number
 from jaxtags.settings.strategies import EMPTY, STRATEGIES
 from jaxtags.settings.values import SettingError, suggestion
@@ -20,7 +20,7 @@ _BLANK, _UNKNOWN = -1, -3
 
 @functools.lru_cache(maxsize=256)
 def _code(cell: str) -> int:
-    word = folded(cell)
+    word = cell.lower().replace("−", "-")
     if is_number(word) and (number := float(word.replace(",", "."))) in CODES.values():
         return int(number)
     return CODES.get(word, _UNKNOWN) if word else _BLANK
@@ -41,14 +41,15 @@ def _margins(table: Table) -> tuple[int, int, list[str]]:
 
     def is_title(row: Row) -> bool:
         cells = row.filled[:100]
-        mostly_text = 2 * sum(map(_is_meant, cells)) <= len(cells)
-        return not _is_meant(cells[0]) and (mostly_text or len(row.filled) != width)
+        return not _is_meant(cells[0]) and (
+            len(row.filled) != width or not any(map(_is_meant, cells))
+        )
 
     titles = next((i for i, row in enumerate(rows[:TITLE_ROWS]) if not is_title(row)), 0)
     top, below = rows[titles], rows[titles + 1 :]
     # pandas numbers the columns. Only the shape tells those numbers from the codes 0, 1, 2, 3.
     if _counts(top.filled) and below:
-        indexed = not top.cells[0] and _counts([row.cells[0] for row in below])
+        indexed = len(below[0].filled) == len(top.filled) + 1 and not top.cells[0]
         if indexed or len(top.filled) > len(STRATEGIES) or len(below) == len(top.filled) > 1:
             titles += 1
     if not titles:

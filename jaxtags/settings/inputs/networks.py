@@ -3,7 +3,6 @@
 import hashlib
 import os
 import re
-import warnings
 from pathlib import Path
 from typing import Any
 
@@ -84,31 +83,23 @@ def _read_file(path: Path, name: str) -> Graph:
 
 
 def _parse(raw: bytes, name: str) -> Graph:
-    text, guessed = files.decode(files.unpack(raw, MAX_BYTES))
-    graph = _from_text(text, name)
-    if guessed and not all(str(label).isascii() for label in graph.labels.tolist()):
-        problem = "not UTF-8, so read as Windows-1252. If names look wrong, save it as UTF-8."
-        warnings.warn(f"{name}: {problem}", stacklevel=2)
-    return graph
-
-
-def _from_text(text: str, name: str) -> Graph:
+    text, assumed = files.decode(files.unpack(raw, MAX_BYTES))
     suffix = Path(re.sub(r"\.(gz|bz2|xz)$", "", name.lower())).suffix
     start = text[:100_000].lstrip()
     if suffix == ".graphml" or (start.startswith("<") and re.search(r"<(\w+:)?graphml\b", start)):
-        return markup.read_graphml(text, name)
+        return markup.read_graphml(text, name, assumed)
     if suffix == ".gml" or re.search(r"(?m)^[ \t]*graph\s*\[\s", start):
         if len(text) > MAX_GML_BYTES:
             raise SettingError(
                 f"the limit for GML is {MAX_GML_BYTES // files.MB} MB. Save it as an edge list."
             )
-        return markup.read_gml(text, name)
+        return markup.read_gml(text, name, assumed)
     if re.search(r"(?im)^[ \t]*\*vertices\b", start):
-        return markup.read_pajek(files.plain(text), name)
+        return markup.read_pajek(files.plain(text), name, assumed)
     for kind, (usual_suffix, beginning) in _OTHER_FORMATS.items():
         if suffix == usual_suffix or re.match(beginning, start):
             raise SettingError(
                 f"this is {kind}, which is not read. Give an edge list, GraphML, GML or Pajek, "
                 "or load the graph in Python and give it as network=."
             )
-    return read_edge_list(text, name)
+    return read_edge_list(text, name, assumed)

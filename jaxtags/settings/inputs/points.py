@@ -96,10 +96,10 @@ def _from_text(text: str, readers: Readers) -> tuple[list[str], Rows]:
 def _use_decimal_points(header: list[str], rows: Rows, separator: str) -> None:
     """1,250 and 1.250 may hold thousands, so they are read by how the other numbers are written."""
     numbers = [
-        (row, cells, i, files.folded(cell))
+        (row, cells, i, cell.replace("−", "-"))
         for row, cells in rows
         for i, cell in enumerate(cells)
-        if cell and is_number(files.folded(cell))
+        if cell and is_number(cell.replace("−", "-"))
     ]
     marks = {mark for *_, x in numbers if not _GROUPED.fullmatch(x) for mark in ".," if mark in x}
     if not marks:

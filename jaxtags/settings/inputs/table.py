@@ -19,9 +19,7 @@ _GROUPS = re.compile(rf'"[^"]*"|{_BRACKETS}')
 _NUMBER = re.compile(r"[-+]?(?:\d+(?:[.,]\d*)?|[.,]\d+)(?:[eE][-+]?\d+)?")
 _DECIMAL_COMMA = re.compile(r"[-+]?[\d.]+,\d+(?:[eE][-+]?\d+)?")
 # A remark after the data. C#, Room #5 and Room # 5 are names.
-_REMARK = re.compile(r"[ \t]#[ \t]++(?!\d+[ \t]*(?:$|[,;|\t]))")
-_REMARK_ON_NUMBER = re.compile(r"[,;|\t] *+[-+\d.]++(?=[ \t]++#)")
-SPREADSHEET_ERROR = re.compile(r"#(?:N/A|NV|NAME\?|SPILL!|[A-ZÄÜ¡¿]{3,7}(?:/0)?!)(?![^,;|\t ])")
+_REMARK = re.compile(r"[ \t]#[ \t]+(?!\d+[ \t]*(?:$|[,;|\t]))|(?<=[,;| \t]\d)[ \t]+#(?!\d)")
 _SPECIAL = re.compile(r'["#(\[{]')
 _COMMENT_STARTS = ("#", "%", "// ", "```")
 
@@ -56,18 +54,8 @@ def lines_of(text: str) -> Iterator[tuple[int, str]]:
     return enumerate(itertools.chain.from_iterable(pieces()), 1)
 
 
-def _without_remark(line: str) -> str:
-    if found := _REMARK_ON_NUMBER.search(line):
-        end = found.end()
-    elif found := _REMARK.search(line):
-        end = found.start()
-    else:
-        return line
-    return line if line.count('"', 0, end) % 2 else line[:end]
-
-
 def _separator(lines: list[str]) -> str:
-    lines = [_GROUPS.sub("0", _without_remark(line[:4000])) for line in lines]
+    lines = [_GROUPS.sub("0", _REMARK.split(line[:4000])[0]) for line in lines]
     body = lines[len(lines) // 2 :]  # clear of any title
     words = [re.findall(r"[^\s;|]+", line) for line in body]
     candidates = [separator for separator in SEPARATORS if separator != " "]
@@ -112,16 +100,13 @@ class Table:
         between = r"\s" if self.separator == " " else re.escape(self.separator)
         self._cell = re.compile(rf"((?:{_BRACKETS}|[^{between}])*+)[{between}]")
         self._sampled = dict(sample)
-        self.doubtful_remark: int | None = None  # the first row where one may be part of a name
         self.comments: list[tuple[int, str]] = []  # the first of those passed so far
         self.head = list(itertools.takewhile(lambda row: row.number <= sample[-1][0], self.rows()))
         if not self.head:
             raise SettingError("the file has no rows of data. Save it again.")
 
     def _is_comment(self, line: str) -> bool:
-        if not line.startswith(_COMMENT_STARTS) or SPREADSHEET_ERROR.match(line):
-            return False
-        return not (self._hashtags and re.match(r"#\w", line))
+        return line.startswith(_COMMENT_STARTS) and not (self._hashtags and re.match(r"#\w", line))
 
     def _sample(self) -> Iterator[tuple[int, str]]:
         rows, room = HEAD_ROWS, 2 * 10**6
@@ -160,10 +145,9 @@ class Table:
     ) -> list[str]:
         """The cells of one line. A quoted cell may go on in the `rest` of the lines."""
         spaces = self.separator == " "
-        if "#" in line and (data := _without_remark(line)) != line:
-            if not spaces and line[len(data)] == " " and data[-1:].isalpha():
-                self.doubtful_remark = self.doubtful_remark or number
-            line = data
+        remark = _REMARK.search(line) if "#" in line else None
+        if remark and line.count('"', 0, remark.start()) % 2 == 0:
+            line = line[: remark.start()]
         if '"' not in line or (line.endswith("}") and '"' not in line.partition("{")[0]):
             # Brackets hold together (0, 1) and {'weight': 2, 'year': 1990}.
             cells = [cell.strip() for cell in self._cell.findall(line + self.separator)]

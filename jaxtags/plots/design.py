@@ -1,0 +1,112 @@
+"""Which of a dataset's settings can be drawn along an axis, and what to call its panels."""
+
+from collections.abc import Mapping, Sequence
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+import xarray as xr
+
+from jaxtags.plots import style
+from jaxtags.results.columns import distinguishing, table_of
+from jaxtags.results.labels import grid_axes, points
+from jaxtags.settings.values import refusal
+
+NUMBERING = ("seed", "graph_seed", "point")  # numbers without a scale
+NAMING = ("experiment", "config")  # axes whose labels stand for all that differs along them
+MOST_IN_TITLE = 5
+
+
+class Scale(NamedTuple):
+    name: str
+    dim: str
+    values: np.ndarray
+
+
+def numeric_axes(results: xr.Dataset) -> list[str]:
+    """Axes with a scale, longest first; the others become panels."""
+    scaled = [
+        dim
+        for dim in grid_axes(results)
+        if dim in results.coords and results[dim].dtype.kind in "iuf"
+        if results.sizes[dim] > 1 and dim not in NUMBERING
+    ]
+    return sorted(scaled, key=lambda dim: -results.sizes[dim])
+
+
+class Design:
+    """The points of a dataset, by what tells them apart."""
+
+    def __init__(self, results: xr.Dataset) -> None:
+        self.results, self.axes = results, grid_axes(results)
+        self.found = list(points(results, strict=False))
+
+    @cached_property
+    def labels(self) -> dict[str, xr.Variable]:
+        """Each such coordinate or setting, over those axes along which it changes."""
+        table = table_of(self.results, self.found, distinguishing(self.results, self.found))
+        shape, labels = [self.results.sizes[axis] for axis in self.axes], {}
+        for name in table:
+            if name in self.results.coords and self.results[name].dims:
+                labels[name] = self.results[name].variable.to_base_variable()
+                continue
+            label = xr.Variable(self.axes, table[name].to_numpy().reshape(shape))
+            for axis in self.axes:
+                if axis != name and (label == label.isel({axis: 0})).all():
+                    label = label.isel({axis: 0})
+            labels[name] = label
+        return labels
+
+    @cached_property
+    def scales(self) -> dict[str, Scale]:
+        return {
+            name: Scale(name, str(label.dims[0]), label.values)
+            for name, label in self.labels.items()
+            if label.ndim == 1 and label.dtype.kind in "iuf"
+        }
+
+    def natural(self) -> list[Scale]:
+        """At most two scales: the columns of a table of points, or else the longest axes."""
+        numeric = numeric_axes(self.results)
+        columns = [
+            scale
+            for name, scale in self.scales.items()
+            if name in self.results.coords and name not in (*self.axes, *NUMBERING)
+            if scale.dim not in numeric and len(np.unique(scale.values)) > 1
+        ]
+        return (columns or [self.scales[name] for name in numeric])[:2]
+
+    def scale(self, argument: str, name: Any) -> Scale:
+        if not isinstance(name, str) or name not in self.scales:
+            known = dict.fromkeys([*numeric_axes(self.results), *self.scales])
+            names = ", ".join(each for each in known if each not in NUMBERING) or "none"
+            problem = f"not a numeric axis of these results. They have: {names}."
+            raise refusal(argument, name, problem)
+        return self.scales[name]
+
+    def others(self, scales: Sequence[Scale]) -> list[str]:
+        return [axis for axis in self.axes if axis not in [scale.dim for scale in scales]]
+
+    def beside(self, scale: Scale, drawn: Sequence[Scale]) -> list[str]:
+        """The settings that change along a scale, and are not drawn."""
+        known = self.found[0][1]
+        return [
+            name
+            for name, label in self.labels.items()
+            if scale.dim in label.dims and name in known and name not in (scale.dim, *NUMBERING)
+            if name not in [each.name for each in drawn] and not self._mirrors(name, scale)
+        ]
+
+    def _mirrors(self, name: str, scale: Scale) -> bool:
+        """Whether `scale` is that setting, renamed."""
+        return name not in self.results.coords and np.array_equal(self.labels[name], scale.values)
+
+    def title(self, index: Mapping[str, int]) -> str:
+        """Of the panel at `index` along some of the axes."""
+        parts = [
+            style.text_of(name, label.isel(index, missing_dims="ignore").values.tolist())
+            for name, label in self.labels.items()
+            if label.dims and set(label.dims) <= set(index)
+            if name in index or not set(label.dims) & set(NAMING)
+        ]
+        return ", ".join(parts[:MOST_IN_TITLE] + ["…"] * (len(parts) > MOST_IN_TITLE))

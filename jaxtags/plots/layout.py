@@ -1,0 +1,86 @@
+"""Where to draw a network's nodes. A large one is shown in part, so the cost has a bound."""
+
+import functools
+from collections import deque
+from typing import NamedTuple
+
+import numpy as np
+from jaxtyping import Float, Int
+
+from jaxtags.settings.inputs.graph import Graph
+
+MAX_NODES = 600
+MAX_EDGES = 4000
+AT_A_TIME = 8  # neighbours that a node adds in one turn, so that no hub fills the picture alone
+ROUNDS = 120
+
+
+class Layout(NamedTuple):
+    nodes: Int[np.ndarray, " shown"]  # their positions in the graph
+    places: Float[np.ndarray, "shown 2"]
+    edges: Int[np.ndarray, "edge 2"]  # as positions in `nodes`
+    note: str  # what is left out, if anything
+
+
+@functools.lru_cache(maxsize=4)
+def layout_of(graph: Graph) -> Layout:
+    nodes = np.arange(graph.nodes) if graph.nodes <= MAX_NODES else _around_the_hub(graph)
+    number = np.full(graph.nodes, -1, np.int32)
+    number[nodes] = np.arange(len(nodes))
+    inside = number >= 0
+    edges = number[graph.edges[inside[graph.edges[:, 0]] & inside[graph.edges[:, 1]]]]
+    places, notes = _places(len(nodes), edges), []
+    if len(nodes) < graph.nodes:
+        notes.append(f"{len(nodes)} of {graph.nodes:,} nodes, around the one of highest degree")
+    if len(edges) > MAX_EDGES:
+        notes.append(f"{MAX_EDGES:,} of their {len(edges):,} edges")
+        edges = np.random.default_rng(0).choice(edges, MAX_EDGES, replace=False)
+    return Layout(nodes, places, edges, ", ".join(notes))
+
+
+def _around_the_hub(graph: Graph) -> np.ndarray:
+    """Breadth first. Where a component ends, it goes on from the next highest degree."""
+    starts = iter(np.argsort(-graph.degrees, kind="stable"))
+    taken: set[int] = set()
+    queue: deque[tuple[int, int]] = deque()  # a node, and where its unvisited neighbours begin
+    while len(taken) < MAX_NODES:
+        if queue:
+            node, first = queue.popleft()
+            last = min(first + AT_A_TIME, graph.first[node + 1])
+            found = graph.ends[first:last].tolist()
+            if last < graph.first[node + 1]:
+                queue.append((node, last))
+        else:
+            found = [int(next(starts))]
+        for other in found:
+            if other not in taken and len(taken) < MAX_NODES:
+                taken.add(other)
+                queue.append((other, graph.first[other]))
+    return np.array(sorted(taken))
+
+
+def _places(count: int, edges: np.ndarray) -> np.ndarray:
+    """Stress majorisation: distances on the page follow those in the graph, near ones most."""
+    from scipy.sparse import coo_array
+    from scipy.sparse.csgraph import shortest_path
+
+    if count < 3:
+        return np.c_[np.arange(count), np.zeros(count)]
+    links = coo_array((np.ones(len(edges)), tuple(edges.T)), (count, count)).tocsr()
+    wanted = shortest_path(links, "D", directed=False, unweighted=True)
+    apart = np.isinf(wanted)
+    wanted[apart] = 1 + 0.7 * wanted[~apart].max()
+    # Classical scaling gives a start that leaves rings untangled; noise parts equivalent nodes.
+    squares = wanted**2 - (wanted**2).mean(0)
+    spread, axes = np.linalg.eigh((squares.mean(1, keepdims=True) - squares) / 2)
+    places = axes[:, :-3:-1] * np.sqrt(np.abs(spread[:-3:-1]))
+    places = np.float32(places + np.random.default_rng(0).normal(0, 0.05, (count, 2)))
+    np.fill_diagonal(wanted, np.inf)
+    weights = wanted**-2
+    solve = np.float32(np.linalg.inv(np.diag(weights.sum(1)) - weights + 1 / count))
+    pull = np.float32(1 / wanted)
+    for _ in range(ROUNDS):
+        across, down = (along[:, None] - along for along in places.T)
+        push = pull / np.sqrt(across**2 + down**2 + 1e-12)
+        places = solve @ (push.sum(1)[:, None] * places - push @ places)
+    return places

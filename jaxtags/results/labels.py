@@ -1,0 +1,197 @@
+"""Which settings made each point of a dataset, whatever xarray has done to it since."""
+
+import json
+import warnings
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from jaxtags.results import records
+from jaxtags.results.records import DEFAULTS, NAME, NOT_AXES, UnknownSettings
+from jaxtags.settings.values import SettingError, show
+
+Index = dict[str, int]
+Settings = dict[str, Any]
+
+OWN_DIMS = ("replicate", "generation", "strategy")
+MERGE = "Merge the runs' folders with jaxtags.load([...]), or xr.concat along a new dimension."
+
+
+def grid_axes(results: xr.Dataset) -> list[str]:
+    """The dimensions along which points lie."""
+    if not isinstance(results, xr.Dataset) or "share" not in results or "scan" in results:
+        raise SettingError("results: give a dataset from jaxtags.sweep or jaxtags.load.")
+    return [str(dim) for dim in results["share"].dims if dim not in NOT_AXES]
+
+
+def points(results: xr.Dataset, strict: bool = True) -> Iterator[tuple[Index, Settings]]:
+    """Each point's index along the grid axes, with its settings and coordinates as labels.
+
+    Refuses results whose labels would be wrong, or whose replicates are not one sample.
+    Without `strict`, those whose settings are merely unknown get their coordinates alone.
+    """
+    axes = grid_axes(results)
+    _check_dimensions(results)
+    try:
+        recorded = _recorded(results, axes, warn=strict)
+    except UnknownSettings:
+        if strict:
+            raise
+        _check_sample(results, None)
+        return records.places(results, axes)
+    return _with_coordinates(results, axes, recorded)
+
+
+def varying(found: list[tuple[Index, Settings]]) -> list[str]:
+    """The settings in which some of these points differ."""
+    first = found[0][1]
+    return [name for name in DEFAULTS if any(own.get(name) != first.get(name) for _, own in found)]
+
+
+def _check_dimensions(results: xr.Dataset) -> None:
+    share = results["share"]
+    for dim, size in share.sizes.items():
+        if not size:
+            raise SettingError(f"results: the selection is empty along {dim}. Select more.")
+        if dim in NOT_AXES and dim not in OWN_DIMS:
+            raise SettingError(f"results: share has gained the dimension {dim}. Select one {dim}.")
+    for name in OWN_DIMS:
+        if name in share.coords and share[name].dims not in ((), (name,)):
+            raise SettingError(
+                f"results: {name} lies along {share[name].dims[0]}. "
+                f"Make it a dimension again, with unstack or swap_dims."
+            )
+    for name in OWN_DIMS[1:]:
+        if name in share.dims and name not in share.coords:
+            raise SettingError(f"results: {name} has lost its coordinate. Keep that coordinate.")
+        if name in share.dims and not share.indexes[name].is_unique:
+            raise SettingError(f"results: a {name} is there twice. {MERGE}")
+
+
+def _recorded(results: xr.Dataset, axes: list[str], warn: bool) -> list[Settings | None]:
+    """What differs from the defaults at each point; None where a join has left a gap."""
+    if NAME in results.variables:
+        texts = results[NAME].variable
+    elif records.MARK.keys() & results.attrs and "final_tags" in results:
+        raise UnknownSettings(
+            f"results: their coordinate {NAME} is gone, as after a mean over points, arithmetic "
+            "between runs, squeeze(drop=True) or reset_coords. Give them as they were before that."
+        )
+    else:
+        texts = records.from_attributes(results)
+        if warn and records.MARK.keys() & results.attrs:
+            warnings.warn(
+                f"these results lack {NAME}, so their labels come from attrs, which are wrong if "
+                f"runs were joined. Keep it: results[['share', '{NAME}']].",
+                stacklevel=4,
+            )
+    # xr.concat gives the coordinate a new dimension only if it compares it and finds a difference.
+    for axis in axes:
+        if axis not in texts.dims and results.sizes[axis] > 1:
+            raise UnknownSettings(
+                f"results: no setting is known to differ along {axis}. If you renamed replicate "
+                "or generation, rename it back; to join runs, use jaxtags.load([...]) on their "
+                "folders, or xr.concat with coords='different', compat='equals'."
+            )
+    sizes = {axis: results.sizes[axis] for axis in axes}
+    sizes |= {"replicate": 1} | {dim: size for dim, size in texts.sizes.items() if dim not in axes}
+    order = [*axes, "replicate", ...]
+    table = texts.set_dims(sizes).transpose(*order).values
+    table = table.reshape(int(np.prod(table.shape[: len(axes)])), sizes["replicate"], -1)
+    joined = [str(dim) for dim in texts.dims if dim not in (*axes, records.DIM)]
+    if "replicate" not in joined:
+        _check_sample(results, None)
+    return [_one_point(results, lanes, joined) for lanes in table]
+
+
+def _one_point(results: xr.Dataset, lanes: np.ndarray, joined: list[str]) -> Settings | None:
+    """`lanes` has a row of texts for each replicate, or one for all."""
+    each = [[_parse(text) for text in dict.fromkeys(row) if _is_text(text)] for row in lanes]
+    found = [own for row in each for own in row]
+    if len(found) < 2 and "replicate" not in joined:
+        return found[0] if found else None
+    if not found:
+        return None
+    values = {
+        name: list(dict.fromkeys(own.get(name, DEFAULTS[name]) for own in found))
+        for name in DEFAULTS
+    }
+    seeds = [{own.get("seed", DEFAULTS["seed"]) for own in row} for row in each]
+    allowed = {"generations": "replicate" not in joined, "seed": max(map(len, seeds)) < 2}
+    for name, different in values.items():
+        if len(different) > 1 and not allowed.get(name):
+            raise SettingError(
+                f"results: runs with {name}={show(different[0])} and {name}={show(different[1])} "
+                f"were joined along {', '.join(joined)}, so they are not one sample. {MERGE}"
+            )
+    if "replicate" in joined:
+        _check_sample(results, seeds)
+    seed = values["seed"][0] if len(values["seed"]) == 1 else "+".join(map(str, values["seed"]))
+    return found[0] | {"generations": max(values["generations"]), "seed": seed}
+
+
+def _is_text(text: Any) -> bool:
+    return isinstance(text, str) and text not in records.UNSET
+
+
+def _parse(text: str) -> Settings:
+    try:
+        return records.parse(text)
+    except ValueError:
+        raise UnknownSettings(
+            f"results: {NAME} was cut short when they were saved. "
+            "Save them again with results.drop_encoding().to_netcdf(...)."
+        ) from None
+
+
+def _check_sample(results: xr.Dataset, seeds: list[set[int]] | None) -> None:
+    """No replicate may count twice. `seeds` has each one's, if they may differ."""
+    count = results["share"].sizes.get("replicate", 1)
+    numbers = results["replicate"].values.tolist() if count > 1 else [0]
+    lanes = [(n, *own) for n, own in zip(numbers, seeds or [{0}] * count, strict=True) if own]
+    if len(set(lanes)) < len(lanes):
+        raise SettingError(f"results: a replicate is there twice, and would count twice. {MERGE}")
+    stored = json.loads(results.attrs.get("settings", "{}"))
+    if seeds is None and "points" not in results.attrs:
+        if count > np.max(stored.get("replicates", count)):
+            raise SettingError(f"results: they have more replicates than were run. {MERGE}")
+        if NAME not in results.variables and "generation" in results.coords:
+            last = results["generation"].values.max()
+            if last > np.max(stored.get("generations", last)):
+                raise SettingError(f"results: they have more generations than were run. {MERGE}")
+
+
+def _with_coordinates(
+    results: xr.Dataset, axes: list[str], recorded: list[Settings | None]
+) -> Iterator[tuple[Index, Settings]]:
+    known = [own for own in recorded if own is not None]
+    named = [name for name in DEFAULTS if name in results.coords]
+    words = {name: {own.get(name, DEFAULTS[name]) for own in known} for name in named}
+    reaches = {
+        name: max(records.reach(words[name]), records.recorded_reach(results.attrs, name))
+        for name in named
+    }
+    # A gap has its coordinates, and those settings on which all other points agree.
+    gap = {} if len(known) == len(recorded) else _agreed(known)
+    for (index, coords), own in zip(records.places(results, axes), recorded, strict=True):
+        if own is None:
+            yield index, gap | coords
+            continue
+        settings = coords | DEFAULTS | own
+        for name in words.keys() & coords.keys():
+            given, true = coords[name], settings[name]
+            # Other words, such as "Random tags", are the user's way to say the same.
+            paraphrase = isinstance(given, str) and given not in words[name]
+            if not records.same(given, true, reaches[name]) and not paraphrase:
+                raise SettingError(
+                    f"results: a coordinate says {name}={show(given)} where {name}={show(true)} "
+                    "was run. Mend it, or give it a name that is no setting's."
+                )
+        yield index, settings
+
+
+def _agreed(known: list[Settings]) -> Mapping[str, Any]:
+    values = {name: {own.get(name, DEFAULTS[name]) for own in known} for name in DEFAULTS}
+    return {name: own.pop() for name, own in values.items() if len(own) == 1}

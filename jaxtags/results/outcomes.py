@@ -1,0 +1,112 @@
+"""What each replicate came to, and means over replicates with confidence intervals."""
+
+import math
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from jaxtyping import Float
+from scipy.special import stdtrit
+
+from jaxtags.results.labels import Index, grid_axes, points
+from jaxtags.results.records import STATE_DIMS
+from jaxtags.settings.run import MEASURES
+from jaxtags.settings.strategies import EMPTY
+from jaxtags.settings.values import SettingError
+
+SHARES = ("share", *(name for name in MEASURES if name != "payoff"))  # variables within 0 to 1
+
+
+def mean_interval(
+    samples: Float[np.ndarray, "replicate *rest"], level: float = 0.95
+) -> tuple[Float[np.ndarray, "*rest"], ...]:
+    """Mean, low and high by Student's t, passing over NaN. One sample gives no interval."""
+    samples = np.asarray(samples, float)
+    count = np.isfinite(samples).sum(0)
+    with np.errstate(invalid="ignore", divide="ignore"):
+        mean = np.nansum(samples, 0) / count
+        variance = np.nansum((samples - mean) ** 2, 0) / (count - 1)
+        half = stdtrit(count - 1, (1 + level) / 2) * np.sqrt(variance / count)
+    return mean, mean - half, mean + half
+
+
+def within_unit(values: Any) -> bool:
+    """Shares are, unless the user has made percentages or differences of them."""
+    return not (np.any(values < 0) or np.any(values > 1 + 1e-6))
+
+
+def share_interval(
+    samples: Float[np.ndarray, "replicate *rest"], level: float = 0.95
+) -> tuple[Float[np.ndarray, "*rest"], ...]:
+    """`mean_interval`, cut at 0 and 1. It covers a true share exactly as often."""
+    estimate = mean_interval(samples, level)
+    return tuple(np.clip(estimate, 0, 1)) if within_unit(np.asarray(samples)) else estimate
+
+
+def interval_of(name: Any, samples: np.ndarray) -> tuple[np.ndarray, ...]:
+    """For the variable `name`."""
+    return (share_interval if name in SHARES else mean_interval)(samples)
+
+
+def recorded_measures(results: xr.Dataset) -> list[str]:
+    if not (names := [name for name in MEASURES if name in results.data_vars]):
+        raise SettingError("results: no measures were recorded. Run with measures=[...].")
+    return names
+
+
+def complete(results: xr.Dataset, name: str) -> xr.DataArray:
+    """A variable with the dimensions `replicate` and `generation`, even where one was selected."""
+    variable = results[name]
+    for dim in ("replicate", "generation"):
+        variable = variable if dim in variable.dims else variable.expand_dims(dim)
+    if name != "share" and (extra := set(variable.dims) - {"replicate", "generation"}) != (
+        axes := set(grid_axes(results))
+    ):
+        raise SettingError(
+            f"results: {name} and share differ in the dimension {min(map(str, extra ^ axes))}, "
+            "as after a `where` over strategies. Select along it first."
+        )
+    return variable
+
+
+def outcomes(results: xr.Dataset, name: str = "share") -> xr.Dataset:
+    """Each replicate's `last` value, and its `stationary` average over the second half of the run.
+
+    The attribute `spans` has each first and last generation of such a half. Reads one point at a
+    time, so results on disk need not fit in memory.
+    """
+    axes, found = grid_axes(results), points(results, strict=False)
+    variable = complete(results, name)
+    rest = [dim for dim in variable.dims if dim not in (*axes, "replicate", "generation")]
+    dims = (*axes, "replicate", *rest)
+    last, stationary = np.full((2, *(variable.sizes[dim] for dim in dims)), math.nan)
+    generations, spans = variable["generation"].values, set()
+    for index, settings in found:
+        run = generations[generations <= settings.get("generations", math.inf)]
+        if not len(run):
+            continue
+        end = run.max()
+        half = np.flatnonzero((generations >= end / 2) & (generations <= end))
+        spans.add((generations[half].min().item(), end.item()))
+        own = variable.variable.isel(index | {"generation": slice(half[0], half[-1] + 1)}).load()
+        values = own.transpose("generation", "replicate", ...).values
+        values = values if len(values) == len(half) else values[half - half[0]]
+        position = tuple(index.values())
+        last[position] = values[generations[half].argmax()]
+        mean = np.nansum(values, 0, dtype=float) / np.maximum(np.isfinite(values).sum(0), 1)
+        stationary[position] = np.where(np.isfinite(last[position]), mean, math.nan)
+    data = {"last": (dims, last), "stationary": (dims, stationary)}
+    over_time = [name for name, own in variable.coords.items() if "generation" in own.dims]
+    return xr.Dataset(data, variable.drop_vars(over_time).coords, {"spans": sorted(spans)})
+
+
+def extinct(results: xr.Dataset, index: Index) -> int | None:
+    """How many replicates of a point ended with nobody alive; None if the states were dropped."""
+    if "final_strategies" not in results:
+        return None
+    final = results["final_strategies"].variable.isel(index, missing_dims="ignore")
+    if not set(final.dims) & set(STATE_DIMS):
+        return None
+    replicates = range(final.sizes.get("replicate", 1))
+    each = (final.isel(replicate=i, missing_dims="ignore").values for i in replicates)
+    return sum(bool((cells == EMPTY).any() and not (cells >= 0).any()) for cells in each)

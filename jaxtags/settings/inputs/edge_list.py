@@ -3,26 +3,28 @@
 import re
 import warnings
 from array import array
-from collections.abc import Iterator
 from decimal import Decimal
 
 import numpy as np
 
+from jaxtags.settings.inputs.doubts import ROW_NUMBERS, counts_rows, find_doubts
 from jaxtags.settings.inputs.files import counted, quoted
 from jaxtags.settings.inputs.graph import MAX_EDGES, MAX_NODES, Graph
 from jaxtags.settings.inputs.headers import Layout, find_layout
 from jaxtags.settings.inputs.objects import assemble, is_weight
-from jaxtags.settings.inputs.table import SEPARATORS, Row, Table, is_number
+from jaxtags.settings.inputs.table import SEPARATORS, SPREADSHEET_ERROR, Row, Table, is_number
 from jaxtags.settings.values import SettingError
 
 _WEIGHT_IN_BRACES = re.compile(r"""['"]weight['"]: *(?:np\.\w+\()?([^,})]+)""", re.I)
 _WHOLE_FLOAT = re.compile(r"-?\d{1,19}(?:\.0+|(?:\.\d{1,30})?[eE]\+\d\d?)")
 _ARROWS = ("-", "--", "->", "<-", "<->", "-->", "=>")
 # A name such as #jax in the second column shows that a line may begin with one.
-_HASHTAG = re.compile(r"(?m)^(?:#\w|[^#%\s])(?:[^,;|\t\n]*+[,;|\t] *|[^,;|\s]*+ +)#[^\W\d]\S*")
+_HASHTAG = re.compile(
+    r"(?m)^(?:#\w|[^#%\s])(?:[^,;|\t\n]*+[,;|\t] *+#\w|[^,;|\s]*+ ++#\w[^,;|\t\n]*+$)"
+)
 
 
-def read_edge_list(text: str, name: str, assumed: list[str]) -> Graph:
+def read_edge_list(text: str, name: str) -> Graph:
     if (lines := text.count("\n")) > MAX_EDGES + 1000:
         raise SettingError(
             f"the file has {lines:,} rows, and the limit is {MAX_EDGES:,}. Give a smaller graph."
@@ -30,7 +32,7 @@ def read_edge_list(text: str, name: str, assumed: list[str]) -> Graph:
     table = Table(text, hashtags="#" in text and bool(_HASHTAG.search(text)))
     layout = find_layout(table)
     separators = SEPARATORS.get(table.separator, repr(table.separator))
-    assumed = [*assumed, f"columns are separated by {separators}.", *layout.assumed]
+    assumed = [f"columns are separated by {separators}.", *layout.assumed]
     if asymmetric := _comment(table, r"% *asym\b"):
         raise _directed(f"row {asymmetric} says 'asym'", "change that to 'sym'")
     bipartite = bool(_comment(table, r"% *bip\b"))
@@ -42,9 +44,7 @@ def read_edge_list(text: str, name: str, assumed: list[str]) -> Graph:
     if declared := _comment(table, r"[#%\s]+directed (graph|network)"):
         _check_mutual(labels, pairs, declared)
         assumed.append(f"row {declared} says 'directed', but every edge is listed both ways.")
-    if len({label.casefold() for label in labels}) < len(labels):
-        assumed.append("names that differ only in letter case are different nodes.")
-    if doubt := _doubt(table, layout):
+    for doubt in find_doubts(table, layout, labels):
         warnings.warn(f"{name}: {doubt}", stacklevel=2)
     return assemble(len(labels), pairs, labels, name, weighted=weighted, assumed=assumed)
 
@@ -60,32 +60,28 @@ def _directed(evidence: str, fix: str) -> SettingError:
     )
 
 
-def _edge_rows(table: Table, layout: Layout) -> Iterator[Row]:
-    """The rows, checked for what would make their two cells something other than an edge."""
+def _check_row(table: Table, layout: Layout, row: Row, before: int) -> None:
+    """Refuse a row whose two cells are something other than an undirected edge."""
     one, other = layout.ends
-    width = None
-    for row in table.rows(layout.after):
-        cells = row.cells
-        if len(cells) <= other or not cells[one] or not cells[other]:
-            raise SettingError(
-                f"row {row.number}, column {(other if row.cell(one) else one) + 1} is blank, and "
-                f"an edge needs two nodes ({quoted(table.separator.join(cells))}). Mend or delete "
-                "the row. Nodes without edges need GraphML, GML or Pajek."
-            )
-        if len(cells) != width:
-            if width is not None or layout.header:
-                _check_width(table, layout, row, width or len(layout.header))
-            width = len(cells)
-        if layout.direction and row.cell(layout.direction).lower() in _says_directed(layout):
-            where = f"row {row.number}, column {layout.direction + 1}"
-            raise _directed(f"{where} says {cells[layout.direction]!r}", "delete that column")
-        if cells[other] in _ARROWS and len(cells) > other + 1 and table.separator == " ":
-            raise SettingError(
-                f"row {row.number} has {cells[other]!r} between its nodes. Delete these signs; "
-                "each edge then counts both ways, as in any undirected graph."
-            )
-        if cells != layout.header:  # files that were joined repeat it
-            yield row
+    cells = row.cells
+    if not row.cell(one) or not row.cell(other):
+        raise SettingError(
+            f"row {row.number}, column {(other if row.cell(one) else one) + 1} is blank, and "
+            f"an edge needs two nodes ({quoted(table.separator.join(cells))}). Mend or delete "
+            "the row. Nodes without edges need GraphML, GML or Pajek."
+        )
+    if cells[other] in _ARROWS and len(cells) > other + 1 and table.separator == " ":
+        raise SettingError(
+            f"row {row.number} has {cells[other]!r} between its nodes. Delete these signs; "
+            "each edge then counts both ways, as in any undirected graph."
+        )
+    if before and len(cells) != before:
+        _check_width(table, layout, row, before)
+    if layout.direction is not None and row.cell(layout.direction).lower() in _says_directed(
+        layout
+    ):
+        where = f"row {row.number}, column {layout.direction + 1}"
+        raise _directed(f"{where} says {cells[layout.direction]!r}", "delete that column")
 
 
 def _says_directed(layout: Layout) -> tuple[str, ...]:
@@ -93,28 +89,21 @@ def _says_directed(layout: Layout) -> tuple[str, ...]:
     return ("directed", "true", "yes", "1") if flag else ("directed",)
 
 
-def _words(row: Row, layout: Layout) -> list[str]:
-    """The cells after the edge that could be the rest of a name."""
-    rest = row.cells[layout.ends[1] + 1 :]
-    rest = rest[: next((i for i, cell in enumerate(rest) if cell.startswith(("#", "{"))), None)]
-    return [
-        cell for cell in rest if cell and not is_number(cell) and cell.lower() not in ("na", "nan")
-    ]
-
-
 def _check_width(table: Table, layout: Layout, row: Row, before: int) -> None:
     """Rows of different lengths are the sign of a separator inside a name."""
-    first = next(r for r in table.head if r.number > layout.after)
+    first = next((other for other in table.head if other.number > layout.after), row)
+    spaces = table.separator == " "
     if layout.header:
-        spilt = len(row.filled) > len(layout.header) and _words(row, layout)
-        spilt = spilt and (len(layout.header) <= layout.ends[1] + 1 or table.separator == " ")
+        spilt = any(row.cells[len(layout.header) :]) and bool(layout.words(row))
+        spilt = spilt and (spaces or len(layout.header) <= layout.ends[1] + 1)
     else:
-        spilt = table.separator in " ," and _words(row, layout) + _words(first, layout)
+        spilt = spaces and bool(layout.words(row) or layout.words(first))
     if spilt:
+        inside = SEPARATORS.get(table.separator, "separators")
+        fix = f"Put names with {inside} in double quotes, or separate the columns by tabs."
         raise SettingError(
             f"row {row.number} has {len(row.cells)} columns after one with {before}, so its two "
-            f"nodes are unclear. Put names with {SEPARATORS.get(table.separator, 'separators')} "
-            "in double quotes, or separate the columns by tabs."
+            "nodes are unclear. " + (ROW_NUMBERS if counts_rows(table, layout) else fix)
         )
 
 
@@ -124,7 +113,17 @@ def _collect(table: Table, layout: Layout, bipartite: bool) -> tuple[list[str], 
     position: dict[str, int] = {}
     ends = array("i")
     weight, weighted, last = layout.weight, False, ""
-    for number, cells in _edge_rows(table, layout):
+    header, direction = layout.header, layout.direction
+    width = 0
+    kind: list[str] = []
+    for number, cells in table.rows(layout.after):
+        if cells == header:  # files that were joined repeat it
+            continue
+        # A row like the one before it needs no second look.
+        usual = len(cells) == width and cells[one] and cells[other]
+        if not usual or (direction is not None and cells[direction : direction + 1] != kind):
+            _check_row(table, layout, Row(number, cells), width or len(header))
+            width, kind = len(cells), [] if direction is None else cells[direction : direction + 1]
         pair = ("L" + cells[one], "R" + cells[other]) if bipartite else (cells[one], cells[other])
         for label in pair:
             at = position.get(label)
@@ -143,6 +142,8 @@ def _collect(table: Table, layout: Layout, bipartite: bool) -> tuple[list[str], 
 def _check_new_node(label: str, position: int, row: int) -> None:
     if position >= MAX_NODES:
         raise SettingError(f"row {row} passes the limit of {MAX_NODES:,} nodes. Give fewer.")
+    if label[0] == "#" and SPREADSHEET_ERROR.match(label):
+        raise SettingError(f"row {row} has the spreadsheet error {quoted(label)}. Mend that cell.")
     if "\n" in label:
         raise SettingError(
             f"in row {row} the name {quoted(label)} goes on in the next line. "
@@ -178,25 +179,3 @@ def _check_mutual(labels: list[str], pairs: np.ndarray, row: int) -> None:
         source, target = (quoted(labels[i]) for i in pairs[one_way.argmax()])
         evidence = f"row {row} says so, and {source} to {target} has no edge back"
         raise _directed(evidence, f"delete row {row}")
-
-
-def _doubt(table: Table, layout: Layout) -> str | None:
-    """Where the rules gave a graph, but the user may have meant another."""
-    body = [row for row in table.head if row.number > layout.after]
-    width = len(body[0].cells)
-    counts = [row.cells[0] for row in body] == [str(i + 1) for i in range(len(body))]
-    if layout.header and width == len(layout.header) + 1 and counts:
-        return (
-            "the first column has no blank name above it, so it was read as nodes. "
-            "If it holds row numbers, delete it."
-        )
-    if table.separator == " " and not layout.header and _words(body[0], layout):
-        return (
-            f"only the first two words of each row were read, as in {quoted(body[0].cells[0])} "
-            f"and {quoted(body[0].cells[1])}. Put names with spaces in double quotes."
-        )
-    for number, line in table.comments:
-        among_edges = number > layout.after and re.match(r"#[^\W\d]", line) and '"' not in line
-        if among_edges and table.separator != " " and len(table.split(line)) == width:
-            return f"row {number} was skipped as a comment. If it is an edge, quote its first name."
-    return None

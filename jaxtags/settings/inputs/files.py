@@ -142,12 +142,12 @@ def _encoding(raw: bytes) -> str | None:
     return declared[1].decode() if declared else None
 
 
-def decode(raw: bytes) -> tuple[str, list[str]]:
-    """The text, with lines that end in a line feed, and what was assumed to get it."""
+def decode(raw: bytes) -> tuple[str, bool]:
+    """The text, with lines that end in a line feed, and whether its encoding is a guess."""
     for magic, problem in _NOT_TEXT.items():
         if re.match(magic, raw[:4000]):
             raise SettingError(problem)
-    assumed = []
+    guessed = False
     if encoding := _encoding(raw):
         try:
             text = raw.decode(encoding)
@@ -159,14 +159,14 @@ def decode(raw: bytes) -> tuple[str, list[str]]:
         except UnicodeDecodeError:
             # Code pages cannot be told apart, but all keep separators, digits and equal names.
             text = raw.decode(errors="surrogateescape").translate(_WESTERN)
-            assumed = ["not UTF-8, so read as Windows-1252. If names look wrong, save it as UTF-8."]
+            guessed = True
     text = text.replace("\ufeff", "").replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a\0")
     if (at := text.find("\0")) >= 0:
         row = text.count("\n", 0, at) + 1
         raise SettingError(f"row {row} holds a zero byte, so this is not text. Save it as UTF-8.")
     if not text or text.isspace():
         raise SettingError("the file is empty. Save it again.")
-    return text, assumed
+    return text, guessed
 
 
 def plain(text: str) -> str:
@@ -175,6 +175,11 @@ def plain(text: str) -> str:
         return text
     text = re.sub("[\xa0\u2007\u2009\u202f]", " ", text).replace("\u200b", "")
     return unicodedata.normalize("NFC", text)
+
+
+def folded(cell: str) -> str:
+    """One spelling for a keyword or a number: lower case, and no wide letters or long minus."""
+    return unicodedata.normalize("NFKC", cell).lower().replace("−", "-")
 
 
 def read_text(path: Path, limit: int) -> str:

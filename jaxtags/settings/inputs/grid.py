@@ -6,7 +6,7 @@ from array import array
 
 import numpy as np
 
-from jaxtags.settings.inputs.files import counted, quoted
+from jaxtags.settings.inputs.files import counted, folded, quoted
 from jaxtags.settings.inputs.table import TITLE_ROWS, Row, Table, is_number
 from jaxtags.settings.strategies import EMPTY, STRATEGIES
 from jaxtags.settings.values import SettingError, suggestion
@@ -20,7 +20,7 @@ _BLANK, _UNKNOWN = -1, -3
 
 @functools.lru_cache(maxsize=256)
 def _code(cell: str) -> int:
-    word = cell.lower().replace("−", "-")
+    word = folded(cell)
     if is_number(word) and (number := float(word.replace(",", "."))) in CODES.values():
         return int(number)
     return CODES.get(word, _UNKNOWN) if word else _BLANK
@@ -41,16 +41,16 @@ def _margins(table: Table) -> tuple[int, int, list[str]]:
 
     def is_title(row: Row) -> bool:
         cells = row.filled[:100]
-        return not _is_meant(cells[0]) and (
-            len(row.filled) != width or not any(map(_is_meant, cells))
-        )
+        mostly_text = 2 * sum(map(_is_meant, cells)) <= len(cells)
+        return not _is_meant(cells[0]) and (mostly_text or len(row.filled) != width)
 
     titles = next((i for i, row in enumerate(rows[:TITLE_ROWS]) if not is_title(row)), 0)
     top, below = rows[titles], rows[titles + 1 :]
     # pandas numbers the columns. Only the shape tells those numbers from the codes 0, 1, 2, 3.
     if _counts(top.filled) and below:
-        indexed = len(below[0].filled) == len(top.filled) + 1 and not top.cells[0]
-        if indexed or len(top.filled) > len(STRATEGIES) or len(below) == len(top.filled) > 1:
+        indexed = not top.cells[0] and _counts([row.cells[0] for row in below])
+        surplus = len(below) == len(top.filled) == width > 1
+        if indexed or surplus or len(top.filled) > len(STRATEGIES):
             titles += 1
     if not titles:
         return 0, 0, []
@@ -75,12 +75,12 @@ def read_grid(text: str) -> tuple[np.ndarray, list[str]]:
     above, beside, assumed = _margins(table)
     codes, numbers, lengths = array("b"), array("i"), array("i")
     width = 0
-    for row in table.rows(above):
-        line = list(map(_code, row.cells[beside:]))
+    for number, row in table.rows(above):
+        line = list(map(_code, row[beside:]))
         if _UNKNOWN in line:
-            raise _unknown(row, beside + line.index(_UNKNOWN))
+            raise _unknown(Row(number, row), beside + line.index(_UNKNOWN))
         codes.extend(line)
-        numbers.append(row.number)
+        numbers.append(number)
         lengths.append(len(line))
         width = max(width, len(line))
         if width * len(numbers) > MAX_SIDE * (MAX_SIDE + 10):

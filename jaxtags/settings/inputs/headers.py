@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass
+from itertools import takewhile
 
 from jaxtags.settings.inputs.files import quoted
 from jaxtags.settings.inputs.table import TITLE_ROWS, Row, Table, is_number
@@ -28,6 +29,13 @@ class Layout:
     weight: int | None
     direction: int | None  # Gephi's Type
     assumed: list[str]
+
+    def words(self, row: Row) -> list[str]:
+        """The cells after the edge that could be the rest of a name."""
+        rest = takewhile(
+            lambda cell: not cell.startswith(("#", "{")), row.cells[self.ends[1] + 1 :]
+        )
+        return [cell for cell in rest if not is_number(cell) and cell.lower() not in _MISSING]
 
 
 def _word(cell: str) -> str:
@@ -115,7 +123,7 @@ def find_layout(table: Table) -> Layout:
     assumed = [f"skipped the title above row {rows[0].number}."] if titles else []
     header = table.named(rows[0]).cells if has_header else []
     body = rows[has_header:]
-    width = max(len(header), *(len(row.cells) for row in rows), 2)
+    width = max(len(row.cells) for row in rows) + 1
     names = header + [""] * (width - len(header))
     used = [i for i in range(width) if names[i] or any(row.cell(i) for row in body)]
     used += range(used[-1] + 1, used[-1] + 3 - len(used))
@@ -127,6 +135,8 @@ def find_layout(table: Table) -> Layout:
         first = " and ".join(quoted(rows[0].cell(i)) for i in used[:2])
         assumed.append(f"found no header, so {first} are the first edge.")
     one, other = _named_ends(header) or used[:2]
+    if _word(names[other]) == "weight":
+        raise SettingError(f"column {other + 1} holds weights. Put the two nodes of an edge first.")
     extra = [i for i in used if i not in (one, other)]
     if extra:
         assumed.append(f"took columns {one + 1} and {other + 1} for the edge, and left the rest.")

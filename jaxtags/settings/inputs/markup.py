@@ -53,10 +53,14 @@ class _GraphML:
         self.parser.StartElementHandler = self._start
         self.parser.EndElementHandler = self._end
         self.parser.CharacterDataHandler = self._text.append
-        self.parser.EntityDeclHandler = self._entity
+        self.parser.StartDoctypeDeclHandler = self._doctype
 
-    def _entity(self, *_: Any) -> None:
-        raise SettingError("the file declares XML entities, which are not expanded. Remove them.")
+    def _doctype(self, _name: str, _system: Any, _public: Any, declares: bool) -> None:
+        # A few lines of entities can expand to gigabytes, and GraphML needs none.
+        if declares:
+            raise SettingError(
+                "XML entities and other declarations are not read. Delete <!DOCTYPE."
+            )
 
     def _start(self, tag: str, given: dict[str, str]) -> None:
         tag, line = tag.rpartition(":")[2], self.parser.CurrentLineNumber
@@ -97,7 +101,7 @@ class _GraphML:
                 self.names[key][owner.get("id", "")] = text
 
 
-def read_graphml(text: str, name: str, assumed: list[str]) -> Graph:
+def read_graphml(text: str, name: str) -> Graph:
     found = _GraphML()
     try:
         found.parser.Parse(text.lstrip(), True)
@@ -110,6 +114,7 @@ def read_graphml(text: str, name: str, assumed: list[str]) -> Graph:
                 raise SettingError(f"the edge in line {line} ends at {quoted(end)}. Add that node.")
             ends.append(found.ids[end])
     labels = list(found.ids)
+    assumed: list[str] = []
     # igraph and yEd make up the ids n0, n1, ..., and keep the user's names beside them.
     if all(label == f"n{index}" for index, label in enumerate(labels)):
         names = {key: list(map(values.get, labels)) for key, values in found.names.items()}
@@ -118,7 +123,7 @@ def read_graphml(text: str, name: str, assumed: list[str]) -> Graph:
     return assemble(len(labels), pairs, labels, name, weighted=found.weighted, assumed=assumed)
 
 
-def read_gml(text: str, name: str, assumed: list[str]) -> Graph:
+def read_gml(text: str, name: str) -> Graph:
     import networkx
 
     # networkx refuses an edge that is listed twice, unless the file owns to being a multigraph.
@@ -136,6 +141,7 @@ def read_gml(text: str, name: str, assumed: list[str]) -> Graph:
     position = {node: index for index, node in enumerate(graph)}
     pairs = np.array([(position[a], position[b]) for a, b in graph.edges()], np.int32)
     weighted = any(is_weight(edge[2]) for key in _WEIGHTS for edge in graph.edges(data=key))
+    assumed: list[str] = []
     labels = _labels(list(graph), names, assumed)
     return assemble(
         len(labels), pairs.reshape(-1, 2), labels, name, weighted=weighted, assumed=assumed
@@ -159,7 +165,7 @@ def _pajek_rows(text: str) -> Iterator[tuple[int, str, list[str]]]:
             yield number, section, words
 
 
-def read_pajek(text: str, name: str, assumed: list[str]) -> Graph:
+def read_pajek(text: str, name: str) -> Graph:
     def whole(word: str, most: float) -> int:
         if not (word.isdecimal() and len(word) < 19 and 1 <= int(word) <= most):
             raise SettingError(
@@ -203,6 +209,7 @@ def read_pajek(text: str, name: str, assumed: list[str]) -> Graph:
     if any((j, i) not in arcs for i, j in arcs):
         raise _directed("its *Matrix is not symmetric", "each entry on both sides of the diagonal")
     edges += [(i, j) for i, j in arcs if i <= j]
+    assumed: list[str] = []
     labels = _labels(list(range(1, len(names) + 1)), {"label": names}, assumed)
     pairs = np.array(edges, np.int32).reshape(-1, 2) - 1
     return assemble(len(labels), pairs, labels, name, weighted=weighted, assumed=assumed)

@@ -3,6 +3,7 @@
 import hashlib
 import os
 import re
+import warnings
 from pathlib import Path
 from typing import Any
 
@@ -11,7 +12,7 @@ from jaxtags.settings.inputs.cache import Cache
 from jaxtags.settings.inputs.edge_list import read_edge_list
 from jaxtags.settings.inputs.families import FAMILIES
 from jaxtags.settings.inputs.graph import Graph, footprint
-from jaxtags.settings.values import SettingError, refusal, suggestion
+from jaxtags.settings.values import SettingError, is_unset, refusal, suggestion
 
 MAX_BYTES = 300 * files.MB
 MAX_GML_BYTES = 50 * files.MB  # networkx takes about a second for each megabyte
@@ -41,12 +42,19 @@ _OTHER_FORMATS = {
 _READ = Cache(footprint, 256 * files.MB)
 
 
-def read_network(name: str, value: Any) -> str | Graph:
-    """A family's name, or the graph in a file, a networkx graph or an adjacency matrix."""
+def read_network(name: str, value: Any) -> str | Graph | None:
+    """A family's name, or the graph in a file, a networkx graph or an adjacency matrix.
+
+    None for the torus.
+    """
+    if is_unset(value):
+        return None
     if isinstance(value, Graph):
         return value
     if isinstance(value, str):
         word = re.sub(r"[\s-]+", "_", value.strip().lower())
+        if word == "torus":
+            return None
         if word in FAMILIES:
             return word
         if re.fullmatch(r"\w*", word) and not os.path.lexists(value):
@@ -56,7 +64,7 @@ def read_network(name: str, value: Any) -> str | Graph:
             return _read_file(files.as_path(value), os.fspath(value))
         if objects.is_networkx(value):
             return objects.from_networkx(value)
-        if isinstance(value, list | tuple) or getattr(value, "shape", ()):
+        if isinstance(value, list | tuple) or len(getattr(value, "shape", ())):
             return objects.from_matrix(value)
     raise refusal(
         name,
@@ -66,8 +74,8 @@ def read_network(name: str, value: Any) -> str | Graph:
 
 
 def _hint(word: str) -> str:
-    if word in ("torus", "lattice", "grid", "square"):
-        return "For the torus, write network=null."
+    if word in ("lattice", "grid", "square"):
+        return "For the square lattice, write network=torus."
     if word in ("hexagonal", "moore", "von_neumann"):
         return f"For that lattice, write neighborhood={word}."
     same = [family for family, names in _OTHER_NAMES.items() if re.fullmatch(names, word)]
@@ -83,23 +91,31 @@ def _read_file(path: Path, name: str) -> Graph:
 
 
 def _parse(raw: bytes, name: str) -> Graph:
-    text, assumed = files.decode(files.unpack(raw, MAX_BYTES))
+    text, guessed = files.decode(files.unpack(raw, MAX_BYTES))
+    graph = _from_text(text, name)
+    if guessed and not all(str(label).isascii() for label in graph.labels.tolist()):
+        problem = "not UTF-8, so read as Windows-1252. If names look wrong, save it as UTF-8."
+        warnings.warn(f"{name}: {problem}", stacklevel=2)
+    return graph
+
+
+def _from_text(text: str, name: str) -> Graph:
     suffix = Path(re.sub(r"\.(gz|bz2|xz)$", "", name.lower())).suffix
     start = text[:100_000].lstrip()
     if suffix == ".graphml" or (start.startswith("<") and re.search(r"<(\w+:)?graphml\b", start)):
-        return markup.read_graphml(text, name, assumed)
+        return markup.read_graphml(text, name)
     if suffix == ".gml" or re.search(r"(?m)^[ \t]*graph\s*\[\s", start):
         if len(text) > MAX_GML_BYTES:
             raise SettingError(
                 f"the limit for GML is {MAX_GML_BYTES // files.MB} MB. Save it as an edge list."
             )
-        return markup.read_gml(text, name, assumed)
+        return markup.read_gml(text, name)
     if re.search(r"(?im)^[ \t]*\*vertices\b", start):
-        return markup.read_pajek(files.plain(text), name, assumed)
+        return markup.read_pajek(files.plain(text), name)
     for kind, (usual_suffix, beginning) in _OTHER_FORMATS.items():
         if suffix == usual_suffix or re.match(beginning, start):
             raise SettingError(
                 f"this is {kind}, which is not read. Give an edge list, GraphML, GML or Pajek, "
                 "or load the graph in Python and give it as network=."
             )
-    return read_edge_list(text, name, assumed)
+    return read_edge_list(text, name)

@@ -96,10 +96,10 @@ def _from_text(text: str, readers: Readers) -> tuple[list[str], Rows]:
 def _use_decimal_points(header: list[str], rows: Rows, separator: str) -> None:
     """1,250 and 1.250 may hold thousands, so they are read by how the other numbers are written."""
     numbers = [
-        (row, cells, i, cell.replace("−", "-"))
+        (row, cells, i, files.folded(cell))
         for row, cells in rows
         for i, cell in enumerate(cells)
-        if cell and is_number(cell.replace("−", "-"))
+        if cell and is_number(files.folded(cell))
     ]
     marks = {mark for *_, x in numbers if not _GROUPED.fullmatch(x) for mark in ".," if mark in x}
     if not marks:
@@ -153,7 +153,7 @@ def _columns(header: list[str], rows: Rows, readers: Readers) -> dict[str, int]:
                 # As typed, since T and G have hints of their own.
                 check_names({title: given[0][1] if given else None}, readers)
             except SettingError as error:
-                raise SettingError(f"column {i + 1}: {error}") from None
+                raise SettingError(f"column {i + 1}: {' '.join(str(error).split())}") from None
         elif key in columns:
             raise SettingError(f"columns {columns[key] + 1} and {i + 1} are both {key}. Keep one.")
         else:

@@ -102,15 +102,15 @@ def _read_file(path: Path, name: str) -> Start:
     if path.suffix.lower() == ".npy":
         raise SettingError("this is one array. Use numpy.savez(file, tags=..., strategies=...).")
     if path.suffix.lower() == ".npz":
-        start, assumed = Start.of(*_read_npz(path), name=name), []
+        start = Start.of(*_read_npz(path), name=name)
     else:
         codes, assumed = read_grid(files.read_text(path, MAX_GRID_BYTES))
-        start = Start.of(None, codes, name)
+        start = Start.of(None, codes, name).noting(*assumed)
     counts = {kind: np.count_nonzero(start.strategies == code) for kind, code in CODES.items()}
     found = ", ".join(f"{count:,} {kind}" for kind, count in counts.items() if count)
     shape = " x ".join(map(str, start.strategies.shape))
     tags = " Tags are drawn at random." if start.tags is None else ""
-    return start.noting(*assumed, f"read {shape} cells: {found}.{tags}")
+    return start.noting(f"read {shape} cells: {found}.{tags}")
 
 
 def _read_npz(path: Path) -> tuple[np.ndarray, np.ndarray]:

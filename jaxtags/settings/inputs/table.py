@@ -19,7 +19,10 @@ _GROUPS = re.compile(rf'"[^"]*"|{_BRACKETS}')
 _NUMBER = re.compile(r"[-+]?(?:\d+(?:[.,]\d*)?|[.,]\d+)(?:[eE][-+]?\d+)?")
 _DECIMAL_COMMA = re.compile(r"[-+]?[\d.]+,\d+(?:[eE][-+]?\d+)?")
 # A remark after the data. C#, Room #5 and Room # 5 are names.
-_REMARK = re.compile(r"[ \t]#[ \t]+(?!\d+[ \t]*(?:$|[,;|\t]))|(?<=[,;| \t]\d)[ \t]+#(?!\d)")
+_REMARK = re.compile(r"[ \t]#[ \t]++(?!\d+[ \t]*(?:$|[,;|\t]))")
+_REMARK_ON_NUMBER = re.compile(r"[,;|\t] *+[-+\d.]++(?=[ \t]++#)")
+SPREADSHEET_ERROR = re.compile(r"#(?:N/A|NV|NAME\?|SPILL!|[A-ZÄÜ¡¿]{3,7}(?:/0)?!)(?![^,;|\t ])")
+_EDGE_WITH_DATA = re.compile(r"([\w.-]+) ([\w.-]+) (\{.*\})")  # networkx's, read in one step
 _SPECIAL = re.compile(r'["#(\[{]')
 _COMMENT_STARTS = ("#", "%", "// ", "```")
 
@@ -54,8 +57,25 @@ def lines_of(text: str) -> Iterator[tuple[int, str]]:
     return enumerate(itertools.chain.from_iterable(pieces()), 1)
 
 
+def _continued(line: str, rest: Iterator[tuple[int, str]] | None) -> Iterator[str]:
+    """The line, and a few more for a reader that is still inside a quote."""
+    yield line + "\n"
+    yield from (more + "\n" for _, more in itertools.islice(rest or (), 50))
+    raise csv.Error
+
+
+def _without_remark(line: str) -> str:
+    if found := _REMARK_ON_NUMBER.search(line):
+        end = found.end()
+    elif found := _REMARK.search(line):
+        end = found.start()
+    else:
+        return line
+    return line if line.count('"', 0, end) % 2 else line[:end]
+
+
 def _separator(lines: list[str]) -> str:
-    lines = [_GROUPS.sub("0", _REMARK.split(line[:4000])[0]) for line in lines]
+    lines = [_GROUPS.sub("0", _without_remark(line[:4000])) for line in lines]
     body = lines[len(lines) // 2 :]  # clear of any title
     words = [re.findall(r"[^\s;|]+", line) for line in body]
     candidates = [separator for separator in SEPARATORS if separator != " "]
@@ -99,14 +119,19 @@ class Table:
         self.separator = separator or _separator([line for _, line in sample])
         between = r"\s" if self.separator == " " else re.escape(self.separator)
         self._cell = re.compile(rf"((?:{_BRACKETS}|[^{between}])*+)[{between}]")
+        self._dialect = csv.reader((), delimiter=self.separator, skipinitialspace=True).dialect
         self._sampled = dict(sample)
+        self.doubtful_remark: int | None = None  # the first row where one may be part of a name
         self.comments: list[tuple[int, str]] = []  # the first of those passed so far
-        self.head = list(itertools.takewhile(lambda row: row.number <= sample[-1][0], self.rows()))
+        rows = itertools.starmap(Row, self.rows())
+        self.head = list(itertools.takewhile(lambda row: row.number <= sample[-1][0], rows))
         if not self.head:
             raise SettingError("the file has no rows of data. Save it again.")
 
     def _is_comment(self, line: str) -> bool:
-        return line.startswith(_COMMENT_STARTS) and not (self._hashtags and re.match(r"#\w", line))
+        if not line.startswith(_COMMENT_STARTS) or SPREADSHEET_ERROR.match(line):
+            return False
+        return not (self._hashtags and re.match(r"#\w", line))
 
     def _sample(self) -> Iterator[tuple[int, str]]:
         rows, room = HEAD_ROWS, 2 * 10**6
@@ -117,8 +142,8 @@ class Table:
                 if rows <= 0 or room <= 0:
                     return
 
-    def rows(self, after: int = 0) -> Iterator[Row]:
-        """The rows with a number above `after`."""
+    def rows(self, after: int = 0) -> Iterator[tuple[int, list[str]]]:
+        """Number and cells of each row below `after`. Making a Row of each would be slow."""
         separator, spaces = self.separator, self.separator == " "
         self.comments = []
         lines = lines_of(self.text)
@@ -138,31 +163,29 @@ class Table:
             else:
                 cells = line.split() if spaces else list(map(str.strip, line.split(separator)))
             if number > after and any(cells):
-                yield Row(number, cells)
+                yield number, cells
 
     def split(
         self, line: str, number: int = 0, rest: Iterator[tuple[int, str]] | None = None
     ) -> list[str]:
         """The cells of one line. A quoted cell may go on in the `rest` of the lines."""
         spaces = self.separator == " "
-        remark = _REMARK.search(line) if "#" in line else None
-        if remark and line.count('"', 0, remark.start()) % 2 == 0:
-            line = line[: remark.start()]
+        if "#" in line and (data := _without_remark(line)) != line:
+            if not spaces and line[len(data)] == " " and data[-1:].isalpha():
+                self.doubtful_remark = self.doubtful_remark or number
+            line = data
+        if spaces and (found := _EDGE_WITH_DATA.fullmatch(line)):
+            return list(found.groups())
         if '"' not in line or (line.endswith("}") and '"' not in line.partition("{")[0]):
             # Brackets hold together (0, 1) and {'weight': 2, 'year': 1990}.
-            cells = [cell.strip() for cell in self._cell.findall(line + self.separator)]
-            return [cell for cell in cells if cell] if spaces else cells
-
-        def feed() -> Iterator[str]:
-            yield (line.replace("\t", " ").strip() if spaces else line) + "\n"
-            yield from (more + "\n" for _, more in itertools.islice(rest or (), 50))
-            raise csv.Error
-
+            cells = list(map(str.strip, self._cell.findall(line + self.separator)))
+            return list(filter(None, cells)) if spaces else cells
+        line = line.replace("\t", " ").strip() if spaces else line
         try:
-            cells = next(csv.reader(feed(), delimiter=self.separator, skipinitialspace=True))
+            cells = next(csv.reader(_continued(line, rest), self._dialect))
         except csv.Error:
             raise SettingError(f'row {number} opens a quote (") that is never closed.') from None
-        return [cell.strip() for cell in cells]
+        return list(map(str.strip, cells))
 
     def has_row_names(self, header: Row) -> bool:
         """R's write.table begins each row with a name in quotes, and the header with nothing."""

@@ -1,0 +1,321 @@
+"""Graph files, as people and programs write them."""
+
+import bz2
+import gzip
+import lzma
+import os
+import pickle
+import warnings
+import zipfile
+from pathlib import Path
+
+import networkx as nx
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from jaxtags.settings.inputs import edge_list, networks
+from jaxtags.settings.inputs.graph import Graph
+from jaxtags.settings.values import SettingError
+
+pytestmark = pytest.mark.filterwarnings("error")
+
+EDGES = [[0, 1], [0, 2], [1, 2], [2, 3]]
+NUMBERED = Graph.of(4, EDGES, [5, 20, 3, 1])
+NAMED = Graph.of(4, EDGES, ["Ann Lee", "Zoë", "C#", "Room #5"])
+CSV = "Ann Lee,Zoë\nZoë,C#\nC#,Ann Lee\nC#,Room #5\n"
+LIST = "5 20\n20 3\n3 5\n3 1\n"
+BOTH_WAYS = "5\t20\n20\t5\n20\t3\n3\t20\n3\t5\n5\t3\n3\t1\n1\t3\n"
+SNAP = (
+    "# Directed graph (each unordered pair of nodes is saved once): a.txt\n# FromNodeId\tToNodeId\n"
+)
+
+
+def read(content=None, name="g.csv"):
+    if content is not None:
+        Path(name).write_bytes(content if isinstance(content, bytes) else content.encode())
+    return networks.read_network("network", name)
+
+
+def each(template, text=LIST):
+    """The list with each row, its number first, put into a template."""
+    rows = [line.split("," if "," in text else " ") for line in text.splitlines()]
+    return "".join(template.format(i, *row) + "\n" for i, row in enumerate(rows, 1))
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        LIST,
+        LIST + LIST,
+        SNAP + BOTH_WAYS,
+        "# Undirected graph: a.txt\n" + LIST,
+        "% sym unweighted\n% 4 4 4\n" + each("{1}\t{2} 1 12000{0}"),
+        each("  {1}   {2} "),
+        each("{1} {2} {{}}"),
+        each("{1} {2} {{'weight': 1, 'kind': \"Al's, b\"}}"),
+        each("{1},{2},{{'kind': 'a b', 'weight': 1.0}}"),
+        each("{1}, {2}"),
+        each("{1}|{2}"),
+        each("{1};{2};1,0"),
+        each("{1} {2} 1,0"),
+        each("{1} {2} # a remark, and more"),
+        each("{1},{2} #remark"),
+        each(",{1},{2},,"),
+        each("{1},{2}.0"),
+        each("{1}.000e+00 {2}"),
+        "5 20\n#5 1\n20\t3\n\n3 5\n3 1",
+        "anything,at all\n" + each("{1},{2}"),
+        "My friends, 2020\n" + LIST,
+        "Friends\n\n" + each("{1},{2}"),
+        "sep=:\n" + each("{1}:{2}"),
+        ",0,1\n" + each("{0},{1},{2}"),
+        "\tu\tv\n" + each("{0}\t{1}\t{2}"),
+        '"","from","to"\n' + each('"{0}",{1},{2}'),
+        '"V1" "V2"\n' + each('"{0}" {1} {2}'),
+        "Id,Source,Target\n" + each("{0},{1},{2}"),
+        "Source,Target,Type,Id,Label,Weight\n" + each("{1},{2},Undirected,{0},,1.0"),
+        2 * ("from to\n" + LIST),
+    ],
+)
+def test_lists_of_numbers_give_the_clean_graph(content):
+    assert read(content) == NUMBERED
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        CSV,
+        *(CSV.encode(code) for code in ("utf-8-sig", "utf-16", "utf-16-be", "utf-32")),
+        *(module.compress(CSV.encode()) for module in (gzip, bz2, lzma)),
+        CSV.replace("\n", "\r"),
+        CSV.replace("ë", "e\u0308", 1).replace(" ", "\xa0", 1),
+        CSV.replace(",", "\t"),
+        each('"{1}" "{2}"', CSV),
+        "SOURCE; Target\n;\n" + CSV.replace(",", "; "),
+        "Node 1,Node 2\n" + CSV,
+        "name,friend\n" + CSV,
+        "who,whom,year\n" + each("{1},{2},199{0}", CSV),
+        "School\nMade on,Monday\n\nfrom,to\n" + CSV,
+        "from,to,note\n" + each('{1},{2},"two\nlines; a, b"', CSV),
+        "from,to,kinds\n" + each("{1},{2},a;b", CSV),
+        '"from" "to"\n' + each('"{0}" "{1}" "{2}"', CSV),
+    ],
+)
+def test_lists_of_names_give_the_clean_graph(content):
+    assert read(content) == NAMED
+
+
+@pytest.mark.parametrize(
+    ("content", "labels"),
+    [
+        ("a,b\nb,c\n", ["a", "b", "c"]),
+        ("u,v\nv,w\n", ["u", "v", "w"]),
+        ("node1,node2\nnode3,node4\n", ["node1", "node2", "node3", "node4"]),
+        ("hub,1\n1,2\n", ["hub", "1", "2"]),
+        ("cat,dog\nfrom,to\n", ["cat", "dog", "from", "to"]),
+        ("0,1,1\n1,2,1\n2,0,1\n", [0, 1, 2]),
+        ("id,friend,year\n0,5,1990\n1,6,1991\n", [0, 5, 1, 6]),
+        ("007,7\nNA,7\n", ["007", "7", "NA"]),
+        ("1e+05 1\n100000 2\n", [100000, 1, 2]),
+        ("# tags\n#jax,#numpy\nAnn,#jax\n", ["#jax", "#numpy", "Ann"]),
+        ("#1,#2\n#2,#3\n", ["#1", "#2", "#3"]),
+        ("Lee, Ann;Ray, Bob\nRay, Bob;Cy\n", ["Lee, Ann", "Ray, Bob", "Cy"]),
+        ("(0, 0) (0, 1) {}\n(0, 1) (1, 1) {}\n", ["(0, 0)", "(0, 1)", "(1, 1)"]),
+        ("<script>,=1+1\n", ["<script>", "=1+1"]),
+        ("% bip unweighted\n1 1\n1 2\n", ["L1", "R1", "R2"]),
+    ],
+)
+def test_a_first_row_or_column_is_data_unless_the_rules_say_otherwise(content, labels):
+    assert read(content).labels.tolist() == labels
+
+
+def test_notes_say_what_was_assumed_and_read():
+    assert read(",from,to\n" + each("{0},{1},{2}", LIST + "1 3\n")).notes == (
+        "g.csv: columns are separated by commas.",
+        "g.csv: took row 1 for a header.",
+        "g.csv: took column 1 for an index.",
+        "g.csv: read 4 nodes and 4 edges, after merging 1 repeat.",
+    )
+
+
+@pytest.mark.parametrize(
+    ("content", "expected", "message"),
+    [
+        (each("{1} {2} 0.{0}"), NUMBERED, "weights"),
+        (each("{1} {2} {{'a': 1, 'weight': {0}}}"), NUMBERED, "weights"),
+        ("Source;Target;Id;Weight\n" + each("{1};{2};1;0,5"), NUMBERED, "weights"),
+        (LIST + "3 3\n", NUMBERED, "1 self-loop"),
+        (CSV.encode("cp1252"), NAMED, "Windows-1252"),
+        (CSV.encode().replace("ë".encode(), b"\xeb", 1), NAMED, "Windows-1252"),
+        (each("{1} {2} friend"), NUMBERED, "between '5' and '20'.*double quotes"),
+        (CSV + "#1 fan,Zoë\n", NAMED, "row 5 was skipped"),
+        (CSV + "C#,Zoë # again\n", NAMED, "row 5, what follows #"),
+        ("Bob,BOB\n", Graph.of(2, [[0, 1]], ["Bob", "BOB"]), "are two nodes"),
+        ("from to\n1 2 1\n2 3 1\n", Graph.of(3, [[0, 1], [1, 2]], [1, 2, 3]), "row.names"),
+    ],
+)
+def test_what_is_dropped_or_doubtful_gets_a_warning(content, expected, message):
+    with pytest.warns(UserWarning, match=f"^g.csv: .*{message}"):
+        assert read(content) == expected
+
+
+GRAPHML = (
+    '<graphml><graph edgedefault="undirected"><node id="a"/><node id="b"/>{}</graph></graphml>'
+)
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        (SNAP + LIST, "directed.*'5' to '20' has no edge back.*delete row 1"),
+        ("% asym unweighted\n" + LIST, "directed.*change that to 'sym'"),
+        ("Source,Target,Type\n1,2,Undirected\n2,3,Directed\n", "row 3, column 3.*delete that"),
+        ("a -> b\nb -> c\n", "row 1 has '->'"),
+        ("1,2\n2,\n3,4\n", "row 2, column 2 is blank"),
+        ("1 2\n" * 300 + "3\n", "row 301, column 2 is blank"),
+        ("Ann Bob\nAnn Lee Bob\n", "row 2 has 3 columns.*double quotes"),
+        ("from to\n1 a b\n2 b c\n", "row.names=FALSE"),
+        ("from,to\nLee, Ann,Bob\n", "row 2 has 3 columns"),
+        ('a,b\n"b,c\nc,d\n', "row 2 opens a quote"),
+        ('a,b\n"b,c\nc",d\n', "row 2 .* next line"),
+        ("a,b\n#N/A,c\n", "row 2 has the spreadsheet error"),
+        ("target,weight\na,1\n", "column 2 holds weights"),
+        ("0,1,1\n1,0,0\n1,0,0\n", "adjacency matrix"),
+        (",a,b,c\na,0,1,1\nb,1,0,0\nc,1,0,0\n", "adjacency matrix"),
+        ("a,b,c\n0,2,1\n2,0,0\n1,0,0\n", "adjacency matrix"),
+        (("0 1 " * 150 + "\n") * 300, "adjacency matrix"),
+        ("source,target\n", "no edges"),
+        ("# nothing\n", "no rows"),
+        ("", "empty"),
+        ("%%MatrixMarket matrix coordinate pattern symmetric\n3 3 1\n2 1\n", "Matrix Market"),
+        ('{"nodes": [], "links": []}', "JSON"),
+        (pickle.dumps([1]), "pickle"),
+        (b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR", "not text"),
+        (gzip.compress(LIST.encode())[:-9], "damaged"),
+        ('<!DOCTYPE g [<!ENTITY a "aa">]>' + GRAPHML.format("&a;"), "entities"),
+        (GRAPHML.format('<edge source="a" target="b" directed="true"/>'), "directed"),
+        (GRAPHML.format('<edge source="a" target="c"/>'), "ends at 'c'"),
+        (GRAPHML[:50], "not valid GraphML"),
+        ("graph [ node [ id 1 ]", "not valid GML"),
+        ("graph [ " + "a [ " * 5000, "nested"),
+        ("*Vertices 2\n*Edges\n1 3\n", "line 3 has '3'.* to 2"),
+        ("*Vertices 2\n*Arcs\n1 2\n*Edges\n", "directed"),
+        ("*Vertices 2\n*Matrix\n0 1\n0 0\n", "directed"),
+        ("*Vertices 1000000000000\n", "limit is 5,000,000"),
+    ],
+    ids=lambda value: ascii(value)[:40],
+)
+def test_what_is_wrong_or_ambiguous_is_refused_in_one_line(content, message):
+    with pytest.raises(SettingError, match=f"^network=g.csv: .*{message}.*$"):
+        read(content)
+
+
+def test_what_is_no_text_file_is_refused():
+    with zipfile.ZipFile("g.xlsx", "w") as book:
+        book.writestr("xl/workbook.xml", "")
+    Path("folder").mkdir()
+    os.mkfifo("pipe")
+    for name, message in [
+        ("g.xlsx", "Save it as CSV"),
+        ("g.xls", "no such file. Did you mean g.xlsx"),
+        ("folder", "a folder"),
+        ("pipe", "a pipe"),
+        ("a\0b", "cannot be read"),
+    ]:
+        with pytest.raises(SettingError, match=message):
+            read(name=name)
+
+
+def test_sizes_are_limited_before_parsing(monkeypatch):
+    monkeypatch.setattr(networks, "MAX_BYTES", 10**6)
+    monkeypatch.setattr(edge_list, "MAX_EDGES", 1000)
+    large = b"1 2\n" * 250_001
+    for content, message in [
+        (large, "limit is 1 MB"),
+        (gzip.compress(large), "unpacked.*1 MB"),
+        (large[:12_000], "3,000 rows"),
+    ]:
+        with pytest.raises(SettingError, match=message):
+            read(content)
+
+
+@pytest.mark.parametrize("write", [nx.write_graphml, nx.write_gml, nx.write_pajek])
+def test_formats_that_declare_nodes_keep_their_order_and_the_isolated(write):
+    expected = Graph.of(5, EDGES, [*NAMED.labels, "alone"])
+    graph = nx.MultiGraph(expected.to_networkx())
+    graph.add_edge("C#", "Zoë")
+    write(graph, "any.gz")
+    assert read(name="any.gz") == expected
+    graph.add_edge("C#", "Zoë", weight=2.5)
+    write(graph, "weighted")
+    with pytest.warns(UserWarning, match="weights"):
+        assert read(name="weighted") == expected
+    write(graph.to_directed(), "directed")
+    with pytest.raises(SettingError, match=r"directed.*To make it undirected"):
+        read(name="directed")
+
+
+@pytest.mark.parametrize(
+    ("content", "labels"),
+    [
+        ("*vertices 3\n*arcs\n*edges\n1 2\n2 3\n", [1, 2, 3]),
+        ('% x\n*Vertices 3\n1 "a"\n2 "a"\n3 "b"\n*Edgeslist\n2 1 3\n', [1, 2, 3]),
+        ('*Vertices 3\n1 "a b"\n2 c\n3 d\n*Matrix\n0 1 0\n1 0 1\n0 1 0\n', ["a b", "c", "d"]),
+        (
+            'Creator "x"\ngraph\n[\nnode [ id 4 ] node [ id 2 ] node [ id 9 ]\n'
+            + 2 * "edge [ source 4 target 2 ] edge [ source 9 target 2 ]\n"
+            + "]",
+            [4, 2, 9],
+        ),
+        (
+            GRAPHML.format(
+                '<edge source="a" target="b"/><node id="c"><graph><edge source="b" target="c"/>'
+                "</graph></node>"
+            ),
+            ["a", "b", "c"],
+        ),
+        (
+            b'<?xml version="1.0" encoding="cp1251"?><graphml><key id="v" attr.name="name"/><graph>'
+            + b"".join(
+                b'<node id="n%d"><data key="v">%c</data></node>' % (i, 224 + i) for i in range(3)
+            )
+            + b'<edge source="n0" target="n1"/><edge source="n2" target="n1"/></graph></graphml>',
+            ["а", "б", "в"],
+        ),
+    ],
+)
+def test_other_programs_dialects_are_read(content, labels):
+    assert read(content) == Graph.of(3, [[0, 1], [1, 2]], labels)
+
+
+def test_a_file_is_read_and_warned_of_once_until_it_is_edited():
+    with pytest.warns(UserWarning, match="weights"):
+        first = read("1 2 5\n2 3 5\n")
+    assert read() is first
+    before = Path("g.csv").stat()
+    Path("g.csv").write_text("1 2 1\n1 3 1\n")
+    os.utime("g.csv", ns=(before.st_atime_ns, before.st_mtime_ns))
+    assert read().edges.tolist() == [[0, 1], [0, 2]]
+
+
+NAMES = st.text("ab é,;#'\"=(", min_size=1, max_size=5).map(lambda text: f"x{text}y")
+
+
+@given(st.lists(st.tuples(NAMES, NAMES), min_size=2), st.sampled_from(",;\t"), st.booleans())
+def test_whatever_pandas_writes_is_read_back(pairs, separator, index):
+    expected = nx.Graph(pairs)
+    expected.add_edge("p", "q")
+    text = pd.DataFrame([*pairs, ("p", "q")], columns=["source", "target"]).to_csv(
+        sep=separator, index=index
+    )
+    with warnings.catch_warnings(action="ignore"):
+        assert edge_list.read_edge_list(text, "g") == networks.read_network("network", expected)
+
+
+def test_what_numpy_and_networkx_write_is_read_back():
+    np.savetxt("g.txt", NUMBERED.labels[NUMBERED.edges], header="source target")
+    nx.write_edgelist(NUMBERED.to_networkx(), "g.edgelist")
+    assert read(name="g.txt") == read(name="g.edgelist") == NUMBERED

@@ -1,0 +1,225 @@
+"""Starts and tables of points."""
+
+import io
+import zipfile
+from functools import partial
+from pathlib import Path
+from types import SimpleNamespace
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from jaxtags.settings.inputs import grid, points, start
+from jaxtags.settings.inputs.start import Start, read_start
+from jaxtags.settings.strategies import EMPTY, read_initial
+from jaxtags.settings.values import SettingError, choice, number, whole
+
+pytestmark = pytest.mark.filterwarnings("error")
+
+CODES = np.array([[0, 1, 2], [3, EMPTY, 0], [0, 0, 3]])
+TAGS = np.where(CODES == EMPTY, EMPTY, 255)
+NAMES = "defector,heterophile,homophile\ncooperator,empty,defector\ndefector,defector,cooperator\n"
+DIGITS = "0,1,2\n3,-2,0\n0,0,3\n"
+
+
+def written(content):
+    Path("f.csv").write_bytes(content if isinstance(content, bytes) else content.encode())
+    return "f.csv"
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        NAMES,
+        DIGITS,
+        NAMES.upper().replace(",", "\t").encode("utf-16"),
+        ("Départ, première;;\n;;\n" + NAMES.replace(",", ";")).encode("cp1252"),
+        "Start of 2020\n" + DIGITS.replace(",", " "),
+        "sep=;\n" + DIGITS.replace(",", ",0;"),
+        DIGITS.replace("\n", ",,\n,,\n").replace("-2", "Empty"),
+        "".join(f",{line}\n" for line in DIGITS.split()),
+        pd.DataFrame(CODES).to_csv(),
+        pd.DataFrame(CODES * 1.0).to_csv(index=False),
+        '"","V1","V2","V3"\n"1",0,1,2\n"2",3,-2,0\n"3",0,0,3\n',
+        '"V1" "V2" "V3"\n"1" 0 1 2\n"2" 3 -2 0\n"3" 0 0 3\n',
+    ],
+)
+def test_a_grid_is_read_however_it_was_saved(content):
+    found = read_start("state", written(content))
+    assert found.strategies.tolist() == CODES.tolist()
+    assert (found.tags, found.strategies.dtype, found.name) == (None, np.int16, "f.csv")
+    assert "3 x 3 cells: 4 defector, 1 heterophile, 1 homophile, 2 cooperator" in found.notes[-1]
+
+
+@pytest.mark.parametrize(
+    "content", ["0,1,3\n", "0\n1\n3\n", "strategy\ndefector\n1\n3", ",strategy\n0,0\n1,1\n2,3\n"]
+)
+def test_one_row_or_column_is_a_networks_nodes(content):
+    assert read_start("state", written(content)).strategies.tolist() == [0, 1, 3]
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        ("Title\n\n" + NAMES.replace("empty", ""), "row 4, column 2 is blank"),
+        ("0,0,0\n0,0\n0,0,0\n", "row 2, column 3 is blank"),
+        (",0,1\n0,0,0\n0,0,0\n", "row 1, column 1 is blank"),
+        ("0,0,0\n0,0,0,0\n0,0,0\n", "row 2, column 4 has a value"),
+        ("defectr\ndefector\n", "row 1, column 1: 'defectr'.*Did you mean defector"),
+        ("C,D,C\nD,C,C\nC,C,C\n", "row 1, column 1: 'C' is not a strategy"),
+        (DIGITS.replace("-2", "-1"), "row 2, column 2: '-1'"),
+        (DIGITS.replace("-2", "1.5"), "row 2, column 2: '1.5'"),
+        (DIGITS.replace("3,-2", "#REF!,0"), "row 2, column 1: '#REF!'"),
+        ("0,0,0\n0,0,0\n", "2 rows and 3 columns"),
+        ("0,0,0,0,0\n" * 5, "the limit is 4 x 4"),
+    ],
+)
+def test_a_faulty_grid_is_refused_with_its_place(content, message, monkeypatch):
+    monkeypatch.setattr(grid, "MAX_SIDE", 4)
+    with pytest.raises(SettingError, match=f"^state=f.csv: .*{message}"):
+        read_start("state", written(content))
+
+
+@pytest.mark.parametrize("shape", [(3, 3), (1, 3, 3), (9,), (1, 9)])
+def test_arrays_keep_their_shape_from_every_source(shape):
+    arrays = {"tags": TAGS.reshape(shape), "strategies": CODES.reshape(shape) * 1.0}
+    np.savez_compressed("s.npz", **arrays)
+    found = read_start("state", "s.npz")
+    found.save("copy.npz")
+    assert found == read_start("state", SimpleNamespace(**arrays)) == Start.load("copy.npz", "s")
+    np.testing.assert_array_equal(found.tags, arrays["tags"])
+    np.testing.assert_array_equal(found.strategies, arrays["strategies"])
+    assert found != Start.of(None, arrays["strategies"])
+
+
+def test_a_start_does_not_share_the_users_array():
+    mine = CODES.astype(np.int16)
+    kept = Start.of(None, mine)
+    mine[0, 0] = 3
+    assert kept.strategies[0, 0] == 0
+
+
+class Trap:
+    def __reduce__(self):
+        return Path.touch, (Path("unpickled"),)
+
+
+@pytest.mark.parametrize(
+    ("arrays", "message"),
+    [
+        ({"strategies": CODES}, "no array tags"),
+        ({"tags": [0, 0], "strategies": [0]}, r"shape \(2,\) and strategies \(1,\)"),
+        ({"tags": [0, 0], "strategies": [0, 4]}, r"strategies\[1\] is 4"),
+        ({"tags": [0, 65536], "strategies": [0, 0]}, r"tags\[1\] is 65536"),
+        ({"tags": [0, np.nan], "strategies": [0, 0]}, r"tags\[1\] is nan"),
+        ({"tags": [0, 0], "strategies": [0, EMPTY]}, r"cell \[1\] is empty in only one"),
+        ({"tags": [0, 0], "strategies": [True, False]}, "type bool"),
+        ({"tags": 0, "strategies": 0}, r"shape \(\)"),
+        ({"tags": [Trap()], "strategies": [0]}, "pickled"),
+        ({"tags": np.zeros(10**5), "strategies": np.zeros(10**5)}, "unpacked.*1 MB"),
+    ],
+)
+def test_a_faulty_npz_is_refused(arrays, message, monkeypatch):
+    monkeypatch.setattr(start, "MAX_NPZ_BYTES", 10**6)
+    np.savez_compressed("s.npz", **arrays)
+    with pytest.raises(SettingError, match=f"^state=s.npz: .*{message}"):
+        read_start("state", "s.npz")
+    assert not Path("unpickled").exists()
+
+
+def test_an_npz_that_claims_more_than_it_holds_takes_no_memory():
+    header = io.BytesIO()
+    np.lib.format.write_array_header_1_0(
+        header, {"descr": "<i8", "fortran_order": False, "shape": (10**7, 10**7)}
+    )
+    with zipfile.ZipFile("s.npz", "w") as archive:
+        for member in ("tags.npy", "strategies.npy"):
+            archive.writestr(member, header.getvalue())
+    with pytest.raises(SettingError, match="damaged"):
+        read_start("state", "s.npz")
+
+
+REAL = partial(number, low=-10, high=10)
+READERS = {
+    "b": REAL,
+    "mu_tag": lambda name, cell: None if cell is None else REAL(name, cell),
+    "num_tags": partial(whole, low=1, high=2000),
+    "treatment": partial(choice, options=("random", "inherited")),
+    "initial": read_initial,
+}
+POINTS = [
+    {"b": 4.2, "mu_tag": None, "treatment": "random"},
+    {"b": -5.0, "mu_tag": 0.125, "treatment": "inherited"},
+]
+TABLE = "b,mu_tag,treatment\n4.2,,random\n-5,0.125,inherited\n"
+FRAME = pd.DataFrame(POINTS)
+
+
+def read_points(table):
+    table = written(table) if isinstance(table, str | bytes) else table
+    return points.read_points("points", table, READERS)
+
+
+@pytest.mark.parametrize(
+    "table",
+    [
+        TABLE,
+        TABLE + TABLE.partition("\n")[0],
+        "# " + TABLE,
+        TABLE.upper().replace("_", " ").replace("-", "−"),
+        "Sweep over b, by hand\nb,varies,,\n\n" + TABLE.replace("\n", ",\n,,,\n"),
+        FRAME.to_csv(),
+        FRAME.to_csv(sep=";", decimal=",").encode("utf-8-sig"),
+        FRAME.to_csv(sep="\t", decimal=",").encode("utf-16"),
+        FRAME.to_csv(decimal=",", index=False),
+        '"b" "mu_tag" "treatment"\n"1" 4.2 NA "random"\n"2" -5 0.125 "inherited"\n',
+        FRAME,
+        FRAME.astype({"b": "float32", "mu_tag": "Float64", "treatment": "category"}),
+        FRAME.set_index("b"),
+        pd.read_csv(io.StringIO(FRAME.to_csv())),
+    ],
+)
+def test_points_are_read_however_they_were_saved(table):
+    assert read_points(table) == POINTS
+
+
+@pytest.mark.parametrize(
+    ("table", "expected"),
+    [
+        ("b\n4,2\n5\n1,125\n", [{"b": 4.2}, {"b": 5}, {"b": 1.125}]),
+        ("b;num_tags\n1,125;2\n", [{"b": 1.125, "num_tags": 2}]),
+        ("b,num_tags\n1.125,2.0\n", [{"b": 1.125, "num_tags": 2}]),
+        ('initial,b\n"defector:1+empty:3",1\n', [{"initial": {"defector": 1, "empty": 3}, "b": 1}]),
+    ],
+)
+def test_cells_that_hold_a_separator_or_a_mark(table, expected):
+    assert read_points(table) == expected
+
+
+@pytest.mark.parametrize(
+    ("table", "message"),
+    [
+        ("Title\n\n" + TABLE.replace("-5", "five"), "row 5, column b: b=five: .*not a number"),
+        (TABLE.replace("4.2", ""), "row 2, column b is blank"),
+        (TABLE.replace("4.2", "#DIV/0!"), "row 2, column b: b=#DIV/0!"),
+        (TABLE.replace("4.2", "4,2"), "row 2 has a value in column 4.*with a point"),
+        ("b,T\n1,2\n", "column 2: .*called num_tags"),
+        ("b,treatmnt\n1,random\n", "Did you mean treatment"),
+        ("b,B\n1,2\n", "columns 1 and 2 are both b"),
+        (",b\n0.5,2\n", "column 1, which has no name"),
+        ("b,,num_tags\n1,2,3\n", "column 2, which has no name"),
+        ("1,2\n3,4\n", "row 1 has no names"),
+        ("b,num_tags\n", "no points"),
+        ("b;num_tags\n4,2;1.000\n", "row 2, column num_tags: 1.000 may be 1000"),
+        ("b\tnum_tags\n4\t1,000\n", "1,000 may be 1000"),
+        ("b\n1\n2\n3\n4\n", "limit of 3 points"),
+        (pd.DataFrame({"b": [1, None]}, index=["x", "y"]), "row y, column b is blank"),
+        (pd.DataFrame({"b": range(4)}), "limit of 3 points"),
+        (7, "give a .csv file or a DataFrame"),
+    ],
+)
+def test_a_faulty_table_is_refused_with_its_place(table, message, monkeypatch):
+    monkeypatch.setattr(points, "MAX_POINTS", 3)
+    with pytest.raises(SettingError, match=f"^points=.*{message}"):
+        read_points(table)

@@ -10,7 +10,10 @@ import xarray as xr
 import yaml
 
 import jaxtags
-from jaxtags.cli.help import CONF
+from jaxtags.cli.arguments import parse
+from jaxtags.cli.compose import compose
+from jaxtags.cli.help import COMMANDS
+from jaxtags.settings.presets import defaults_of
 from jaxtags.settings.spec import DEFAULTS
 
 SMALL = ("n=10", "generations=20", "replicates=4")
@@ -53,6 +56,31 @@ ROOT = Path(__file__).parents[1]
         ("-m b=4,4.0", ["repeats"]),
         ("-m b=3,4 mu_tag=0.1", ["treatment=inherited"]),
         ("-m n=1,2", ["n=1"]),
+        ("-m b=range(1,2,0)", ["b=range(1,2,0)", "step is 0"]),
+        ("-m b=range(1,2,0.0)", ["step is 0"]),
+        ("-m b=range(1,inf)", ["too many"]),
+        ("-m b=range(1,2,nan)", ["b=range(1,2,nan)"]),
+        ("-m b=range(a,b)", ["b=range(a,b)", "range(start,stop,step)"]),
+        ("-m b=range(5,3)", ["no values"]),
+        ("-m b=choice()", ["b=choice()"]),
+        ("-m b=interval(1,2)", ["not supported"]),
+        ("-m b=sort(range(1,2,0))", ["b=sort("]),
+        ("-m b=3,,4", ["b=3,,4"]),
+        ("-m b=3,4 hydra.launcher.x=1,2", ["hydra.launcher.x"]),
+        ("-m b=3,4 hydra.job.name=[", ["hydra.job.name"]),
+        ("-m figure=fig2,fig3", ["one value"]),
+        ("my.yaml", ["config=my.yaml"]),
+        ("nowak_may", ["experiment=nowak_may"]),
+        ("experiment=my.yaml", ["config=my.yaml"]),
+        ("b=linspace(3,6,4)", ["'b=${linspace:3,6,4}'"]),
+        ("-m b=np.geomspace(3,6,4)", ["'b=${geomspace:3,6,4}'"]),
+        ("experiment=nowak_may b=1.8", ["b=1.8", "temptation=1.8"]),
+        ("network=ring r=2", ["r=2", "no effect"]),
+        ("network=ring,star", ["'network=[ring,star]'"]),
+        ("mu=2 --cfg job", ["mu=2"]),
+        ("n=4 r=2 --cfg job", ["n=5"]),
+        ("-m b=3,4 mu_tag=0.1 --cfg job", ["treatment=inherited"]),
+        ("--info nothing", ["nothing"]),
     ],
 )
 def test_refusals(cli, arguments, parts):
@@ -72,11 +100,74 @@ def test_help_and_refusals_do_not_import_jax(spawn):
 
 def test_help_and_docs_explain_every_setting(cli):
     docs = "".join(path.read_text(encoding="utf-8") for path in (ROOT / "docs").glob("*.md"))
-    for command in ("run", "reproduce", "fit", "search"):
+    for command in COMMANDS:
         explained = cli(command, "--help").out
-        for name in yaml.safe_load(cli(command, "--cfg", "job").out):
+        for name in defaults_of(command):
             assert f"\n  {name}=" in explained
             assert f"`{name}`" in docs
+
+
+@pytest.mark.parametrize(
+    ("arguments", "warning"),
+    [
+        ("b=4 b=5", "b=4 has no effect, since b=5"),
+        ("-m +b=3,4 b=5", "b=3,4 has no effect"),
+        ("out=a hydra.run.dir=b", "hydra.run.dir=b has no effect, since out=a"),
+        ("hydra.job.chdir=true", "hydra.job.chdir=true has no effect"),
+        ("--resolve", "--resolve has no effect"),
+        ("--config-dir .", "--config-dir has no effect"),
+        ("network=ring n=50", "n=50 has no effect without network=null"),
+        ("experiment=nowak_may b=4.2", "b=4.2 has no effect without game=donation"),
+    ],
+)
+def test_what_has_no_effect_is_named(arguments, warning):
+    with pytest.warns(UserWarning, match=warning):
+        settings = compose(parse("run", arguments.split()))
+    assert settings["b"] == (5 if "b=5" in arguments else 4.2)
+    assert settings["out"] == ("a" if "out=a" in arguments else None)
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("arguments", ["b=4 b=4", "n=50 mu_tag=null", "-m network=null,ring n=50"])
+def test_what_counts_gets_no_warning(arguments):
+    parsed = parse("run", arguments.split())
+    assert compose(parsed, parsed.values | {k: v[-1] for k, v in parsed.swept.items()})["n"] == 50
+
+
+@pytest.mark.parametrize(
+    "text", ["0", "12", "012", "4.20", "1e3", "inf", "null", "no", "a_1", "e5"]
+)
+def test_plain_values_are_read_as_hydra_reads_them(text):
+    from hydra.core.override_parser.overrides_parser import OverridesParser
+
+    wanted = OverridesParser.create().parse_override(f"b={text}").value()
+    assert repr(parse("run", [f"b={text}"]).values["b"]) == repr(wanted)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "values", "swept"),
+    [
+        (["network=mon école (1).csv"], {"network": "mon école (1).csv"}, {}),
+        (["network=[ring, a b.csv,null]"], {"network": ["ring", "a b.csv", None]}, {}),
+        (["data=['a,b',1e3]"], {"data": ["a,b", "1e3"]}, {}),
+        (["points=[1],a.csv"], {"points": "[1],a.csv"}, {}),
+        (["-m", "state=[1],a.csv", "out=a,b"], {"state": "[1],a.csv", "out": "a,b"}, {}),
+        (["-m", "config=é.yaml,b.yaml"], {}, {"config": ["é.yaml", "b.yaml"]}),
+        (["-m", "network=[ring,star],'a,b'"], {}, {"network": [["ring", "star"], "a,b"]}),
+    ],
+)
+def test_paths_are_taken_as_typed(arguments, values, swept):
+    Path("[1],a.csv").touch()
+    parsed = parse("run", arguments)
+    assert (parsed.values, parsed.swept) == (values, swept)
+
+
+def test_a_job_for_each_file(cli):
+    Path("a.yaml").write_text("b: 3")
+    Path("b.yaml").write_text("b: 5")
+    assert cli("run", "-m", "config=a.yaml,b.yaml", *SMALL, "out=out").status == 0
+    alone = jaxtags.sweep(jaxtags.Params(n=10, b=5), {}, 20, 4)
+    assert (jaxtags.load("out")["share"].sel(config="b.yaml").values == alone["share"].values).all()
 
 
 def test_the_script():
@@ -151,16 +242,3 @@ def test_repeating_a_run_from_its_folder(cli):
     assert cli("run", "config=first", "out=second").status == 0
     xr.testing.assert_identical(jaxtags.load("first"), jaxtags.load("second"))
     assert json.loads(Path("second/run.json").read_text())["format_version"] == 1
-
-
-def test_every_preset_is_valid(cli):
-    presets = [path.stem for path in (CONF / "experiment").glob("*.yaml")]
-    assert len(presets) >= 16
-    for preset in presets:
-        assert settings_of(cli, f"experiment={preset}") != DEFAULTS
-
-
-def test_own_presets(cli):
-    Path("mine/experiment").mkdir(parents=True)
-    Path("mine/experiment/rich.yaml").write_text("# @package _global_\nb: 9")
-    assert settings_of(cli, "--config-dir", "mine", "experiment=rich")["b"] == 9

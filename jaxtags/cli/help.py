@@ -1,11 +1,8 @@
-"""`--help`, made from the comments in conf/, so that each setting is explained in one place."""
+"""`--help`, made from the comments in conf/, which follow the declarations of the settings."""
 
 import re
-from pathlib import Path
 
-_PACKAGE = Path(__file__).resolve().parents[1]
-# A wheel carries a copy of the checkout's conf/.
-CONF = _PACKAGE / "conf" if (_PACKAGE / "conf").is_dir() else _PACKAGE.parent / "conf"
+from jaxtags.settings.presets import CONF, config_name, content, preset_files, takes_model
 
 COMMANDS = {
     "run": "Simulate one point or a sweep.",
@@ -36,21 +33,13 @@ EXAMPLES = {
     "fixation": [
         "network=ring nodes=10 degree=2 update=death_birth schedule=asynchronous num_tags=1 "
         "'b=[2,4,6]' runs=1e6",
+        "network=ring nodes=10 degree=2 method=exact",
+        "experiment=ohtsuki",
     ],
     "reproduce": ["scale=full out=paper"],
     "fit": ["data=outputs/my-run 'free=[b,mu]'"],
     "search": ["maximize=heterophile 'bounds={b:[3,6],beta:[0.3,5]}'"],
 }
-
-
-def config_name(command: str) -> str:
-    return "config" if command == "run" else command
-
-
-def takes_model(command: str) -> bool:
-    """Whether it has the model's settings, and with them `experiment` and `config`."""
-    file = CONF / f"{config_name(command)}.yaml"
-    return file.exists() and "- model\n" in file.read_text(encoding="utf-8")
 
 
 def overview() -> str:
@@ -70,13 +59,20 @@ def help_text(command: str) -> str:
     if takes_model(command):
         lines += ["", "The model:", *_explained("model")]
     lines += ["", "The command:", *_explained(config_name(command))]
-    if command == "run":
+    if command in ("run", "fixation"):
         lines += ["", "Presets, for experiment=NAME. The command line wins, then config:"]
-        lines += [
-            f"  {path.stem:<26}{path.read_text(encoding='utf-8').splitlines()[1].lstrip('# ')}"
-            for path in sorted((CONF / "experiment").glob("*.yaml"))
-        ]
+        lines += _presets(command)
     return "\n".join(lines)
+
+
+def _presets(command: str) -> list[str]:
+    """Each with its first comment. One that sets `runs` is made for fixation."""
+    lines = []
+    for name, file in preset_files().items():
+        if ("runs" in content(file)) == (command == "fixation"):
+            comment = re.search(r"(?m)^# (?!@package)(.*)", file.read_text(encoding="utf-8"))
+            lines.append(f"  {name:<26}{comment[1] if comment else ''}")
+    return lines
 
 
 def _explained(name: str) -> list[str]:

@@ -34,6 +34,8 @@ def _dispatch(argv: list[str]) -> int:
         print(f"jaxtags {__version__}")
     elif argv[0] not in COMMANDS:
         hint = f"Did you mean: jaxtags run {argv[0]}? " if "=" in argv[0] else ""
+        if argv[0].endswith((".yaml", ".yml")):
+            hint = f"Did you mean: jaxtags run config={argv[0]}? "
         hint = hint or suggestion(argv[0], COMMANDS)
         raise SettingError(f"{argv[0]} is not a command. {hint}Choose from {', '.join(COMMANDS)}.")
     elif {"-h", "--help"} & set(argv):
@@ -43,7 +45,7 @@ def _dispatch(argv: list[str]) -> int:
 
         arguments = parse(argv[0], argv[1:])
         if arguments.query:
-            return import_module("jaxtags.cli.compose").answer(arguments)
+            return import_module("jaxtags.cli.queries").answer(arguments)
         return import_module(f"jaxtags.cli.{argv[0]}").main(arguments) or 0
     return 0
 

@@ -33,12 +33,20 @@ def experiments(settings: dict[str, Any]) -> dict[str, Spec]:
     return specs
 
 
-def main(arguments: Arguments) -> None:
+def check(arguments: Arguments) -> None:
+    _plan(arguments)
+
+
+def _plan(arguments: Arguments) -> tuple[dict[str, Any], dict[str, Spec], Path | None]:
     typed = compose(arguments)
     settings, out = checked(typed), output_folder(typed)
+    return settings, experiments(settings), out
+
+
+def main(arguments: Arguments) -> None:
+    settings, specs, out = _plan(arguments)
     wanted = {"command": "reproduce", "settings": settings}
     folder.check(out or Path("outputs", "a new folder"), wanted)
-    specs = experiments(settings)
     stages = catalog.stages(specs)
     for stage in stages:
         resources.check_memory(stage, on_disk=False)
@@ -54,6 +62,6 @@ def main(arguments: Arguments) -> None:
 
         claims = reproduce(specs, settings, out)
     print(f"\n{columns(claims[['verdict', 'claim']].values.tolist())}\n")
-    print(f"{(claims['verdict'] == 'holds').sum()} of {len(claims)} claims hold.")
+    print(catalog.tally(list(claims["verdict"])))
     print(catalog.scale_note(settings))
     print_files(out)

@@ -1,9 +1,10 @@
 """The paper's figures, and the simulations behind them. Each figure is a preset in conf/."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
+from jaxtags.settings.choices import Choices
 from jaxtags.settings.spec import DEFAULTS, Spec
 
 CITATION = (
@@ -38,11 +39,26 @@ SCALES = {
     "full": {"generations": 20_000, "replicates": 24, "states": 1000},
 }
 LATER = 100  # the generation at which the offspring advantage is measured again
+NOT_TESTED = "not tested"
 HIGH, LOW = 0.3, 0.1  # of heterophiles: the foot of the paper's crest; its "almost not present"
 
 
 def title(name: str) -> str:
     return name.replace("fig", "Figure ").replace("app", "Figure App-")
+
+
+def can_draw(figure: Any, choices: Choices) -> bool:
+    """Some figures show the cells around an agent on a full torus."""
+    if str(figure).lower() not in ("fig1", "fig5", "app8"):
+        return True
+    return not any(choices.values("network")) and "ecological" not in choices.values("update")
+
+
+def tally(verdicts: Sequence[str]) -> str:
+    text = f"{verdicts.count('holds')} of {len(verdicts)} claims hold."
+    if untested := verdicts.count(NOT_TESTED):
+        text += f" {untested} {'is' if untested == 1 else 'are'} not tested at this scale."
+    return text
 
 
 def scale_note(settings: Mapping[str, Any]) -> str:

@@ -10,31 +10,52 @@ from jaxtags.settings.footprint import largest_that_fits, working_bytes
 from jaxtags.settings.point import Point
 from jaxtags.settings.run import count_recorded
 from jaxtags.settings.spec import Spec
-from jaxtags.settings.values import SettingError, refusal
+from jaxtags.settings.values import SettingError, counted, refusal
 
 PROGRAM_BYTES = 500e6  # Python, JAX and the plots
+CGROUPS, OWN_CGROUPS = Path("/sys/fs/cgroup"), Path("/proc/self/cgroup")
 
 
-def _cgroup(name: str) -> list[str]:
-    """A container's or a Slurm job's limits: ours and those of every group above it."""
+def _groups(controller: str) -> list[Path]:
+    """The cgroups of a container or a Slurm job: ours and all above it, in version 1 or 2."""
     try:
-        root = Path("/sys/fs/cgroup")
-        own = root / Path("/proc/self/cgroup").read_text().rpartition(":")[2].strip().lstrip("/")
-        files = [folder / name for folder in (own, *own.parents) if folder.is_relative_to(root)]
-        limits = [file.read_text() for file in files if file.exists()]
+        lines = [line.split(":", 2) for line in OWN_CGROUPS.read_text().splitlines()]
     except OSError:
         return []
-    return [limit for limit in limits if not limit.startswith("max")]
+    groups = []
+    for _, names, path in lines:
+        if not names or controller in names.split(","):
+            # A container may see its own group at the root, so every level is tried.
+            own = Path(path.lstrip("/"))
+            root = CGROUPS / controller if names else CGROUPS
+            groups += [root / level for level in (own, *own.parents)]
+    return groups
+
+
+def _numbers(*files: Path) -> list[int]:
+    """Those in the files; none if one is missing, or says that there is no limit."""
+    try:
+        numbers = [int(word) for file in files for word in file.read_text().split()]
+    except (OSError, ValueError):
+        return []
+    return numbers if all(number > 0 for number in numbers) else []
 
 
 def cores() -> int:
     allowed = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    quotas = [math.ceil(int(a) / int(b)) for a, b in map(str.split, _cgroup("cpu.max"))]
-    return min([allowed or 1, *quotas])
+    quotas = [
+        _numbers(group / "cpu.max")
+        or _numbers(group / "cpu.cfs_quota_us", group / "cpu.cfs_period_us")
+        for group in _groups("cpu")
+    ]
+    return min([allowed or 1, *(math.ceil(time / period) for time, period in filter(None, quotas))])
 
 
 def memory() -> float:
-    return min([psutil.virtual_memory().total, *map(int, _cgroup("memory.max"))]) - PROGRAM_BYTES
+    """What is left for a run, which may be nothing."""
+    names = ("memory.max", "memory.limit_in_bytes")
+    limits = [x for group in _groups("memory") for name in names for x in _numbers(group / name)]
+    return max(min([psutil.virtual_memory().total, *limits]) - PROGRAM_BYTES, 0)
 
 
 def size_text(count: float) -> str:
@@ -79,7 +100,7 @@ def check_results(spec: Spec, available: float, place: str, other_fix: str = "")
     if total <= available:
         return
     name = max(parts, key=parts.__getitem__)
-    fix = "fewer points, a smaller n or fewer replicates"
+    fix = "fewer points, a smaller population or fewer replicates"
     if (room := available - (total - parts[name])) > 0:
         excess = parts[name] / room
         if name == "replicates" and spec.fixed[name] * available >= total:
@@ -87,16 +108,22 @@ def check_results(spec: Spec, available: float, place: str, other_fix: str = "")
         elif name != "replicates":
             every = spec.fixed[name] * 10 ** math.ceil(math.log10(2 * excess))
             fix = f"{name}={every}" if every <= spec.fixed["generations"] else fix
+    cells = max(point.cells for point in spec.points())
     raise SettingError(
         f"{name}={spec.fixed[name]}: with generations={spec.fixed['generations']}, "
-        f"replicates={spec.fixed['replicates']}, n={max(spec.values_of('n'))} and {spec.size:,} "
-        f"point(s) the results take {size_text(total)}, and {place} has room for "
-        f"{size_text(max(available, 0))}. Use {fix}{other_fix}."
+        f"replicates={spec.fixed['replicates']}, {counted(cells, 'cell')} and "
+        f"{counted(spec.size, 'point')} the results take {size_text(total)}, and {place} has "
+        f"room for {size_text(max(available, 0))}. Use {fix}{other_fix}."
     )
 
 
 def check_memory(spec: Spec, on_disk: bool) -> None:
     available = memory()
+    if not available:
+        raise SettingError(
+            f"memory: this job or container may use less than the {size_text(PROGRAM_BYTES)} that "
+            "jaxtags needs to start. Raise its limit; on Slurm, with hydra.launcher.mem_gb=2."
+        )
     for point in spec.points():
         check_lattice(point, available)
     if not on_disk:

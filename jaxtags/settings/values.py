@@ -29,6 +29,10 @@ def show(value: Any) -> str:
     return str(value)
 
 
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
 def refusal(name: str, value: Any, problem: str) -> SettingError:
     text = " ".join(show(value).split())
     return SettingError(f"{name}={text if len(text) <= 80 else text[:77] + '...'}: {problem}")

@@ -9,3 +9,6 @@ mem_gb: 4
 max_num_timeout: 100
 signal_delay_s: 120
 array_parallelism: 100
+# The srun of Slurm 22.05 and 23.02 needs this. jaxtags adds it to a setup of your own too.
+setup:
+  - test -z "$SLURM_CPUS_PER_TASK" || export SRUN_CPUS_PER_TASK=$SLURM_CPUS_PER_TASK

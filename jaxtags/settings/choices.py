@@ -1,0 +1,111 @@
+"""What a user's own choices do to the settings that they inherit from a preset or a run."""
+
+import contextlib
+import warnings
+from collections.abc import Collection, Iterable, Mapping
+from typing import Any
+
+from jaxtags.settings import model
+from jaxtags.settings.combinations import CONDITIONAL, is_used
+from jaxtags.settings.inputs.families import FAMILIES
+from jaxtags.settings.inputs.points import read_points
+from jaxtags.settings.spec import AXES, read
+from jaxtags.settings.values import SettingError, choice, is_list, is_unset, refusal, show
+
+
+def is_axis(name: str, value: Any) -> bool:
+    """Whether this is several values. A set of strategies and an adjacency matrix are one."""
+    if name not in AXES or not is_list(value):
+        return False
+    if name == "strategies":
+        return any(map(is_list, value))
+    if name == "network":
+        return isinstance(value, list | tuple) and not any(map(_is_row, value))
+    return True
+
+
+def _is_row(value: Any) -> bool:
+    return is_list(value) and not any(map(is_list, value))
+
+
+class Choices:
+    """The values that each setting takes somewhere: along an axis, in a table, or in other jobs."""
+
+    def __init__(
+        self, settings: Mapping[str, Any], swept: Mapping[str, list[Any]] | None = None
+    ) -> None:
+        self._options = {name: [value] for name, value in settings.items()} | dict(swept or {})
+        self._rows = [row for table in self._options.get("points", ()) for row in _rows(table)]
+        self.columns = {name for row in self._rows for name in row}
+
+    def use(self, name: str) -> bool:
+        starts = self._options.get("state", [None])
+        return any(self._use(name, {"state": None if is_unset(s) else s}) for s in starts)
+
+    def _use(self, name: str, chosen: dict[str, Any]) -> bool:
+        """Only the settings that the condition asks for are read, and tried in turn."""
+        try:
+            return is_used(name, chosen)
+        except KeyError as asked:
+            (switch,) = asked.args
+        return any(self._use(name, chosen | {switch: value}) for value in self.values(switch))
+
+    def values(self, name: str) -> Iterable[Any]:
+        if name in self.columns:
+            return dict.fromkeys(row.get(name, model.DEFAULTS[name]) for row in self._rows)
+        options = self._options.get(name, [model.DEFAULTS[name]])
+        reader = _kind_of_network if name == "network" else read
+        return (reader(name, v) for o in options for v in (o if is_axis(name, o) else [o]))
+
+
+def _kind_of_network(_name: str, value: Any) -> str | None:
+    """No file is opened: a stored run has a copy of one that is gone."""
+    if is_unset(value):
+        return None
+    with contextlib.suppress(SettingError):
+        if isinstance(value, str):
+            return choice("network", value, FAMILIES)
+    return "a given graph"
+
+
+def _rows(table: Any) -> list[Mapping[str, Any]]:
+    if isinstance(table, list | tuple):  # those of an earlier run
+        return [row for row in table if isinstance(row, Mapping)]
+    try:
+        return [] if is_unset(table) else [*read_points("points", table, dict.fromkeys(AXES, read))]
+    except SettingError:  # whoever runs the table refuses it, or has a copy
+        return []
+
+
+def set_aside(inherited: Mapping[str, Any], own: Collection[str], choices: Choices) -> list[str]:
+    """The inherited settings that the user's own leave unused.
+
+    One that was unused to begin with stays, and is refused like any other.
+    """
+    names = [name for name in inherited if name not in own]
+    idle = [name for name in names if name in CONDITIONAL and not choices.use(name)]
+    before = Choices(inherited) if idle else choices
+    replaced = [name for name in names if name in choices.columns and "points" in own]
+    return [*replaced, *filter(before.use, idle)]
+
+
+def tell_of_unused(own: Mapping[str, Any], choices: Choices) -> None:
+    """Warn of values that change nothing and equal their defaults. Any other is refused later."""
+    idle = {}
+    for name, value in own.items():
+        if name in CONDITIONAL and not is_unset(value) and not choices.use(name):
+            if not is_axis(name, value) and read(name, value) == model.DEFAULTS[name]:
+                idle[f"{name}={show(value)}"] = CONDITIONAL[name].text
+            elif name == "b" and _is_weak_dilemma(choices):
+                problem = (
+                    "this has no effect without game=donation. In this game Nowak and May's b is "
+                    f"the temptation: write temptation={show(value)}."
+                )
+                raise refusal(name, value, problem)
+    if idle:
+        reasons = (f"{given} has no effect without {text}" for given, text in idle.items())
+        warnings.warn(f"{'; '.join(reasons)}.", stacklevel=3)
+
+
+def _is_weak_dilemma(choices: Choices) -> bool:
+    return [list(choices.values(name)) for name in ("reward", "sucker")] == [[1], [0]]

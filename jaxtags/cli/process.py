@@ -7,6 +7,8 @@ import threading
 import warnings
 from typing import Any
 
+from jaxtags.cli.cache import use_cache
+
 
 class Terminated(KeyboardInterrupt):
     """SIGTERM, which is handled like Ctrl-C."""
@@ -16,6 +18,7 @@ def prepare_process() -> None:
     """Also called in each job of a multirun, which may be a process of its own."""
     # By default each process takes 75% of a GPU's memory, so two could not share one.
     os.environ.setdefault("XLA_PYTHON_CLIENT_PREALLOCATE", "false")
+    use_cache()
     warnings.formatwarning = lambda message, *_, **__: f"warning: {message}\n"
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):

@@ -6,10 +6,11 @@ from pathlib import Path
 
 import pandas as pd
 import pytest
+import xarray as xr
 
 from jaxtags.cli import reproduce as command
 from jaxtags.driver.execute import Execution
-from jaxtags.paper import catalog
+from jaxtags.paper import catalog, criteria
 from jaxtags.paper.claims import judge
 from jaxtags.paper.evidence import gather
 
@@ -93,7 +94,7 @@ def test_the_right_model_holds():
 @pytest.mark.filterwarnings("ignore::RuntimeWarning")  # correlations of constants
 def test_some_wrong_model_fails_each_claim():
     found = pd.concat([verdicts(mistake) for mistake in MISTAKES], axis=1)
-    assert found.index[(found == "holds").all(axis=1)].tolist() == []
+    assert found.index[~(found == "differs").any(axis=1)].tolist() == []
 
 
 def test_a_shared_point_is_simulated_once():
@@ -102,6 +103,26 @@ def test_a_shared_point_is_simulated_once():
     needed = [catalog.identity(point) for spec in specs.values() for point in spec.points()]
     assert sorted(map(repr, simulated)) == sorted(map(repr, set(needed)))
     assert len(simulated) < len(needed) - 100
+
+
+def two_strategies(*heterophiles):
+    shares = [[share, 1 - share] for share in heterophiles]
+    return xr.DataArray(
+        shares, {"strategy": ["heterophile", "homophile"]}, ("replicate", "strategy")
+    )
+
+
+@pytest.mark.parametrize(
+    ("shares", "about", "leads"),
+    [
+        ((0.7, 0.701, 0.702), "holds", "holds"),
+        ((0.2, 0.201, 0.202), "differs", "differs"),
+        ((0.3, 0.8), "not tested", "not tested"),
+    ],
+)
+def test_a_wide_interval_decides_nothing(shares, about, leads):
+    assert criteria.about(two_strategies(*shares), "heterophile", 0.7).verdict == about
+    assert criteria.leads(two_strategies(*shares), "heterophile").verdict == leads
 
 
 class Page(HTMLParser):
@@ -123,6 +144,10 @@ def test_the_command(cli, monkeypatch):
     assert "reduced" in result.out
     claims = pd.read_csv("out/claims.csv")
     assert list(claims.columns[:4]) == ["claim", "paper", "measured", "verdict"]
+    untested = claims[claims["verdict"] == "not tested"]
+    assert untested["claim"].str.contains("200 to 400").sum() == 2
+    assert untested["measured"].str.contains("the run ends at 40").sum() == 23
+    assert f"{len(untested)} are not tested" in result.out
     assert len(list(Path("out/figures").iterdir())) == 13 * 3
 
     text = Path("out/report.html").read_text(encoding="utf-8")

@@ -19,6 +19,7 @@ from jaxtags.results.frame import Frame
 from jaxtags.results.summary import mean_interval, outcomes, points
 from jaxtags.settings.model import STRATEGIES
 from jaxtags.settings.spec import Spec
+from jaxtags.settings.values import counted
 
 Samples = Float[np.ndarray, " sample"]
 
@@ -101,11 +102,14 @@ class Evidence:
             self._stationary[name] = outcomes(self.datasets[name])["stationary"]
         return self._stationary[name].sel(where)
 
+    def generations(self, name: str) -> int:
+        return int(self.datasets[name]["generation"][-1])
+
     def during(self, name: str, first: int, last: int, **where: Any) -> xr.DataArray:
-        """Each replicate's average over those generations, or the last one of a shorter run."""
+        """Each replicate's average over those generations, as far as the run reaches them."""
         shares = self.datasets[name]["share"].sel(where)
-        first = min(first, int(shares["generation"][-1]))
-        return shares.sel(generation=slice(first, last)).astype(float).mean("generation")
+        window = shares.sel(generation=slice(first, last)).astype(float)
+        return window.sum("generation") / (window.sizes["generation"] or np.nan)
 
     @cached_property
     def initial(self) -> dict[str, Samples]:
@@ -124,6 +128,6 @@ def split_text(heterophiles: Any) -> str:
     shares = np.asarray(heterophiles)
     high, low = int((shares >= catalog.HIGH).sum()), int((shares < catalog.LOW).sum())
     return (
-        f"{high} of {len(shares)} replicates at {catalog.HIGH:.0%} or more, "
+        f"{high} of {counted(len(shares), 'replicate')} at {catalog.HIGH:.0%} or more, "
         f"{low} below {catalog.LOW:.0%}, {len(shares) - high - low} between"
     )

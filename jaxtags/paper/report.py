@@ -14,6 +14,7 @@ from jaxtags.driver.estimate import duration_text
 from jaxtags.paper import catalog
 from jaxtags.paper.evidence import Evidence, split_text
 from jaxtags.results.summary import points
+from jaxtags.settings.combinations import is_used
 from jaxtags.settings.model import DEFAULTS, label
 from jaxtags.settings.values import show
 
@@ -27,6 +28,7 @@ th, td { text-align: left; vertical-align: top; padding: 0.35rem 0.6rem;
 small { display: block; color: #666; }
 .holds { color: #006b4f; font-weight: 600; }
 .differs { color: #a33e00; background: #fdf0e6; font-weight: 600; }
+.not-tested { color: #666; font-weight: 600; white-space: nowrap; }
 .note { background: #eef4fa; padding: 0.6rem 1rem; }
 figure { margin: 2.5rem 0; }
 img { display: block; max-width: 100%; max-height: 34rem; margin: 0 auto 0.5rem; }
@@ -42,16 +44,18 @@ def report(
 ) -> str:
     attrs = evidence.datasets["fig3"].attrs
     base = json.loads(attrs["settings"])
+    used = [k for k in DEFAULTS if base.get(k) is not None and is_used(k, DEFAULTS | base)]
     facts = {
         **settings,
-        "model": " ".join(f"{k}={show(base[k])}" for k in DEFAULTS if base[k] is not None),
+        "model": " ".join(f"{k}={show(base[k])}" for k in DEFAULTS if k in used),
         **{name.replace("_", " "): value for name, value in attrs.items() if "version" in name},
         "device": attrs["device"],
         "time taken": duration_text(seconds),
     }
     rows = [
         f"<td>{escape(row.claim)}<small>Rule: {escape(row.rule)}.</small></td>"
-        f"{_cells(row.paper, row.measured)}<td class='{row.verdict}'>{row.verdict}</td>"
+        f"{_cells(row.paper, row.measured)}"
+        f"<td class='{row.verdict.replace(' ', '-')}'>{row.verdict}</td>"
         for row in claims.itertuples()
     ]
     splits = _splits(evidence)
@@ -61,7 +65,7 @@ def report(
 <title>Replication: random tags and heterophily</title><style>{STYLE}</style></head><body>
 <h1>Random tags and heterophily: a replication</h1>
 <p>jaxtags has run the experiments of {escape(catalog.CITATION)}.
-<b>{(claims["verdict"] == "holds").sum()} of {len(claims)} claims hold.</b></p>
+<b>{catalog.tally(list(claims["verdict"]))}</b></p>
 <p class="note">{escape(catalog.scale_note(settings))}</p>
 <h2>Claims</h2>
 <p>Unless a claim names generations, a share is each replicate's average over the second half of

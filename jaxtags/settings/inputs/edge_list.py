@@ -39,6 +39,8 @@ def read_edge_list(text: str, name: str) -> Graph:
     if bipartite:
         assumed.append("each column numbers its own nodes ('bip'), so they are L1... and R1...")
     labels, pairs, weighted = _collect(table, layout, bipartite)
+    if table.comments:
+        assumed.append(f"skipped comments, the first in row {table.comments[0][0]}.")
     labels, pairs = _whole_numbers(labels, pairs, assumed)
     # SNAP calls a graph directed even if it lists each edge both ways.
     if declared := _comment(table, r"[#%\s]+directed (graph|network)"):
@@ -74,6 +76,12 @@ def _check_row(table: Table, layout: Layout, row: Row, before: int) -> None:
         raise SettingError(
             f"row {row.number} has {cells[other]!r} between its nodes. Delete these signs; "
             "each edge then counts both ways, as in any undirected graph."
+        )
+    # networkx writes two names and then braces, and does not quote a name with spaces.
+    if table.separator == " " and len(cells) > other + 2 and cells[-1].startswith("{"):
+        raise SettingError(
+            f"row {row.number} has more than two words before its braces, so its two nodes are "
+            "unclear. Give write_edgelist delimiter='\\t'."
         )
     if before and len(cells) != before:
         _check_width(table, layout, row, before)

@@ -42,6 +42,11 @@ def _word(cell: str) -> str:
     return re.sub(r"[\W_]", "", cell.lower())
 
 
+def _stem(cell: str) -> str:
+    """A name without the number or letter that tells it from its kind: node1, Person A."""
+    return re.sub(r"(?<=[\W_])[A-Za-z]$", "", cell.rstrip("0123456789"))
+
+
 def _named_ends(cells: list[str]) -> list[int]:
     """The columns that are called source and target, or the like, if there are both."""
     words = list(map(_word, cells))
@@ -61,8 +66,8 @@ def _is_header(row: Row, below: list[Row]) -> bool:
         return all(other.cell(used[0]) for other in below)
     names = row.filled[:2]
     # Nodes too may be called node1 and node2, but then such names come again.
-    stems = {other.cell(i).rstrip("0123456789") for other in below for i in used[:2]}
-    if any(is_number(name) or name.rstrip("0123456789") in stems - {""} for name in names):
+    stems = {_stem(other.cell(i)) for other in below for i in used[:2]}
+    if any(is_number(name) or _stem(name) in stems - {""} for name in names):
         return False
     if all(any(k.fullmatch(_word(name)) for k in (_NODE, _SOURCE, _TARGET)) for name in names):
         return True
@@ -115,7 +120,8 @@ def _is_matrix(rows: list[Row], whole: bool) -> bool:
 def find_layout(table: Table) -> Layout:
     titles, has_header = _first_row(table.head)
     rows = table.head[titles:]
-    if _is_matrix(rows, whole=next(table.rows(after=rows[-1].number), None) is None):
+    whole = next(table.rows(after=rows[-1].number), None) is None
+    if not _named_ends(rows[0].cells) and _is_matrix(rows, whole):
         raise SettingError(
             "this is an adjacency matrix, not a list of edges. Write two nodes in each row, "
             "or load the matrix in Python and give it as network=."

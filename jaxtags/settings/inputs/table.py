@@ -80,9 +80,9 @@ def _separator(lines: list[str]) -> str:
     words = [re.findall(r"[^\s;|]+", line) for line in body]
     candidates = [separator for separator in SEPARATORS if separator != " "]
     every_word = list(itertools.chain.from_iterable(words))
-    if all(len(row) > 1 for row in words) and all(
-        _DECIMAL_COMMA.fullmatch(word) for word in every_word if "," in word
-    ):
+    decimal = all(_DECIMAL_COMMA.fullmatch(word) for word in every_word if "," in word)
+    numbered_names = all(re.fullmatch(r"[^\W\d]\S* \d+,\d+", line) for line in body)  # Agent 1,2
+    if decimal and not numbered_names and all(len(row) > 1 for row in words):
         candidates.remove(",")
     # Some lists of numbers mix tabs and spaces.
     if all(map(is_number, every_word)) and any(re.search(r"\d +[-\d]", line) for line in body):

@@ -1,4 +1,4 @@
-"""The one loop over generations, behind `simulate` and `sweep` alike."""
+"""The one loop over generations, and the one place that picks a kernel."""
 
 import functools
 from collections.abc import Callable
@@ -6,73 +6,75 @@ from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
-import numpy as np
 from jaxtyping import Array, Float
 
-from jaxtags.engine.fast.asynchronous import asynchronous
-from jaxtags.engine.fast.synchronous import synchronous
+from jaxtags.engine.counting import shares
+from jaxtags.engine.events.asynchronous import asynchronous
+from jaxtags.engine.events.life_cycle import life_cycle
+from jaxtags.engine.fast.rules import RULES
 from jaxtags.engine.fusion import compiler_options
+from jaxtags.engine.gather.rows import rows
+from jaxtags.engine.ground import Ground
 from jaxtags.engine.kernel import Kernel, stepwise
-from jaxtags.engine.lanes import Layout
-from jaxtags.engine.measures import count_strategies, measure, shares
-from jaxtags.engine.threefry import Words, fold_in
-from jaxtags.model.mutation import tag_mutation
-from jaxtags.model.params import Params, as_dict
-from jaxtags.model.start import Seeding, state_from_bits
+from jaxtags.engine.stencil.patches import patches
+from jaxtags.engine.stencil.synchronous import synchronous
+from jaxtags.engine.threefry import Words
+from jaxtags.model.params import Params
 from jaxtags.model.state import State
-from jaxtags.model.step import Step, step
-from jaxtags.settings.combinations import CONDITIONAL, is_used
-from jaxtags.settings.model import DEFAULTS
+from jaxtags.model.step import Step
 
 Records = dict[str, Float[Array, "lane slot ..."]]
-FAST = {"synchronous": synchronous, "asynchronous": asynchronous}
+Build = Callable[[Words, Params, Any], Kernel]
 
 
 class Program(NamedTuple):
     """With the shapes and the static parameters, all that a compilation depends on."""
 
-    kernel: str | Step
+    kernel: Build | Step  # a user's step, or what `fast_kernel` picks
+    is_fast: bool
     slots: int
     measures: tuple[str, ...] = ()
     steps: int | None = None  # a GPU asks the host about a loop of unknown length at every turn
     dense: bool = True  # every generation is recorded, so measures need no branch
 
 
-def canonical(params: Params, kernel: str | Step) -> Params:
-    """The same dynamics in a form that more points share, and so one compilation."""
-    if callable(kernel):
-        return params
-    values = as_dict(params)
-    unused = {name: DEFAULTS[name] for name in CONDITIONAL if not is_used(name, values)}
-    shared = {"treatment": "inherited", "mu_tag": tag_mutation(params), "initial": "uniform"}
-    return params.replace(**(unused | shared))
-
-
-def kernel_of(kernel: str | Step, key: Words, params: Params, layout: Layout) -> Kernel:
-    if kernel == "fast":
-        return FAST[params.schedule](key, params, layout)
-    return stepwise(kernel if callable(kernel) else step, key, params, layout)
+def fast_kernel(params: Params, on_cpu: bool) -> Build | None:
+    """None where `step` serves: for a rule with no fast form, and where it suits a GPU best."""
+    on_torus = params.network is None
+    if params.update == "ecological":
+        return life_cycle if on_cpu else None
+    if params.update == "birth_death":
+        return asynchronous
+    if params.update not in RULES:
+        return None
+    if params.schedule == "asynchronous":
+        return patches if on_torus and not on_cpu else asynchronous
+    return synchronous if on_torus else rows if on_cpu else None
 
 
 def advance(
-    program: Program, key: Words, params: Params, state: State, start: Any, steps: Any, every: Any
+    program: Program,
+    key: Words,
+    params: Params,
+    ground: Ground,
+    state: State,
+    clock: tuple[Any, Any, Any],
 ) -> tuple[State, Records]:
-    """`steps` more generations. `key`, `params` and `state` have a leading axis of lanes.
+    """`steps` more generations, for a `clock` of (start, steps, every).
 
-    The records are those of `settings.run.recorded(start, start + steps, every)`, in the first
-    slots.
+    `key`, `params` and `state` have a leading axis of lanes. The records are those of
+    `settings.run.recorded(start, start + steps, every)`, in the first slots.
     """
-    layout = Layout.of(params, lanes=len(key[0]))
-    kernel = kernel_of(program.kernel, key, params, layout)
-    start, every = jnp.int32(start), jnp.int32(every)
-    length = jnp.int32(steps) if program.steps is None else program.steps
+    build: Any = program.kernel if program.is_fast else functools.partial(stepwise, program.kernel)
+    kernel = build(key, params, ground)
+    start, steps, every = map(jnp.int32, clock)
+    length = steps if program.steps is None else program.steps
 
     def observe(carry: Any, wanted: Any) -> Records:
-        wrapped = kernel.wrapped(carry)
-        record = {"share": count_strategies(wrapped, layout)}
+        record = {"share": kernel.count(carry)}
         if program.measures:
-            measured = functools.partial(measure, wrapped, layout, params, program.measures)
-            skipped = dict.fromkeys(program.measures, jnp.zeros(layout.lanes, jnp.float32))
+            measured = functools.partial(kernel.measure, carry, program.measures)
+            skipped = dict.fromkeys(program.measures, jnp.zeros(len(key[0]), jnp.float32))
             always = program.dense or wanted is True
             record |= measured() if always else jax.lax.cond(wanted, measured, lambda: skipped)
         return record
@@ -102,22 +104,3 @@ def compiled_advance(platform: str | None, own_threads: bool) -> Callable[..., A
     """`platform` is None inside a caller's `jit`, where JAX allows no compiler options."""
     options = compiler_options(platform, own_threads) if platform else None
     return jax.jit(advance, static_argnums=0, compiler_options=options or None)
-
-
-@functools.partial(jax.jit, static_argnums=(2, 3, 4))
-def first_generation(
-    key: Words, weights: Float[Array, "lane 4"], n: int, num_tags: int, dtype: Any
-) -> State:
-    """`jaxtags.init` for each lane. The same bits from `jax.random` take seconds to compile."""
-
-    def one_lane(key: Words, weights: Float[Array, "4"]) -> State:
-        place = jnp.arange(n * n, dtype=jnp.uint32).reshape(n, n)
-        tag_bits, strategy_bits = (
-            jnp.bitwise_xor(*fold_in(key, place + np.uint32(first))) for first in (0, n * n)
-        )
-        return state_from_bits(
-            [tag_bits, strategy_bits], weights, Seeding((n, n), num_tags, (), "")
-        )
-
-    state = jax.vmap(one_lane)(key, weights)
-    return jax.tree.map(lambda field: field.astype(dtype), state)

@@ -1,17 +1,23 @@
 """The devices at hand, and how many lanes suit each."""
 
 import math
-from collections.abc import Mapping
+import warnings
 from typing import Any
 
 import jax
 
 from jaxtags.settings import resources
+from jaxtags.settings.footprint import working_bytes
+from jaxtags.settings.point import Point
 
 CPU_CELLS = 40_000  # about 12 bytes each are in use at once: this fits a core's L2 cache
 GPU_CELLS = 30_000_000  # enough that launching a kernel takes a small part of its time
 SHARED_CELLS = 8_000  # below this, handing parts of a batch to idle cores costs more than it saves
-ASYNCHRONOUS_LANES = {"cpu": 64, "gpu": 100_000}  # here only lanes run side by side
+ROW_LANES = 16  # on a network, the lanes that one vector instruction serves
+ROW_CELLS = 2_000_000
+GPU_EVENT_LANES = 100_000  # one cell at a time, only lanes run side by side
+# An event takes a GPU ten or more launches of some 5 µs, in which a CPU core does thousands.
+GPU_FEWEST_LANES = 2_000
 
 
 def workers() -> list[Any]:
@@ -39,8 +45,8 @@ def memory(device: Any) -> float:
     return min(resources.memory(), limit or math.inf)
 
 
-def lanes_that_fit(point: Mapping[str, Any], device: Any) -> int:
-    return max(1, int(0.7 * memory(device) / resources.working_bytes(point)))
+def lanes_that_fit(point: Point, device: Any) -> int:
+    return max(1, int(0.7 * memory(device) / working_bytes(point)))
 
 
 def own_threads(cores_filled: bool, cells: int) -> bool:
@@ -48,13 +54,26 @@ def own_threads(cores_filled: bool, cells: int) -> bool:
     return cores_filled or cells < SHARED_CELLS
 
 
-def batch_width(point: Mapping[str, Any], lanes: int, workers: list[Any]) -> int:
+def warn_if_few(lanes: int) -> None:
+    if lanes < GPU_FEWEST_LANES:
+        message = (
+            f"one cell at a time, a GPU needs thousands of replicates at once to beat a CPU, and "
+            f"this run has {lanes:,}. Set JAX_PLATFORMS=cpu, which is likely to be much faster."
+        )
+        warnings.warn(message, stacklevel=2)
+
+
+def batch_width(point: Point, lanes: int, workers: list[Any]) -> int:
     """Lanes in a batch: as many as suit the device, in equal batches that keep all workers busy."""
     kind = "cpu" if workers[0].platform == "cpu" else "gpu"
-    if point["schedule"] == "asynchronous":
-        widest = ASYNCHRONOUS_LANES[kind]
+    if kind == "gpu":
+        widest = GPU_EVENT_LANES if point.one_at_a_time else GPU_CELLS // point.cells
+        if point.one_at_a_time:
+            warn_if_few(lanes)
+    elif point.network is None or point.one_at_a_time:
+        widest = CPU_CELLS // point.cells
     else:
-        widest = (CPU_CELLS if kind == "cpu" else GPU_CELLS) // point["n"] ** 2
+        widest = max(CPU_CELLS // point.cells, min(ROW_LANES, ROW_CELLS // point.cells))
     sharing = len(workers) if kind == "cpu" else 1
     widest = max(1, min(widest, lanes_that_fit(point, workers[0]) // sharing))
     batches = math.ceil(lanes / widest / len(workers)) * len(workers)

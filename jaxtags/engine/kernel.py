@@ -5,9 +5,12 @@ from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
-from jaxtyping import Array, UInt32
+from jaxtyping import Array, Int, UInt32
 
-from jaxtags.engine.lanes import Layout, Wrapped, pack
+from jaxtags.engine.cells import pack
+from jaxtags.engine.counting import count_cells
+from jaxtags.engine.ground import Ground
+from jaxtags.engine.measures import Measures, measure_cells
 from jaxtags.engine.threefry import Words, as_keys
 from jaxtags.model.params import Params
 from jaxtags.model.state import State
@@ -21,10 +24,11 @@ class Kernel(NamedTuple):
     load: Callable[[State], Any]
     step: Callable[[Any, UInt32[Array, ""]], Any]  # takes the number of the generation it makes
     read: Callable[[Any], State]
-    wrapped: Callable[[Any], Wrapped]
+    count: Callable[[Any], Int[Array, "lane 4"]]
+    measure: Callable[[Any, tuple[str, ...]], Measures]
 
 
-def stepwise(step: Step, key: Words, params: Params, layout: Layout) -> Kernel:
+def stepwise(step: Step, key: Words, params: Params, ground: Ground) -> Kernel:
     """`step`, vmapped over lanes."""
 
     def one_lane(key: Any, state: State, params: Params, generation: Any) -> State:
@@ -34,12 +38,16 @@ def stepwise(step: Step, key: Words, params: Params, layout: Layout) -> Kernel:
             raise refusal("kernel", getattr(step, "__name__", step), problem)
         return _int32(new)
 
+    def cells(state: State) -> Array:
+        return pack(state, params).reshape(-1, ground.size)
+
     all_lanes = jax.vmap(one_lane, in_axes=(0, 0, 0, None))
     return Kernel(
         load=_int32,
         step=lambda state, generation: all_lanes(as_keys(key), state, params, generation),
         read=lambda state: state,
-        wrapped=lambda state: layout.to_wrapped(pack(state, params)),
+        count=lambda state: count_cells(cells(state), params),
+        measure=lambda state, names: measure_cells(cells(state), params, ground, names),
     )
 
 

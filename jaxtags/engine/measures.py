@@ -1,87 +1,130 @@
-"""What is recorded about a generation. Sums are of integers, so no batch size changes a bit."""
+"""What else is recorded of a generation. Sums are of integers, so no batch size changes a bit."""
 
 import jax
 import jax.numpy as jnp
-from jaxtyping import Array, Float, Int
+from jaxtyping import Array, Float, Integer, UInt
 
-from jaxtags.engine.encounters import encounters
-from jaxtags.engine.lanes import Field, Layout, Wrapped
+from jaxtags.engine.cells import moves, vacant
+from jaxtags.engine.ground import Grid, Ground, Lists
+from jaxtags.engine.stencil.encounters import Encounters, encounters
+from jaxtags.engine.stencil.layout import Layout, Wrapped
 from jaxtags.model.games import payoff_matrix
 from jaxtags.model.params import Params
 
-BLOCK = 32  # XLA vectorises sums of up to 32 rows, and splits longer ones into slow windows
+Measures = dict[str, Float[Array, " lane"]]
+Counts = Integer[Array, "row column lane"]  # the sum over the rows fits an int32
+
+FRACTION = 2**20  # steps in which an agent's share of its games is counted
 
 
-def count_strategies(wrapped: Wrapped, layout: Layout) -> Int[Array, "lane 4"]:
-    cells = layout.interior(wrapped)
-    return jax.lax.platform_dependent(cells, cpu=count_in_blocks, default=count_at_once)
+def measure_cells(
+    cells: UInt[Array, "lane cell"], params: Params, ground: Ground, names: tuple[str, ...]
+) -> Measures:
+    if isinstance(ground, Grid):
+        layout = Layout(ground.torus, len(cells))
+        wrapped = layout.to_wrapped(cells.reshape(-1, *ground.shape))
+        return measure_wrapped(wrapped, layout, params, names)
+    assert isinstance(ground, Lists)
+    return _measure(cells.T[:, None], _along_edges(cells.T, ground, params), params, names, None)
 
 
-def count_at_once(cells: Field) -> Int[Array, "lane 4"]:
-    """One reduction, which a GPU does in the fewest launches."""
-    strategies = cells.reshape(len(cells) ** 2, -1, 1) & 3
-    return (strategies == jnp.arange(4, dtype=cells.dtype)).sum(0, dtype=jnp.int32)
-
-
-def count_in_blocks(cells: Field) -> Int[Array, "lane 4"]:
-    n = len(cells)
-    # Four counters, a byte each, ride in one word.
-    ones = jnp.uint32(1) << (8 * (cells & 3)).astype(jnp.uint32)
-    whole = n // BLOCK * BLOCK
-    blocks = [ones[:whole].reshape(-1, BLOCK, ones.shape[1]), ones[None, whole:]]
-    shifts = 8 * jnp.arange(4, dtype=jnp.uint32)[:, None, None]
-    columns = sum(
-        ((block.sum(1, dtype=jnp.uint32) >> shifts) & 255).sum(1, dtype=jnp.int32)
-        for block in blocks
-        if block.size
-    )
-    return jnp.reshape(columns, (4, n, -1)).sum(1, dtype=jnp.int32).T
-
-
-def shares(counts: Int[Array, "*batch 4"]) -> Float[Array, "*batch 4"]:
-    # XLA turns division by a constant or a broadcast into multiplication by its inverse, with
-    # which a full lattice can miss 1. So each count gets a total of its own.
-    totals = sum(jnp.roll(counts, shift, axis=-1) for shift in range(4))
-    return counts.astype(jnp.float32) / jnp.float32(totals)
-
-
-def measure(
+def measure_wrapped(
     wrapped: Wrapped, layout: Layout, params: Params, names: tuple[str, ...]
-) -> dict[str, Float[Array, " lane"]]:
-    met, games = (
-        encounters(wrapped, layout, params.self_play),
-        len(layout.neighbors) + params.self_play,
+) -> Measures:
+    shape = (layout.n, layout.n, layout.lanes)
+    met = Encounters(
+        *(
+            layout.view(x, layout.r)((0, 0)).reshape(shape)
+            for x in encounters(wrapped, layout, params)
+        )
     )
-    given, mutual, alike = (_mean(count, layout) for count in (met.given, met.mutual, met.alike))
-    reward, sucker, temptation, punishment = map(jnp.float32, payoff_matrix(params))
-    one_sided = given - mutual  # over the whole lattice, CD and DC are equally many
+    degree = None if params.update == "ecological" else len(layout.neighbors)
+    return _measure(layout.interior(wrapped).reshape(shape), met, params, names, degree)
+
+
+def _along_edges(cells: UInt[Array, "node lane"], ground: Lists, params: Params) -> Encounters:
+    arcs = jnp.arange(len(ground.ends), dtype=jnp.uint32)
+    # The spare arcs at the end get a source beyond the last node, and are dropped.
+    sources = jnp.int32(jnp.searchsorted(ground.first, arcs, "right", method="scan_unrolled")) - 1
+
+    def games(me: Array, other: Array) -> Array:
+        alike, given, received = moves(me, other)
+        living = other != vacant(params) if params.update == "ecological" else alike | True
+        return jnp.int32(
+            jnp.stack([received, given, given & received, alike, living], 1) & living[:, None]
+        )
+
+    each = games(cells.at[sources].get(mode="clip"), cells[ground.ends])
+    counts = jax.ops.segment_sum(each, sources, len(cells), indices_are_sorted=True)
+    counts = counts.at[:, :3].add(games(cells, cells)[:, :3]) if params.self_play else counts
+    return Encounters(*(counts[:, kind, None] for kind in range(5)))
+
+
+def _measure(
+    cells: Counts, met: Encounters, params: Params, names: tuple[str, ...], degree: int | None
+) -> Measures:
+    """`degree` is None unless every cell holds an agent with that many neighbours."""
+    size, empties = cells.shape[0] * cells.shape[1], params.update == "ecological"
+    alive = cells != vacant(params) if empties else jnp.ones(cells.shape, bool)
+    agents = _total(alive) if empties else size
+
+    def mean(count: Counts) -> Float[Array, " lane"]:
+        return _total(jnp.where(alive, count, 0) if empties else count) / agents
+
+    neighbors = mean(met.neighbors) if degree is None else degree
+    games = neighbors + params.self_play
+
+    def payoff() -> Float[Array, " lane"]:
+        reward, sucker, temptation, punishment = map(jnp.float32, payoff_matrix(params))
+        if params.accounting == "summed":
+            one_sided = mean(met.given) - mean(met.mutual)  # in all, CD and DC are equally many
+            return (
+                reward * mean(met.mutual)
+                + (sucker + temptation) * one_sided
+                + punishment * (games - mean(met.given) - one_sided)
+            )
+        own = jnp.int32(met.neighbors) + params.self_play
+        received, given, mutual, played = (
+            _mean_fraction(jnp.where(alive, count, 0), own) / agents for count in (*met[:3], own)
+        )
+        neither = played - received - given + mutual
+        terms = (mutual, given - mutual, received - mutual, neither)
+        return _in_order(jnp.stack([reward, sucker, temptation, punishment]) * jnp.stack(terms))
+
     values = {
-        "cooperation": lambda: given / games,
-        "payoff": lambda: (
-            reward * mutual
-            + (sucker + temptation) * one_sided
-            + punishment * (games - given - one_sided)
-        ),
-        "density": lambda: jnp.ones(layout.lanes, jnp.float32),
-        "same_tag": lambda: alike / len(layout.neighbors),
-        "tag_diversity": lambda: _tag_diversity(wrapped, layout, params.num_tags),
+        "cooperation": lambda: mean(met.given) / games,
+        "payoff": payoff,
+        "same_tag": lambda: mean(met.alike) / neighbors,
+        "tag_diversity": lambda: _tag_diversity(cells, agents, params.num_tags),
+        "density": lambda: _total(alive) / jnp.float32(_total(alive) + _total(~alive)),
     }
     return {name: values[name]() for name in names}
 
 
-def _mean(count: Field, layout: Layout) -> Float[Array, " lane"]:
-    columns = layout.view(count, layout.r)((0, 0)).sum(0, dtype=jnp.int32).reshape(layout.n, -1)
+def _total(count: Counts) -> Float[Array, " lane"]:
+    columns = count.sum(0, dtype=jnp.int32)
     # In two halves, since the whole sum can pass 2^31.
     high, low = (half.sum(0).astype(jnp.float32) for half in (columns >> 15, columns & 0x7FFF))
-    return (high * 2.0**15 + low) / layout.n**2
+    return high * 2.0**15 + low
 
 
-def _tag_diversity(wrapped: Wrapped, layout: Layout, num_tags: int) -> Float[Array, " lane"]:
+def _mean_fraction(count: Counts, games: Counts) -> Float[Array, " lane"]:
+    steps = jnp.int32(jnp.round(jnp.float32(count) * FRACTION / jnp.float32(jnp.maximum(games, 1))))
+    return (
+        _total(steps >> 14) * 2.0**14 + _total(steps >> 7 & 127) * 2.0**7 + _total(steps & 127)
+    ) / FRACTION
+
+
+def _tag_diversity(cells: Counts, agents: Array | int, num_tags: int) -> Float[Array, " lane"]:
     """The Gini-Simpson index: the chance that two agents, drawn with replacement, differ in tag."""
-    tags = (layout.from_wrapped(wrapped) >> 2).reshape(layout.lanes, -1).astype(jnp.int32)
-    counts = jax.vmap(lambda lane: jnp.bincount(lane, length=num_tags))(tags).T
-    alike, unlike = jnp.float32(counts), jnp.float32(layout.n**2 - counts)
-    # A loop fixes the order of the float additions.
-    zero = jnp.zeros(layout.lanes, jnp.float32)
-    pairs = jax.lax.scan(lambda total, pairs: (total + pairs, None), zero, alike * unlike)[0]
-    return pairs / float(layout.n**4)
+    tags = (cells >> 2).reshape(-1, cells.shape[2]).astype(jnp.int32)
+    counts = jax.vmap(lambda lane: jnp.bincount(lane, length=num_tags), 1, 1)(tags)
+    alike, unlike = jnp.float32(counts), jnp.float32(counts.sum(0, keepdims=True) - counts)
+    return _in_order(alike * unlike) / (agents * 1.0) ** 2
+
+
+def _in_order(terms: Float[Array, "term lane"]) -> Float[Array, " lane"]:
+    """A loop fixes the order of the float additions."""
+    return jax.lax.scan(lambda total, term: (total + term, None), jnp.zeros_like(terms[0]), terms)[
+        0
+    ]

@@ -1,7 +1,7 @@
 """Replicates of one point, as a pure function."""
 
+import threading
 from collections.abc import Iterable
-from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 import equinox as eqx
@@ -11,13 +11,17 @@ import numpy as np
 from jaxtyping import Array, Float, Int, PRNGKeyArray
 
 from jaxtags.engine import devices
-from jaxtags.engine.advance import Program, canonical, compiled_advance, first_generation
-from jaxtags.engine.threefry import key_words, replicate_keys
+from jaxtags.engine.advance import Records, compiled_advance
+from jaxtags.engine.batching import Lanes, Plan, first_generation
+from jaxtags.engine.threefry import Words, key_words, replicate_keys
+from jaxtags.engine.workers import work_through
 from jaxtags.model.params import Params, as_dict, single
+from jaxtags.model.start import Seeding
 from jaxtags.model.state import State, checked_state
 from jaxtags.model.step import Step
 from jaxtags.settings import resources
 from jaxtags.settings.combinations import check_all_used
+from jaxtags.settings.point import Point
 from jaxtags.settings.run import MAX_GENERATION, count_recorded, recorded
 from jaxtags.settings.spec import Spec
 from jaxtags.settings.strategies import initial_weights
@@ -32,6 +36,11 @@ class Run(eqx.Module):
     final: State
     measures: dict[str, Float[Array, "replicate record"]]
 
+    def __repr__(self) -> str:
+        replicates, records = self.shares.shape[-3:-1]
+        measures = f", measures={list(self.measures)}" if self.measures else ""
+        return f"Run({replicates=}, {records=}, shares={self.shares.shape}{measures})"
+
 
 def simulate(
     key: PRNGKeyArray,
@@ -45,10 +54,10 @@ def simulate(
     kernel: str | Step = "fast",
     measures: Iterable[str] | None = None,
 ) -> Run:
-    """Run `replicates` lattices for `generations` generations after generation `start`.
+    """Run `replicates` populations for `generations` generations after generation `start`.
 
     Works under `jit`, and under `vmap` over the key, the state or the numeric parameters.
-    `state` is one lattice for all replicates, or one for each; by default each draws its own.
+    `state` is one population for all replicates, or one for each; by default each draws its own.
     With the same key, `state=run.final, start=20_000` goes on as a longer run would have.
     `kernel` is "fast", "reference", or a function with the signature of `jaxtags.step`.
     """
@@ -61,30 +70,30 @@ def simulate(
         "measures": measures,
     }
     point = _checked_point(params, settings | {"start": start})
-    generations, replicates, every = (point[name] for name in list(settings)[:3])
-    start = whole("start", start, 0, MAX_GENERATION - generations)
-    if state is not None:
-        state = checked_state(state, params, batch_axes=1)
-        if state.tags.shape[:-2] not in ((), (replicates,)):
-            count = len(state.tags)
-            problem = f"the state has {count} lattices. Give one, or set replicates={count}."
-            raise refusal("replicates", replicates, problem)
-        shape = (replicates, params.n, params.n)
-        state = jax.tree.map(lambda field: jnp.broadcast_to(jnp.int32(field), shape), state)
+    start = whole("start", start, 0, MAX_GENERATION - point.generations)
+    dtype = np.int32 if callable(kernel) else point.cell_dtype
+    replicates, span = point.replicates, (start, start + point.generations)
 
-    root = jnp.asarray(key_words(key))
-    first_key, later_key = _keys(root, np.arange(replicates, dtype=np.uint32))
+    first_key, key = _keys(jnp.asarray(key_words(key)), np.arange(replicates, dtype=np.uint32))
     if state is None:
-        weights = np.array([initial_weights(as_dict(params))] * replicates, "f4")
-        state = first_generation(first_key, weights, params.n, params.num_tags, jnp.int32)
-    with np.errstate(over="ignore"):  # a beta beyond float32 is as good as infinite
-        shared = canonical(params, point["kernel"])
-        lanes = jax.tree.map(lambda value: jnp.full(replicates, value, jnp.float32), shared)
-    slots = count_recorded(start, start + generations, every)
-    program = Program(point["kernel"], slots, point["measures"], generations, every == 1)
-    final, records = _run(program, point, (later_key, lanes, state), (start, generations, every))
-    numbers = jnp.asarray(recorded(start, start + generations, every), jnp.int32)
+        weights = np.tile(np.float32(initial_weights(point)), (replicates, 1))
+        state = first_generation(first_key, weights, Seeding.of(params), dtype)
+    else:
+        state = _for_each_replicate(state, params, replicates, dtype)
+    run = _traced if _is_traced((key, params, state)) else _in_batches
+    final, records = run(point, key, params, state, span)
+    numbers = jnp.asarray(recorded(*span, point.record_every), jnp.int32)
     return Run(records.pop("share"), numbers, final, records)
+
+
+def _for_each_replicate(state: State, params: Params, replicates: int, dtype: Any) -> State:
+    state = checked_state(state, params, batch_axes=1)
+    if state.tags.shape[: -len(params.shape)] not in ((), (replicates,)):
+        count = len(state.tags)
+        problem = f"the state has {count} populations. Give one, or set replicates={count}."
+        raise refusal("replicates", replicates, problem)
+    shape = (replicates, *params.shape)
+    return jax.tree.map(lambda field: jnp.broadcast_to(field.astype(dtype), shape), state)
 
 
 @jax.jit
@@ -96,7 +105,7 @@ def _is_traced(tree: Any) -> bool:
     return any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(tree))
 
 
-def _checked_point(params: Params, settings: dict[str, Any]) -> dict[str, Any]:
+def _checked_point(params: Params, settings: dict[str, Any]) -> Point:
     for name, value in settings.items():
         if isinstance(value, jax.core.Tracer):
             raise refusal(name, "<traced>", "it sets shapes. Make it a static argument of jit.")
@@ -110,24 +119,59 @@ def _checked_point(params: Params, settings: dict[str, Any]) -> dict[str, Any]:
     return spec.point(0)
 
 
-def _run(program: Program, point: dict[str, Any], lanes: Any, clock: tuple[int, ...]) -> Any:
-    if _is_traced(lanes):
-        return compiled_advance(None, False)(program, *lanes, *clock)
-    device = next(iter(lanes[0][0].devices()))
-    if device.platform != "cpu":
-        return compiled_advance(device.platform, False)(program, *lanes, *clock)
+def _lanes(point: Point, key: Words, params: Params, state: State, on_cpu: bool) -> Lanes:
+    plan = Plan.of(params, point.kernel, point.measures, point.record_every, on_cpu)
+    with np.errstate(over="ignore"):  # a beta beyond float32 is as good as infinite
+        each = jax.tree.map(
+            lambda x: (jnp if _is_traced(x) else np).full(point.replicates, x, np.float32),
+            plan.canonical(params),
+        )
+    return Lanes(plan, key, each, state)
 
-    # Outside `jit`, threads can give each core its own batch of replicates.
-    count, cores = point["replicates"], resources.cores()
-    width = devices.batch_width(point, count, [device] * cores)
-    advance = compiled_advance("cpu", devices.own_threads(count >= cores, width * point["n"] ** 2))
-    lanes = jax.tree.map(np.asarray, lanes)
 
-    def batch(first: int) -> Any:
-        chosen = np.minimum(np.arange(first, first + width), count - 1)
-        inputs = jax.device_put(jax.tree.map(lambda field: field[chosen], lanes), device)
-        return jax.device_get(advance(program, *inputs, *clock))
+def _traced(
+    point: Point, key: Words, params: Params, state: State, span: tuple[int, int]
+) -> tuple[State, Records]:
+    """Inside the caller's `jit` or `vmap`: one batch and one call, for a device yet unknown."""
+    slots, clock = count_recorded(*span, point.record_every), (span[0], point.generations)
 
-    with ThreadPoolExecutor(min(cores, devices.lanes_that_fit(point, device))) as pool:
-        batches = list(pool.map(batch, range(0, count, width)))
-    return jax.tree.map(lambda *parts: jnp.asarray(np.concatenate(parts)[:count]), *batches)
+    def run(on_cpu: bool) -> tuple[State, Records]:
+        lanes = _lanes(point, key, params, state, on_cpu)
+        program, ground = lanes.plan.program(slots, point.generations), lanes.plan.ground
+        advance = compiled_advance(None, False)
+        return advance(program, key, lanes.params, ground, state, (*clock, point.record_every))
+
+    if point.kernel == "fast" and (point.one_at_a_time or point.network is not None):
+        final, records = jax.lax.platform_dependent(
+            cpu=lambda: run(True), default=lambda: run(False)
+        )
+    else:
+        final, records = run(True)
+    return jax.tree.map(jnp.int32, final), records
+
+
+def _in_batches(
+    point: Point, key: Words, params: Params, state: State, span: tuple[int, int]
+) -> tuple[State, Records]:
+    """Threads give each core its own replicates, and short calls let Ctrl-C through."""
+    device, count = next(iter(key[0].devices())), point.replicates
+    on_cpu = device.platform == "cpu"
+    workers = [device] * (resources.cores() if on_cpu else 1)
+    width = devices.batch_width(point, count, workers)
+    key, state = jax.device_get((key, state))
+    lanes, done = _lanes(point, key, params, state, on_cpu), {}
+
+    def work(first: int, device: Any, stop: threading.Event) -> None:
+        batch, parts = lanes.take(np.minimum(np.arange(first, first + width), count - 1)), []
+        for stretch in batch.stretches(span, device, count >= len(workers), not on_cpu):
+            _, final, records = stretch
+            parts.append(records)
+            if stop.is_set():
+                return
+        done[first] = jax.device_get(final), jax.tree.map(lambda *x: np.hstack(x), *parts)
+
+    busy = workers[: devices.lanes_that_fit(point, device)]
+    work_through(iter(range(0, count, width)), busy, work)
+    batches = (done[first] for first in sorted(done))
+    final, records = jax.tree.map(lambda *parts: np.concatenate(parts)[:count], *batches)
+    return jax.device_put((jax.tree.map(np.int32, final), records))

@@ -55,3 +55,27 @@ def key_words(key: Any) -> UInt32[Array, "2"]:
     if words.shape == (2,):
         return words
     return jnp.stack(threefry((words[0], words[1]), (words[-2], words[-1])))
+
+
+random_block = jax.jit(threefry)  # traced once, however many branches use it
+
+
+def stream(key: Words, index: int) -> Words:
+    """An independent key. No generation has this counter."""
+    return random_block(key, (np.uint32(index), np.uint32(2**32 - 1)))
+
+
+def high_word(bits: UInt32[Array, " *shape"], count: Any) -> UInt32[Array, " *shape"]:
+    """`bits * count >> 32`, without 64-bit integers."""
+    high, low = bits >> 16, bits & 0xFFFF
+    if isinstance(count, int) and count < 2**16:
+        return (high * count + (low * count >> 16)) >> 16
+    count = jnp.uint32(count)
+    middle = high * (count & 0xFFFF) + (low * (count & 0xFFFF) >> 16)
+    return high * (count >> 16) + (middle >> 16) + ((middle & 0xFFFF) + low * (count >> 16) >> 16)
+
+
+def below(words: Words, count: Any) -> UInt32[Array, " *shape"]:
+    """A uniform index from 64 bits; with 32, a million cells would not be equally likely."""
+    rest = words[0] * jnp.uint32(count)
+    return high_word(words[0], count) + jnp.uint32(rest + high_word(words[1], count) < rest)

@@ -1,1 +1,1 @@
-"""The tuned kernel. It follows the law of `jaxtags.step` with other random numbers."""
+"""What the fast kernels share. They follow the law of `jaxtags.step` with other random numbers."""

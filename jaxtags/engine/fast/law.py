@@ -1,69 +1,72 @@
 """The parameters of each lane, in the form that the inner loops use.
 
 Payoffs are summed as integers. A compiler may round a float `b * x - c * y` in several ways, and
-results must not depend on which it picks for a batch.
+results must not depend on which it picks for a batch. Nor do integers drift as they are mended.
 """
 
 import math
-from typing import NamedTuple
+from collections.abc import Sequence
 
+import equinox as eqx
 import jax
 import jax.numpy as jnp
-from jaxtyping import Array, Float, Int
+from jaxtyping import Array, Bool, Float, Int
 
-from jaxtags.engine.lanes import Field, Layout, per_cell
+from jaxtags.engine.fast.mutation import Rates, rates_of
 from jaxtags.model.games import payoff_matrix
-from jaxtags.model.interaction import tie_tolerance
-from jaxtags.model.mutation import tag_mutation, threshold
 from jaxtags.model.params import Params
 
 MILD_OCTAVES = 200  # fitnesses from 2^-100 to 2^100 leave float32 room for sums and products
-FINE = 2.0**15
+PRECISION = 24  # bits, as in float32
+SUM_BITS = 29  # no payoff passes 2^29 units
 
 
-class Law(NamedTuple):
-    """Each field has a value for each lane, spread along a row."""
+class Law(eqx.Module):
+    # Of a game received, given and mutual: in units, then in ever finer parts of a unit.
+    worth: list[tuple[Int[Array, " *lane"], ...]]
+    base: list[Int[Array, " *lane"]]  # of any game; 0 where all play equally many
+    unit: Float[Array, " *lane"]
+    rate: Float[Array, " *lane"]  # log2 of fitness, for each unit of payoff
+    tie: Float[Array, " *lane"]  # units within which payoffs count as equal
+    span: Float[Array, " *lane"]  # units from the worst payoff to the best
+    mild: Bool[Array, " *lane"]  # whether every possible fitness fits in a float32...
+    middle: Float[Array, " *lane"]  # ...when payoffs are measured from here
+    mutation: Rates
+    fine: float = eqx.field(static=True)  # the ratio of one part to the next
 
-    worth: list[tuple[Field, ...]]  # of a game received, given and mutual: units, then 1/FINE units
-    rate: Field  # log2 of fitness, for each unit of payoff
-    tie: Field  # units within which payoffs count as equal
-    mild: Field  # whether every possible fitness fits in a float32...
-    middle: Field  # ...when payoffs are measured from here
-    strategy_below: Field  # a strategy mutates if 32 random bits are below this
-    tag_from: Field  # a tag mutates if the same bits lie in an interval that starts here...
-    tag_width: Field  # ...and overlaps the first just so much that the two are independent
 
-
-def law_of(params: Params, layout: Layout) -> Law:
-    games = len(layout.neighbors) + params.self_play
+def law_of(params: Params, games: int, even: bool) -> Law:
+    """If `even`, all play that many `games`. Else at most, and `tie` and `span` are for one."""
     matrix = jnp.stack(payoff_matrix(params)).astype(jnp.float32)
-    # The unit is a power of two, chosen so that no payoff passes 2^29 units.
     exponent = jnp.maximum(jnp.frexp(games * jnp.abs(matrix).max(0))[1], -97)
-    scale, unit = _power_of_two(29 - exponent), _power_of_two(exponent - 29)
-    matrix = matrix * scale
+    unit = _power_of_two(exponent - SUM_BITS)
+    matrix = matrix * _power_of_two(SUM_BITS - exponent)[None]
 
     # With many neighbours, whole units alone would be coarser than float32.
-    parts = [matrix, (matrix - jnp.round(matrix)) * FINE][: 1 if games <= 32 else 2]
-    worth = []
-    for part in parts:
-        cc, cd, dc, dd = jnp.round(part).astype(jnp.int32)
+    coarse = SUM_BITS - (games - 1).bit_length()
+    finer, parts = min(coarse, 15), [matrix]
+    for _ in range(math.ceil((PRECISION - coarse) / finer)):
+        parts.append((parts[-1] - jnp.round(parts[-1])) * 2.0**finer)
+    worth, base = [], []
+    for cc, cd, dc, dd in (jnp.round(part).astype(jnp.int32) for part in parts):
         worth.append((dc - dd, cd - dd, cc - cd - dc + dd)[: counts_needed(params)])
+        base.append(0 * dd if even else dd)
 
     rate = jnp.minimum(jnp.float32(params.beta) * (unit * math.log2(math.e)), 1e30)
-    high, low = matrix.max(0), matrix.min(0)
-    mu = jnp.float32(params.mu)
-    mu_tag = jnp.broadcast_to(jnp.float32(tag_mutation(params)), mu.shape)
-    law = Law(
+    rate = rate * (1 / games) if even and params.accounting == "averaged" else rate
+    high, low, each = matrix.max(0), matrix.min(0), games if even else 1
+    return Law(
         worth=worth,
+        base=base,
+        unit=unit,
         rate=rate,
-        tie=jnp.float32(tie_tolerance(params, games)) * scale,
-        mild=(high - low) * games * rate <= MILD_OCTAVES,
+        tie=2.0**-21 * each * jnp.abs(matrix).max(0),
+        span=jnp.where(high > low, (high - low) * each, jnp.inf),
+        mild=((high - low) * games * rate <= MILD_OCTAVES) & even,
         middle=jnp.round(((high + low) / 2 - matrix[3]) * games),
-        strategy_below=threshold(mu),
-        tag_from=threshold(mu) - threshold(mu * mu_tag),
-        tag_width=threshold(mu_tag),
+        mutation=rates_of(params),
+        fine=2.0**-finer,
     )
-    return jax.tree.map(layout.spread, law)
 
 
 def counts_needed(params: Params) -> int:
@@ -71,14 +74,20 @@ def counts_needed(params: Params) -> int:
     return 2 if params.game == "donation" else 3
 
 
-def payoff(counts: tuple[Field, ...], law: Law) -> Field:
-    """In units, less the constant that all would earn if all defected."""
-    counts = tuple(count[:, : law.rate.shape[1]].astype(jnp.int32) for count in counts)
-    coarse, *fine = (
-        jnp.float32(sum(per_cell(w, count) * count for w, count in zip(part, counts, strict=True)))
+def earnings(counts: Sequence[Array], law: Law) -> list[Int[Array, " *shape"]]:
+    """In each part, from the numbers of games received, given and mutual; without `base`."""
+    return [
+        jnp.asarray(sum(w * jnp.int32(count) for w, count in zip(part, counts, strict=False)))
         for part in law.worth
-    )
-    return coarse + fine[0] * (1 / FINE) if fine else coarse
+    ]
+
+
+def payoff(earned: Sequence[Int[Array, " *shape"]], law: Law) -> Float[Array, " *shape"]:
+    """In units."""
+    total = jnp.float32(earned[-1])
+    for part in reversed(earned[:-1]):
+        total = jnp.float32(part) + total * law.fine
+    return total
 
 
 def _power_of_two(exponent: Int[Array, " lane"]) -> Float[Array, " lane"]:

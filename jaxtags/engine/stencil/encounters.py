@@ -4,19 +4,24 @@ from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 
-from jaxtags.engine.lanes import Field, Layout, Wrapped, fold, window
+from jaxtags.engine.cells import vacant
+from jaxtags.engine.loops import fold
+from jaxtags.engine.stencil.layout import Field, Layout, Wrapped, window
+from jaxtags.model.params import Params
 
 
 class Encounters(NamedTuple):
-    """For each cell, with a border r cells deep: its numbers of games in which..."""
+    """For each cell, its numbers of games in which..."""
 
     received: Field  # the opponent cooperates
     given: Field  # it cooperates itself
     mutual: Field  # both do
     alike: Field  # the opponent is another agent with the same tag
+    neighbors: Field  # the opponent is another agent
 
 
-def encounters(wrapped: Wrapped, layout: Layout, self_play: bool) -> Encounters:
+def encounters(wrapped: Wrapped, layout: Layout, params: Params) -> Encounters:
+    """With a border r cells deep."""
     r, lanes, neighbors = layout.r, layout.lanes, layout.neighbors
     rows, width = layout.n + 2 * r, wrapped.shape[1]
     dtype = jnp.uint8 if len(neighbors) < 255 else jnp.uint16
@@ -37,12 +42,16 @@ def encounters(wrapped: Wrapped, layout: Layout, self_play: bool) -> Encounters:
     zero = jnp.zeros(me.shape, dtype)
     nothing: tuple[Field, ...] = (zero, zero, zero)
     alike, helpful_alike, helpful_unlike = fold(meet, nothing, neighbors)
+    living = jnp.full(me.shape, len(neighbors), dtype)
+    if params.update == "ecological":
+        living = fold(lambda count, step: count + (at(step) != vacant(params)), zero, neighbors)
     s0, s1 = me & 2 != 0, me & 1 != 0
-    own = s0.astype(dtype) if self_play else zero
+    own = s0.astype(dtype) if params.self_play else zero
     counts = (
         own + helpful_alike + helpful_unlike,
-        own + jnp.where(s0, alike, 0) + jnp.where(s1, len(neighbors) - alike, 0),
+        own + jnp.where(s0, alike, 0) + jnp.where(s1, living - alike, 0),
         own + jnp.where(s0, helpful_alike, 0) + jnp.where(s1, helpful_unlike, 0),
         alike,
+        living,
     )
     return Encounters(*(count.reshape(rows, width) for count in counts))

@@ -1,47 +1,24 @@
 """Many lattices in one array, laid out for vector instructions.
 
-A cell is one integer, `tag << 2 | strategy`. Each lattice is a *lane*, and lanes are interleaved
-along the rows, so that "the left neighbour of every cell in every lane" is one plain slice.
+Each lattice is a *lane*, and lanes are interleaved along the rows, so that "the left neighbour of
+every cell in every lane" is one plain slice.
 A *wrapped* array has a periodic border 2r cells deep, and one spare row at the bottom.
 """
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, TypeVar
+from typing import Any
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Int, Integer, Shaped, UInt
 
-from jaxtags.model.params import Params
-from jaxtags.model.state import State
-from jaxtags.model.structures.torus import offsets
+from jaxtags.model.structures.torus import Torus
 
-T = TypeVar("T")
 Wrapped = UInt[Array, "wrapped_row wrapped_column_lane"]
 Field = Shaped[Array, "row column_lane"]
 View = Callable[[Any], Field]  # from a step (i, j) to what every cell sees there
-
-UNROLLED = 24  # neighbours; beyond this, a loop keeps compilation short
-
-
-def pack(state: State, params: Params) -> UInt[Array, "lane n n"]:
-    dtype = jnp.uint8 if params.num_tags <= 64 else jnp.uint16
-    return state.tags.astype(dtype) << 2 | state.strategies.astype(dtype)
-
-
-def unpack(cells: UInt[Array, "lane n n"]) -> State:
-    return State(cells >> 2, cells & 3)
-
-
-def fold(body: Callable[..., T], carry: T, *columns: np.ndarray) -> T:
-    """`carry = body(carry, *row)` for each row of `columns`."""
-    if len(columns[0]) > UNROLLED:
-        return jax.lax.scan(lambda old, row: (body(old, *row), None), carry, columns, unroll=4)[0]
-    for row in zip(*columns, strict=True):
-        carry = body(carry, *row)
-    return carry
 
 
 def window(array: Array, start: tuple[Any, ...], shape: tuple[int, ...]) -> Array:
@@ -52,21 +29,23 @@ def window(array: Array, start: tuple[Any, ...], shape: tuple[int, ...]) -> Arra
 
 @dataclass(frozen=True)
 class Layout:
-    n: int
-    r: int
-    neighborhood: str
+    torus: Torus
     lanes: int
 
-    @classmethod
-    def of(cls, params: Params, lanes: int) -> "Layout":
-        return cls(params.n, params.r, params.neighborhood, lanes)
+    @property
+    def n(self) -> int:
+        return self.torus.n
+
+    @property
+    def r(self) -> int:
+        return self.torus.r
 
     @property
     def neighbors(self) -> Int[np.ndarray, "neighbor 2"]:
-        return offsets(self.r, self.neighborhood)[1:]
+        return self.torus.steps
 
     def spread(self, per_lane: Shaped[Array, " lane"]) -> Shaped[Array, "1 column_lane"]:
-        """One value a lane, repeated along the widest row; `per_cell` cuts it to a field."""
+        """One value a lane, repeated along the widest row."""
         return jnp.tile(per_lane, (1, self.n + 2 * self.r))
 
     def view(self, field: Field, border: int) -> View:
@@ -87,7 +66,7 @@ class Layout:
         """One launch on a GPU."""
         depth, side = 2 * self.r, np.arange(-2 * self.r, self.n + 2 * self.r + 1) % self.n
         columns = jnp.arange(-depth * self.lanes, (self.n + depth) * self.lanes) % cells.shape[1]
-        return cells.at[side[:, None], columns].get(mode="promise_in_bounds")
+        return cells.at[side[:, None], columns[None]].get(mode="promise_in_bounds")
 
     def _wrap_in_place(self, cells: Field, into: Wrapped) -> Wrapped:
         """Nine copies: on a CPU, gathers and fused concatenations are not vectorised."""
@@ -106,7 +85,3 @@ class Layout:
 
     def from_wrapped(self, wrapped: Wrapped) -> Integer[Array, "lane n n"]:
         return self.interior(wrapped).reshape(self.n, self.n, self.lanes).transpose(2, 0, 1)
-
-
-def per_cell(spread: Shaped[Array, "1 column_lane"], field: Field) -> Field:
-    return spread[:, : field.shape[1]]

@@ -1,0 +1,146 @@
+"""The one way to run lanes, behind `simulate` and `sweep` alike. A lane is one replicate."""
+
+import functools
+import math
+import time
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Float
+
+from jaxtags.engine.advance import Program, Records, compiled_advance, fast_kernel
+from jaxtags.engine.devices import own_threads
+from jaxtags.engine.ground import Ground, ground_of
+from jaxtags.engine.threefry import Words, fold_in
+from jaxtags.model.mutation import tag_mutation
+from jaxtags.model.params import Params, as_dict
+from jaxtags.model.start import INVADER_STREAM, Seeding, state_from_bits
+from jaxtags.model.state import State
+from jaxtags.model.step import Step, step
+from jaxtags.settings.combinations import CONDITIONAL, is_used
+from jaxtags.settings.model import DEFAULTS, GRAPH
+from jaxtags.settings.run import recorded
+
+CALL_SECONDS = 0.5  # between looks at the progress bar and at Ctrl-C
+FIXED_LENGTHS = (256, 16, 1, 0)  # of loops off the CPU; each takes a compilation
+
+
+def slots_for(lanes: int) -> int:
+    """Records that one call can return: a few megabytes, and room for the longest fixed loop."""
+    return min(1025, max(FIXED_LENGTHS[0] + 2 if lanes <= 2**14 else 18, 2**18 // lanes))
+
+
+@dataclass(frozen=True)
+class Plan:
+    """How the lanes of points like `params` run on one kind of device."""
+
+    kernel: Any
+    is_fast: bool
+    built_in: bool
+    ground: Ground
+    measures: tuple[str, ...]
+    every: int
+
+    @classmethod
+    def of(
+        cls, params: Params, kernel: str | Step, measures: tuple[str, ...], every: int, on_cpu: bool
+    ) -> "Plan":
+        fast = fast_kernel(params, on_cpu) if kernel == "fast" else None
+        chosen = fast or (kernel if callable(kernel) else step)
+        ground = ground_of(params, lockstep=not on_cpu)
+        return cls(chosen, bool(fast), not callable(kernel), ground, measures, every)
+
+    def canonical(self, params: Params) -> Params:
+        """The same dynamics in a form that more points share, and so one compilation."""
+        if not self.built_in:
+            return params
+        values = as_dict(params)
+        dropped = [name for name in CONDITIONAL if not is_used(name, values)]
+        dropped += ["initial", "invaders", "placement", *(GRAPH if self.is_fast else ())]
+        shared = {"treatment": "inherited", "mu_tag": tag_mutation(params)}
+        return params.replace(**{name: DEFAULTS[name] for name in dropped} | shared)
+
+    def program(self, slots: int, steps: int | None) -> Program:
+        dense = self.every == 1 or not self.measures
+        return Program(self.kernel, self.is_fast, slots, self.measures, steps, dense)
+
+
+@functools.partial(jax.jit, static_argnums=(2, 3))
+def first_generation(
+    key: Words, weights: Float[Array, "lane 5"], seeding: Seeding, dtype: Any
+) -> State:
+    """`jaxtags.init` for each lane. The same bits from `jax.random` take seconds to compile."""
+    size = math.prod(seeding.shape)
+    place = jnp.arange(size, dtype=jnp.uint32).reshape(seeding.shape)
+
+    def one_lane(key: Words, weights: Float[Array, "5"]) -> State:
+        keys = [key, fold_in(key, INVADER_STREAM)] if seeding.draws_places else [key]
+        counters = (place, place + np.uint32(size))
+        bits = [jnp.bitwise_xor(*fold_in(key, counter)) for key in keys for counter in counters]
+        return state_from_bits(bits, weights, seeding)
+
+    state = jax.vmap(one_lane)(key, weights)
+    return jax.tree.map(lambda field: field.astype(dtype), state)
+
+
+@dataclass(frozen=True)
+class Lanes:
+    """A batch. `key`, `params` and `state` have a leading axis of lanes."""
+
+    plan: Plan
+    key: Words
+    params: Params
+    state: State
+
+    def stretches(
+        self,
+        span: tuple[int, int],
+        device: Any,
+        cores_filled: bool,
+        fixed_lengths: bool,
+        pause_every: int | None = None,
+        fresh: bool = True,
+    ) -> Iterator[tuple[int, State, Records]]:
+        """Calls of the compiled loop: the generation reached, its state, and the new records.
+
+        A `fresh` batch records the first generation of `span` too. A call ends at each multiple
+        of `pause_every`.
+        """
+        (now, end), plan, width = span, self.plan, len(self.key[0])
+        key, params, ground, state = jax.device_put(
+            (self.key, self.params, plan.ground, self.state), device
+        )
+        slots, cells = slots_for(width), width * ground.size
+        advance = compiled_advance(device.platform, own_threads(cores_filled, cells))
+        # Each call also rearranges the cells, so large batches take longer turns.
+        seconds = CALL_SECONDS * (1 if cells < 1e6 else 4)
+        pace = 1.0
+
+        while fresh or now < end:
+            steps = min(max(1, int(pace)), end - now, (slots - 2) * plan.every)
+            if pause_every:
+                steps = 0 if fresh else min(steps, pause_every - now % pause_every)
+            if fixed_lengths:
+                steps = next(length for length in FIXED_LENGTHS if length <= steps)
+            program = plan.program(slots, steps if fixed_lengths else None)
+            began = time.monotonic()
+            state, records = advance(program, key, params, ground, state, (now, steps, plan.every))
+            records = jax.device_get(records)
+            if steps:
+                # A short call is mostly overhead, or a compilation: it may only raise the pace.
+                measured = seconds * steps / (time.monotonic() - began + 1e-6)
+                pace = measured if steps >= int(pace) else max(pace, measured)
+
+            numbers = recorded(now, now + steps, plan.every)
+            due = (numbers > now) & ((numbers % plan.every == 0) | (numbers == end))
+            due[0] = fresh
+            now, fresh = now + steps, False
+            yield now, state, {name: x[:, np.flatnonzero(due)] for name, x in records.items()}
+
+    def take(self, chosen: np.ndarray) -> "Lanes":
+        key, params, state = jax.tree.map(lambda x: x[chosen], (self.key, self.params, self.state))
+        return replace(self, key=key, params=params, state=state)

@@ -1,0 +1,42 @@
+"""A cell as one integer, `tag << 2 | strategy`."""
+
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Bool, UInt
+
+from jaxtags.model.params import Params
+from jaxtags.model.state import State
+from jaxtags.settings.strategies import EMPTY
+
+Cells = UInt[Array, " *cell"]
+
+
+def cell_type(params: Params) -> type[np.unsignedinteger]:
+    return np.uint8 if params.num_tags + (params.update == "ecological") <= 64 else np.uint16
+
+
+def vacant(params: Params) -> np.unsignedinteger:
+    """An empty cell: it helps nobody, and no agent bears its tag."""
+    return ~cell_type(params)(3)
+
+
+def pack(state: State, params: Params) -> Cells:
+    dtype = cell_type(params)
+    cells = state.tags.astype(dtype) << 2 | state.strategies.astype(dtype)
+    if params.update == "ecological":
+        return jnp.where(state.strategies == EMPTY, vacant(params), cells)
+    return cells
+
+
+def unpack(cells: Cells, params: Params) -> State:
+    fields = (cells >> 2, cells & 3)
+    if params.update == "ecological":
+        return State(*(jnp.where(cells == vacant(params), EMPTY, jnp.int16(x)) for x in fields))
+    return State(*fields)
+
+
+def moves(one: Cells, other: Cells) -> tuple[Bool[Array, " *cell"], ...]:
+    """Whether two agents are alike, whether `one` helps, and whether `other` does."""
+    alike = (one ^ other) < 4
+    bit = jnp.where(alike, one.dtype.type(2), one.dtype.type(1))
+    return alike, one & bit != 0, other & bit != 0

@@ -1,0 +1,1 @@
+"""One cell at a time, on any structure."""

@@ -1,0 +1,98 @@
+"""An event in which everyone competes to be the parent, down a binary tree of summed fitnesses.
+
+A branch's sum is measured from its own best payoff, so no beta makes it overflow.
+"""
+
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Float
+
+from jaxtags.engine.events.imitation import Event, Keys, draw_birth
+from jaxtags.engine.events.ledger import Game, Ledger
+from jaxtags.engine.fast.around import Agent, lead, one_to_2_24
+from jaxtags.engine.fast.exp2 import exp2
+from jaxtags.engine.fast.mutation import inherit
+from jaxtags.engine.fast.rules import better
+from jaxtags.engine.ground import Place
+from jaxtags.engine.loops import at, put, repeat
+from jaxtags.engine.threefry import Words, high_word, random_block
+
+# A row for each branch, of which 1 is the root and 2i and 2i+1 are the halves of i.
+Contest = Float[Array, "branch 4"]
+
+
+class Branch(NamedTuple):
+    best: Array
+    games: Array  # of the best
+    fitness: Array
+    left: Array  # the chance that the parent is in the first half
+
+
+def _depth(game: Game) -> int:
+    return max(game.ground.size - 1, 1).bit_length()
+
+
+def prepare(ledger: Ledger, game: Game) -> Ledger:
+    leaves = 2 ** _depth(game)
+    agents = game.ground.each(lambda place: _leaf(ledger, place, game))
+    contest = jnp.tile(jnp.stack(Branch(*jnp.float32([-1e30, 0, 0, 0]))), (2 * leaves, 1))
+    contest = jax.lax.dynamic_update_slice(contest, agents, (leaves, 0))
+    contest = repeat(leaves - 1, lambda i, tree: _join(tree, leaves - 1 - i, game), contest)
+    return ledger._replace(contest=contest)
+
+
+def draw(keys: Keys, counter: Words, game: Game) -> Event:
+    """Its `place` is a number from 0 to 1 for each level of the tree."""
+    levels = jnp.arange((_depth(game) + 1) // 2, dtype=jnp.uint32)[None]
+    key = random_block(keys.place, (levels, np.uint32(2**32 - 1)))
+    words = jnp.hstack(random_block(key, (counter[0][:, None], counter[1])))
+    return Event(one_to_2_24(words) * 2.0**-24, *draw_birth(keys, counter, game))
+
+
+def happen(ledger: Ledger, event: Event, game: Game) -> Ledger:
+    ground, depth = game.ground, _depth(game)
+
+    def descend(level: Array, branch: Array) -> Array:
+        return 2 * branch + jnp.uint32(at(event.place, level) > at(ledger.contest, branch)[3])
+
+    parent = repeat(depth, descend, jnp.uint32(1)) - np.uint32(2**depth)
+    degree = ground.degree(parent)
+    turn = high_word(event.draw & np.uint32(0xFFFFFF00), degree)
+    place = jnp.where(degree > 0, ground.neighbor(parent, turn), parent)
+    old, new = at(ledger.cells, place), inherit(at(ledger.cells, parent), event.fate, game.params)
+
+    def replace(ledger: Ledger) -> Ledger:
+        ledger = game.replace(ledger, place, old, new)
+
+        def refresh(contest: Contest, other: Place) -> Contest:
+            leaf = other + np.uint32(2**depth)
+            contest = put(contest, leaf, _leaf(ledger, other, game))
+            return repeat(depth, lambda up, tree: _join(tree, leaf >> up + 1, game), contest)
+
+        def turn(index: Array, contest: Contest) -> Contest:
+            return refresh(contest, jnp.where(index > 0, ground.neighbor(place, index - 1), place))
+
+        turns = 1 + (ground.most if ground.lockstep else ground.degree(place))
+        return ledger._replace(contest=repeat(turns, turn, ledger.contest))
+
+    return game.if_changed(old != new, replace, ledger)
+
+
+def _leaf(ledger: Ledger, place: Place, game: Game) -> Float[Array, "4"]:
+    agent, one = game.agent(ledger, place), jnp.float32(1)
+    return jnp.stack(Branch(agent.pi, one if agent.games is None else agent.games, one, one))
+
+
+def _join(contest: Contest, branch: Array, game: Game) -> Contest:
+    halves = [Branch(*at(contest, 2 * branch + side)) for side in (0, 1)]
+    agents = [Agent(branch, half.best, half.games) for half in halves]
+    best = better(*agents)
+    left, right = (
+        half.fitness * exp2(lead(agent, best, game.law) * game.law.rate)
+        for half, agent in zip(halves, agents, strict=True)
+    )
+    joined = Branch(best.pi, jnp.asarray(best.games), left + right, left / (left + right))
+    return put(contest, branch, jnp.stack(joined))

@@ -1,0 +1,1 @@
+"""All nodes of a network at once."""

@@ -1,0 +1,123 @@
+"""A structure as the inner loops walk it: one place, and one neighbour, at a time."""
+
+import abc
+import math
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, UInt32
+
+from jaxtags.engine.fast.law import Law, law_of
+from jaxtags.engine.loops import UNROLLED, at, choose, repeat
+from jaxtags.engine.threefry import Words, below
+from jaxtags.model.params import Params
+from jaxtags.model.structures.torus import Torus
+from jaxtags.settings.inputs.graph import Graph
+
+T = TypeVar("T")
+Place = UInt32[Array, ""]
+
+
+class Ground(eqx.Module):
+    shape: tuple[int, ...] = eqx.field(static=True)
+    most: int = eqx.field(static=True)  # no degree is above it
+    even: bool = eqx.field(static=True)  # every degree equals it
+    # On a GPU, lanes share each instruction: no loop may end early, and no branch be skipped.
+    lockstep: bool = eqx.field(static=True)
+
+    @abc.abstractmethod
+    def degree(self, place: Place) -> Any: ...
+
+    @abc.abstractmethod
+    def neighbor(self, place: Place, turn: Any) -> Place: ...
+
+    @abc.abstractmethod
+    def uniform(self, words: Words) -> UInt32[Array, " event"]: ...
+
+    @property
+    def size(self) -> int:
+        return math.prod(self.shape)
+
+    def law(self, params: Params) -> Law:
+        even = self.even and params.update != "ecological"
+        return law_of(params, max(self.most + params.self_play, 1), even)
+
+    def turns(self, place: Place, body: Callable[[T, Place, Any], T], carry: T) -> T:
+        """`carry = body(carry, neighbour, real)`. Only in lockstep can `real` be false."""
+
+        def turn(index: Any, carry: T) -> T:
+            real = self.even or not self.lockstep or index < self.degree(place)
+            return body(carry, self.neighbor(place, index), real)
+
+        if self.most <= UNROLLED and (self.even or self.lockstep):
+            for index in range(self.most):
+                carry = turn(index, carry)
+            return carry
+        return repeat(self.most if self.lockstep else self.degree(place), turn, carry)
+
+    def fold(self, place: Place, body: Callable[[T, Place], T], carry: T) -> T:
+        def masked(carry: T, other: Place, real: Any) -> T:
+            return body(carry, other) if real is True else choose(real, body(carry, other), carry)
+
+        return self.turns(place, masked, carry)
+
+    def each(self, function: Callable[[Place], T]) -> T:
+        places = jnp.arange(self.size, dtype=jnp.uint32)
+        return jax.vmap(function)(places) if self.lockstep else jax.lax.map(function, places)
+
+
+class Grid(Ground):
+    """The torus. Neighbours are computed, so a large one needs no table of them."""
+
+    torus: Torus = eqx.field(static=True)
+
+    def degree(self, place: Place) -> int:
+        return self.most
+
+    def neighbor(self, place: Place, turn: Any) -> Place:
+        n, steps = np.uint32(self.torus.n), (self.torus.steps % self.torus.n).astype(np.uint32)
+        here = jax.lax.div(place, n), jax.lax.rem(place, n)
+        step = steps[turn] if isinstance(turn, int) else [at(jnp.asarray(s), turn) for s in steps.T]
+        row, column = (jnp.minimum(x + dx, x + dx - n) for x, dx in zip(here, step, strict=True))
+        return row * n + column
+
+    def uniform(self, words: Words) -> UInt32[Array, " event"]:
+        return words[0] % self.torus.n * self.torus.n + words[1] % self.torus.n
+
+
+class Lists(Ground):
+    """A network. Its edges are arguments, so similar graphs share a compilation."""
+
+    first: UInt32[Array, " node_and_one"]
+    ends: UInt32[Array, " arc"]
+
+    def degree(self, place: Place) -> Any:
+        return self.most if self.even else at(self.first, place + 1) - at(self.first, place)
+
+    def neighbor(self, place: Place, turn: Any) -> Place:
+        return at(self.ends, (place * self.most if self.even else at(self.first, place)) + turn)
+
+    def uniform(self, words: Words) -> UInt32[Array, " event"]:
+        return below(words, self.size)
+
+
+def ground_of(params: Params, lockstep: bool) -> Ground:
+    graph = params.graph
+    if graph is not None:
+        return _lists(graph, lockstep)
+    torus = Torus(params.n, params.r, params.neighborhood)
+    return Grid(torus.shape, len(torus.steps), True, lockstep, torus)
+
+
+def _lists(graph: Graph, lockstep: bool) -> Lists:
+    most, arcs = int(graph.degrees.max()), len(graph.ends)
+    even = bool(graph.degrees.min() == most > 0)
+    if not even and not lockstep:  # a bound that leaves room for a game with oneself
+        most = next((size for size in (2**5, 2**14) if most < size), 2 ** most.bit_length()) - 1
+    ends: Any = np.zeros(2 ** arcs.bit_length(), np.uint32)
+    ends[:arcs] = graph.ends
+    return Lists((graph.nodes,), most, even, lockstep, graph.first.astype(np.uint32), ends)  # type: ignore[arg-type]

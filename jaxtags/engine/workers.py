@@ -1,0 +1,53 @@
+"""Threads that take batches until none are left. JAX lets go of the GIL while it computes."""
+
+import threading
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any, TypeVar
+
+T = TypeVar("T")
+
+
+def work_through(
+    tasks: Iterator[T],
+    devices: Sequence[Any],
+    work: Callable[[T, Any, threading.Event], None],
+    meanwhile: Callable[[], object] = lambda: None,
+) -> None:
+    """Call `work(task, device, stop)` for each task, and `meanwhile` once, in this thread.
+
+    After an error or Ctrl-C, `stop` is set, and each worker gets the time to save what it has.
+    """
+    stop, taking = threading.Event(), threading.Lock()
+    errors: list[BaseException] = []
+
+    def worker(device: Any, done: threading.Event) -> None:
+        try:
+            while not stop.is_set():
+                with taking:
+                    task = next(tasks, None)
+                if task is None:
+                    break
+                work(task, device, stop)
+        except BaseException as error:
+            errors.append(error)
+            stop.set()
+        finally:
+            done.set()
+
+    # Events, since an interrupted `Thread.join` can take a live thread for a dead one.
+    started: list[threading.Event] = []
+    try:
+        for device in devices:
+            done = threading.Event()
+            threading.Thread(target=worker, args=(device, done)).start()
+            started.append(done)
+        meanwhile()
+        for done in started:
+            while not done.wait(0.2):
+                pass
+    finally:
+        stop.set()
+        for done in started:
+            done.wait()
+    if errors:
+        raise errors[0]

@@ -2,38 +2,54 @@
 PYTHON ?= python3
 VENV ?= .venv
 GPU_VENV ?= .venv-gpu
+FLOORS_VENV ?= .venv-floors
 ARGS ?= treatment=random b=4.2
+MARKS ?= not slow
+GPU ?= gpu
+# Extras to install along with the package, in one go: EXTRAS="test lint".
+EXTRAS ?=
 BIN := $(VENV)/bin
+INSTALL := $(BIN)/python -m pip install -q $(INSTALL_FLAGS)
 
-.PHONY: run test test-slow test-gpu test-wheel lint bench gpu-compile
+.PHONY: run test test-slow test-gpu test-wheel test-floors lint settings bench gpu-compile
 .PRECIOUS: $(VENV)/with-%
 
 run: $(VENV)/installed
 	$(BIN)/python scripts/run.py $(ARGS)
 
 test: $(VENV)/with-test
-	$(BIN)/python -m pytest -q -n auto --maxprocesses 8
+	$(BIN)/python -m pytest -q -n auto --maxprocesses 8 -m '$(MARKS)'
 
 test-slow: $(VENV)/with-test
 	$(BIN)/python -m pytest -q -n auto --maxprocesses 8 -m slow
 
 # Fails, rather than fall back to the CPU, if JAX finds no GPU.
-test-gpu: $(VENV)/with-test $(VENV)/with-gpu
+test-gpu: $(VENV)/with-test $(VENV)/with-$(GPU)
 	JAX_PLATFORMS=cuda,cpu $(BIN)/python -m pytest -q -m law
 
 # Builds a wheel, and runs it away from the checkout.
 test-wheel: $(VENV)/installed
 	set -e; python=$(abspath $(BIN))/python; scratch=$$(mktemp -d); trap 'rm -rf "$$scratch"' EXIT; \
-	$$python -m pip install -q --no-deps --target "$$scratch/site" .; cd "$$scratch"; \
+	$$python -m pip install -q --no-deps --no-compile --target "$$scratch/site" .; cd "$$scratch"; \
 	export PYTHONPATH="$$scratch/site"; \
-	$$python -c "import jaxtags.cli.help as h; assert 'site' in h.CONF.parts, h.CONF"; \
-	site/bin/jaxtags run experiment=nowak_may n=20 generations=10
+	$$python -c "from jaxtags.settings.presets import CONF; assert 'site' in CONF.parts, CONF"; \
+	site/bin/jaxtags run experiment=nowak_may n=20 generations=10; \
+	printf 'Source,Target\na,b\nb,c\nc,a\nc,d\n' > 'my school.csv'; \
+	site/bin/jaxtags run 'network=my school.csv' generations=10
+
+# The quick tests on the lowest versions that pyproject.toml allows.
+test-floors: $(FLOORS_VENV)/floors
+	$(FLOORS_VENV)/bin/python -m pytest -q -n auto --maxprocesses 8
 
 lint: $(VENV)/with-lint
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/lint-imports
 	$(BIN)/mypy
+
+# After a change to the declarations in jaxtags/settings.
+settings: $(VENV)/installed
+	$(BIN)/python scripts/write_settings.py
 
 bench: $(VENV)/with-bench
 	$(BIN)/python benchmarks/run.py
@@ -49,9 +65,18 @@ $(VENV)/installed: pyproject.toml
 	@$(PYTHON) -c "import sys; (3, 11) <= sys.version_info[:2] <= (3, 13) or \
 		sys.exit('jaxtags needs Python 3.11 to 3.13. Name one: make PYTHON=python3.12')"
 	test -x $(BIN)/python || $(PYTHON) -m venv $(VENV)
-	$(BIN)/python -m pip install -q -e .
-	touch $@
+	$(INSTALL) -e ".$(if $(EXTRAS),[$$(echo $(EXTRAS) | tr ' ' ,)])"
+	touch $@ $(EXTRAS:%=$(VENV)/with-%)
 
 $(VENV)/with-%: $(VENV)/installed
-	$(BIN)/python -m pip install -q -e '.[$*]'
+	test -e $@ -a ! pyproject.toml -nt $@ || $(INSTALL) -e '.[$*]'
+	touch $@
+
+# A release with no wheel for this Python is passed over. Hydra's parser has none at all.
+$(FLOORS_VENV)/floors: pyproject.toml
+	$(PYTHON) -m venv --clear $(FLOORS_VENV)
+	$(FLOORS_VENV)/bin/python -m pip install -q uv
+	$(FLOORS_VENV)/bin/uv pip install -q --python $(FLOORS_VENV)/bin/python \
+		--resolution lowest-direct --only-binary :all: \
+		--no-binary jaxtags --no-binary antlr4-python3-runtime -e '.[test]'
 	touch $@

@@ -27,7 +27,7 @@ def answer(arguments: Arguments) -> int:
 
         file = preset_file(arguments, first)
         # The query comes after the overrides, which --info would swallow.
-        call_hydra(arguments, _no_task, with_preset(file and file.stem), arguments.query)
+        call_hydra(arguments, _no_task, with_preset(file.stem if file else None), arguments.query)
     return 0
 
 

@@ -96,8 +96,8 @@ def stages(specs: Mapping[str, Spec]) -> list[Spec]:
             known["record_every"] = math.gcd(known["record_every"], point["record_every"])
     sizes = ("generations", "replicates", "record_every")
     rows: dict[tuple[int, ...], list[dict[str, Any]]] = {}
-    for point in points.values():
-        row = {k: v for k, v in point.items() if k not in sizes and v != DEFAULTS[k]}
-        rows.setdefault(tuple(point[name] for name in sizes), []).append(row)
+    for known in points.values():
+        row = {k: v for k, v in known.items() if k not in sizes and v != DEFAULTS[k]}
+        rows.setdefault(tuple(known[name] for name in sizes), []).append(row)
     found = [Spec(DEFAULTS | dict(zip(sizes, key, strict=True)), {}, rows[key]) for key in rows]
     return sorted(found, key=lambda spec: -spec.size)

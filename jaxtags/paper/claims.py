@@ -96,7 +96,8 @@ def _robustness(evidence: Evidence) -> Iterator[Claim]:
         "it still holds (App-1)",
         _given(INVADED, evidence, "app1", criteria.is_high(evidence.stationary("app1", **random))),
     )
-    early, late = evidence.during("app2", *EARLY, **random), evidence.stationary("app2", **random)
+    early = evidence.during("app2", *EARLY, treatment="random")
+    late = evidence.stationary("app2", **random)
     yield (
         "Heterophily also emerges at r=2 (generations 200 to 400)",
         "it also holds (App-2)",

@@ -17,6 +17,7 @@ Settings = dict[str, Any]
 
 OWN_DIMS = ("replicate", "generation", "strategy")
 MERGE = "Merge the runs' folders with jaxtags.load([...]), or xr.concat along a new dimension."
+PARTLY = f"results: only some of the runs in them had {NAME}. Open each with jaxtags.load, then join."
 
 
 def grid_axes(results: xr.Dataset) -> list[str]:
@@ -74,6 +75,8 @@ def _recorded(results: xr.Dataset, axes: list[str], warn: bool) -> list[Settings
     """What differs from the defaults at each point; None where a join has left a gap."""
     if NAME in results.variables:
         texts = results[NAME].variable
+        if "settings" in results.attrs and not records.MARK.keys() & results.attrs:
+            raise UnknownSettings(PARTLY)
     elif records.MARK.keys() & results.attrs and "final_tags" in results:
         raise UnknownSettings(
             f"results: their coordinate {NAME} is gone, as after a mean over points, arithmetic "
@@ -103,7 +106,11 @@ def _recorded(results: xr.Dataset, axes: list[str], warn: bool) -> list[Settings
     joined = [str(dim) for dim in texts.dims if dim not in (*axes, records.DIM)]
     if "replicate" not in joined:
         _check_sample(results, None)
-    return [_one_point(results, lanes, joined) for lanes in table]
+    recorded = [_one_point(results, lanes, joined) for lanes in table]
+    for own, position in zip(recorded, np.ndindex(*map(sizes.get, axes)), strict=True):
+        if own is None and results["share"][dict(zip(axes, position, strict=True))].count():
+            raise UnknownSettings(PARTLY)
+    return recorded
 
 
 def _one_point(results: xr.Dataset, lanes: np.ndarray, joined: list[str]) -> Settings | None:

@@ -1,0 +1,353 @@
+"""Summaries give the right numbers under the right labels, whatever xarray did to the results."""
+
+import io
+import itertools
+import random
+import re
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+from invented import invented, signature
+from scipy import stats
+
+import jaxtags
+from jaxtags import SettingError, plots, summarize
+from jaxtags.cli.table import print_run
+
+pytestmark = pytest.mark.filterwarnings("ignore::FutureWarning")  # xarray's, of its defaults
+
+RELEASED = Path(__file__).parent / "formats" / "1" / "finished"
+GRID = {"b": [3.0, 4.0], "mu": [0.01, 0.1]}
+SIGNED = ["b", "c", "mu"]
+JOIN = {"coords": "different", "compat": "equals", "join": "outer", "data_vars": "all"}
+
+
+def axes_of(results):
+    return [dim for dim in results["share"].dims if dim not in ("generation", "strategy")]
+
+
+def other_run(results, rng):
+    """With another c, another seed or nothing else, and as much selected."""
+    changes = rng.choice([{"c": 2.0}, {"c": 2.0, "seed": 1}, {"seed": 1}, {}])
+    other = invented(GRID, **changes)
+    at = {
+        name: results[name].values
+        for name in (*GRID, "replicate", "generation", "strategy")
+        if name in results.coords and results[name].dims in ((), (name,))
+    }
+    other = other.sel(at)
+    if "point_settings" not in results.coords:  # or xarray would lend it to both, without a trace
+        other = other.drop_vars("point_settings")
+    # Or xarray would repeat one strategy's shares under the names of all.
+    return other.isel({dim: 0 for dim in other["share"].dims if dim not in at}, drop=True)
+
+
+def select(results, rng):
+    dim = rng.choice(results["share"].dims)
+    size = results.sizes[dim]
+    part = rng.choice([rng.randrange(size), rng.sample(range(size), rng.randint(1, size))])
+    return results.isel({dim: part}, drop=rng.random() < 0.4)
+
+
+def select_by_label(results, rng):
+    dim = rng.choice(results["share"].dims)
+    return results.sel({dim: rng.choice(results[dim].values)}, drop=rng.random() < 0.4)
+
+
+def concat_new(results, rng):
+    pair = rng.sample([results, other_run(results, rng)], 2)
+    return xr.concat(pair, rng.choice(["case", "day", pd.Index([1.0, 2.0], name="c")]), **JOIN)
+
+
+def concat_old(results, rng):
+    dim, other = rng.choice(results["share"].dims), other_run(results, rng)
+    if rng.random() < 0.6:  # halves, whose coordinates look like those of one run
+        results, other = results.isel({dim: slice(1)}), other.isel({dim: slice(1, None)})
+    return xr.concat([results, other], dim, **JOIN)
+
+
+def combine(results, rng):
+    dim, other = rng.choice(list(GRID)), other_run(results, rng)
+    halves = [results.isel({dim: [0]}), other.isel({dim: [1]})]
+    if rng.random() < 0.5:
+        return xr.merge(halves, compat="no_conflicts", join="outer")
+    return xr.combine_by_coords(halves, combine_attrs="override", **JOIN)
+
+
+def rename(results, rng):
+    old = rng.choice(results["share"].dims)
+    return results.rename({old: rng.choice([f"my_{old}", "c"])})
+
+
+def relabel(results, rng):
+    dim = rng.choice(axes_of(results))
+    name = rng.choice([dim, "note"])
+    return results.assign_coords({name: (dim, results[dim].values[::-1])})
+
+
+def sort(results, rng):
+    return results.sortby(rng.choice(results["share"].dims), ascending=False)
+
+
+def mask(results, rng):
+    along = results[rng.choice(axes_of(results))]
+    return results.where(along != along.values[0], drop=rng.random() < 0.5)
+
+
+def reopen(results, rng):
+    path = f"{rng.random()}.nc"
+    results.drop_encoding().to_netcdf(path, engine="h5netcdf")
+    return rng.choice([xr.load_dataset, jaxtags.load])(path)
+
+
+STEPS = [
+    *(select, select, select_by_label, concat_new, concat_new, concat_old, combine),
+    *(rename, relabel, sort, mask, reopen),
+    lambda results, rng: results.squeeze(drop=rng.random() < 0.5),
+    lambda results, rng: results.stack(z=rng.sample(results["share"].dims, 2)),
+    lambda results, rng: results.transpose(*rng.sample(list(results.dims), len(results.dims))),
+    lambda results, rng: results.mean(rng.choice(results["share"].dims)),
+]
+
+
+def chain(seed):
+    rng, results, steps = random.Random(seed), invented(GRID), 0
+    for _ in range(20):
+        try:
+            results = rng.choice(STEPS)(results, rng)
+        except (ValueError, KeyError, IndexError, TypeError, NotImplementedError):
+            continue  # xarray's own refusal
+        steps += 1
+        if steps > seed % 4:
+            break
+    return results
+
+
+def check_summary(results):
+    """Every share of an invented run is its settings' signature, so a row shows where it is from."""
+    table = summarize(results)
+    rows = table[table["replicates"] > 0]
+    wanted = [signature(row, row["strategy"]) for row in rows.to_dict("records")]
+    np.testing.assert_allclose(rows["mean"], wanted, atol=1e-6)
+    np.testing.assert_allclose(rows["stationary_mean"], wanted, atol=1e-6)
+    assert (rows["replicates"] <= 2 * 3).all()  # of two seeds
+    return rows
+
+
+def check_figure(results, rows):
+    """Each mean that is drawn against b belongs to a row with that b and the panel's title."""
+    for ax in plots.against(results, "b").axes:
+        stated = dict(re.findall(r"(\w+) = ([\d.]+)", ax.get_title()))
+        own = rows
+        for name in stated.keys() & SIGNED:
+            own = own[own[name].astype(str).isin([stated[name], f"{stated[name]}.0"])]
+        for line in ax.lines:
+            for b, share in line.get_xydata() if line.get_label() in plots.COLORS else ():
+                fitting = own[(own["b"] == b) & (own["strategy"] == line.get_label())]
+                assert np.isnan(share) or np.isclose(fitting["mean"].astype(float), share).any()
+
+
+@pytest.mark.parametrize(
+    "seeds", [range(160), pytest.param(range(160, 1200), marks=pytest.mark.slow)], ids=str
+)
+def test_any_chain_of_xarray_operations_is_right_or_refused(seeds):
+    right = 0
+    for seed in seeds:
+        results = chain(seed)
+        try:
+            rows = check_summary(results)
+            right += 1
+            if seed % 5 == 0:
+                check_figure(results, rows)
+        except SettingError as error:
+            assert ". " in str(error) or "?" in str(error)  # a problem, and then what to do
+        except Exception as error:
+            raise AssertionError(f"chain {seed}") from error
+    assert right > len(seeds) / 3  # refusing everything would pass too
+
+
+@pytest.mark.parametrize(
+    "operation",
+    [
+        lambda results: results.sel(b=4, drop=True),
+        lambda results: results.stack(case=["b", "mu"]),
+        lambda results: results.rename(b="benefit"),
+        lambda results: results.transpose("strategy", "generation", ...).sortby("b", False),
+        lambda results: results.isel(b=[0], mu=[1]).squeeze(),
+        lambda results: results.mean("replicate"),
+        lambda results: results.where(results["b"] > 3),
+        lambda results: xr.concat([results, invented(GRID, c=2.0)], "case").isel(case=1, drop=True),
+        lambda results: xr.concat([results, invented(GRID | {"b": [5.0]}, c=2.0)], "b"),
+        lambda results: xr.concat([results, invented(GRID, seed=1)], "replicate"),
+    ],
+)
+def test_ordinary_operations_are_not_refused(operation):
+    assert len(check_summary(operation(invented(GRID))))
+
+
+def test_joined_runs_keep_their_own_settings():
+    runs = [jaxtags.sweep(jaxtags.Params(n=10, b=b), {}, 20, 4) for b in (3, 9)]
+    table = summarize(xr.concat(runs, "case"))
+    pd.testing.assert_frame_equal(
+        table.drop(columns="case"), pd.concat(map(summarize, runs), ignore_index=True)
+    )
+    assert table["b"].tolist() == [3] * 4 + [9] * 4
+    titles = [ax.get_title() for ax in plots.shares(xr.concat(runs, "case")).axes]
+    assert titles == ["case = 0, b = 3", "case = 1, b = 9"]
+    for dim, draw in itertools.product(("replicate", "generation"), (summarize, plots.shares)):
+        with pytest.raises(SettingError, match="Merge the runs' folders"):
+            draw(xr.concat(runs, dim))
+    # A variable comes without the coordinate, so variables of two runs still go together.
+    assert list(xr.Dataset({"low": runs[0]["share"], "high": runs[1]["share"]}).coords) == [
+        *runs[0]["share"].dims
+    ]
+
+
+@pytest.mark.parametrize(
+    ("operation", "message"),
+    [
+        (lambda one: xr.concat([one, one], "replicate"), "would count twice"),
+        (
+            lambda one: xr.concat([one, one], "replicate").assign_coords(replicate=range(6)),
+            "more replicates than were run",
+        ),
+        (lambda one: one.mean("b"), "point_settings is gone"),
+        (lambda one: one.assign_coords(b=[4.0, 3.0]), "says b=4 where b=3 was run"),
+        (lambda one: one.rename(replicate="run"), "rename it back"),
+        (lambda one: one.stack(lane=["b", "replicate"]), "unstack"),
+        (lambda one: one.isel(b=[]), "empty along b"),
+        (
+            lambda one: xr.concat(
+                [one, invented(GRID, c=2.0)], "case", coords="minimal", compat="override"
+            ),
+            "no setting is known to differ along case",
+        ),
+        (lambda one: one["share"].to_dataset(), "no record"),
+        (lambda one: one["share"], "give a dataset"),
+    ],
+)
+def test_refusals(operation, message):
+    with pytest.raises(SettingError, match=message):
+        summarize(operation(invented(GRID)))
+
+
+def test_a_selection_of_variables_is_labelled_by_attributes_with_a_warning():
+    with pytest.warns(UserWarning, match="Keep it"):
+        assert len(check_summary(invented(GRID)[["share"]].sel(b=4))) == 8
+
+
+def test_a_released_file_opened_by_xarray_alone():
+    plain = xr.load_dataset(RELEASED / "results.nc")
+    pd.testing.assert_frame_equal(summarize(plain), summarize(jaxtags.load(RELEASED)))
+    assert set(summarize(plain.sel(b=5))["b"]) == {5}
+    one = plain.sel(b=5)
+    for unexplained in (
+        xr.concat([one, one], "case"),
+        xr.concat([plain, plain], "b"),
+        xr.concat([plain, jaxtags.load(RELEASED).assign_coords(b=[6.0, 7.0])], "b"),
+        xr.concat([jaxtags.load(RELEASED), plain.assign_coords(b=[6.0, 7.0])], "b"),
+        plain.sel(b=5, drop=True),
+        plain.assign_coords(b=[6.0, 7.0]),
+    ):
+        with pytest.raises(SettingError, match=r"jaxtags\.load"):
+            summarize(unexplained)
+
+
+def test_the_second_half_is_found_in_any_order():
+    results = invented({}, noise=0.1)
+    series = results["share"].values[..., 0].astype(float)
+    for order in ([0, 1, 2, 3, 4], [4, 3, 2, 1, 0], [3, 0, 4, 1, 2]):
+        row = summarize(results.isel(generation=order)).iloc[0]
+        assert row["mean"] == pytest.approx(series[:, 4].mean())
+        assert row["stationary_mean"] == pytest.approx(series[:, 2:].mean())
+
+
+def test_intervals_of_shares_lie_within_0_and_1(capsys, tmp_path):
+    results = invented({}, measures=["cooperation", "payoff"])
+    results["share"][:] = np.eye(4, dtype="f4")[[0, 0, 3], None]
+    results["cooperation"][:] = results["payoff"][:] = np.float32([[0], [0], [1]])
+    table = summarize(results)
+    for prefix in ("", "stationary_"):
+        assert table[[f"{prefix}ci_low", f"{prefix}ci_high"]].values[0].tolist() == [0, 1]
+    low = summarize(results, "measures").set_index("measure")["ci_low"]
+    assert low["cooperation"] == 0
+    assert low["payoff"] == pytest.approx(stats.ttest_1samp([0, 0, 1], 0).confidence_interval()[0])
+    bands = plots.over_time(results).axes[0].collections
+    assert {y for band in bands for y in band.get_paths()[0].vertices[:, 1]} == {0, 1}
+    print_run(tmp_path, results, 0)
+    assert "66.7%  (0.0% to 100.0%)" in capsys.readouterr().out
+
+
+def test_a_groupby_over_the_parameters_keeps_every_row():
+    table = pd.read_csv(io.StringIO(summarize(invented(GRID)).to_csv(index=False)))
+    released = [name for name in jaxtags.load(RELEASED).attrs["settings"].split('"') if name in table]
+    parameters = list(table.columns[: table.columns.get_loc("strategy")])
+    assert parameters == [name for name in released if name != "replicates"]
+    assert table.groupby(parameters).ngroups == 4
+
+
+def test_later_settings_have_columns_where_they_matter():
+    def more(**settings):
+        return set(summarize(invented({}, **settings))) - set(summarize(invented({})))
+
+    assert more(accounting="averaged") == {"accounting"}
+    assert more(network="ring") == {"network", "nodes", "degree"}
+    assert more(update="ecological") == {"birth", "death", "immigration", "extinct"}
+
+
+def test_pooling_seeds():
+    results = invented({"b": [3.0, 4.0], "seed": [0, 1, 2]}, noise=0.1)
+    table = summarize(results, pool="seed")
+    samples = results["share"].sel(b=4, strategy="homophile", generation=4).values.ravel()
+    row = table.set_index(["b", "strategy"]).loc[4, "homophile"]
+    wanted = stats.ttest_1samp(samples.astype(float), 0).confidence_interval()
+    assert (len(table), "seed" in table, row["replicates"]) == (8, False, 9)
+    np.testing.assert_allclose([row["ci_low"], row["ci_high"]], wanted)
+    joined = xr.concat([results.sel(seed=seed, drop=True) for seed in range(3)], "day")
+    pd.testing.assert_frame_equal(summarize(joined, pool="seed"), table)
+    for pool in ("b", "graph_seed", 3):
+        with pytest.raises(SettingError, match="pool="):
+            summarize(results, pool=pool)
+
+
+def test_pooling_graphs():
+    grid = {"network": ["erdos_renyi", "ring"], "graph_seed": [0, 1, 2, 3]}
+    results = invented(grid, noise=0.1)
+    table = summarize(results, pool="graph_seed").set_index(["network", "strategy"])
+    last = results["share"].sel(strategy="homophile", generation=4).values.astype(float)
+    # Every graph_seed gives the same ring, whose replicates then count once.
+    for network, units, counts in (
+        ("erdos_renyi", last[0].mean(1), [12, 4]),
+        ("ring", last[1, 0], [3, 1]),
+    ):
+        row = table.loc[network, "homophile"]
+        wanted = stats.ttest_1samp(units, 0).confidence_interval()
+        np.testing.assert_allclose([row["ci_low"], row["ci_high"]], wanted)
+        assert [row["replicates"], row["graphs"]] == counts
+
+
+def test_replicates_that_died_out_are_counted_and_not_averaged(capsys, tmp_path):
+    results = invented({"b": [3.0, 4.0, 5.0]}, update="ecological", measures=["density"])
+    for dead in ({"b": 4, "replicate": 1}, {"b": 5}):
+        results["final_strategies"].loc[dead] = jaxtags.EMPTY
+        results["share"].loc[dead | {"generation": [3, 4]}] = np.nan
+        results["density"].loc[dead | {"generation": [3, 4]}] = 0
+    table = check_summary(results)
+    assert table[["replicates", "extinct"]].values[::4].tolist() == [[3, 0], [2, 1]]
+    assert summarize(results, "measures")["replicates"].tolist() == [3, 3, 3]
+    for part, text in (({}, "3 of 3"), ({"b": 4}, "1 more died out"), ({"b": 5}, "All 3")):
+        print_run(tmp_path, results.sel(part), 0)
+        assert text in capsys.readouterr().out
+
+
+def test_a_table_of_points():
+    rows = [{"b": 3.0, "c": 2.0}, {"b": 5.0, "c": 0.5}, {"b": 4.0, "c": 1.0}]
+    table = check_summary(invented({"mu": [0.01, 0.1]}, rows=rows).sortby("b"))
+    assert table[["point", "b", "c"]].drop_duplicates().values.tolist() == [
+        [0, 3, 2],
+        [2, 4, 1],
+        [1, 5, 0.5],
+    ]

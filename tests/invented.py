@@ -38,7 +38,11 @@ def invented(grid, rows=(), noise=0.0, measures=(), **fixed):
     coords |= {"replicate": range(shape[-1]), "generation": range(5), "strategy": list(STRATEGIES)}
     coords |= {"row": range(n), "column": range(n)}
     coords |= {"snapshot": [0, 2, 4]} if "snapshot_every" in fixed else {}
-    attrs = {"settings": json.dumps(fixed | grid), "format_version": FORMAT_VERSION, "device": "cpu"}
+    attrs = {
+        "settings": json.dumps(fixed | grid),
+        "format_version": FORMAT_VERSION,
+        "device": "cpu",
+    }
     if rows:
         entries = [{"at": {"point": i}, "settings": row} for i, row in enumerate(rows)]
         attrs["points"] = json.dumps(entries)

@@ -283,7 +283,9 @@ def test_intervals_of_shares_lie_within_0_and_1(capsys, tmp_path):
 
 def test_a_groupby_over_the_parameters_keeps_every_row():
     table = pd.read_csv(io.StringIO(summarize(invented(GRID)).to_csv(index=False)))
-    released = [name for name in jaxtags.load(RELEASED).attrs["settings"].split('"') if name in table]
+    released = [
+        name for name in jaxtags.load(RELEASED).attrs["settings"].split('"') if name in table
+    ]
     parameters = list(table.columns[: table.columns.get_loc("strategy")])
     assert parameters == [name for name in released if name != "replicates"]
     assert table.groupby(parameters).ngroups == 4

@@ -62,7 +62,7 @@ def draw(ax: Axes, population: Population, codes: np.ndarray, colors: dict[str, 
     else:
         return ax.imshow(np.ma.masked_equal(codes, NO_DATA), interpolation="nearest", **shades)
     paint(artist, codes)
-    ax.set(aspect="equal", frame_on=False)
+    ax.set(aspect="equal", adjustable="datalim", frame_on=False)
     ax.autoscale_view()
     return artist
 

@@ -97,18 +97,18 @@ def measures(
         scales = [design.scale("x", x)] if y is None else _two(design, x, y)
     others = design.others(scales)
     shown = style.facets(results, others, most=MAX_ROWS)
-    figure, axes = style.panels(len(shown) * len(names), min(len(names), 5), ax)
+    figure, axes = style.panels(len(shown) * len(names), len(names), ax)
     for column, name in enumerate(names):
         values, caption = _outcome(results, name, statistic) if scales else (results[name], name)
         complete(results, name)
         for each, index in zip(axes[column :: len(names)], shown, strict=True):
             if len(scales) == 2:
                 drawn = draw_map(each, values.isel(index), *scales)
-                each.figure.colorbar(drawn, ax=each, label=caption.removeprefix(name).strip())
+                each.figure.colorbar(drawn, ax=each, label=caption)
                 _note_beside(each, design, scales)
             elif scales:
                 _draw_against(each, values.isel(index), design, *scales)
-                each.set_ylabel(caption.removeprefix(name).strip())
+                each.set_ylabel(caption)
             else:
                 draw_series(each, values.isel(index))
             style.set_title(each, f"{name}\n{design.title(index)}")
@@ -124,21 +124,20 @@ def _two(design: Design, x: Any, y: Any) -> list[Scale]:
 
 
 def _outcome(results: xr.Dataset, name: str, statistic: str) -> tuple[xr.DataArray, str]:
+    """Each replicate's value of a variable, and a caption that says from when it is."""
     statistic = choice("statistic", statistic, STATISTICS)
     found = outcomes(results, name)
     spans = found.attrs["spans"]
     if "generation" not in results.coords:
-        when = ""
+        caption = name
     elif len(spans) != 1:
-        when = " at the last generation" if statistic == "last" else " over the second half"
+        last = statistic == "last"
+        caption = f"{name} at the last generation" if last else f"stationary {name},\nsecond half"
     elif statistic == "last" or spans[0][0] == spans[0][1]:
-        when = f" at generation {spans[0][1]:,}"
+        caption = f"{name} at generation {spans[0][1]:,}"
     else:
-        when = ", generations {:,}–{:,}".format(*spans[0])
-    stationary = "stationary " * (when.startswith(",") and name == "share")
-    return found[statistic].rename(
-        name
-    ), f"{stationary}{name}{when}" if name == "share" else f"{name} {when.strip(', ')}"
+        caption = f"stationary {name},\ngenerations {spans[0][0]:,}–{spans[0][1]:,}"
+    return found[statistic].rename(name), caption
 
 
 def _draw_against(ax: Axes, values: xr.DataArray, design: Design, scale: Scale) -> None:
@@ -153,12 +152,12 @@ def _draw_against(ax: Axes, values: xr.DataArray, design: Design, scale: Scale) 
         if joined:
             # A band alone would hide replicates that split into two outcomes.
             dots = {"color": look["color"], "alpha": 0.55, "markersize": 4, "mew": 0}
-            ax.plot(along, np.transpose(singles_at(samples)), ".", **dots)
+            ax.plot(along, _singles_at(samples).T, ".", **dots)
         (style.band if joined else style.whiskers)(ax, along, samples, name, **look)
     _note_beside(ax, design, [scale])
 
 
-def singles_at(samples: np.ndarray) -> np.ndarray:
+def _singles_at(samples: np.ndarray) -> np.ndarray:
     """Of (replicate, x): at each x, single replicates from the lowest to the highest."""
     return np.hstack([singles(column[:, None]) for column in samples.T])
 

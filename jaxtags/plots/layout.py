@@ -83,4 +83,14 @@ def _places(count: int, edges: np.ndarray) -> np.ndarray:
         across, down = (along[:, None] - along for along in places.T)
         push = pull / np.sqrt(across**2 + down**2 + 1e-12)
         places = solve @ (push.sum(1)[:, None] * places - push @ places)
-    return places
+    return _coiled(places)
+
+
+def _coiled(places: np.ndarray) -> np.ndarray:
+    """A long, thin graph, such as a stretch of a ring, is wound into a spiral to fill the page."""
+    length, width = np.ptp(places, axis=0)
+    if len(places) < 40 or length < 12 * width:
+        return places
+    ranks = places[:, 0].argsort().argsort()
+    angles = np.sqrt(5.0 * ranks + 40)  # steps of 0.4 times the distance between windings
+    return np.c_[angles * np.cos(angles), angles * np.sin(angles)]

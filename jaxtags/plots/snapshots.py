@@ -57,7 +57,7 @@ def lattice(
         figure, axes = style.own_axes(ax, len(titled) * len(names), "select one point")
         panels = dict(zip(names, np.reshape(axes, (len(names), -1)).tolist(), strict=True))
     else:
-        figure, panels = _figure(len(titled))
+        figure, panels = _side_by_side(heading) if len(titled) == 1 else _in_rows(len(titled))
         style.heading(figure, heading)
     _draw(figure, panels, [population for _, population in titled], position)
     for name, axes in panels.items():
@@ -96,11 +96,12 @@ def save_animation(results: xr.Dataset, path: Path) -> None:
     sequence = list(frames(results, *point, FRAMES))
     first = sequence[0]
     rest = [design.title(point[0]), f"replicate {(first.replicates or [0])[0]}", cells.part(first)]
-    figure, panels = _figure(1)
+    longest = _joined([sequence[-1].when, *rest])
+    figure, panels = _side_by_side(longest)
     artists = _draw(figure, panels, [first], 0, keyed=[first, sequence[-1]])
     for name, (ax,) in panels.items():
         style.set_title(ax, name)
-    heading = style.heading(figure, _joined([sequence[-1].when, *rest]), animated=True)
+    heading = style.heading(figure, longest, animated=True)
     for artist in artists:
         artist.set_animated(True)
     figure.set_dpi(100)
@@ -126,11 +127,18 @@ def _joined(parts: list[str]) -> str:
     return ", ".join(filter(None, parts))
 
 
-def _figure(count: int) -> tuple[Figure, dict[str, list[Axes]]]:
-    """One point has its two panels side by side. Several have their tags below their strategies."""
-    if count == 1:
-        figure = Figure(figsize=(7.6, 4.8), layout="constrained")
-        return figure, {name: [ax] for name, ax in zip(FIELDS, figure.subplots(1, 2), strict=True)}
+def _side_by_side(heading: str) -> tuple[Figure, dict[str, list[Axes]]]:
+    """Placed in inches: a layout engine is slow, and cuts off legends below square axes."""
+    width, side, keys = 7.6, 3.6, 1.0
+    height = keys + side + 0.6 + 0.17 * style.wrapped(heading, width).count("\n")
+    figure = Figure(figsize=(width, height), layout="none")
+    places = {"bottom": keys / height, "top": (keys + side) / height, "left": 0.02, "right": 0.98}
+    axes = figure.subplots(1, 2, gridspec_kw=places | {"wspace": 0.03})
+    return figure, {name: [ax] for name, ax in zip(FIELDS, axes, strict=True)}
+
+
+def _in_rows(count: int) -> tuple[Figure, dict[str, list[Axes]]]:
+    """Each point has its tags below its strategies."""
     bands = math.ceil(count / 6)
     columns = math.ceil(count / bands)
     side = 3.2 if columns < 4 else 2.4

@@ -11,6 +11,7 @@ import matplotlib.figure
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
+from matplotlib.patheffects import withStroke
 from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter
 
 from jaxtags.plots.figure import Figure
@@ -126,7 +127,10 @@ def band(ax: Axes, x: np.ndarray, samples: np.ndarray, name: str, **style: Any) 
     """The mean of `samples` (replicate, x) of a strategy or a measure, in its 95% band."""
     mean, low, high = interval_of("share" if name in COLORS else name, samples)
     ax.fill_between(x, low, high, color=style["color"], alpha=0.2, linewidth=0)
-    ax.plot(x, mean, label=name, linewidth=1.8, zorder=3, **style)
+    halo = withStroke(
+        linewidth=3.2, foreground="white", dashes={"dash_offset": 0, "dash_list": None}
+    )
+    ax.plot(x, mean, label=name, linewidth=1.8, zorder=3, path_effects=[halo], **style)
 
 
 def whiskers(ax: Axes, x: np.ndarray, samples: np.ndarray, name: str, **style: Any) -> None:

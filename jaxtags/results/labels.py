@@ -17,7 +17,9 @@ Settings = dict[str, Any]
 
 OWN_DIMS = ("replicate", "generation", "strategy")
 MERGE = "Merge the runs' folders with jaxtags.load([...]), or xr.concat along a new dimension."
-PARTLY = f"results: only some of the runs in them had {NAME}. Open each with jaxtags.load, then join."
+PARTLY = (
+    f"results: only some of the runs in them had {NAME}. Open each with jaxtags.load, then join."
+)
 
 
 def grid_axes(results: xr.Dataset) -> list[str]:

@@ -1,0 +1,96 @@
+"""`jaxtags export` writes every number once, under its labels."""
+
+import io
+import tracemalloc
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+from invented import invented
+
+import jaxtags
+from jaxtags.results import export
+
+RELEASED = Path(__file__).parent / "formats" / "1" / "finished"
+
+
+def table(results, of="shares"):
+    return pd.read_csv(io.StringIO("".join(export.tidy(results, of))))
+
+
+def test_shares(cli):
+    assert cli("export", f"data={RELEASED}", "out=series.csv").status == 0
+    wanted = jaxtags.load(RELEASED)["share"].to_dataframe().reset_index()
+    written = pd.read_csv("series.csv", dtype={"share": "float32"})
+    assert list(written) == ["b", "replicate", "generation", "strategy", "share"]
+    pd.testing.assert_frame_equal(written, wanted, check_exact=True)
+
+
+def test_measures_states_and_parts(cli):
+    results, command = jaxtags.load(RELEASED).sel(b=5), ("export", f"data={RELEASED}")
+    assert cli(*command, "of=measures", "where={b:5,replicate:[1,2]}").status == 0
+    written = pd.read_csv("series.csv")
+    assert list(written) == ["b", "replicate", "generation", "measure", "value"]
+    np.testing.assert_array_equal(np.float32(written["value"]), results["payoff"][1:3].values.flat)
+
+    assert cli(*command, "of=states", "where={b:5}").status == 0
+    written = pd.read_csv("series.csv").set_index(["replicate", "row", "column"]).to_xarray()
+    np.testing.assert_array_equal(written["tag"], results["final_tags"])
+    names = np.array(jaxtags.STRATEGIES)[results["final_strategies"]]
+    np.testing.assert_array_equal(written["strategy"], names)
+    assert (
+        "cannot be selected by generation" in cli(*command, "of=states", "where={generation:0}").err
+    )
+
+
+@pytest.mark.parametrize(("block", "read"), [(8, 12), (8, 45)])
+def test_the_size_of_blocks_does_not_matter(monkeypatch, block, read):
+    results = invented({"mu": [0.01, 0.1]}, rows=[{"b": 3.0}, {"b": 5.0}], noise=0.1)
+    whole = [table(results, of) for of in ("shares", "states")]
+    assert list(whole[0])[:3] == ["point", "mu", "b"]
+    monkeypatch.setattr(export, "BLOCK", block)
+    monkeypatch.setattr(export, "READ", read)
+    for wanted, of in zip(whole, ("shares", "states"), strict=True):
+        pd.testing.assert_frame_equal(table(results, of), wanted)
+
+
+def test_memory_is_bounded(monkeypatch):
+    monkeypatch.setattr(export, "BLOCK", 400)
+    monkeypatch.setattr(export, "READ", 2000)
+    long = invented({}, generations=9999).isel(generation=np.zeros(10_000, int))
+    long.assign_coords(generation=range(10_000)).to_netcdf("long.nc", engine="h5netcdf")
+    with xr.open_dataset("long.nc") as results:
+        tracemalloc.start()
+        written = sum(map(len, export.tidy(results, "shares")))
+        peak = tracemalloc.get_traced_memory()[1]
+        tracemalloc.stop()
+    assert peak < long["share"].nbytes < written / 5
+
+
+def test_empty_cells_and_generations_with_nobody_alive():
+    results = invented({}, update="ecological")
+    results["share"][0, 0] = np.nan
+    results["final_strategies"][0, 0, :2] = results["final_tags"][0, 0, :2] = [jaxtags.EMPTY, -1]
+    assert table(results)["share"].isna().tolist()[:5] == [True] * 4 + [False]
+    states = table(results, "states")
+    assert (states["strategy"][0], np.isnan(states["tag"][0]), len(states)) == ("empty", True, 47)
+
+
+def test_labels_stay_text():
+    names = ["=1+1.csv", "@a, b.csv", "-c.csv"]
+    results = invented({"network": names, "c": [-1.0]})
+    summary = pd.read_csv(io.StringIO(export.table_text(jaxtags.summarize(results))))
+    for written in (table(results), summary):
+        assert written["network"].unique().tolist() == [f"'{name}" for name in names]
+        assert set(written["c"]) == {-1}
+
+
+def test_a_file_of_the_users_is_kept(cli):
+    header = "b,replicate,generation,strategy,share\n"
+    Path("series.csv").write_text(header)
+    result = cli("export", f"data={RELEASED}")
+    assert (result.status, Path("series.csv").read_text()) == (2, header)
+    assert "cannot write there" in cli("export", f"data={RELEASED}", "out=series.csv/a.csv").err
+    assert [path.name for path in Path().iterdir()] == ["series.csv"]

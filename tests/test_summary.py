@@ -16,6 +16,7 @@ from scipy import stats
 import jaxtags
 from jaxtags import SettingError, plots, summarize
 from jaxtags.cli.table import print_run
+from jaxtags.results.outcomes import student_quantile
 
 pytestmark = pytest.mark.filterwarnings("ignore::FutureWarning")  # xarray's, of its defaults
 
@@ -127,7 +128,7 @@ def chain(seed):
 
 
 def check_summary(results):
-    """Every share of an invented run is its settings' signature, so a row shows where it is from."""
+    """An invented run's shares are its settings' signature, so a row shows where it is from."""
     table = summarize(results)
     rows = table[table["replicates"] > 0]
     wanted = [signature(row, row["strategy"]) for row in rows.to_dict("records")]
@@ -279,6 +280,12 @@ def test_intervals_of_shares_lie_within_0_and_1(capsys, tmp_path):
     assert {y for band in bands for y in band.get_paths()[0].vertices[:, 1]} == {0, 1}
     print_run(tmp_path, results, 0)
     assert "66.7%  (0.0% to 100.0%)" in capsys.readouterr().out
+
+
+def test_students_quantiles():
+    for freedom, level in itertools.product([1, 2, 3, 23, 500, 100_000], [0.5, 0.95, 0.999]):
+        wanted = stats.t.ppf((1 + level) / 2, freedom)
+        assert student_quantile(freedom, level) == pytest.approx(wanted, rel=1e-6)
 
 
 def test_a_groupby_over_the_parameters_keeps_every_row():

@@ -1,12 +1,12 @@
 """Draws the strategies or the tags of one population: as squares, hexagons or nodes."""
 
+import itertools
 from typing import Any
 
 import numpy as np
-from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection, PolyCollection
-from matplotlib.colors import ListedColormap, Normalize, to_hex
+from matplotlib.colors import ListedColormap, Normalize, to_hex, to_rgb
 from matplotlib.patches import Patch
 
 from jaxtags.plots import style
@@ -16,19 +16,20 @@ from jaxtags.plots.populations import NO_DATA, Population
 SIDE = 250  # of the corner that is shown of a larger lattice, so that single cells stay visible
 HEXAGONAL_SIDE = 80
 NAMED_TAGS = 16
+FIRST_TAGS = ("#E3C8EA", "#3F1163", "#E8836F", "#A0459B")  # apart in grey, and like no strategy
 EMPTY_COLOR, NO_DATA_COLOR = "white", "#F3D9D9"
 
 
 def colors_of(name: str, num_tags: int) -> dict[str, str]:
     if name == "strategies":
         return style.COLORS
-    if num_tags <= 4:  # few enough to differ in lightness, with no hue of a strategy's
-        shades = ["#E3C8EA", "#3F1163", "#E8836F", "#A0459B"]
-    elif num_tags <= 20:
-        shades = [to_hex(colormaps["tab20"](i)) for i in (*range(0, 20, 2), *range(1, 20, 2))]
-    else:  # by the golden ratio, so that tags with near numbers get far colours
-        shades = [to_hex(colormaps["turbo"](tag * 0.618034 % 1)) for tag in range(num_tags)]
-    return {f"tag {tag}": shades[tag] for tag in range(num_tags)}
+    # Each further tag gets the colour that is farthest from white and from those before it.
+    spare = np.array(list(itertools.product(np.linspace(0.12, 0.92, 7), repeat=3)))
+    shades = [np.ones(3), *map(to_rgb, FIRST_TAGS)]
+    while len(shades) <= num_tags:
+        nearest = np.linalg.norm(spare[:, None] - np.array(shades), axis=2).min(1)
+        shades.append(spare[nearest.argmax()])
+    return {f"tag {tag}": to_hex(tuple(shades[tag + 1])) for tag in range(num_tags)}
 
 
 def shown(population: Population, name: str, position: int) -> np.ndarray:

@@ -186,5 +186,10 @@ def log_axis(ax: Axes, which: str, narrow: bool) -> None:
 
 
 def save_figure(figure: AnyFigure, path: Path, dpi: int = 150) -> None:
+    """Lays the figure out for good, which spares savefig a second drawing."""
+    if engine := figure.get_layout_engine():
+        figure.set_dpi(dpi)
+        engine.execute(figure)
+        figure.set_layout_engine(None)
     with atomic(path) as temporary:
         figure.savefig(temporary, format=path.suffix[1:].lower(), dpi=dpi)

@@ -1,12 +1,12 @@
 """What each replicate came to, and means over replicates with confidence intervals."""
 
+import functools
 import math
 from typing import Any
 
 import numpy as np
 import xarray as xr
 from jaxtyping import Float
-from scipy.special import stdtrit
 
 from jaxtags.results.labels import Index, grid_axes, points
 from jaxtags.results.records import STATE_DIMS
@@ -15,6 +15,26 @@ from jaxtags.settings.strategies import EMPTY
 from jaxtags.settings.values import SettingError
 
 SHARES = ("share", *(name for name in MEASURES if name != "payoff"))  # variables within 0 to 1
+NODES, WEIGHTS = np.polynomial.legendre.leggauss(24)
+
+
+@functools.cache
+def student_quantile(freedom: int, level: float) -> float:
+    """The t with P(|T| < t) = `level`. Importing SciPy's would add a sixth of a second to each run.
+
+    The angle of T = sqrt(freedom) tan(angle) has a density in proportion to cos^(freedom - 1).
+    Its integral is concave, so Newton's method climbs to the root from 0.
+    """
+    if freedom < 1:
+        return math.nan
+    scale = (
+        2 / math.sqrt(math.pi) * math.exp(math.lgamma((freedom + 1) / 2) - math.lgamma(freedom / 2))
+    )
+    angle = 0.0
+    for _ in range(20):
+        mass = angle / 2 * WEIGHTS @ np.cos(angle * (NODES + 1) / 2) ** (freedom - 1)
+        angle += (level / scale - mass) / math.cos(angle) ** (freedom - 1)
+    return math.sqrt(freedom) * math.tan(angle)
 
 
 def mean_interval(
@@ -26,7 +46,9 @@ def mean_interval(
     with np.errstate(invalid="ignore", divide="ignore"):
         mean = np.nansum(samples, 0) / count
         variance = np.nansum((samples - mean) ** 2, 0) / (count - 1)
-        half = stdtrit(count - 1, (1 + level) / 2) * np.sqrt(variance / count)
+        counts, which = np.unique(count, return_inverse=True)
+        quantiles = np.array([student_quantile(int(each) - 1, level) for each in counts])
+        half = quantiles[which].reshape(np.shape(count)) * np.sqrt(variance / count)
     return mean, mean - half, mean + half
 
 

@@ -5,13 +5,15 @@ defaults:
   - experiment: null
 
 generations: 20000      # the paper's G
-replicates: 24          # independent lattices for each point
+replicates: 24          # independent populations for each point
 seed: 0                 # 0 to 2^32-1; with a replicate's index it fixes all its random numbers
-record_every: 1         # generations between recorded shares
-snapshot_every: null    # generations between stored lattices, which also make a GIF
-measures: []            # any of cooperation, payoff, same_tag, tag_diversity
-kernel: fast            # or reference, which runs jaxtags.step itself
+record_every: 1         # generations between recorded shares; the first and the last are always recorded
+snapshot_every: null    # generations between stored states, which also make a GIF
+measures: []            # any of cooperation, payoff, same_tag, tag_diversity, density
+kernel: fast            # fast; or reference, which runs jaxtags.step itself
 state: null             # generation 0: a run's folder, an .npz, or a .csv grid of strategies
+points: null            # a .csv table with a column for each parameter and a row for each point
 figure: null            # also draw the results as this figure of the paper; its presets set it
 out: null               # the folder for results; the same command with the same out resumes
+extend: false           # add to the run in out: axis values, an axis, replicates or generations
 config: null            # your own YAML file of settings, or the folder of a run to repeat

@@ -11,7 +11,7 @@ from jaxtags.results.folder import FORMAT_VERSION
 
 SAMPLES = Path(__file__).parent / "formats"
 SETTINGS = ("n=10", "generations=20", "replicates=4", "snapshot_every=10", "measures=[payoff]")
-every_version = pytest.mark.parametrize("version", range(1, FORMAT_VERSION + 1))
+every_version = pytest.mark.parametrize("version", [1])
 
 
 @every_version

@@ -49,7 +49,7 @@ def test_order_and_company_do_not_matter(grid):
     other = sweep(SMALL, backwards, 20, 7, seed=7, record_every=6, snapshot_every=8)
     assert other["generation"].values.tolist() == [0, 6, 12, 18, 20]
     assert other["snapshot"].values.tolist() == [0, 8, 16, 20]
-    ours, theirs = xr.align(grid, other[list(grid.data_vars)])
+    ours, theirs = xr.align(grid, other[[*grid.data_vars, "point_settings"]])
     xr.testing.assert_equal(ours, theirs.transpose(*GRID, ...))
     snapshot = other["strategies"].sel(snapshot=8, replicate=range(4))
     xr.testing.assert_allclose(
@@ -95,7 +95,8 @@ def test_files(grid):
     row = pd.read_csv("résultats/summary.csv").set_index(list(where)).loc[tuple(where.values())]
     series = grid["share"].sel(where).values.astype(float)
     for prefix, samples in (("", series[:, -1]), ("stationary_", series[:, 10:].mean(1))):
-        wanted = [samples.mean(), *stats.ttest_1samp(samples, 0).confidence_interval()]
+        limits = stats.ttest_1samp(samples, 0).confidence_interval()
+        wanted = np.clip([samples.mean(), *limits], 0, 1)
         assert_allclose([row[prefix + name] for name in ("mean", "ci_low", "ci_high")], wanted)
     assert (row["replicates"], row["n"], row["mu"], row["strategies"]) == (4, 10, 0.03, "all")
 

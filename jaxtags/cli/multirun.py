@@ -1,104 +1,120 @@
 """`jaxtags run -m`: jobs are checked here, launched by Hydra, and merged here."""
 
-import itertools
-import math
-import os
-import shutil
 import sys
 import time
-import traceback
-from collections.abc import Iterator
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from jaxtags.cli import launch
 from jaxtags.cli.arguments import Arguments
-from jaxtags.cli.compose import call_hydra, compose, output_folder, quoted
-from jaxtags.cli.main import prepare_process
-from jaxtags.cli.run import announce, figure_of, finish, spec_of
-from jaxtags.driver.checks import check_disk, check_room
+from jaxtags.cli.compose import compose, given, output_folder
+from jaxtags.cli.job import (
+    NEW_FOLDER,
+    announce,
+    figure_of,
+    finish,
+    repeated,
+    request_of,
+    spec_with_files,
+)
+from jaxtags.driver.checks import check_folder, check_room
 from jaxtags.driver.estimate import forecast
-from jaxtags.results import folder
-from jaxtags.results.jobs import Job, manifest_of
+from jaxtags.driver.extend import Request
+from jaxtags.driver.given import Files
+from jaxtags.results import folder, tidy
+from jaxtags.results.history import History
+from jaxtags.results.inputs import Inputs, table_of
+from jaxtags.results.jobs import Job
+from jaxtags.results.matching import Progress
 from jaxtags.settings import resources
 from jaxtags.settings.combinations import check_all_used
-from jaxtags.settings.values import SettingError
+from jaxtags.settings.record import plain, unnamed
+from jaxtags.settings.values import SettingError, refusal
 
-MAX_JOBS = 100_000
+SHARED = ("out", "extend")  # all jobs have one value of these
 
 
-def multirun(arguments: Arguments, earlier: dict[str, Any] | None) -> int:
-    began = time.monotonic()
-    jobs, settings = _jobs(arguments, earlier)
-    figure, out, wanted = figure_of(settings), output_folder(settings), manifest_of(jobs)
-    remote = any("slurm" in override for override in arguments.hydra)
-    refused = {job.number: problem for job in jobs if (problem := _problem(job, remote))}
-    good = [job for job in jobs if job.number not in refused]
-    if not good:
+@dataclass
+class Plan:
+    request: Request
+    files: Files
+    figure: str | None
+    refused: dict[int, str]  # why each impossible job is
+
+
+def prepare(arguments: Arguments) -> Plan:
+    """A value that is wrong in itself is refused here, before any job runs."""
+    jobs: dict[str, Job] = {}
+    configs, first = [arguments.values.get("config")], None
+    for at, values in launch.variants(arguments, _earlier(arguments)):
+        settings = compose(arguments, values)
+        if first is None:
+            first, files = settings, Files(output_folder(settings))
+        for name in (name for name in SHARED if settings[name] != first[name]):
+            problem = "the jobs of a multirun share one folder. Give one value on the command line."
+            raise refusal(name, [first[name], settings[name]], problem)
+        job = Job.of(len(jobs), at, spec_with_files(settings, given(arguments, values), files))
+        if (twin := jobs.setdefault(repr(unnamed(plain(job.at))), job)) is not job:
+            raise SettingError(f"{job} repeats {twin}. Give each value once.")
+        configs.append(settings["config"])
+    check_all_used(point for job in jobs.values() for point in job.spec.points())
+    request = request_of(list(jobs.values()), "multirun", settings, files, configs)
+    remote = launch.is_remote(arguments)
+    refused = {job.number: problem for job in request.jobs if (problem := _problem(job, remote))}
+    if len(refused) == len(jobs):
         raise SettingError(refused[0])
-    folder.check(out or Path("outputs", "a new folder"), wanted)
-    check_disk(good[0].spec, out or Path("outputs"), copies=len(good))
-    out = out or folder.new_folder("multirun")
+    good = [job for job in request.jobs if job.number not in refused]
+    check_folder(request, files.out or NEW_FOLDER, good)
+    return Plan(request, files, figure_of(settings), refused)
 
-    with folder.claim(out, wanted) as manifest:
-        announce(out, f"{len(jobs)} jobs: {forecast([job.spec for job in good])}")
+
+def main(arguments: Arguments) -> int:
+    began, plan = time.monotonic(), prepare(arguments)
+    out, refused = plan.files.out or folder.new_folder("multirun"), plan.refused
+    specs = [job.spec for job in plan.request.jobs if job.number not in refused]
+    announce(out, plan.request, plan.files, f"{len(plan.request.jobs)} jobs: {forecast(specs)}")
+
+    with plan.request.claim(out) as history:
         for number, problem in refused.items():
-            print(f"Leaving out {jobs[number]}: {problem}", file=sys.stderr)
+            print(f"Leaving out {history.jobs[number]}: {problem}", file=sys.stderr)
         from jaxtags.driver.files import write_files
-        from jaxtags.driver.merge import merge
-        from jaxtags.results.load import finished_results
+        from jaxtags.driver.merge import merge_jobs
+        from jaxtags.results.load import results_of
 
-        results, failed = finished_results(out), []
+        results, failed = results_of(history), []
         if results is None:
-            _launch(arguments, out, [job for job in good if not _is_finished(job, out)])
-            failed = [job for job in jobs if not _is_finished(job, out)]
-            if len(failed) < len(jobs):
-                results = merge(out, manifest)
+            left = {job.number: str(job) for job in _unfinished(history, refused)}
+            launch.launch(arguments, out, left, run_job)
+            left = {job.number: "" for job in _unfinished(history, refused)} | refused
+            failed = [job for job in history.jobs if job.number in left]
+            if len(failed) < len(history.jobs):
+                results = merge_jobs(history, failed)
         if results is not None:
-            write_files(results, out)
             if not failed:
-                for name in ("jobs", "launcher"):
-                    shutil.rmtree(out / name, ignore_errors=True)
-            finish(out, results, None if failed else figure, began)
+                tidy.settle(out, history.manifest)
+            write_files(results, out)
+            finish(out, results, None if failed else plan.figure, began)
     for job in failed:
-        print(
-            f"error: {job} failed: {refused.get(job.number) or _reason(job, out)}", file=sys.stderr
-        )
+        reason = refused.get(job.number) or launch.failure(out, job.number)
+        print(f"error: {job} failed: {reason}", file=sys.stderr)
     if failed:
         retry = f"The others are kept; the same command with out={out} tries these again."
-        print(f"{len(failed)} of {len(jobs)} jobs failed. {retry}", file=sys.stderr)
+        print(f"{len(failed)} of {len(history.jobs)} jobs failed. {retry}", file=sys.stderr)
     return 1 if failed else 0
 
 
-def _variants(
-    arguments: Arguments, earlier: dict[str, Any] | None
-) -> Iterator[tuple[dict[str, Any], dict[str, Any]]]:
-    """For each job, what sets it apart and what it is given."""
-    typed, swept = arguments.values, arguments.swept
-    starts: list[tuple[dict[str, Any], dict[str, Any]]] = [({}, typed)]
-    if earlier and earlier["command"] == "multirun":
-        starts = []
-        for job in earlier["jobs"]:
-            at = {name: value for name, value in job["at"].items() if name not in typed | swept}
-            if all(at != other for other, _ in starts):
-                starts.append((at, job["settings"] | typed | {"config": None}))
-    count = len(starts) * math.prod(map(len, swept.values()))
-    if count > MAX_JOBS:
-        raise SettingError(f"-m: {count:,} jobs are too many. Turn an axis into a list: 'b=[3,4]'.")
-    for (at, given), values in itertools.product(starts, itertools.product(*swept.values())):
-        own = dict(zip(swept, values, strict=True))
-        yield at | own, given | own
-
-
-def _jobs(arguments: Arguments, earlier: dict[str, Any] | None) -> tuple[list[Job], dict[str, Any]]:
-    """A value that is wrong in itself is refused here, before any job runs."""
-    jobs: dict[str, Job] = {}
-    for at, given in _variants(arguments, earlier):
-        settings = compose(arguments, given)
-        job = Job.of(len(jobs), at, spec_of(settings))
-        if (twin := jobs.setdefault(repr(job.at), job)) is not job:
-            raise SettingError(f"{job} repeats {twin}. Give each value once.")
-    check_all_used(point for job in jobs.values() for point in job.spec.points())
-    return list(jobs.values()), settings
+def _earlier(arguments: Arguments) -> dict[str, Any] | None:
+    """The multirun that `config` repeats, with its inputs and tables as settings."""
+    place = repeated(arguments.values.get("config"))
+    if place is None or "jobs" not in (manifest := folder.read_manifest(place) or {}):
+        return None
+    inputs, jobs = Inputs(place), []
+    for entry in manifest["jobs"]:
+        settings, table = inputs.restored(entry["settings"]), table_of(entry, inputs)
+        own = {k: v for k, v in settings.items() if not table or k not in table.rows[0]}
+        jobs.append({"at": entry["at"], "settings": own | {"points": table}})
+    return {"jobs": jobs}
 
 
 def _problem(job: Job, remote: bool) -> str | None:
@@ -112,66 +128,20 @@ def _problem(job: Job, remote: bool) -> str | None:
     return None
 
 
-def _is_finished(job: Job, out: Path) -> bool:
-    from jaxtags.results.load import finished_results
-
-    results = finished_results(job.folder(out))
-    if results is not None:
-        results.close()
-    return results is not None
-
-
-def _error_file(job: Job, out: Path) -> Path:
-    return out / "jobs" / f"{job.number}.error.txt"
-
-
-def _reason(job: Job, out: Path) -> str:
-    file = _error_file(job, out)
-    if file.exists() and (lines := file.read_text(encoding="utf-8").splitlines()):
-        return f"{lines[0]} (more in {file})"
-    return f"it did not finish. The launcher's logs are in {out / 'launcher'}."
-
-
-def _launch(arguments: Arguments, out: Path, jobs: list[Job]) -> None:
-    if not jobs:
-        return
-    place = out.resolve()
-    (out / "jobs").mkdir(exist_ok=True)
-    for job in jobs:
-        _error_file(job, out).unlink(missing_ok=True)
-
-    def task(config: Any) -> None:
-        run_job(place, config.job)
-
-    argv = [
-        "-m",
-        f"+job={','.join(str(job.number) for job in jobs)}",
-        f"hydra.sweep.dir={quoted(str(place / 'launcher'))}",
-    ]
-    os.environ["HYDRA_FULL_ERROR"] = "1"  # or Hydra prints a traceback and exits
-    try:
-        call_hydra(arguments, task, argv)
-    except Exception as error:  # a worker died, or could not be started
-        print(f"The launcher stopped: {' '.join(str(error).split())[:300]}", file=sys.stderr)
+def _unfinished(history: History, refused: dict[int, str]) -> list[Job]:
+    jobs = [job for job in history.jobs if job.number not in refused]
+    progress = Progress(jobs, history.stretches())
+    return [job for job in jobs if not progress.is_finished(job)]
 
 
 def run_job(out: Path, number: int) -> None:
     """Runs wherever the launcher sends it. Run again, as after a requeue, it resumes."""
-    prepare_process()
-    manifest = folder.read_manifest(out)
-    if manifest is None:
-        raise OSError(f"this machine cannot see {out}. Put out= on a shared file system")
-    job = Job.one_of(manifest, number)
-    title = str(job)
-    try:
-        from jaxtags.driver.execute import Execution
-        from jaxtags.driver.sweep import run_in
+    from jaxtags.driver.execute import Execution
+    from jaxtags.driver.sweep import run_in
 
-        check_room(job.spec, job.folder(out))
-        run_in(job.folder(out), Execution(job.spec, title=f"{title} "), with_files=False)
-    except Exception as error:
-        # Raised, it would keep Hydra from reporting the other jobs.
-        print(f"{title} failed: {error}", file=sys.stderr)
-        folder.write_text(_error_file(job, out), f"{error}\n\n{traceback.format_exc()}")
-    else:
-        print(f"{title} is done.")
+    parent = History(out, folder.read_manifest(out) or {})
+    job = Job.one_of(parent.manifest, number, parent.inputs)
+    request, place = Request([Job(0, {}, job.spec)]), job.folder(out)
+    check_room(request, place)
+    execution = Execution(job.spec, title=f"{job} ")
+    run_in(place, execution, with_files=False, request=request, parent=parent).close()

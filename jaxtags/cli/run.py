@@ -1,62 +1,57 @@
 """`jaxtags run`."""
 
 import time
-from collections.abc import Mapping
-from pathlib import Path
 from typing import Any
 
+from jaxtags.cli import job, multirun
 from jaxtags.cli.arguments import Arguments
-from jaxtags.cli.compose import compose, output_folder
+from jaxtags.cli.compose import compose, given, output_folder
+from jaxtags.cli.job import spec_of
 from jaxtags.cli.user_file import earlier_run
 from jaxtags.driver.checks import check_room
 from jaxtags.driver.estimate import forecast
-from jaxtags.paper.catalog import FIGURES
+from jaxtags.driver.extend import Request
+from jaxtags.driver.given import Files
 from jaxtags.results import folder
-from jaxtags.settings.spec import DEFAULTS, Spec
-from jaxtags.settings.values import choice, is_unset
+from jaxtags.results.jobs import Job
+from jaxtags.settings.values import refusal
+
+__all__ = ["check", "main", "spec_of"]
 
 
-def spec_of(settings: Mapping[str, Any]) -> Spec:
-    return Spec.from_settings({name: settings[name] for name in DEFAULTS})
-
-
-def figure_of(settings: Mapping[str, Any]) -> str | None:
-    return None if is_unset(settings["figure"]) else choice("figure", settings["figure"], FIGURES)
-
-
-def announce(out: Path, estimate: str) -> None:
-    finished = (out / folder.RESULTS).exists() and not (out / "jobs").exists()
-    print(f"Reading the results in {out}." if finished else f"{estimate}\nWriting to out={out}")
+def check(arguments: Arguments) -> None:
+    """Makes every refusal of `main`, and writes nothing."""
+    (multirun.prepare if _has_jobs(arguments) else _prepare)(arguments)
 
 
 def main(arguments: Arguments) -> int:
+    if _has_jobs(arguments):
+        return multirun.main(arguments)
     began = time.monotonic()
-    config = arguments.values.get("config")
-    earlier = None if config is None else earlier_run(config)
-    if arguments.multirun or (earlier and earlier["command"] == "multirun"):
-        from jaxtags.cli.multirun import multirun
-
-        return multirun(arguments, earlier)
-
-    settings = compose(arguments)
-    spec, figure, out = spec_of(settings).check(), figure_of(settings), output_folder(settings)
-    check_room(spec, out or Path("outputs", "a new folder"))
-    out = out or folder.new_folder("run")
-    announce(out, forecast([spec]))
+    request, settings, files = _prepare(arguments)
+    spec, out = request.jobs[0].spec, files.out or folder.new_folder("run")
+    job.announce(out, request, files, forecast([spec]))
 
     from jaxtags.driver.execute import Execution
     from jaxtags.driver.sweep import run_in
 
-    results = run_in(out, Execution(spec))
-    finish(out, results, figure, began)
+    results = run_in(out, Execution(spec), request=request)
+    job.finish(out, results, job.figure_of(settings), began)
     return 0
 
 
-def finish(out: Path, results: Any, figure: str | None, began: float) -> None:
-    from jaxtags.cli.table import print_run
+def _has_jobs(arguments: Arguments) -> bool:
+    config = arguments.values.get("config")
+    command = (config is not None and (earlier_run(config) or {}).get("command")) or None
+    if command == "merge":
+        raise refusal("config", config, "this is a merge. Give one of the runs that it joins.")
+    return arguments.multirun or command == "multirun"
 
-    if figure:
-        from jaxtags.paper.figures import write_figure
 
-        write_figure(figure, results, out / "figures")
-    print_run(out, results, time.monotonic() - began)
+def _prepare(arguments: Arguments) -> tuple[Request, dict[str, Any], Files]:
+    settings = compose(arguments)
+    files = Files(output_folder(settings))
+    spec = job.spec_with_files(settings, given(arguments), files).check()
+    request = job.request_of([Job(0, {}, spec)], "run", settings, files, [settings["config"]])
+    check_room(request, files.out or job.NEW_FOLDER)
+    return request, settings, files

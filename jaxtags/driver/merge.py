@@ -1,21 +1,54 @@
-"""The end of a multirun."""
+"""Joining results on disk: those of a multirun's jobs, or of whole runs."""
 
-from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
 
 import xarray as xr
 
-from jaxtags.results.folder import DERIVED, RESULTS
-from jaxtags.results.frame import open_results
-from jaxtags.results.load import load_quietly, merger_of
+from jaxtags.driver.files import write_files
+from jaxtags.results import folder, tidy
+from jaxtags.results.assembly import Assembly
+from jaxtags.results.frame import Frame, open_results
+from jaxtags.results.history import EARLIER_RESULTS, History
+from jaxtags.results.inputs import Inputs
+from jaxtags.results.jobs import Job, manifest_of
+from jaxtags.results.join import Join
+from jaxtags.results.load import finished_results, frame_of
+from jaxtags.results.reading import set_aside
 
 
-def merge(out: Path, manifest: Mapping[str, Any]) -> xr.Dataset:
+def merge_jobs(history: History, failed: list[Job]) -> xr.Dataset:
     """Join what the jobs have into one `results.nc`."""
-    for name in DERIVED:  # they would describe an earlier merge
-        (out / name).unlink(missing_ok=True)
-    merger = merger_of(out, manifest)
-    with merger.frame.on_disk(out / RESULTS, together=1) as arrays:
-        merger.fill(arrays, out, load_quietly)
-    return open_results(out / RESULTS)
+    out, path = history.out, history.out / folder.RESULTS
+    if path.exists() and history.is_damaged():
+        set_aside(path)
+    if path.exists() and not (history.file and history.file.path == path):
+        for name in tidy.derived(history.jobs):  # they describe an earlier, incomplete merge
+            (out / name).unlink(missing_ok=True)
+    elif path.exists() and failed:  # the next attempt will need the results from before
+        (out / EARLIER_RESULTS).parent.mkdir(exist_ok=True)
+        path.rename(out / EARLIER_RESULTS)
+        tidy.remove_outdated(out, history.manifest)
+        history = History(out, history.manifest, history.inputs)
+    frame, failures = frame_of(history), [str(job) for job in failed]
+    frame.attrs |= {"missing": "\n".join(failures)} if failed else {}
+    with frame.on_disk(path, together=1) as arrays:
+        if set(Assembly(frame, arrays).add(history.stretches()).missing()) - set(failures):
+            raise OSError(f"a job in {out} changed while it was merged")
+    return open_results(path)
+
+
+def merge_runs(join: Join, out: Path) -> xr.Dataset:
+    """One point at a time, so that the results need not fit in memory."""
+    path = out / folder.RESULTS
+    with folder.claim(out, manifest_of(join.layout.jobs, "merge")):
+        sources = (history.inputs for history in join.histories)
+        Inputs(out).keep((job.spec for job in join.layout.jobs), *sources)
+        if (results := finished_results(out)) is None:
+            if path.exists():
+                set_aside(path)
+            frame = Frame(join.layout, join.device, join.graph)
+            with frame.on_disk(path, together=1) as arrays:
+                Assembly(frame, arrays).add(join.stretches())
+            results = open_results(path)
+        write_files(results, out)
+    return results

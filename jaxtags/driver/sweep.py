@@ -1,29 +1,29 @@
 """A grid of points, on every core or device, with checkpoints."""
 
-import hashlib
 import os
-import re
 import sys
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-import jax
-import numpy as np
-
-from jaxtags.driver.checks import check_room, manifest_of
+from jaxtags.driver.checks import check_room
 from jaxtags.driver.estimate import forecast
 from jaxtags.driver.execute import Execution
-from jaxtags.model.params import Params, as_dict, params_of
+from jaxtags.driver.extend import Request
+from jaxtags.driver.given import Files
+from jaxtags.model.params import Params, as_dict
 from jaxtags.model.state import State
 from jaxtags.model.step import Step
 from jaxtags.results import folder
+from jaxtags.results.history import History
+from jaxtags.results.jobs import Job
 from jaxtags.settings.combinations import check_all_used
 from jaxtags.settings.spec import Spec
-from jaxtags.settings.values import refusal
+from jaxtags.settings.values import flag, refusal
 
 if TYPE_CHECKING:
+    import pandas as pd
     import xarray as xr
 
 
@@ -38,17 +38,27 @@ def sweep(
     snapshot_every: int | None = None,
     measures: Iterable[str] | None = None,
     kernel: str | Step = "fast",
+    state: State | str | os.PathLike[str] | None = None,
+    points: "pd.DataFrame | str | os.PathLike[str] | None" = None,
     out: str | os.PathLike[str] | None = None,
+    extend: bool = False,
     progress: bool | None = None,
 ) -> "xr.Dataset":
     """Run every combination of the values in `grid`, which maps parameters or `seed` to lists.
 
-    Each point gives what `simulate(jax.random.key(seed), ...)` gives. With `out`, that folder gets
-    checkpoints and then the files of a run, and the same call again resumes. `progress` shows or
-    hides the bar; by default only a terminal gets one.
+    Each point gives what `simulate(jax.random.key(seed), ...)` gives. `points` is a table with a
+    column for each parameter and a row for each point; `grid` multiplies it. `state` is generation
+    0: a `State`, a run's folder, an .npz file or a .csv grid.
+
+    With `out`, that folder gets checkpoints and then the files of a run, and the same call again
+    resumes. With `extend`, a call with more in it computes only what that folder lacks.
+    `progress` shows or hides the bar; by default only a terminal or a notebook gets one.
     """
     if not isinstance(grid, Mapping | None):
         raise refusal("grid", grid, "give a mapping from names to lists, such as {'b': [3, 4]}.")
+    path = None if out is None else folder.as_path("out", out)
+    files, extend = Files(path), flag("extend", extend)
+    files.check_extendable(extend)
     settings = {
         "generations": generations,
         "replicates": replicates,
@@ -57,38 +67,41 @@ def sweep(
         "snapshot_every": snapshot_every,
         "measures": measures,
         "kernel": kernel,
+        "state": files.state(state),
     }
-    spec = Spec.checked(as_dict(params) | settings, grid or {})
+    axes = {name: files.network(v) if name == "network" else v for name, v in (grid or {}).items()}
+    spec = Spec.checked(as_dict(params) | settings, axes, files.table(points))
     spec.check_points()
-    step = kernel if callable(kernel) else None
+    step, own = kernel if callable(kernel) else None, None
     if step is None:  # a user's step may read any parameter
         check_all_used(spec.points())
     else:
-        spec = replace(spec, fixed=spec.fixed | {"kernel": _name_of(step, spec)})
-    path = None if out is None else folder.as_path("out", out)
-    check_room(spec, path)
+        from jaxtags.driver.digest import OwnStep
+
+        own = OwnStep(step, spec)
+        spec = replace(spec, fixed=spec.fixed | {"kernel": own.kernel})
+    request = Request([Job(0, {}, spec)], extend=extend, step=own)
+    check_room(request, path)
     if progress or (progress is None and sys.stderr and sys.stderr.isatty()):
         print(forecast([spec]), file=sys.stderr)
     execution = Execution(spec, progress, step=step)
-    return execution.in_memory() if path is None else run_in(path, execution)
+    return execution.in_memory() if path is None else run_in(path, execution, request=request)
 
 
-def run_in(out: Path, execution: Execution, with_files: bool = True) -> "xr.Dataset":
+def run_in(
+    out: Path,
+    execution: Execution,
+    with_files: bool = True,
+    request: Request | None = None,
+    parent: History | None = None,
+) -> "xr.Dataset":
+    """`parent` is the multirun that this is a job of."""
     execution.preload = ("jaxtags.driver.files" if with_files else "xarray", "jaxtags.results.load")
-    with folder.claim(out, manifest_of(execution.spec), **execution.notes()) as manifest:
-        results = execution.on_disk(out, manifest)
+    request = request or Request([Job(0, {}, execution.spec)])
+    with request.claim(out, execution.notes(), parent) as history:
+        results = execution.on_disk(history, parent)
         if with_files:
             from jaxtags.driver.files import write_files
 
             write_files(results, out)
     return results
-
-
-def _name_of(step: Step, spec: Spec) -> str:
-    """A name that changes with what the function computes, so that an edited one cannot resume."""
-    params = params_of(spec.point(0))
-    lattice: Any = jax.ShapeDtypeStruct(params.shape, np.int32)
-    lowered = jax.jit(step).lower(jax.random.key(0), State(lattice, lattice), params)
-    text = re.sub(r"0x[0-9a-f]{8,}", "", lowered.as_text())  # the addresses of callbacks
-    digest = hashlib.sha256(text.encode()).hexdigest()[:8]
-    return f"{getattr(step, '__name__', type(step).__name__)}:{digest}"

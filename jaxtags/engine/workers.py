@@ -4,6 +4,8 @@ import threading
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any, TypeVar
 
+from jaxtags.engine import signals
+
 T = TypeVar("T")
 
 
@@ -37,10 +39,11 @@ def work_through(
     # Events, since an interrupted `Thread.join` can take a live thread for a dead one.
     started: list[threading.Event] = []
     try:
-        for device in devices:
-            done = threading.Event()
-            threading.Thread(target=worker, args=(device, done)).start()
-            started.append(done)
+        with signals.held():  # or a thread could run that nobody waits for
+            for device in devices:
+                done = threading.Event()
+                threading.Thread(target=worker, args=(device, done)).start()
+                started.append(done)
         meanwhile()
         for done in started:
             while not done.wait(0.2):

@@ -1,17 +1,19 @@
 """How the replicates of a sweep are cut into batches. A lane is one replicate of one point."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 from jaxtyping import Int
 
-from jaxtags.settings.model import NUMERIC
+from jaxtags.settings.model import NUMERIC, SETTINGS
+from jaxtags.settings.point import Point
 from jaxtags.settings.spec import Spec
 
 # The built-in kernels take these as numbers too, so they need no compilation of their own.
 SHARED = (*NUMERIC, "seed")
 SHARED_BY_BUILT_INS = (*SHARED, "treatment", "initial")
+LIFE_CYCLE = tuple(name for name in NUMERIC if SETTINGS[name].since > 1)
 
 
 class Batch(NamedTuple):
@@ -19,6 +21,7 @@ class Batch(NamedTuple):
     width: int  # the last batch of a group may have fewer lanes, and is padded
     points: Int[np.ndarray, " lane"]
     replicates: Int[np.ndarray, " lane"]
+    start: int = -1  # in an extension, the generation up to which its lanes were already stored
 
 
 class Piece(NamedTuple):
@@ -35,7 +38,9 @@ def groups(spec: Spec) -> list[Int[np.ndarray, " point"]]:
     shared = SHARED_BY_BUILT_INS if built_in else SHARED
     found: dict[Any, list[int]] = {}
     for index, point in enumerate(spec.points()):
-        static = tuple(value for name, value in sorted(point.items()) if name not in shared)
+        # For a user's step, the life cycle's numbers are leaves of `Params` only where they count.
+        idle = () if built_in or point.has_empty_cells else LIFE_CYCLE
+        static = tuple(v for k, v in sorted(point.items()) if k not in shared or k in idle)
         unset = () if built_in else tuple(point[name] is None for name in NUMERIC)
         found.setdefault((static, unset), []).append(index)
     return [np.array(points) for points in found.values()]
@@ -49,3 +54,19 @@ def batches(spec: Spec, widths: Sequence[int]) -> Iterator[Batch]:
             lanes = np.arange(first, min(first + width, total))
             yield Batch(number, width, points[lanes // replicates], lanes % replicates)
             number += 1
+
+
+def remaining(
+    spec: Spec, reached: Int[np.ndarray, "point replicate"], width_of: Callable[[Point, int], int]
+) -> list[Batch]:
+    """Batches of the unfinished lanes. Those of one batch go on from the same generation."""
+    found: list[Batch] = []
+    for group in groups(spec):
+        own = reached[group]
+        for start in np.unique(own[own < spec.fixed["generations"]]).tolist():
+            rows, replicates = np.nonzero(own == start)
+            width = width_of(spec.point(group[0]), len(rows))
+            for first in range(0, len(rows), width):
+                lanes = slice(first, first + width)
+                found.append(Batch(len(found), width, group[rows[lanes]], replicates[lanes], start))
+    return found

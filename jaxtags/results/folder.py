@@ -1,8 +1,10 @@
 """The folder of a run: one writer, one set of settings, and files that are whole or absent."""
 
 import contextlib
+import itertools
 import json
 import os
+import re
 import shutil
 import tempfile
 import time
@@ -10,14 +12,13 @@ from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
-import filelock
+from jaxtags.results import lock
+from jaxtags.results.differences import differences
+from jaxtags.settings.record import FORMAT_VERSION, version_of
+from jaxtags.settings.values import SettingError, refusal
 
-from jaxtags.settings.values import SettingError, refusal, show
-
-FORMAT_VERSION = 1
 MANIFEST = "run.json"
 RESULTS = "results.nc"
-UNFINISHED = ".part"
 DERIVED = (
     "summary.csv",
     "measures.csv",
@@ -25,28 +26,48 @@ DERIVED = (
     "measures.png",
     "lattice.png",
     "lattice.gif",
+    "degree.png",
 )
-# What each command writes or clears away. In a folder without a manifest, these are the user's.
+# What each command writes. In a folder without a manifest, these are the user's.
 WRITES = {
     "run": (RESULTS, *DERIVED, "figures", "checkpoints"),
     "multirun": (RESULTS, *DERIVED, "figures", "jobs", "launcher"),
+    "merge": (RESULTS, *DERIVED),
     "reproduce": ("claims.csv", "report.html", "figures", "data"),
     "fit": ("fit.csv",),
-    "search": (RESULTS, "search.csv", "search.png"),
+    "search": (RESULTS, "search.csv", "search.png", "checkpoints"),
+    "fixation": (RESULTS, "fixation.csv", "fixation.png", "checkpoints", "launcher"),
 }
 
 
 @contextlib.contextmanager
 def atomic(path: Path) -> Iterator[Path]:
-    """Yields a temporary path, which becomes `path` only once it is safely on disk."""
-    temporary = path.with_name(f".{path.name}{UNFINISHED}")
+    """Yields a new, empty file, which becomes `path` only once it is safely on disk."""
+    for attempt in itertools.count(1):
+        temporary = path.with_name(f".{path.name}{f'.{attempt}' * (attempt > 1)}.part")
+        with contextlib.suppress(FileExistsError):
+            temporary.touch(exist_ok=False)
+            break
     try:
         yield temporary
         with temporary.open("rb+") as file:
             os.fsync(file.fileno())
         temporary.replace(path)
-    finally:
+    except BaseException:
         temporary.unlink(missing_ok=True)
+        raise
+
+
+def temporaries(names: str) -> str:
+    """A pattern for what a kill leaves of `atomic`, from a pattern for the files' names."""
+    return rf"\.({names})(\.\d+)?\.part"
+
+
+def remove(place: Path, pattern: str) -> None:
+    """Delete the files in `place` whose whole names match."""
+    for path in place.iterdir() if place.is_dir() else ():
+        if re.fullmatch(pattern, path.name) and not path.is_dir():
+            path.unlink(missing_ok=True)
 
 
 def write_text(path: Path, text: str) -> None:
@@ -63,7 +84,7 @@ def as_path(name: str, value: Any) -> Path:
 def check_version(version: Any, path: Path) -> None:
     if version is None:
         raise SettingError(f"{path} was not written by jaxtags. Give the folder of a run.")
-    if version != FORMAT_VERSION:
+    if version not in range(1, FORMAT_VERSION + 1):
         raise SettingError(f"{path} has format_version {version}. Upgrade jaxtags to read it.")
 
 
@@ -73,6 +94,8 @@ def read_manifest(folder: Path) -> dict[str, Any] | None:
         manifest = dict(json.loads(path.read_text(encoding="utf-8")))
     except (FileNotFoundError, NotADirectoryError):
         return None
+    except OSError as error:
+        raise unreadable(path, error) from None
     except (ValueError, TypeError):
         raise SettingError(f"{path} is damaged. Restore it, or use another folder.") from None
     check_version(manifest.get("format_version"), path)
@@ -80,65 +103,73 @@ def read_manifest(folder: Path) -> dict[str, Any] | None:
 
 
 def write_manifest(folder: Path, manifest: Mapping[str, Any]) -> None:
-    content = {"format_version": FORMAT_VERSION, **manifest}
+    content = {"format_version": None, **manifest} | {"format_version": version_of(manifest)}
     write_text(folder / MANIFEST, json.dumps(content, indent=1) + "\n")
+
+
+def inspect(out: Path, wanted: Mapping[str, Any]) -> dict[str, Any] | None:
+    """The manifest in `out`, if any. Refuses a folder that cannot be written, or is the user's."""
+    if (stored := read_manifest(out)) is not None:
+        return stored
+    try:
+        # Only a network has a degree.png, and no run of version 1 has a network.
+        names = [
+            n for n in WRITES[wanted["command"]] if n != "degree.png" or version_of(wanted) > 1
+        ]
+        taken = [name for name in names if os.path.lexists(out / name)]
+        with tempfile.TemporaryFile(dir=nearest_existing(out)):
+            pass
+    except OSError as error:
+        raise _unwritable(out, error) from None
+    if taken:
+        raise refusal("out", out, f"it holds a {taken[0]} of unknown origin. Use another folder.")
+    return None
+
+
+def other_settings(out: Path, changes: list[str], fix: str = "") -> SettingError:
+    fix = fix or "Use another folder, or the same settings to resume."
+    return SettingError(
+        f"out={out} holds a run with other settings: {'; '.join(changes[:6])}. {fix}"
+    )
 
 
 def check(out: Path, wanted: Mapping[str, Any]) -> dict[str, Any] | None:
     """The manifest in `out`, if any. Refuses a folder that `wanted` cannot use; writes nothing."""
-    try:
-        stored = read_manifest(out)
-        taken = [name for name in WRITES[wanted["command"]] if (out / name).exists()]
-        if stored is None:
-            with tempfile.TemporaryFile(dir=nearest_existing(out)):
-                pass
-    except OSError as error:
-        raise _unwritable(out, error) from None
-    if stored is None and taken:
-        raise refusal("out", out, f"it holds a {taken[0]} of unknown origin. Use another folder.")
+    stored = inspect(out, wanted)
     if stored is not None and (changes := differences(stored, wanted)):
-        raise SettingError(
-            f"out={out} holds a run with other settings: {'; '.join(changes[:6])}. "
-            "Use another folder, or the same settings to resume."
-        )
+        raise other_settings(out, changes)
     return stored
 
 
-def differences(stored: Mapping[str, Any], wanted: Mapping[str, Any]) -> list[str]:
-    if stored["command"] != wanted["command"]:
-        return [f"it is a {stored['command']}, and this is a {wanted['command']}"]
-    old, new = stored["settings"], wanted["settings"]
-    changes = [
-        f"{name}={show(old.get(name))} there, {name}={show(new.get(name))} here"
-        for name in old | new
-        if old.get(name) != new.get(name)
-    ]
-    others = [name for name in wanted if stored.get(name) != wanted[name]]
-    return changes or [f"its {name} differ in order or content" for name in others]
+@contextlib.contextmanager
+def locked(out: Path) -> Iterator[None]:
+    """Make `out`, and keep other writers out of it."""
+    try:
+        out.mkdir(parents=True, exist_ok=True)
+        held = lock.acquire(out)
+    except OSError as error:
+        raise _unwritable(out, error) from None
+    if held is None:
+        problem = "another process is writing there. Wait for it, or use another folder."
+        raise refusal("out", out, problem)
+    try:
+        if stored := read_manifest(out):
+            ours = (MANIFEST, *WRITES.get(stored["command"], ()))
+            remove(out, temporaries("|".join(map(re.escape, ours))))
+        yield
+    finally:
+        held.release()
 
 
 @contextlib.contextmanager
 def claim(out: Path, wanted: Mapping[str, Any], **notes: Any) -> Iterator[dict[str, Any]]:
     """Lock `out` and yield its manifest. `notes` go into a new one, and need not match later."""
     check(out, wanted)
-    lock = filelock.FileLock(out / ".lock")
-    try:
-        out.mkdir(parents=True, exist_ok=True)
-        lock.acquire(blocking=False)
-    except filelock.Timeout:
-        problem = "another process is writing there. Wait for it, or use another folder."
-        raise refusal("out", out, problem) from None
-    except OSError as error:
-        raise _unwritable(out, error) from None
-    try:
+    with locked(out):
         stored = check(out, wanted)
         if stored is None:
             write_manifest(out, stored := {**wanted, **notes})
-        for leftover in out.glob(f".*{UNFINISHED}"):
-            leftover.unlink()
         yield stored
-    finally:
-        lock.release()
 
 
 def new_folder(kind: str) -> Path:
@@ -162,8 +193,20 @@ def nearest_existing(path: Path) -> Path:
 
 def free_space(out: Path) -> int:
     """Bytes that the run may fill, counting those of its checkpoints so far."""
-    used = sum(file.stat().st_size for file in out.glob("checkpoints/*.npz"))
-    return shutil.disk_usage(nearest_existing(out)).free + used
+    used = (out.glob(f"{place}checkpoints/*.npz") for place in ("", "jobs/*/"))
+    return shutil.disk_usage(nearest_existing(out)).free + sum(map(size_of, itertools.chain(*used)))
+
+
+def size_of(path: Path) -> int:
+    try:
+        return path.stat().st_size
+    except FileNotFoundError:
+        return 0
+
+
+def unreadable(path: Path, error: OSError) -> SettingError:
+    reason = os.strerror(error.errno) if error.errno else str(error)
+    return SettingError(f"{path} cannot be read ({reason}). It is untouched: mend that, and retry.")
 
 
 def _unwritable(out: Path, error: OSError) -> SettingError:

@@ -1,10 +1,10 @@
-"""The shape of a results dataset, and filling it a piece at a time, in memory or on disk."""
+"""The shape of a results dataset, and blank arrays of that shape, in memory or on disk."""
 
 import contextlib
 import json
 import math
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from functools import cached_property
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
@@ -15,159 +15,178 @@ import numpy as np
 import xarray as xr
 
 from jaxtags import __version__
-from jaxtags.results.batches import Batch, Piece
-from jaxtags.results.folder import FORMAT_VERSION, atomic, check_version
+from jaxtags.engine import signals
+from jaxtags.results import records
+from jaxtags.results.folder import atomic, check_version
+from jaxtags.results.graphs import Finder, Graphs
+from jaxtags.results.jobs import Job
+from jaxtags.results.layout import Layout
+from jaxtags.results.reading import EAGER_BYTES, reading, variable_name
 from jaxtags.results.stream import guarded
-from jaxtags.settings.model import STRATEGIES, label
-from jaxtags.settings.run import recorded
+from jaxtags.settings.record import version_of
+from jaxtags.settings.run import MEASURES, recorded
 from jaxtags.settings.spec import Spec
+from jaxtags.settings.strategies import STRATEGIES
 
 Arrays = Mapping[str, Any]  # of NumPy, or HDF5 datasets
-NO_CELL = -1  # in a lattice that is unfinished, or smaller than the largest of the sweep
-EAGER_BYTES = 32e6  # larger results stay on disk until they are indexed
+NO_CELL = -1  # in a state that is unfinished, or smaller than the largest of the sweep
+CHUNKS = {
+    "generation": 1024,
+    "strategy": 4,
+    "row": 512,
+    "column": 512,
+    "node": 512**2,
+    "edge": 2**16,
+    "end": 2,
+}
 
 
-@dataclass(frozen=True)
 class Frame:
-    axes: dict[str, list[Any]]
-    replicates: int
-    generations: np.ndarray
-    snapshots: np.ndarray
-    n: int
-    measures: tuple[str, ...]
-    attrs: dict[str, Any]
+    """Only the `started` jobs set its sizes: another may have been refused as too large."""
+
+    def __init__(
+        self, layout: Layout, device: str, find: Finder, started: Sequence[Job] | None = None
+    ) -> None:
+        self.started = jobs = started or layout.jobs
+        fixed = [job.spec.fixed for job in jobs]
+        self.layout, self.attrs = layout, provenance({}, device) | layout.attributes()
+        self.replicates = max(own["replicates"] for own in fixed)
+        self.generations, self.snapshots = (
+            np.unique(np.concatenate([recorded(0, *span) for span in spans]))
+            for every in ("record_every", "snapshot_every")
+            for spans in [{(own["generations"], own[every]) for own in fixed}]
+        )
+        self.measures = [m for m in MEASURES if any(m in own["measures"] for own in fixed)]
+        networks = any(any(job.spec.values_of("network")) for job in layout.jobs)
+        self.graphs = Graphs(layout, jobs, find) if networks else None
+        if self.graphs:
+            self.cells = {"node": self.graphs.labels}
+        else:
+            side = np.arange(max(max(job.spec.values_of("n")) for job in jobs))
+            self.cells = {"row": side, "column": side}
 
     @classmethod
     def of(cls, spec: Spec, device: str) -> "Frame":
-        fixed, record = spec.fixed, spec.record()
-        attrs = provenance(record["settings"], device)
-        if spec.rows:
-            attrs["points"] = json.dumps(
-                [{"at": {"point": i}, "settings": row} for i, row in enumerate(record["rows"])]
-            )
-        return cls(
-            axes={name: [label(value) for value in axis] for name, axis in spec.axes.items()},
-            replicates=fixed["replicates"],
-            generations=recorded(0, fixed["generations"], fixed["record_every"]),
-            snapshots=recorded(0, fixed["generations"], fixed["snapshot_every"]),
-            n=max(spec.values_of("n")),
-            measures=fixed["measures"],
-            attrs=attrs,
-        )
+        return cls(Layout([Job(0, {}, spec)]), device, spec.graph_of or (lambda p: p.graph))
 
-    @property
-    def coords(self) -> dict[str, np.ndarray]:
-        return {
-            **{
-                name: np.array([math.nan if value is None else value for value in axis])
-                for name, axis in self.axes.items()
-            },
+    @cached_property
+    def coords(self) -> dict[str, xr.Variable]:
+        indexes = {
+            **self.layout.coordinates(),
             "replicate": np.arange(self.replicates),
             "generation": self.generations,
             "strategy": np.array(STRATEGIES),
             **({"snapshot": self.snapshots} if len(self.snapshots) else {}),
-            "row": np.arange(self.n),
-            "column": np.arange(self.n),
+            **self.cells,
+        }
+        along: dict[str, Any] = {k: ("point", v) for k, v in self.layout.along_points().items()}
+        return {
+            **{name: xr.Variable(name, values) for name, values in indexes.items()},
+            **{name: xr.Variable(*column) for name, column in along.items()},
+            records.NAME: records.coordinate(self.layout.coordinates(True), self.attrs, **along),
         }
 
-    @property
-    def variables(self) -> dict[str, tuple[str, ...]]:
-        own = {
-            "share": ("generation", "strategy"),
-            **dict.fromkeys(self.measures, ("generation",)),
-            **dict.fromkeys(("final_tags", "final_strategies"), ("row", "column")),
+    @cached_property
+    def sizes(self) -> dict[str, int]:
+        sizes = {str(dim): n for own in self.coords.values() for dim, n in own.sizes.items()}
+        return sizes | ({"edge": self.graphs.edges, "end": 2} if self.graphs else {})
+
+    @cached_property
+    def variables(self) -> dict[str, tuple[tuple[str, ...], Any]]:
+        """The dimensions of each, and what it holds where there are no data."""
+        lane, nan, no_cell = (*self.layout.axes, "replicate"), np.float32("nan"), np.int16(NO_CELL)
+        found: dict[str, tuple[tuple[str, ...], Any]] = {
+            "share": ((*lane, "generation", "strategy"), nan),
+            **dict.fromkeys(self.measures, ((*lane, "generation"), nan)),
+            **dict.fromkeys(("final_tags", "final_strategies"), ((*lane, *self.cells), no_cell)),
         }
-        if len(self.snapshots):
-            own |= dict.fromkeys(("tags", "strategies"), ("snapshot", "row", "column"))
-        return {name: (*self.axes, "replicate", *dims) for name, dims in own.items()}
+        for name in ("tags", "strategies") if len(self.snapshots) else ():
+            found[variable_name(name, self.layout)] = ((*lane, "snapshot", *self.cells), no_cell)
+        return found | (self.graphs.variables if self.graphs else {})
 
     @property
     def nbytes(self) -> int:
-        coords = self.coords
         return sum(
-            _blank(dims).nbytes * math.prod(len(coords[dim]) for dim in dims)
-            for dims in self.variables.values()
+            np.asarray(blank).nbytes * math.prod(self.sizes[dim] for dim in dims)
+            for dims, blank in self.variables.values()
         )
 
-    def put(self, arrays: Arrays, batch: Batch, piece: Piece) -> None:
-        shape = tuple(map(len, self.axes.values()))
-        first = {
-            "generation": int(np.searchsorted(self.generations, piece.start, "right")),
-            "snapshot": int(np.searchsorted(self.snapshots, piece.start, "right")),
-        }
-        variables = self.variables
-        for point in np.unique(batch.points):
-            lanes = np.flatnonzero(batch.points == point)
-            first["replicate"] = int(batch.replicates[lanes[0]])
-            for name, values in piece.arrays.items():
-                block, dims = values[lanes], variables[name][len(shape) :]
-                where = [
-                    slice(first.get(dim, 0), first.get(dim, 0) + size)
-                    for dim, size in zip(dims, block.shape, strict=True)
-                ]
-                arrays[name][(*np.unravel_index(point, shape), *where)] = block
-
     def in_memory(self) -> dict[str, np.ndarray]:
-        coords = self.coords
-        return {
-            name: np.full([len(coords[dim]) for dim in dims], _blank(dims))
-            for name, dims in self.variables.items()
+        arrays = {
+            name: np.full([self.sizes[dim] for dim in dims], blank, object if blank == "" else None)
+            for name, (dims, blank) in self.variables.items()
         }
+        if self.graphs:
+            self.graphs.fill(arrays)
+        return arrays
 
     def dataset(self, arrays: Arrays) -> xr.Dataset:
-        data = {name: (dims, arrays[name]) for name, dims in self.variables.items()}
-        return xr.Dataset(data, self.coords, self.attrs)
+        data = {name: (dims, arrays[name]) for name, (dims, _) in self.variables.items()}
+        return xr.Dataset(data, self.coords, self.attrs | records.MARK)
 
     @contextlib.contextmanager
     def on_disk(self, path: Path, together: int) -> Iterator[Arrays]:
-        """Compressed arrays to fill, `together` replicates at a time. Then `path` appears."""
-        with atomic(path) as temporary, guarded(temporary) as stream:
-            with h5netcdf.File(stream, "w") as file:
-                self._declare(file, together)
-            with h5py.File(stream, "r+") as file:
-                yield {name: file[name] for name in self.variables}
+        """Compressed arrays to fill, `together` replicates at a time. Then `path` appears.
 
-    def _declare(self, file: Any, together: int) -> None:
+        A signal takes effect when an array is next asked for.
+        """
         coords = self.coords
-        file.attrs.update(self.attrs)
-        file.dimensions = {name: len(values) for name, values in coords.items()}
-        for name, values in coords.items():
-            if values.dtype.kind == "U":
-                file.create_variable(name, (name,), h5py.string_dtype())[:] = values.astype(object)
+        with signals.held() as deliver, atomic(path) as temporary, guarded(temporary) as stream:
+            with h5netcdf.File(stream, "w") as file:
+                self._declare(file, coords, together)
+            with h5py.File(stream, "r+") as file:
+                arrays = _Interruptible({name: file[name] for name in self.variables}, deliver)
+                if self.graphs:
+                    self.graphs.fill(arrays)
+                yield arrays
+
+    def _declare(self, file: Any, coords: Mapping[str, xr.Variable], together: int) -> None:
+        others = " ".join(name for name in coords if name not in self.sizes)
+        file.attrs.update(self.attrs | records.MARK | {"coordinates": others})
+        file.dimensions = self.sizes
+        for name, coord in coords.items():
+            values = coord.values
+            if values.dtype.kind in "UO":
+                variable = file.create_variable(name, coord.dims, h5py.string_dtype())
+                variable[...] = values.astype(object)
             elif values.dtype == bool:  # netCDF has none; this is how xarray marks them
-                variable = file.create_variable(name, (name,), data=values.astype("i1"))
+                variable = file.create_variable(name, coord.dims, data=values.astype("i1"))
                 variable.attrs["dtype"] = "bool"
             else:
-                file.create_variable(name, (name,), data=values)
-        limits = {
-            "replicate": min(together, 64) if together % min(together, 64) == 0 else 1,
-            "generation": 1024,
-            "strategy": 4,
-            "row": 512,
-            "column": 512,
+                file.create_variable(name, coord.dims, data=values)
+        limits = CHUNKS | {
+            "replicate": min(together, 64) if together % min(together, 64) == 0 else 1
         }
-        for name, dims in self.variables.items():
-            variable = file.create_variable(
-                name,
-                dims,
-                _blank(dims).dtype,
-                chunks=tuple(min(len(coords[dim]), limits.get(dim, 1)) for dim in dims),
-                fillvalue=_blank(dims),
-                compression="gzip",
-                compression_opts=1,
-                shuffle="row" in dims,
-            )
-            if "row" in dims:  # or xarray would turn lattices into floats
+        for name, (dims, blank) in self.variables.items():
+            if isinstance(blank, str):
+                file.create_variable(name, dims, h5py.string_dtype())
+                continue
+            whole = blank.dtype.kind == "i"
+            packed = {
+                "chunks": tuple(min(self.sizes[dim], limits.get(dim, 1)) for dim in dims),
+                "compression": "gzip",
+                "compression_opts": 1,
+                "shuffle": whole,
+            }
+            options = packed if limits.keys() & set(dims) else {}
+            variable = file.create_variable(name, dims, blank.dtype, fillvalue=blank, **options)
+            if whole:  # or xarray would turn them into floats
                 del variable.attrs["_FillValue"]
 
 
-def _blank(dims: tuple[str, ...]) -> Any:
-    return np.int16(NO_CELL) if "row" in dims else np.float32("nan")
+class _Interruptible(dict[str, Any]):
+    def __init__(self, arrays: Arrays, deliver: Callable[[], None]) -> None:
+        super().__init__(arrays)
+        self.deliver = deliver
+
+    def __getitem__(self, name: str) -> Any:
+        self.deliver()
+        return super().__getitem__(name)
 
 
 def provenance(settings: Mapping[str, Any], device: str) -> dict[str, Any]:
     return {
-        "format_version": FORMAT_VERSION,
+        "format_version": version_of({"settings": settings}),
         "settings": json.dumps(settings),
         "jaxtags_version": __version__,
         **{f"{name}_version": version(name) for name in ("jax", "jaxlib", "equinox", "numpy")},
@@ -176,8 +195,18 @@ def provenance(settings: Mapping[str, Any], device: str) -> dict[str, Any]:
 
 
 def open_results(path: Path) -> xr.Dataset:
-    results = xr.open_dataset(path, engine="h5netcdf")
-    check_version(results.attrs.get("format_version"), path)
-    if results.nbytes <= EAGER_BYTES:
-        results.load().close()
-    return results
+    with reading(path):
+        results = xr.open_dataset(path, engine="h5netcdf")
+        try:
+            check_version(results.attrs.get("format_version"), path)
+            if results.nbytes <= EAGER_BYTES:
+                results.load().close()
+        except BaseException:
+            results.close()
+            raise
+    # The type and the lengths in this file would be forced on whatever the user makes of the data.
+    results.encoding.pop("coordinates", None)
+    for variable in results.variables.values():
+        kept = ("zlib", "complevel", "shuffle") if variable.encoding.get("zlib") else ()
+        variable.encoding = {key: variable.encoding[key] for key in kept}
+    return records.labelled(results)

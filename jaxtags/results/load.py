@@ -1,34 +1,39 @@
-"""Opening the folder of a run or a multirun, finished or not."""
+"""Opening the folder of a run, finished or not, or several as one."""
 
 import atexit
 import os
 import shutil
 import tempfile
 import warnings
-from collections.abc import Callable, Mapping
+from collections.abc import Iterable, Sequence
 from pathlib import Path
-from typing import Any
 
-import numpy as np
 import xarray as xr
 
-from jaxtags.results.batches import batches
-from jaxtags.results.checkpoints import Checkpoints
+from jaxtags.results.assembly import Assembly
 from jaxtags.results.folder import RESULTS, as_path, read_manifest
-from jaxtags.results.frame import Arrays, Frame, open_results
-from jaxtags.results.jobs import Job
-from jaxtags.results.multirun import Merger
-from jaxtags.settings.spec import Spec
-from jaxtags.settings.values import SettingError, show
+from jaxtags.results.frame import Frame, open_results
+from jaxtags.results.history import History
+from jaxtags.results.jobs import KINDS
+from jaxtags.results.join import Join
+from jaxtags.results.reading import Damaged, warn_of_damage
+from jaxtags.results.stretches import Stretch
+from jaxtags.settings.values import SettingError
 
 IN_MEMORY_BYTES = 200e6
 
+Place = str | os.PathLike[str]
 
-def load(path: str | os.PathLike[str]) -> xr.Dataset:
-    """The results in a run's or a multirun's folder, or in a `results.nc`.
 
-    What is not finished is NaN, or -1 in lattices; a warning and `attrs["missing"]` say what.
+def load(path: Place | Sequence[Place]) -> xr.Dataset:
+    """The results in a run's folder or in a `results.nc`; or, from a list of folders, their merge.
+
+    What is not finished is NaN, or -1 in states; a warning and `attrs["missing"]` say what.
+    In a merge, settings that differ become axes, and a replicate that is there twice counts once.
     """
+    if isinstance(path, list | tuple):
+        join = Join(path, "path")
+        return _gather(Frame(join.layout, join.device, join.graph), join.stretches())
     results = load_quietly(as_path("path", path))
     if "missing" in results.attrs:
         lines = results.attrs["missing"].splitlines()
@@ -43,10 +48,8 @@ def finished_results(folder: Path) -> xr.Dataset | None:
         return None
     try:
         results = open_results(folder / RESULTS)
-    except SettingError:
-        raise
-    except (OSError, ValueError, KeyError, RuntimeError):
-        warnings.warn(f"{folder / RESULTS} is damaged, and counts as missing.", stacklevel=1)
+    except Damaged:
+        warn_of_damage(folder / RESULTS)
         return None
     if "missing" in results.attrs:
         results.close()
@@ -54,72 +57,54 @@ def finished_results(folder: Path) -> xr.Dataset | None:
     return results
 
 
+def results_of(history: History) -> xr.Dataset | None:
+    """The finished results of the folder's present manifest."""
+    return None if history.awaits_results() else finished_results(history.out)
+
+
+def frame_of(history: History) -> Frame:
+    started = history.started() or history.jobs[:1]
+    return Frame(history.layout, history.device(), history.inputs.stored_graph, started)
+
+
 def load_quietly(path: Path) -> xr.Dataset:
     manifest = read_manifest(path)
-    if manifest is None or manifest["command"] not in ("run", "multirun"):
+    if manifest is None or manifest["command"] not in KINDS:
         file = path if path.is_file() else path / RESULTS
-        if not file.exists():
-            raise SettingError(f"{path} holds no results. Give the folder that a run printed.")
-        try:
+        if file.exists():
             return open_results(file)
-        except OSError:
-            raise SettingError(f"{file} is not a netCDF-4 file. Give a run's folder.") from None
-    if (results := finished_results(path)) is not None:
+        if manifest and manifest["command"] in ("search", "fixation"):
+            raise SettingError(f"{path} is unfinished. The same command with out={path} resumes.")
+        raise SettingError(f"{path} holds no results. Give the folder that a run printed.")
+    history = History(path, manifest)
+    if (results := results_of(history)) is not None:
         return results
-    if manifest["command"] == "run":
-        return _from_checkpoints(path, manifest)
-    merger = merger_of(path, manifest)
-    return _gather(merger.frame, lambda arrays: merger.fill(arrays, path, load_quietly))
+    try:
+        results = _gather(frame_of(history), history.stretches())
+    except SettingError:
+        if (results := _if_ended(path)) is None:
+            raise
+    return (_if_ended(path) or results) if "missing" in results.attrs else results
 
 
-def merger_of(out: Path, manifest: Mapping[str, Any]) -> Merger:
-    jobs = Job.all_of(manifest)
-    notes = [read_manifest(job.folder(out)) for job in jobs]
-    started = [job for job, found in zip(jobs, notes, strict=True) if found]
-    devices = dict.fromkeys(found["device"] for found in notes if found)
-    missing = [str(job) for job in jobs if not (job.folder(out) / RESULTS).exists()]
-    return Merger.of(manifest, "; ".join(devices) or "none", started, missing)
+def _if_ended(path: Path) -> xr.Dataset | None:
+    """A run may end, and clear its checkpoints, while they are read."""
+    manifest = read_manifest(path)
+    return None if manifest is None else results_of(History(path, manifest))
 
 
-def _from_checkpoints(folder: Path, manifest: Mapping[str, Any]) -> xr.Dataset:
-    spec = Spec.from_record(manifest)
-    frame, store = Frame.of(spec, manifest["device"]), Checkpoints(folder, spec)
-    unfinished = np.zeros(spec.size, int)
-
-    def fill(arrays: Arrays) -> None:
-        for batch in batches(spec, manifest["widths"]):
-            reached = -1
-            for piece in store.pieces(batch):
-                frame.put(arrays, batch, piece)
-                reached = piece.stop
-            if reached < spec.fixed["generations"]:
-                np.add.at(unfinished, batch.points, 1)
-
-    results = _gather(frame, fill)
-    missing = [
-        " ".join(
-            [f"{count} of {frame.replicates} replicates"]
-            + [
-                f"{name}={show(axis[i])}"
-                for (name, axis), i in zip(spec.axes.items(), index, strict=True)
-            ]
-        )
-        for index, count in zip(np.ndindex(spec.shape), unfinished, strict=True)
-        if count
-    ]
-    if missing and (finished := finished_results(folder)) is not None:
-        return finished  # the run ended, and cleared its checkpoints, while they were read
-    return results.assign_attrs(missing="\n".join(missing)) if missing else results
-
-
-def _gather(frame: Frame, fill: Callable[[Arrays], None]) -> xr.Dataset:
+def _gather(frame: Frame, stretches: Iterable[Stretch]) -> xr.Dataset:
     """Never writes into the run's folder, where the run may still be at work."""
     if frame.nbytes <= IN_MEMORY_BYTES:
         arrays = frame.in_memory()
-        fill(arrays)
-        return frame.dataset(arrays)
-    scratch = Path(tempfile.mkdtemp(prefix="jaxtags-"))
-    atexit.register(shutil.rmtree, scratch, ignore_errors=True)
-    with frame.on_disk(scratch / RESULTS, together=1) as stored:
-        fill(stored)
-    return open_results(scratch / RESULTS)
+        missing = Assembly(frame, arrays).add(stretches).missing()
+        results = frame.dataset(arrays)
+    else:
+        scratch = Path(tempfile.mkdtemp(prefix="jaxtags-"))
+        atexit.register(shutil.rmtree, scratch, ignore_errors=True)
+        with frame.on_disk(scratch / RESULTS, together=1) as stored:
+            missing = Assembly(frame, stored).add(stretches).missing()
+        results = open_results(scratch / RESULTS)
+    if missing:
+        results.attrs["missing"] = "\n".join(missing)
+    return results

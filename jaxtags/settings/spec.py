@@ -4,15 +4,19 @@ import hashlib
 import itertools
 import json
 import math
-from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
 from jaxtags.settings import model, run
 from jaxtags.settings.combinations import check_all_used
+from jaxtags.settings.inputs.graph import Graph
+from jaxtags.settings.inputs.stored import Stored
 from jaxtags.settings.point import DEFAULTS, SETTINGS, Point
+from jaxtags.settings.record import plain, unnamed
+from jaxtags.settings.rounding import has_float32_noise
 from jaxtags.settings.values import SettingError, check_names, is_list, refusal, show, tidy
 
 READERS = model.READERS | run.READERS
@@ -33,46 +37,85 @@ def read_axis(name: str, values: Any) -> list[Any]:
     if not is_list(values) or not len(values):
         raise refusal(name, values, "an axis is a list with at least one value.")
     axis = [read(name, value) for value in values]
-    if len(set(axis)) < len(axis):
-        twice = next(value for value in axis if axis.count(value) > 1)
-        raise refusal(name, axis, f"{show(twice)} is there twice. Give each value once.")
+    for items in (axis, list(map(model.label, axis))):
+        if len(set(items)) < len(items):
+            twice = next(value for value in items if items.count(value) > 1)
+            raise refusal(name, axis, f"{show(twice)} is there twice. Give each value once.")
     return axis
 
 
-def plain(value: Any) -> Any:
-    """A setting as strict JSON, which has no infinity."""
-    if isinstance(value, Mapping):
-        return {key: plain(item) for key, item in value.items()}
-    if isinstance(value, list | tuple):
-        return [plain(item) for item in value]
-    return "inf" if value == math.inf else value
+@dataclass(frozen=True)
+class Table:
+    """The user's table of points. Each row has a value for each column."""
+
+    name: str
+    rows: Sequence[dict[str, Any]]
+
+    def __str__(self) -> str:
+        return self.name
+
+
+def read_table(value: Any, reader: Callable[[str, Any], Any] = read) -> Table:
+    from jaxtags.settings.inputs import files, points
+
+    if isinstance(value, Table):
+        return value
+    name = str(value) if files.is_path(value) else "table"
+    found = points.read_points("points", value, dict.fromkeys(AXES, reader))
+    rows = [{column: row[column] for column in AXES if column in row} for row in found]
+    first: dict[tuple[Any, ...], int] = {}
+    for i, row in enumerate(rows):
+        if (twin := first.setdefault(tuple(row.values()), i)) != i:
+            values = " ".join(f"{column}={show(cell)}" for column, cell in row.items())
+            problem = (
+                f"points {twin} and {i}, counted from 0, are both {values}, and would give the "
+                "same numbers. Drop one, or tell them apart by a column seed."
+            )
+            raise refusal("points", name, problem)
+    return Table(name, rows)
 
 
 @dataclass(frozen=True)
 class Spec:
     """Every combination of `grid`, over the `fixed` settings.
 
-    With `rows`, the points are those changes to `fixed`, along one axis called `point`.
+    `rows` are changes to `fixed`, along a first axis called `point`. `table` names them if they
+    are the user's. `rounded` has the axes that came as float32, whose coordinates are rounded.
+    `graph_of` gives the graph that a run keeps for a point, in place of one generated anew.
     """
 
     fixed: dict[str, Any]
     grid: dict[str, list[Any]]
     rows: Sequence[dict[str, Any]] = ()
+    table: str | None = field(default=None, compare=False)
+    rounded: tuple[str, ...] = field(default=(), compare=False)
+    graph_of: Callable[[Point], Graph | None] | None = field(default=None, compare=False)
 
     @classmethod
-    def checked(cls, fixed: Mapping[str, Any], grid: Mapping[str, Any]) -> "Spec":
+    def checked(
+        cls, fixed: Mapping[str, Any], grid: Mapping[str, Any], points: Any = None
+    ) -> "Spec":
         """Reads each value by itself; `check_points` checks them together."""
         check_names({**fixed, **grid}, READERS)
         axes = {name: read_axis(name, values) for name, values in grid.items()}
         rest = {name: value for name, value in (DEFAULTS | dict(fixed)).items() if name not in axes}
-        spec = cls({name: read(name, value) for name, value in rest.items()}, axes)
+        rounded = tuple(name for name in axes if has_float32_noise(grid[name], axes[name]))
+        spec = cls({name: read(name, value) for name, value in rest.items()}, axes, rounded=rounded)
+        spec = spec if points is None else spec._along(read_table(points))
         if spec.size > MAX_POINTS:
-            sizes = " × ".join(f"{len(axis)} of {name}" for name, axis in axes.items())
+            sizes = " × ".join(f"{len(axis)} of {name}" for name, axis in spec.axes.items())
             raise SettingError(f"the grid has {sizes}: use at most {MAX_POINTS:,} points.")
         return spec
 
+    def _along(self, table: Table) -> "Spec":
+        for name in table.rows[0].keys() & self.grid.keys():
+            problem = f"{name} is also a column of points={table}. Drop one of them."
+            raise refusal(name, self.grid[name], problem)
+        fixed = self.fixed | {name: DEFAULTS[name] for name in table.rows[0]}
+        return replace(self, fixed=fixed, rows=table.rows, table=table.name)
+
     @classmethod
-    def from_settings(cls, settings: Mapping[str, Any]) -> "Spec":
+    def from_settings(cls, settings: Mapping[str, Any], points: Any = None) -> "Spec":
         """From flat settings, where a list is an axis."""
         grid = {
             name: settings[name]
@@ -82,18 +125,19 @@ class Spec:
         if "initial" in grid:
             problem = "give a name or {name:weight,...}; to sweep it, use -m initial=a,b."
             raise refusal("initial", grid["initial"], problem)
-        return cls.checked({k: v for k, v in settings.items() if k not in grid}, grid)
+        return cls.checked({k: v for k, v in settings.items() if k not in grid}, grid, points)
 
     @classmethod
     def from_record(cls, record: Mapping[str, Any]) -> "Spec":
-        """A setting that the record lacks has its default."""
+        """A setting that the record lacks has its default. Its inputs must have been restored."""
         settings, axes = DEFAULTS | record["settings"], record["axes"]
         spec = cls.checked(
             {name: settings[name] for name in DEFAULTS if name not in (*axes, "kernel")},
             {name: settings[name] for name in axes},
         )
         rows = [{name: read(name, v) for name, v in row.items()} for row in record.get("rows", ())]
-        return cls(spec.fixed | {"kernel": settings["kernel"]}, spec.grid, rows)
+        fixed = spec.fixed | {"kernel": settings["kernel"]}
+        return cls(fixed, spec.grid, rows, record.get("table"), tuple(record.get("rounded", ())))
 
     def record(self) -> dict[str, Any]:
         """As JSON, for `from_record`. A setting that came later is left out at its default."""
@@ -101,45 +145,61 @@ class Spec:
         later = (name for name in sorted(merged) if name not in RELEASED)
         names = (*RELEASED, *(name for name in later if merged[name] != DEFAULTS[name]))
         record = {"settings": {name: merged[name] for name in names}, "axes": list(self.grid)}
-        return plain(record | ({"rows": self.rows} if self.rows else {}))
+        extras = {"rows": self.rows, "table": self.table, "rounded": self.rounded}
+        return plain(record | {name: value for name, value in extras.items() if value})
 
     def fingerprint(self) -> str:
-        return hashlib.sha256(json.dumps(self.record()).encode()).hexdigest()[:16]
+        record = unnamed(replace(self, rounded=()).record())
+        return hashlib.sha256(json.dumps(record).encode()).hexdigest()[:16]
 
     @property
     def axes(self) -> dict[str, list[Any]]:
-        return {"point": list(range(len(self.rows)))} if self.rows else self.grid
+        return ({"point": list(range(len(self.rows)))} if self.rows else {}) | self.grid
+
+    @property
+    def columns(self) -> tuple[str, ...]:
+        return tuple(self.rows[0]) if self.table else ()
 
     @property
     def shape(self) -> tuple[int, ...]:
-        return tuple(map(len, self.axes.values()))
+        return (*([len(self.rows)] if self.rows else []), *map(len, self.grid.values()))
 
     @property
     def size(self) -> int:
         return math.prod(self.shape)
 
     def points(self) -> Iterator[Point]:
-        """In row-major order."""
-        if self.rows:
-            return (Point(self.fixed | row) for row in self.rows)
-        places = itertools.product(*self.grid.values())
-        return (Point(self.fixed | dict(zip(self.grid, place, strict=True))) for place in places)
+        """In row-major order. They are for their settings: `point` gives one to simulate."""
+        for row, *place in itertools.product(self.rows or [{}], *self.grid.values()):
+            yield Point(self.fixed | row | dict(zip(self.grid, place, strict=True)))
 
     def point(self, number: int) -> Point:
-        if self.rows:
-            return Point(self.fixed | self.rows[number])
-        index = np.unravel_index(number, self.shape)
-        axes = zip(self.grid.items(), index, strict=True)
-        return Point(self.fixed | {name: axis[i] for (name, axis), i in axes})
+        index = list(np.unravel_index(number, self.shape))
+        values = self.fixed | (self.rows[index.pop(0)] if self.rows else {})
+        values |= {name: axis[i] for (name, axis), i in zip(self.grid.items(), index, strict=True)}
+        if self.graph_of and isinstance(values["network"], str):
+            return Point(values, self.graph_of(Point(values)))
+        return Point(values)
 
     def values_of(self, name: str) -> list[Any]:
-        if self.rows:
-            return list(dict.fromkeys(point[name] for point in self.points()))
-        return self.grid[name] if name in self.grid else [self.fixed[name]]
+        if name in self.grid:
+            return self.grid[name]
+        return list(dict.fromkeys(row.get(name, self.fixed[name]) for row in self.rows or [{}]))
+
+    def inputs(self) -> list[Stored]:
+        """The user's graphs and start."""
+        values = (value for name in ("network", "state") for value in self.values_of(name))
+        return [value for value in values if isinstance(value, Stored)]
 
     def check_points(self) -> None:
-        for point in self.points():
-            point.check()
+        for number, point in enumerate(self.points()):
+            try:
+                point.check()
+            except SettingError as error:
+                if not self.table:
+                    raise
+                row = number * len(self.rows) // self.size
+                raise refusal("points", self.table, f"at point {row}, {error}") from None
 
     def check(self) -> "Spec":
         self.check_points()

@@ -1,0 +1,127 @@
+"""A digest of a value, or of a function with all the user's code and data that it reaches."""
+
+import enum
+import functools
+import hashlib
+import pickle
+import sys
+import types
+import uuid
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import jax
+import numpy as np
+
+# Their functions go by name, so that a new release of one changes no digest.
+LIBRARIES = {"jaxtags", "jax", "jaxlib", "equinox", "numpy", "scipy", *sys.stdlib_module_names}
+PLAIN = (type(None), bool, int, float, complex, str, bytes, range, slice, enum.Enum, np.dtype)
+MAX_DEPTH = 60
+
+
+def describe(value: Any) -> str:
+    return _Reader().digest(value)
+
+
+def _is_library(module: Any) -> bool:
+    return str(module).partition(".")[0] in LIBRARIES
+
+
+def _names_in(code: types.CodeType) -> set[str]:
+    inner = (each for each in code.co_consts if isinstance(each, types.CodeType))
+    return set(code.co_names).union(*map(_names_in, inner))
+
+
+class _Reader:
+    def __init__(self) -> None:
+        self.open: list[int] = []
+        self.done: dict[int, tuple[Any, str]] = {}
+        self.names: set[str] = set()  # those that the function being read may look up
+
+    def digest(self, value: Any) -> str:
+        if isinstance(value, PLAIN):
+            return repr(value)
+        if id(value) in self.open:
+            return "circle"
+        if len(self.open) > MAX_DEPTH:
+            return uuid.uuid4().hex  # what cannot be read matches nothing
+        if id(value) not in self.done or isinstance(value, types.ModuleType):
+            self.open.append(id(value))
+            found = hashlib.sha256()
+            for part in self._parts(value):
+                found.update(part if isinstance(part, bytes) else self.digest(part).encode() + b"|")
+            self.open.pop()
+            self.done[id(value)] = value, found.hexdigest()
+        return self.done[id(value)][1]
+
+    def _parts(self, value: Any) -> Iterator[Any]:
+        if isinstance(value, jax.Array) and jax.dtypes.issubdtype(value.dtype, jax.dtypes.prng_key):
+            value = jax.random.key_data(value)
+        if isinstance(value, np.ndarray | np.generic | jax.Array) or hasattr(value, "__array__"):
+            array = np.asarray(value)
+            yield from (array.dtype.name, array.shape)
+            little = (
+                array.astype(array.dtype.newbyteorder("<"))
+                if array.dtype.byteorder == ">"
+                else array
+            )
+            yield array.tolist() if array.dtype.hasobject else little.tobytes()
+        elif isinstance(value, list | tuple):
+            yield from value
+        elif isinstance(value, set | frozenset):
+            yield sorted(map(self.digest, value))
+        elif isinstance(value, Mapping):
+            yield from value.items()
+        elif isinstance(value, types.CodeType):
+            yield from (value.co_code, value.co_consts, value.co_names)
+        elif isinstance(value, types.ModuleType):
+            own = {} if _is_library(value.__name__) else vars(value)
+            yield {name: own[name] for name in sorted(self.names & own.keys())} or value.__name__
+        elif isinstance(value, types.FunctionType):
+            yield from self._function(value)
+        elif isinstance(value, types.MethodType):
+            yield from (value.__func__, value.__self__)
+        elif isinstance(value, functools.partial):
+            yield from (value.func, value.args, value.keywords)
+        elif isinstance(value, property):
+            yield value.fget
+        elif isinstance(value, type):
+            yield value.__qualname__
+            for own in (vars(kind) for kind in value.__mro__ if not _is_library(kind.__module__)):
+                yield {k: v for k, v in own.items() if k[:2] != "__" or k == "__call__"}
+        elif hasattr(value, "__wrapped__"):
+            yield value.__wrapped__
+        elif (
+            callable(value)
+            and _is_library(getattr(value, "__module__", ""))
+            and hasattr(value, "__name__")
+        ):
+            yield value.__name__
+        elif hasattr(value, "__dict__"):
+            yield from (type(value), vars(value))
+        else:
+            try:
+                yield pickle.dumps(value, protocol=4)
+            except Exception:  # pickling can raise nearly anything
+                yield uuid.uuid4().hex
+
+    def _function(self, function: types.FunctionType) -> Iterator[Any]:
+        cells = [cell.cell_contents for cell in function.__closure__ or () if _is_set(cell)]
+        if _is_library(function.__globals__.get("__name__")):
+            # What it closes over may be the user's, as is the rule of `step_with`.
+            yield from (function.__name__, *cells)
+            return
+        outer, self.names = self.names, _names_in(function.__code__)
+        used = sorted(self.names & function.__globals__.keys())
+        yield from (function.__code__, function.__defaults__, function.__kwdefaults__, cells)
+        yield from (function.__globals__[name] for name in used)
+        yield vars(function)
+        self.names = outer
+
+
+def _is_set(cell: types.CellType) -> bool:
+    try:
+        cell.cell_contents  # noqa: B018
+    except ValueError:
+        return False
+    return True

@@ -1,0 +1,78 @@
+"""Settings as they are stored: strict JSON, which outlives the settings that came after it."""
+
+import math
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+from jaxtags.settings.inputs.stored import Stored
+from jaxtags.settings.point import DEFAULTS, SETTINGS
+
+FORMAT_VERSION = 2
+# What a reader of version 1 knows, besides the settings that were declared with `since=1`.
+FIRST_COMMANDS = ("run", "multirun", "reproduce", "fit", "search")
+FIRST_CHOICES = {
+    "neighborhood": ("moore", "von_neumann"),
+    "update": ("softmax", "fermi"),
+    "measures": ("cooperation", "payoff", "same_tag", "tag_diversity"),
+}
+
+
+def plain(value: Any) -> Any:
+    """As strict JSON, which has no infinity. A user's graph or start is its name and digest."""
+    if isinstance(value, Stored):
+        return {"name": value.name, "digest": value.digest}
+    if isinstance(value, Mapping):
+        return {key: plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [plain(item) for item in value]
+    return "inf" if value == math.inf else value
+
+
+def is_input(value: Any) -> bool:
+    return isinstance(value, Mapping) and value.keys() == {"name", "digest"}
+
+
+def inputs_in(record: Any) -> Iterator[Mapping[str, str]]:
+    if is_input(record):
+        yield record
+    elif isinstance(record, Mapping | list):
+        for item in record.values() if isinstance(record, Mapping) else record:
+            yield from inputs_in(item)
+
+
+def unnamed(record: Any) -> Any:
+    """Without the names of files, so that a file may be moved or copied."""
+    if is_input(record):
+        return record["digest"]
+    if isinstance(record, Mapping):
+        return {key: unnamed(item) for key, item in record.items() if key != "table"}
+    return [unnamed(item) for item in record] if isinstance(record, list) else record
+
+
+def with_defaults(settings: Mapping[str, Any]) -> dict[str, Any]:
+    return plain(DEFAULTS) | dict(settings)
+
+
+def version_of(record: Mapping[str, Any]) -> int:
+    """The lowest format version whose readers understand a manifest or a part of one."""
+    if record.get("command", "run") not in FIRST_COMMANDS or {"table", "earlier"} & record.keys():
+        return 2
+    if "strategies" in (*record.get("axes", ()), *record.get("swept", ())) and any(
+        part["settings"].get("snapshot_every") for part in record.get("jobs", [record])
+    ):
+        return 2  # the snapshots have another name
+    versions = [
+        _version_needed(name, value)
+        for settings in (record.get("settings", {}), *record.get("rows", ()))
+        for name, value in settings.items()
+        if name in SETTINGS and value != plain(DEFAULTS[name])
+    ]
+    return max([1, *versions, *map(version_of, record.get("jobs", ()))])
+
+
+def _version_needed(name: str, value: Any) -> int:
+    if name not in FIRST_CHOICES:
+        return SETTINGS[name].since
+    if isinstance(value, list | tuple):
+        return max([1, *(_version_needed(name, item) for item in value)])
+    return 1 if value in FIRST_CHOICES[name] else 2

@@ -117,6 +117,15 @@ def test_a_damaged_or_unwritable_cache_costs_only_time(home):
     assert (done.stdout, done.stderr) == ("[0, 1, 0, 1, 0]\n", "")
 
 
+def test_garbage_is_collected_after_the_start(home):
+    program = (
+        "import gc, threading; from jaxtags.cli import process\n"
+        "process.START_SECONDS = 0.01; process.prepare_process()\n"
+        "[thread.join() for thread in threading.enumerate()[1:]]; assert gc.isenabled()"
+    )
+    subprocess.run([sys.executable, "-c", program], env=os.environ, check=True)
+
+
 @pytest.mark.slow
 def test_the_library_keeps_no_cache_and_changes_no_setting(home):
     program = (

@@ -1,5 +1,8 @@
 """What the command line sets for its whole process, and a library must leave alone."""
 
+import atexit
+import functools
+import gc
 import os
 import signal
 import sys
@@ -8,6 +11,8 @@ import warnings
 from typing import Any
 
 from jaxtags.cli.cache import use_cache
+
+START_SECONDS = 4.0
 
 
 class Terminated(KeyboardInterrupt):
@@ -19,6 +24,7 @@ def prepare_process() -> None:
     # By default each process takes 75% of a GPU's memory, so two could not share one.
     os.environ.setdefault("XLA_PYTHON_CLIENT_PREALLOCATE", "false")
     use_cache()
+    _spare_collections()
     warnings.formatwarning = lambda message, *_, **__: f"warning: {message}\n"
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
@@ -28,6 +34,17 @@ def prepare_process() -> None:
     if in_main_thread and signal.getsignal(signal.SIGTERM) == signal.SIG_DFL:
         signal.signal(signal.SIGTERM, _terminate)
         sys.unraisablehook = _raise_again
+
+
+@functools.cache
+def _spare_collections() -> None:
+    """Searching freshly imported modules for garbage is a fifth of a short command's time."""
+    if gc.isenabled():
+        gc.disable()
+        timer = threading.Timer(START_SECONDS, gc.enable)
+        timer.daemon = True
+        timer.start()
+    atexit.register(gc.freeze)  # the last search, at exit, finds nothing that matters
 
 
 def _terminate(*_: Any) -> None:

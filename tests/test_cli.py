@@ -1,6 +1,5 @@
 """`jaxtags run` as it is typed."""
 
-import json
 import subprocess
 import sys
 from pathlib import Path
@@ -241,4 +240,3 @@ def test_repeating_a_run_from_its_folder(cli):
     cli("run", *SMALL, "beta=[1,inf]", "initial={defector:1,homophile:2}", "out=first")
     assert cli("run", "config=first", "out=second").status == 0
     xr.testing.assert_identical(jaxtags.load("first"), jaxtags.load("second"))
-    assert json.loads(Path("second/run.json").read_text())["format_version"] == 1

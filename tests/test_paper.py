@@ -3,6 +3,7 @@
 from dataclasses import replace
 from html.parser import HTMLParser
 from pathlib import Path
+from unittest import mock
 
 import pandas as pd
 import pytest
@@ -10,6 +11,7 @@ import xarray as xr
 
 from jaxtags.cli import reproduce as command
 from jaxtags.driver.execute import Execution
+from jaxtags.model.params import params_of
 from jaxtags.paper import catalog, criteria
 from jaxtags.paper.claims import judge
 from jaxtags.paper.evidence import gather
@@ -43,11 +45,9 @@ def verdicts(mistake):
     # A lattice of defectors can wait a thousand generations for its first cluster of helpers.
     specs["app1"].fixed["generations"] = 4000
     evidence = gather(specs, run)
-    for name in ("fig5", "later"):  # the analysis reads its parameters from the dataset
-        point = evidence.datasets[name]
-        changes = mistake(specs[name].point(0))
-        evidence.datasets[name] = point.assign_coords(changes)
-    return judge(evidence).set_index("claim")["verdict"]
+    # The analysis of states takes its parameters from their datasets.
+    with mock.patch("jaxtags.paper.evidence.params_of", lambda p: params_of(p | mistake(p))):
+        return judge(evidence).set_index("claim")["verdict"]
 
 
 def no_mistake(point):

@@ -148,6 +148,8 @@ def test_an_earlier_run_gives_way_but_a_users_file_does_not(cli):
     small = [f"{name}={value}" for name, value in SMALL.items()]
     assert cli("run", *small, "out=first").status == 0
     assert spec_of(settings_of("config=first network=ring")).check().fixed["n"] == 50
+    Path("sizes.csv").write_text("n\n8\n9")
+    assert cli("run", "config=first", "points=sizes.csv", "--cfg", "job").status == 0
     Path("my.yaml").write_text("n: 10")
     assert "n=10: this has no effect" in cli("run", "config=my.yaml", "network=ring").err
 

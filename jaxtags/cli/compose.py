@@ -49,9 +49,12 @@ def compose(
 
 
 def given(arguments: Arguments, values: Settings | None = None) -> dict[str, Any]:
-    """The user's own settings: those on the command line, over those in `config`."""
+    """The user's own settings: those on the command line, over those in `config`.
+
+    For `run`, an earlier run's are left out like a preset's, since a new start or table decides.
+    """
     earlier, own = _layers(arguments, values)
-    return earlier | own
+    return own if arguments.command == "run" else earlier | own
 
 
 def output_folder(settings: Settings) -> Path | None:
@@ -124,16 +127,3 @@ def _interpolated(settings: dict[str, Any]) -> dict[str, Any]:
 
         settings[name] = interpolated(name, settings)
     return settings
-
-
-# For multirun.py, until it launches through launch.py.
-def call_hydra(arguments: Arguments, task: Any, argv: list[str]) -> None:
-    from jaxtags.cli import hydra_config
-
-    hydra_config.call_hydra(arguments, task, argv, [])
-
-
-def quoted(text: str) -> str:
-    from jaxtags.cli import hydra_config
-
-    return hydra_config.quoted(text)

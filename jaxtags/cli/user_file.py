@@ -6,6 +6,7 @@ from typing import Any
 import yaml
 
 from jaxtags.results.folder import MANIFEST, as_path, read_manifest
+from jaxtags.results.inputs import Inputs, table_of
 from jaxtags.settings.values import refusal
 
 
@@ -28,9 +29,11 @@ def earlier_run(config: Any) -> dict[str, Any] | None:
 
 
 def read_config(config: Any) -> dict[str, Any]:
-    if manifest := earlier_run(config):
-        return manifest["settings"]
     path = as_path("config", config)
+    if manifest := earlier_run(config):
+        inputs = Inputs(path.parent if path.name == MANIFEST else path)
+        table = table_of(manifest, inputs)
+        return inputs.restored(manifest["settings"]) | ({"points": table} if table else {})
     if path.is_dir():
         raise refusal("config", path, f"this folder has no {MANIFEST}. Give a run's, or a file.")
     try:

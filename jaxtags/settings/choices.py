@@ -2,14 +2,14 @@
 
 import contextlib
 import warnings
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from typing import Any
 
 from jaxtags.settings import model
 from jaxtags.settings.combinations import CONDITIONAL, is_used
 from jaxtags.settings.inputs.families import FAMILIES
 from jaxtags.settings.inputs.points import read_points
-from jaxtags.settings.spec import AXES, read
+from jaxtags.settings.spec import AXES, Table, read
 from jaxtags.settings.values import SettingError, choice, is_list, is_unset, refusal, show
 
 
@@ -35,10 +35,14 @@ class Choices:
         self, settings: Mapping[str, Any], swept: Mapping[str, list[Any]] | None = None
     ) -> None:
         self._options = {name: [value] for name, value in settings.items()} | dict(swept or {})
-        self._rows = [row for table in self._options.get("points", ()) for row in _rows(table)]
+        tables = [_rows(table) for table in self._options.get("points", ())]
+        self._is_known = None not in tables
+        self._rows = [row for rows in tables for row in rows or ()]
         self.columns = {name for row in self._rows for name in row}
 
     def use(self, name: str) -> bool:
+        if not self._is_known:
+            return True
         starts = self._options.get("state", [None])
         return any(self._use(name, {"state": None if is_unset(s) else s}) for s in starts)
 
@@ -54,27 +58,27 @@ class Choices:
         if name in self.columns:
             return dict.fromkeys(row.get(name, model.DEFAULTS[name]) for row in self._rows)
         options = self._options.get(name, [model.DEFAULTS[name]])
-        reader = _kind_of_network if name == "network" else read
-        return (reader(name, v) for o in options for v in (o if is_axis(name, o) else [o]))
+        return (_switch(name, v) for o in options for v in (o if is_axis(name, o) else [o]))
 
 
-def _kind_of_network(_name: str, value: Any) -> str | None:
-    """No file is opened: a stored run has a copy of one that is gone."""
-    if is_unset(value):
-        return None
+def _switch(name: str, value: Any) -> Any:
+    """No graph's file is opened: a stored run has a copy of one that is gone."""
+    if name != "network" or is_unset(value):
+        return read(name, value)
     with contextlib.suppress(SettingError):
         if isinstance(value, str):
-            return choice("network", value, FAMILIES)
+            return choice(name, value, FAMILIES)
     return "a given graph"
 
 
-def _rows(table: Any) -> list[Mapping[str, Any]]:
-    if isinstance(table, list | tuple):  # those of an earlier run
-        return [row for row in table if isinstance(row, Mapping)]
+def _rows(table: Any) -> Sequence[Mapping[str, Any]] | None:
+    """None if it cannot be read. Whoever runs it refuses it then, or has a copy."""
+    if is_unset(table) or isinstance(table, Table):
+        return getattr(table, "rows", ())
     try:
-        return [] if is_unset(table) else [*read_points("points", table, dict.fromkeys(AXES, read))]
-    except SettingError:  # whoever runs the table refuses it, or has a copy
-        return []
+        return read_points("points", table, dict.fromkeys(AXES, _switch))
+    except SettingError:
+        return None
 
 
 def set_aside(inherited: Mapping[str, Any], own: Collection[str], choices: Choices) -> list[str]:

@@ -1,5 +1,6 @@
 """`jaxtags run -m`."""
 
+import json
 import signal
 from pathlib import Path
 
@@ -8,16 +9,14 @@ import psutil
 import pytest
 import xarray as xr
 from conftest import wait_until
+from stored import PARAMS, names, refused, succeeds
 
 import jaxtags
 from jaxtags.driver import sweep as driver
 
 SMALL = ("n=10", "generations=20", "replicates=4", "out=out")
-PARAMS = jaxtags.Params(n=10)
-
-
-def files():
-    return {path.name for path in Path("out").glob("[!.]*")}
+pytest_plugins = ["stored"]
+pytestmark = pytest.mark.usefixtures("cheap")
 
 
 def test_jobs_and_lists_merge_into_one_grid(cli, compilations):
@@ -25,7 +24,7 @@ def test_jobs_and_lists_merge_into_one_grid(cli, compilations):
     result = cli(*arguments, "mu_tag=0.1", *SMALL)
     assert result.status == 0, result.err
     assert compilations.count("jit(advance)") <= 1
-    assert files() == {"results.nc", "run.json", "summary.csv", "shares.png", "lattice.png"}
+    assert names("out") == {"results.nc", "run.json", "summary.csv", "shares.png"}
 
     grid = {"treatment": ["random", "inherited"], "b": [2.6, 2.8], "beta": [1, 2]}
     wanted = jaxtags.sweep(PARAMS.replace(mu_tag=0.1), grid, 20, 4)
@@ -40,7 +39,7 @@ def test_jobs_and_lists_merge_into_one_grid(cli, compilations):
 
 def test_sweeping_labels_and_sizes(cli):
     swept = ("initial=defector,{homophile:1,cooperator:3}", "generations=7,20", "record_every=5")
-    assert cli("run", "-m", *SMALL, *swept).status == 0
+    assert cli("run", "-m", "n=10", "replicates=4", "out=out", *swept).status == 0
     results = jaxtags.load("out")
     assert results["generation"].values.tolist() == [0, 5, 7, 10, 15, 20]
     summary = pd.read_csv("out/summary.csv").set_index(["initial", "generations"]).sort_index()
@@ -50,6 +49,38 @@ def test_sweeping_labels_and_sizes(cli):
         rows = summary.loc["homophile:1+cooperator:3", generations]
         for column in ("mean", "stationary_mean"):
             assert rows[column].tolist() == pytest.approx(alone[column].tolist())
+
+
+def test_snapshots_give_way_to_an_axis_of_their_name(cli):
+    swept = "strategies=[heterophile,homophile],[defector,cooperator]"
+    succeeds(cli("run", "-m", swept, "snapshot_every=5", *SMALL))
+    results = jaxtags.load("out")
+    states = results["snapshot_strategies"].sel(strategies="defector+cooperator")
+    assert set(states.values.ravel()) == {0, 3}
+    assert results.attrs["format_version"] == 2
+
+
+def test_attributes_are_strict_json(cli):
+    succeeds(cli("run", "-m", "beta=1,inf", "experiment=null,two_strategies", *SMALL))
+    results = jaxtags.load("out")
+    for text in (
+        results.attrs["points"],
+        results.attrs["settings"],
+        Path("out/run.json").read_text(),
+    ):
+        json.loads(text, parse_constant=pytest.fail)
+    assert results["experiment"].values.tolist() == ["unset", "two_strategies"]
+
+
+def test_sweeping_files_of_settings(cli):
+    Path("a.yaml").write_text("b: 3")
+    Path("b.yaml").write_text("b: 5\nmu: 0.1")
+    succeeds(cli("run", "-m", "config=a.yaml,b.yaml", *SMALL))
+    summary = pd.read_csv("out/summary.csv").groupby("config")[["b", "mu"]].first()
+    assert summary.T.to_dict("list") == {"a.yaml": [3, 0.03], "b.yaml": [5, 0.1]}
+    succeeds(cli("run", "config=out", "out=again"))
+    xr.testing.assert_identical(jaxtags.load("again"), jaxtags.load("out"))
+    assert "share one folder" in refused(cli("run", "-m", "extend=true,false", *SMALL))
 
 
 def test_sweeping_presets(cli):

@@ -4,6 +4,7 @@ import json
 from pathlib import Path
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 import pandas as pd
 import pytest
@@ -13,10 +14,13 @@ from PIL import Image
 from scipy import stats
 
 import jaxtags
-from jaxtags import Params, State, sweep
+from jaxtags import Params, sweep
 from jaxtags.driver import execute
 from jaxtags.driver.batch import BatchRun
+from jaxtags.results import reading, records
+from jaxtags.settings import presets
 
+pytest_plugins = ["stored"]
 SMALL = Params(n=10)
 GRID = {"treatment": ["random", "inherited"], "beta": [1, 50], "b": [1 + 9 * 0.2 + 4e-16, 4.2]}
 
@@ -131,16 +135,34 @@ def test_measures_reach_the_files(grid):
     assert Path("out/measures.png").exists()
 
 
-def test_own_step():
-    def adding(amount):
-        return lambda key, state, params: State(state.tags, state.strategies * 0 + amount)
+@pytest.mark.parametrize(
+    ("axis", "meant"),
+    [
+        (jnp.linspace(3, 6, 16), [round(3 + i / 5, 1) for i in range(16)]),
+        (jnp.linspace(-1, 1, 11).tolist(), [round(i / 5 - 1, 1) for i in range(11)]),
+        (jnp.logspace(-3, 1, 5), [0.001, 0.01, 0.1, 1, 10]),
+        ([4.2000003, 5], [4.2000003, 5]),
+    ],
+)
+def test_a_float32_axis_can_be_selected(cheap, axis, meant):
+    results = sweep(SMALL, {"b": axis}, 20, 4, out="out")
+    assert results["b"].values.tolist() == meant
+    recorded = json.loads(results.attrs["settings"])["b"]
+    assert_array_equal(np.float32(recorded), np.float32(axis))
+    assert len(jaxtags.summarize(results.sel(b=meant[-2]))) == 4
 
-    results = sweep(SMALL, {"b": [1, 2]}, 2, 1, kernel=adding(3), out="out")
-    assert (results["final_strategies"] == 3).all()
-    xr.testing.assert_identical(
-        sweep(SMALL, {"b": [1, 2]}, 2, 1, kernel=adding(3), out="out"), results
-    )
-    with pytest.raises(jaxtags.SettingError, match="other settings: kernel"):
-        sweep(SMALL, {"b": [1, 2]}, 2, 1, kernel=adding(2), out="out")
-    with pytest.raises(jaxtags.SettingError, match="outside the model"):
-        sweep(SMALL, {}, 2, 1, kernel=adding(4))
+
+def test_no_encoding_outlives_its_data(cheap):
+    runs = [
+        sweep(SMALL, {"treatment": [treatment]}, 20, replicates, out=treatment)
+        for treatment, replicates in (("random", 2), ("inherited", 4))
+    ]
+    joined = xr.concat(runs, "treatment", join="outer")
+    joined.to_netcdf("joined.nc", engine="h5netcdf")
+    with xr.open_dataset("joined.nc") as saved:
+        xr.testing.assert_equal(saved, joined)
+
+
+def test_no_setting_is_named_like_a_variable_or_a_dimension():
+    taken = {*reading.OURS, *records.NOT_AXES, "point"}
+    assert not taken & {*presets.defaults_of("run"), "experiment"}

@@ -2,7 +2,7 @@
 
 import sys
 import time
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -30,7 +30,7 @@ from jaxtags.results.matching import Progress
 from jaxtags.settings import resources
 from jaxtags.settings.combinations import check_all_used
 from jaxtags.settings.record import plain, unnamed
-from jaxtags.settings.values import SettingError, refusal
+from jaxtags.settings.values import SettingError, counted, refusal
 
 SHARED = ("out", "extend")  # all jobs have one value of these
 
@@ -47,7 +47,10 @@ def prepare(arguments: Arguments) -> Plan:
     """A value that is wrong in itself is refused here, before any job runs."""
     jobs: dict[str, Job] = {}
     configs, first = [arguments.values.get("config")], None
-    for at, values in launch.variants(arguments, _earlier(arguments)):
+    typed, earlier = arguments.values, _earlier(arguments)
+    if earlier:  # its own jobs may differ in `config`
+        typed = {name: value for name, value in typed.items() if name != "config"}
+    for at, values in launch.variants(replace(arguments, values=typed), earlier):
         settings = compose(arguments, values)
         if first is None:
             first, files = settings, Files(output_folder(settings))
@@ -61,7 +64,7 @@ def prepare(arguments: Arguments) -> Plan:
     check_all_used(point for job in jobs.values() for point in job.spec.points())
     request = request_of(list(jobs.values()), "multirun", settings, files, configs)
     remote = launch.is_remote(arguments)
-    refused = {job.number: problem for job in request.jobs if (problem := _problem(job, remote))}
+    refused = {job.number: why for job in request.jobs if (why := _problem(job, remote))}
     if len(refused) == len(jobs):
         raise SettingError(refused[0])
     good = [job for job in request.jobs if job.number not in refused]
@@ -73,7 +76,8 @@ def main(arguments: Arguments) -> int:
     began, plan = time.monotonic(), prepare(arguments)
     out, refused = plan.files.out or folder.new_folder("multirun"), plan.refused
     specs = [job.spec for job in plan.request.jobs if job.number not in refused]
-    announce(out, plan.request, plan.files, f"{len(plan.request.jobs)} jobs: {forecast(specs)}")
+    count = counted(len(plan.request.jobs), "job")
+    announce(out, plan.request, plan.files, f"{count}: {forecast(specs)}")
 
     with plan.request.claim(out) as history:
         for number, problem in refused.items():
@@ -86,8 +90,8 @@ def main(arguments: Arguments) -> int:
         if results is None:
             left = {job.number: str(job) for job in _unfinished(history, refused)}
             launch.launch(arguments, out, left, run_job)
-            left = {job.number: "" for job in _unfinished(history, refused)} | refused
-            failed = [job for job in history.jobs if job.number in left]
+            unfinished = set(_unfinished(history, refused))
+            failed = [job for job in history.jobs if job in unfinished or job.number in refused]
             if len(failed) < len(history.jobs):
                 results = merge_jobs(history, failed)
         if results is not None:

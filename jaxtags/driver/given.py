@@ -10,7 +10,7 @@ from jaxtags.results.start import read_state
 from jaxtags.settings.inputs.start import Start
 from jaxtags.settings.record import inputs_in
 from jaxtags.settings.spec import Table, read, read_table
-from jaxtags.settings.values import is_unset, refusal
+from jaxtags.settings.values import counted, is_unset, refusal
 
 
 class Files:
@@ -54,8 +54,8 @@ class Files:
                 self._read[key] = table_of(copy, self._inputs)
             else:
                 self._read[key] = table = read_table(value, self._cell)
-                count, columns = len(table.rows), ", ".join(table.rows[0])
-                self.notes[f"{value}: read {count:,} point{'s' * (count > 1)} of {columns}."] = None
+                count, columns = counted(len(table.rows), "point"), ", ".join(table.rows[0])
+                self.notes[f"{value}: read {count} of {columns}."] = None
         return self._read[key]
 
     def _cell(self, name: str, value: Any) -> Any:

@@ -87,8 +87,10 @@ class _Reader:
             yield value.fget
         elif isinstance(value, type):
             yield value.__qualname__
-            for own in (vars(kind) for kind in value.__mro__ if not _is_library(kind.__module__)):
-                yield {k: v for k, v in own.items() if k[:2] != "__" or k == "__call__"}
+            for members in (
+                vars(kind) for kind in value.__mro__ if not _is_library(kind.__module__)
+            ):
+                yield {k: v for k, v in members.items() if k[:2] != "__" or k == "__call__"}
         elif hasattr(value, "__wrapped__"):
             yield value.__wrapped__
         elif (

@@ -75,7 +75,7 @@ class Assembly:
         if layout.command != "run":
             return [str(job) for job in layout.jobs if job not in left or left[job].any()]
         (job,), lines = layout.jobs, []
-        for number in np.flatnonzero(left[job]):
+        for number in np.flatnonzero(left[job]).tolist():
             place = zip(job.spec.axes.items(), layout.index(job, number), strict=True)
             labels = [f"{name}={show(axis[i])}" for (name, axis), i in place]
             count = f"{left[job][number]} of {self.frame.replicates} replicates"

@@ -115,7 +115,7 @@ def _as_one(jobs: Sequence[Job]) -> list[Job]:
             axes.append(name)
         else:
             common |= {(case, name): value for case, value in pairs}
-    merged = []
+    merged: list[Job] = []
     for job, spec, case in zip(jobs, specs, cases, strict=True):
         fixed = {name: common.get((case, name), value) for name, value in spec.fixed.items()}
         at = {name: job.at.get(name) for name in axes if name not in columns}

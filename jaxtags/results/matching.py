@@ -70,12 +70,13 @@ class Progress:
         self._lane = {job: nothing_yet(job) for job in jobs}
         self._stretches, matcher = list(stretches), Matcher(jobs)
         for i, stretch in enumerate(self._stretches):
-            for lanes, job, *where in matcher.matches(stretch.job, stretch.batch):
-                reached = self.reached[job][*where]
+            for lanes, job, number, replicates in matcher.matches(stretch.job, stretch.batch):
+                where = number, replicates
+                reached = self.reached[job][where]
                 further = (reached >= stretch.batch.start) & (reached < stretch.reach)
                 reached[further] = stretch.reach
-                self._source[job][*where][further] = i
-                self._lane[job][*where][further] = np.arange(lanes.start, lanes.stop)[further]
+                self._source[job][where][further] = i
+                self._lane[job][where][further] = np.arange(lanes.start, lanes.stop)[further]
 
     def is_finished(self, job: Job) -> bool:
         return bool((self.reached[job] == job.spec.fixed["generations"]).all())

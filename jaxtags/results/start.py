@@ -9,7 +9,7 @@ from jaxtags.results import folder
 from jaxtags.results.join import finished_run
 from jaxtags.settings.inputs.start import Start
 from jaxtags.settings.spec import read
-from jaxtags.settings.values import is_unset, refusal
+from jaxtags.settings.values import counted, is_unset, refusal
 
 
 def read_state(value: Any) -> Start | None:
@@ -34,5 +34,5 @@ def _final_states(value: Any) -> Start:
     parts = [stretch.lattices() for stretch in stretches if stretch.job is fullest]
     tags, strategies = (np.concatenate(field) for field in zip(*parts, strict=True))
     start = Start.of(tags, strategies, str(value))
-    count, end = len(tags), fullest.spec.fixed["generations"]
-    return start.noting(f"read {count:,} final state{'s' * (count > 1)}, of generation {end:,}.")
+    count, end = counted(len(tags), "final state"), fullest.spec.fixed["generations"]
+    return start.noting(f"read {count}, of generation {end:,}.")

@@ -174,7 +174,7 @@ class Spec:
             yield Point(self.fixed | row | dict(zip(self.grid, place, strict=True)))
 
     def point(self, number: int) -> Point:
-        index = list(np.unravel_index(number, self.shape))
+        index = list(map(int, np.unravel_index(number, self.shape)))
         values = self.fixed | (self.rows[index.pop(0)] if self.rows else {})
         values |= {name: axis[i] for (name, axis), i in zip(self.grid.items(), index, strict=True)}
         if self.graph_of and isinstance(values["network"], str):

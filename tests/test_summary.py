@@ -177,7 +177,8 @@ def test_any_chain_of_xarray_operations_is_right_or_refused(seeds):
         lambda results: results.stack(case=["b", "mu"]),
         lambda results: results.rename(b="benefit"),
         lambda results: results.transpose("strategy", "generation", ...).sortby("b", False),
-        lambda results: results.isel(b=[0], mu=[1]).squeeze(),
+        lambda results: results.isel(b=[0], mu=[1]).squeeze(drop=True),
+        lambda results: results.isel(row=slice(2, 3)),
         lambda results: results.mean("replicate"),
         lambda results: results.where(results["b"] > 3),
         lambda results: xr.concat([results, invented(GRID, c=2.0)], "case").isel(case=1, drop=True),
@@ -235,6 +236,14 @@ def test_refusals(operation, message):
         summarize(operation(invented(GRID)))
 
 
+def test_the_coordinate_adds_no_dimension_and_stays_with_all_variables():
+    results = invented(GRID)
+    assert set(results.dims) == {*results["share"].dims, "row", "column"}
+    xr.testing.assert_identical(results[list(results.data_vars)], results)
+    alone = invented({}, b=4.0, mu=0.1)
+    assert results.sel(b=4, mu=0.1, drop=True).coords.equals(alone.coords)
+
+
 def test_a_selection_of_variables_is_labelled_by_attributes_with_a_warning():
     with pytest.warns(UserWarning, match="Keep it"):
         assert len(check_summary(invented(GRID)[["share"]].sel(b=4))) == 8
@@ -248,8 +257,8 @@ def test_a_released_file_opened_by_xarray_alone():
     for unexplained in (
         xr.concat([one, one], "case"),
         xr.concat([plain, plain], "b"),
-        xr.concat([plain, jaxtags.load(RELEASED).assign_coords(b=[6.0, 7.0])], "b"),
-        xr.concat([jaxtags.load(RELEASED), plain.assign_coords(b=[6.0, 7.0])], "b"),
+        xr.merge([plain.sel(b=[4]), jaxtags.load(RELEASED).sel(b=[5])]),
+        xr.merge([jaxtags.load(RELEASED).sel(b=[4]), plain.sel(b=[5])]),
         plain.sel(b=5, drop=True),
         plain.assign_coords(b=[6.0, 7.0]),
     ):

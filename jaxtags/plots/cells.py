@@ -25,11 +25,11 @@ def colors_of(name: str, num_tags: int) -> dict[str, str]:
         return style.COLORS
     # Each further tag gets the colour that is farthest from white and from those before it.
     spare = np.array(list(itertools.product(np.linspace(0.12, 0.92, 7), repeat=3)))
-    shades = [np.ones(3), *map(to_rgb, FIRST_TAGS)]
+    shades: list[Any] = [np.ones(3), *map(to_rgb, FIRST_TAGS)]
     while len(shades) <= num_tags:
         nearest = np.linalg.norm(spare[:, None] - np.array(shades), axis=2).min(1)
         shades.append(spare[nearest.argmax()])
-    return {f"tag {tag}": to_hex(tuple(shades[tag + 1])) for tag in range(num_tags)}
+    return {f"tag {tag}": to_hex(shades[tag + 1]) for tag in range(num_tags)}
 
 
 def shown(population: Population, name: str, position: int) -> np.ndarray:
@@ -115,4 +115,5 @@ def _nodes(ax: Axes, population: Population, shades: dict[str, Any]) -> Any:
     sizes = typical * np.clip(np.sqrt((degrees + 1) / (np.median(degrees) + 1)), 0.6, 6)
     ax.margins(0.06)
     outline: Any = {"edgecolors": "0.35", "linewidths": 0.3, "zorder": 2}
-    return ax.scatter(*layout.places.T, s=sizes, c=np.zeros(count), **outline, **shades)
+    x, y = layout.places.T
+    return ax.scatter(x, y, s=sizes, c=np.zeros(count), **outline, **shades)

@@ -1,7 +1,6 @@
 """What a user has at hand, as a dataset."""
 
 import os
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -13,7 +12,7 @@ from jaxtags.results.load import load
 from jaxtags.settings.strategies import STRATEGIES
 from jaxtags.settings.values import SettingError, refusal
 
-Results = xr.Dataset | str | Path | Any  # or a Run
+Results = Any  # a dataset, a folder or a Run, whose class would need JAX
 
 
 # By their fields: drawing a stored run need not import JAX.

@@ -151,7 +151,7 @@ def _draw_against(ax: Axes, values: xr.DataArray, design: Design, scale: Scale) 
         look = style.look(name, marked=True) | {"markersize": 4 if len(along) < 30 else 2.5}
         if joined:
             # A band alone would hide replicates that split into two outcomes.
-            dots = {"color": look["color"], "alpha": 0.55, "markersize": 4, "mew": 0}
+            dots: Any = {"color": look["color"], "alpha": 0.55, "markersize": 4, "mew": 0}
             ax.plot(along, _singles_at(samples).T, ".", **dots)
         (style.band if joined else style.whiskers)(ax, along, samples, name, **look)
     _note_beside(ax, design, [scale])

@@ -74,11 +74,11 @@ def _places(count: int, edges: np.ndarray) -> np.ndarray:
     squares = wanted**2 - (wanted**2).mean(0)
     spread, axes = np.linalg.eigh((squares.mean(1, keepdims=True) - squares) / 2)
     places = axes[:, :-3:-1] * np.sqrt(np.abs(spread[:-3:-1]))
-    places = np.float32(places + np.random.default_rng(0).normal(0, 0.05, (count, 2)))
+    places = (places + np.random.default_rng(0).normal(0, 0.05, (count, 2))).astype("f4")
     np.fill_diagonal(wanted, np.inf)
     weights = wanted**-2
-    solve = np.float32(np.linalg.inv(np.diag(weights.sum(1)) - weights + 1 / count))
-    pull = np.float32(1 / wanted)
+    solve = np.linalg.inv(np.diag(weights.sum(1)) - weights + 1 / count).astype("f4")
+    pull = (1 / wanted).astype("f4")
     for _ in range(ROUNDS):
         across, down = (along[:, None] - along for along in places.T)
         push = pull / np.sqrt(across**2 + down**2 + 1e-12)

@@ -26,7 +26,9 @@ def draw_map(ax: Axes, values: xr.DataArray, x: Scale, y: Scale, **limits: Any) 
             ticks, place = np.unique(scale.values, return_inverse=True)
             places.append(style.positions(ax, ticks, scale.name, which)[place])
         size = float(np.clip(4000 / len(x.values), 4, 60))
-        return ax.scatter(*places, s=size, c=means(values), cmap="viridis", lw=0, **limits)
+        return ax.scatter(
+            places[0], places[1], s=size, c=means(values), cmap="viridis", lw=0, **limits
+        )
     orders = {scale.dim: np.argsort(scale.values) for scale in (x, y)}
     edges = [_edges(ax, scale, which) for which, scale in (("x", x), ("y", y))]
     cells = means(values.isel(orders).transpose("replicate", y.dim, x.dim))
@@ -44,7 +46,7 @@ def _edges(ax: Axes, scale: Scale, which: str) -> np.ndarray:
             (d for d in range(3, 17) if len({f"{v:.{d}g}" for v in values}) == len(values)), 17
         )
         texts = [f"{float(f'{value:.{digits}g}'):.{max(digits, 6)}g}" for value in values]
-        tilt = {"rotation": 40} if which == "x" and sum(map(len, texts)) > 24 else {}
+        tilt: Any = {"rotation": 40} if which == "x" and sum(map(len, texts)) > 24 else {}
         axis.set_ticks(range(len(values)), [text.replace("nan", "unset") for text in texts], **tilt)
         return np.arange(len(values) + 1) - 0.5
     centres = style.positions(ax, values, scale.name, which).astype(float)

@@ -55,7 +55,7 @@ def lattice(
     if ax is not None:
         names = FIELDS[: min(np.size(ax), 2)] if len(titled) == 1 else FIELDS[:1]
         figure, axes = style.own_axes(ax, len(titled) * len(names), "select one point")
-        panels = dict(zip(names, np.reshape(axes, (len(names), -1)).tolist(), strict=True))
+        panels = {name: axes[i :: len(names)] for i, name in enumerate(names)}
     else:
         figure, panels = _side_by_side(heading) if len(titled) == 1 else _in_rows(len(titled))
         style.heading(figure, heading)
@@ -131,7 +131,8 @@ def _side_by_side(heading: str) -> tuple[Figure, dict[str, list[Axes]]]:
     """Placed in inches: a layout engine is slow, and cuts off legends below square axes."""
     width, side, keys = 7.6, 3.6, 1.0
     height = keys + side + 0.6 + 0.17 * style.wrapped(heading, width).count("\n")
-    figure = Figure(figsize=(width, height), layout="none")
+    figure = Figure(figsize=(width, height))
+    figure.set_layout_engine("none")
     places = {"bottom": keys / height, "top": (keys + side) / height, "left": 0.02, "right": 0.98}
     axes = figure.subplots(1, 2, gridspec_kw=places | {"wspace": 0.03})
     return figure, {name: [ax] for name, ax in zip(FIELDS, axes, strict=True)}
@@ -160,7 +161,8 @@ def _draw(
     position: int,
     keyed: list[Population] | None = None,
 ) -> list[Any]:
-    artists, entries = [], {}
+    artists = []
+    entries: dict[str, Any] = {}
     for name, axes in panels.items():
         codes = [cells.shown(population, name, position) for population in keyed or drawn]
         counts = [population.num_tags or 0 for population in drawn]

@@ -137,12 +137,14 @@ def whiskers(ax: Axes, x: np.ndarray, samples: np.ndarray, name: str, **style: A
     """The same for points that no line may join."""
     mean, low, high = interval_of("share" if name in COLORS else name, samples)
     ax.vlines(x, low, high, color=style["color"], linewidth=0.9)
-    ax.plot(x, mean, label=name, zorder=3, **style | {"linestyle": "none"})
+    style["linestyle"] = "none"
+    ax.plot(x, mean, label=name, zorder=3, **style)
 
 
 def legend(figure: AnyFigure, axes: Iterable[Axes], title: str | None = None) -> None:
     """Below the panels; in a figure of the user's, inside the first."""
-    axes, found = list(axes), {}
+    axes = list(axes)
+    found: dict[str, Any] = {}
     for ax in axes:
         handles, labels = ax.get_legend_handles_labels()
         found |= dict(zip(labels, handles, strict=True))

@@ -1,8 +1,9 @@
 """Which settings made each point of a dataset, whatever xarray has done to it since."""
 
 import json
+import math
 import warnings
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -76,13 +77,16 @@ def _check_dimensions(results: xr.Dataset) -> None:
 def _recorded(results: xr.Dataset, axes: list[str], warn: bool) -> list[Settings | None]:
     """What differs from the defaults at each point; None where a join has left a gap."""
     if NAME in results.variables:
-        texts = results[NAME].variable
+        texts = results.variables[NAME]
+        if texts.sizes.get("row", 0) > 2:  # rows are alike, but a join may have padded one end
+            texts = texts.isel(row=slice(None, None, texts.sizes["row"] - 1))
+        texts = texts.compute()
         if "settings" in results.attrs and not records.MARK.keys() & results.attrs:
             raise UnknownSettings(PARTLY)
-    elif records.MARK.keys() & results.attrs and "final_tags" in results:
+    elif records.MARK.keys() & results.attrs and {"row", "end"} & set(results.dims):
         raise UnknownSettings(
             f"results: their coordinate {NAME} is gone, as after a mean over points, arithmetic "
-            "between runs, squeeze(drop=True) or reset_coords. Give them as they were before that."
+            "between runs or reset_coords. Give them as they were before that."
         )
     else:
         texts = records.from_attributes(results)
@@ -101,15 +105,16 @@ def _recorded(results: xr.Dataset, axes: list[str], warn: bool) -> list[Settings
                 "folders, or xr.concat with coords='different', compat='equals'."
             )
     sizes = {axis: results.sizes[axis] for axis in axes}
-    sizes |= {"replicate": 1} | {dim: size for dim, size in texts.sizes.items() if dim not in axes}
+    sizes |= {"replicate": 1} | {str(dim): n for dim, n in texts.sizes.items() if dim not in axes}
     order = [*axes, "replicate", ...]
     table = texts.set_dims(sizes).transpose(*order).values
-    table = table.reshape(int(np.prod(table.shape[: len(axes)])), sizes["replicate"], -1)
-    joined = [str(dim) for dim in texts.dims if dim not in (*axes, records.DIM)]
+    shape = table.shape[: len(axes)]
+    table = table.reshape(math.prod(shape), sizes["replicate"], -1)
+    joined = [str(dim) for dim in texts.dims if dim not in (*axes, "strategy", "row", "end")]
     if "replicate" not in joined:
         _check_sample(results, None)
     recorded = [_one_point(results, lanes, joined) for lanes in table]
-    for own, position in zip(recorded, np.ndindex(*map(sizes.get, axes)), strict=True):
+    for own, position in zip(recorded, np.ndindex(shape), strict=True):
         if own is None and results["share"][dict(zip(axes, position, strict=True))].count():
             raise UnknownSettings(PARTLY)
     return recorded
@@ -129,11 +134,12 @@ def _one_point(results: xr.Dataset, lanes: np.ndarray, joined: list[str]) -> Set
     }
     seeds = [{own.get("seed", DEFAULTS["seed"]) for own in row} for row in each]
     allowed = {"generations": "replicate" not in joined, "seed": max(map(len, seeds)) < 2}
+    along = joined[0] if joined else "strategy or row"
     for name, different in values.items():
         if len(different) > 1 and not allowed.get(name):
             raise SettingError(
                 f"results: runs with {name}={show(different[0])} and {name}={show(different[1])} "
-                f"were joined along {', '.join(joined)}, so they are not one sample. {MERGE}"
+                f"were joined along {along}, so they are not one sample. {MERGE}"
             )
     if "replicate" in joined:
         _check_sample(results, seeds)
@@ -201,6 +207,6 @@ def _with_coordinates(
         yield index, settings
 
 
-def _agreed(known: list[Settings]) -> Mapping[str, Any]:
+def _agreed(known: list[Settings]) -> Settings:
     values = {name: {own.get(name, DEFAULTS[name]) for own in known} for name in DEFAULTS}
     return {name: own.pop() for name, own in values.items() if len(own) == 1}

@@ -1,7 +1,8 @@
 """Each point's settings as a coordinate, which xarray carries along where it drops attributes.
 
-`point_settings` has the grid's axes and one more, `json`, of length 1. No variable has that one,
-so a variable taken from a dataset comes without it, and `sel(drop=True)` leaves it in place.
+`point_settings` has a JSON text for each point, repeated along `strategy` and `row` (on networks,
+`end`). No variable has both, so a variable taken from a dataset comes without it and combines with
+those of other runs, while the dataset keeps it through `sel(drop=True)` and gains no dimension.
 """
 
 import json
@@ -13,12 +14,13 @@ import numpy as np
 import xarray as xr
 
 from jaxtags.settings import model, run
+from jaxtags.settings.strategies import STRATEGIES
 from jaxtags.settings.values import SettingError
 
-NAME, DIM = "point_settings", "json"
+NAME = "point_settings"
 MARK = {"settings_coordinate": NAME}  # an attribute, which tells a lost coordinate from none
 STATE_DIMS = ("row", "column", "node")
-NOT_AXES = ("replicate", "generation", "strategy", "snapshot", *STATE_DIMS, "edge", "end", DIM)
+NOT_AXES = ("replicate", "generation", "strategy", "snapshot", *STATE_DIMS, "edge", "end")
 # What tells one sample from another. How it was recorded does not.
 DEFAULTS: dict[str, Any] = {
     **{name: model.label(value) for name, value in model.DEFAULTS.items()},
@@ -36,20 +38,46 @@ def labelled(results: xr.Dataset) -> xr.Dataset:
     """Adds the coordinate to results that are as jaxtags wrote them, and leaves others alone."""
     if NAME in results.variables or MARK.keys() & results.attrs or "strategy" not in results.dims:
         return results
+    if "row" not in results.dims and "end" not in results.dims:
+        return results
     try:
         texts = from_attributes(results)
     except UnknownSettings:
         return results
-    carrying = results.assign_coords({NAME: texts}).assign_attrs(MARK)
+    carrying = results.assign_coords(
+        {NAME: _repeated(texts, results.sizes.get("row"))}
+    ).assign_attrs(MARK)
     carrying.set_close(results.close)
     return carrying
 
 
 def coordinate(
-    axes: Mapping[str, np.ndarray], attrs: Mapping[str, Any], **along: Any
+    axes: Mapping[str, np.ndarray], attrs: Mapping[str, Any], side: int | None, /, **along: Any
 ) -> xr.Variable:
-    """For results yet to be written. `along` has coordinates such as `b=("point", values)`."""
-    return _texts(xr.Dataset(coords={**axes, **along}, attrs=attrs), list(axes))
+    """For results yet to be written, whose lattices have that `side`; None for networks.
+
+    `along` has coordinates such as `b=("point", values)`.
+    """
+    return _repeated(_texts(xr.Dataset(coords={**axes, **along}, attrs=attrs), list(axes)), side)
+
+
+def write(file: Any, texts: xr.Variable) -> None:
+    """Into an h5netcdf file that has its dimensions. As characters, whose repeats compress."""
+    once = np.array(texts.values[..., :1, :1], bytes)  # JSON is ASCII
+    file.dimensions["character"] = length = once.itemsize
+    chunks = (*(1,) * (once.ndim - 2), texts.shape[-2], min(texts.shape[-1], 512), length)
+    options = {"chunks": chunks, "compression": "gzip"}
+    variable = file.create_variable(NAME, (*texts.dims, "character"), "S1", **options)
+    variable.attrs["_Encoding"] = "utf-8"
+    for first in np.ndindex(once.shape[: once.ndim > 2]):
+        characters = once[first][..., None].view("S1")
+        variable[(*first, ...)] = np.broadcast_to(characters, variable.shape[len(first) :])
+
+
+def _repeated(texts: xr.Variable, side: int | None) -> xr.Variable:
+    within = {"strategy": len(STRATEGIES)} | ({"row": side} if side else {"end": 2})
+    repeats = np.broadcast_to(texts.values[..., None, None], (*texts.shape, *within.values()))
+    return xr.Variable((*texts.dims, *within), repeats)
 
 
 def from_attributes(results: xr.Dataset) -> xr.Variable:
@@ -193,8 +221,8 @@ def _texts(results: xr.Dataset, axes: list[str]) -> xr.Variable:
             if settings.get(name, default) != default
         }
         texts[key] = json.dumps(changed, separators=(",", ":"), sort_keys=True)
-    shape = (*(results.sizes[axis] for axis in axes), 1)
-    return xr.Variable((*axes, DIM), np.array(list(texts.values()), object).reshape(shape))
+    shape = [results.sizes[axis] for axis in axes]
+    return xr.Variable(axes, np.array(list(texts.values()), object).reshape(shape))
 
 
 def _unexplained(problem: str) -> UnknownSettings:

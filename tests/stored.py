@@ -11,6 +11,7 @@ import pytest
 import xarray as xr
 
 import jaxtags
+from jaxtags.cli import launch
 from jaxtags.driver import batch, files, merge
 from jaxtags.driver.execute import Execution
 from jaxtags.results.checkpoints import Checkpoints
@@ -23,7 +24,12 @@ EDGES = "source,target\nann,bob\nbob,cy\ncy,ann\ncy,=di\n"
 
 
 @pytest.fixture
-def cheap(monkeypatch):
+def hydra():
+    """For a test that launches its jobs through Hydra, which takes half a second for each."""
+
+
+@pytest.fixture
+def cheap(monkeypatch, request):
     """Batches of one width share a compilation, and of the derived files only the table is real."""
 
     def write_files(results, out):
@@ -31,6 +37,14 @@ def cheap(monkeypatch):
             files.write_table(out / "summary.csv", jaxtags.summarize(results))
         (out / "shares.png").touch()
 
+    def in_turn(_arguments, out, titles, work):
+        (out / "jobs").mkdir(exist_ok=True)
+        for number, title in titles.items():
+            launch._attempt(work, out, number, title)
+
+    if "hydra" not in request.fixturenames:
+        monkeypatch.setattr(launch, "launch", in_turn)
+        monkeypatch.setattr(launch, "is_remote", lambda _: False)
     monkeypatch.setattr(Execution, "_width", lambda *_: 4)
     for module in (files, merge):
         monkeypatch.setattr(module, "write_files", write_files)

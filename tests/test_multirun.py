@@ -80,7 +80,8 @@ def test_sweeping_files_of_settings(cli):
     assert summary.T.to_dict("list") == {"a.yaml": [3, 0.03], "b.yaml": [5, 0.1]}
     succeeds(cli("run", "config=out", "out=again"))
     xr.testing.assert_identical(jaxtags.load("again"), jaxtags.load("out"))
-    assert "share one folder" in refused(cli("run", "-m", "extend=true,false", *SMALL))
+    Path("b.yaml").write_text("out: elsewhere")
+    assert "share one folder" in refused(cli("run", "-m", "config=a.yaml,b.yaml"))
 
 
 def test_sweeping_presets(cli):
@@ -113,6 +114,15 @@ def test_failures_are_reported_and_the_rest_is_kept(cli, monkeypatch):
     assert (result.status, result.out.count("is done")) == (0, 2)
     xr.testing.assert_equal(jaxtags.load("out"), jaxtags.sweep(PARAMS, {"b": [3, 4, 5]}, 20, 4))
     assert pd.read_csv("out/summary.csv")["mean"].notna().all()
+
+
+def test_hydra_leaves_only_the_users_files(cli, hydra):
+    succeeds(cli("run", "-m", "b=4", *SMALL))
+    assert names("out") == {"results.nc", "run.json", "summary.csv", "shares.png"}
+    Path("out/launcher").mkdir()
+    Path("out/launcher/go.sh").write_text("mine")
+    succeeds(cli("run", "-m", "b=4,5", *SMALL, "extend=true"))
+    assert list(Path("out/launcher").rglob("*")) == [Path("out/launcher/go.sh")]
 
 
 def test_an_impossible_combination_fails_alone(cli):
@@ -153,9 +163,10 @@ def test_submitit_requeues_and_the_job_resumes(spawn):
     error = child.communicate()[1]
     assert child.returncode == 0, error
     xr.testing.assert_equal(jaxtags.load("out"), jaxtags.sweep(jaxtags.Params(), {}, 15_000))
+    assert not {"jobs", "launcher"} & names("out")
 
 
-def test_the_slurm_config_composes(cli):
+def test_the_slurm_config_composes(cli, hydra):
     printed = cli("run", "-m", "hydra/launcher=slurm", "--cfg", "hydra").out
     assert "SlurmLauncher" in printed
     assert "max_num_timeout: 100" in printed

@@ -80,10 +80,11 @@ class Frame:
             **self.cells,
         }
         along: dict[str, Any] = {k: ("point", v) for k, v in self.layout.along_points().items()}
+        axes, side = self.layout.coordinates(True), len(self.cells.get("row", ())) or None
         return {
             **{name: xr.Variable(name, values) for name, values in indexes.items()},
             **{name: xr.Variable(*column) for name, column in along.items()},
-            records.NAME: records.coordinate(self.layout.coordinates(True), self.attrs, **along),
+            records.NAME: records.coordinate(axes, self.attrs, side, **along),
         }
 
     @cached_property
@@ -146,7 +147,9 @@ class Frame:
         file.dimensions = self.sizes
         for name, coord in coords.items():
             values = coord.values
-            if values.dtype.kind in "UO":
+            if name == records.NAME:
+                records.write(file, coord)
+            elif values.dtype.kind in "UO":
                 variable = file.create_variable(name, coord.dims, h5py.string_dtype())
                 variable[...] = values.astype(object)
             elif values.dtype == bool:  # netCDF has none; this is how xarray marks them

@@ -87,6 +87,13 @@ def test_labels_stay_text():
         assert set(written["c"]) == {-1}
 
 
+def test_nodes_keep_the_users_labels():
+    cells = invented({"network": ["a.csv", "b.csv"]}).isel(column=0, drop=True).rename(row="node")
+    labels = [["=A1", "007", "x, y", "é"], ["a", "b", "c", "d"]]
+    states = table(cells.assign(node_labels=(("network", "node"), labels)), "states")
+    assert states["node"].unique().tolist() == ["'=A1", "007", "x, y", "é", *labels[1]]
+
+
 def test_a_file_of_the_users_is_kept(cli):
     header = "b,replicate,generation,strategy,share\n"
     Path("series.csv").write_text(header)

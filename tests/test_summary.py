@@ -266,7 +266,9 @@ def test_a_released_file_opened_by_xarray_alone():
             summarize(unexplained)
 
 
-def test_the_second_half_is_found_in_any_order():
+@pytest.mark.parametrize("at_once", [0, 1e6])
+def test_the_second_half_is_found_in_any_order(monkeypatch, at_once):
+    monkeypatch.setattr("jaxtags.results.outcomes.AT_ONCE_BYTES", at_once)
     results = invented({}, noise=0.1)
     series = results["share"].values[..., 0].astype(float)
     for order in ([0, 1, 2, 3, 4], [4, 3, 2, 1, 0], [3, 0, 4, 1, 2]):
@@ -313,6 +315,8 @@ def test_later_settings_have_columns_where_they_matter():
 
     assert more(accounting="averaged") == {"accounting"}
     assert more(network="ring") == {"network", "nodes", "degree"}
+    mixed = summarize(invented({"network": ["star", "ring"]}))
+    assert mixed["degree"].tolist() == ["unset"] * 4 + [8] * 4
     assert more(update="ecological") == {"birth", "death", "immigration", "extinct"}
 
 
@@ -356,6 +360,9 @@ def test_replicates_that_died_out_are_counted_and_not_averaged(capsys, tmp_path)
     table = check_summary(results)
     assert table[["replicates", "extinct"]].values[::4].tolist() == [[3, 0], [2, 1]]
     assert summarize(results, "measures")["replicates"].tolist() == [3, 3, 3]
+    ax = plots.over_time(results).axes[2]
+    assert ax.get_title() == "b = 5\n3 of 3 replicates died out"
+    assert np.isnan(ax.lines[-1].get_ydata()).tolist() == [False] * 3 + [True] * 2
     for part, text in (({}, "3 of 3"), ({"b": 4}, "1 more died out"), ({"b": 5}, "All 3")):
         print_run(tmp_path, results.sel(part), 0)
         assert text in capsys.readouterr().out

@@ -10,6 +10,7 @@ import xarray as xr
 from jaxtags.plots import style
 from jaxtags.results.columns import distinguishing, table_of
 from jaxtags.results.labels import grid_axes, points
+from jaxtags.results.outcomes import extinct
 from jaxtags.settings.values import refusal
 
 NUMBERING = ("seed", "graph_seed", "point")  # numbers without a scale
@@ -100,6 +101,25 @@ class Design:
     def _mirrors(self, name: str, scale: Scale) -> bool:
         """Whether `scale` is that setting, renamed."""
         return name not in self.results.coords and np.array_equal(self.labels[name], scale.values)
+
+    @cached_property
+    def has_empty_cells(self) -> bool:
+        return any(settings.get("update") == "ecological" for _, settings in self.found)
+
+    @property
+    def has_gaps(self) -> bool:
+        """Whether a generation without shares is one with nobody alive, and not one unrecorded."""
+        unrecorded = "record_every" in self.axes or "missing" in self.results.attrs
+        return self.has_empty_cells and not unrecorded
+
+    def caption(self, index: Mapping[str, int]) -> str:
+        """The title of a panel of means, with the number of replicates that they lack."""
+        if not self.has_empty_cells:
+            return self.title(index)
+        own = [extinct(self.results, at) for at, _ in self.found if index.items() <= at.items()]
+        dead, total = sum(filter(None, own)), len(own) * self.results.sizes.get("replicate", 1)
+        deaths = f"{dead} of {total} replicate{'s' * (total > 1)} died out" * bool(dead)
+        return "\n".join(filter(None, [self.title(index), deaths]))
 
     def title(self, index: Mapping[str, int]) -> str:
         """Of the panel at `index` along some of the axes."""

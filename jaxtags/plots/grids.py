@@ -44,7 +44,7 @@ def against(
     figure, axes = style.panels(len(shown), ax=ax, sharey=True)
     for each, index in zip(axes, shown, strict=True):
         _draw_against(each, values.isel(index), design, scale)
-        style.set_title(each, design.title(index))
+        style.set_title(each, design.caption(index))
     label_shares(axes, caption, every=ax is not None)
     style.legend(figure, axes)
     style.note_omitted(figure, results, others, len(shown))
@@ -72,7 +72,7 @@ def heatmaps(
         for each, index in zip(own_axes, shown, strict=True):
             drawn = draw_map(each, own.isel(index), *scales, **ends)
             _note_beside(each, design, scales)
-            style.set_title(each, f"{name}\n{design.title(index)}")
+            style.set_title(each, f"{name}\n{design.caption(index)}")
             if ax is None:
                 each.label_outer()
         place: Any = {"location": "bottom", "pad": 0.02, "aspect": 16} if ax is None else {}
@@ -110,8 +110,8 @@ def measures(
                 _draw_against(each, values.isel(index), design, *scales)
                 each.set_ylabel(caption)
             else:
-                draw_series(each, values.isel(index))
-            style.set_title(each, f"{name}\n{design.title(index)}")
+                draw_series(each, values.isel(index), design.has_gaps)
+            style.set_title(each, f"{name}\n{design.caption(index)}")
     style.note_omitted(figure, results, others, len(shown))
     return figure
 

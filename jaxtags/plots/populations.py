@@ -1,7 +1,6 @@
 """The states to draw, from a dataset, a folder, a Run or a State."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -140,15 +139,18 @@ def of_point(results: xr.Dataset, index: Index, settings: Settings) -> Populatio
     )
 
 
-def frames(
-    results: xr.Dataset, index: Index, settings: Settings, most: int
-) -> Iterator[Population]:
+def frames(results: xr.Dataset, index: Index, settings: Settings, most: int) -> list[Population]:
     """Up to so many evenly spaced snapshots of one point."""
-    tags = results["tags"].isel(index)
-    corner = tags.isel({dim: 0 for dim in tags.dims if dim != "snapshot"}).values
-    stored = np.flatnonzero(corner != NO_DATA)
+    one = results.isel(index)
+    corner = one["tags"].isel({dim: 0 for dim in one["tags"].dims if dim != "snapshot"}).values
+    if not len(stored := np.flatnonzero(corner != NO_DATA)):
+        return []
+    final, found = of_point(results, index, settings), []
     for i in np.linspace(0, len(stored) - 1, min(len(stored), most)).round().astype(int):
-        yield of_point(results, index | {"snapshot": int(stored[i])}, settings)
+        snapshot, names, when = _moment(one.isel(snapshot=stored[i]), settings)
+        strategies, tags = (_states(snapshot[name]) for name in names)
+        found.append(replace(final, strategies=strategies, tags=tags, when=when))
+    return found
 
 
 def _moment(one: xr.Dataset, settings: Settings) -> tuple[xr.Dataset, tuple[str, str], str]:

@@ -23,8 +23,8 @@ def over_time(results: Results, *, ax: Any = None) -> style.AnyFigure:
     shown = style.facets(results, design.axes)
     figure, axes = style.panels(len(shown), ax=ax, sharey=True)
     for each, index in zip(axes, shown, strict=True):
-        draw_series(each, results["share"].isel(index))
-        style.set_title(each, design.title(index))
+        draw_series(each, results["share"].isel(index), design.has_gaps)
+        style.set_title(each, design.caption(index))
     label_shares(axes, "share of agents", every=ax is not None)
     style.legend(figure, axes)
     style.note_omitted(figure, results, design.axes, len(shown))
@@ -74,7 +74,8 @@ def singles(samples: np.ndarray) -> np.ndarray:
     return samples[ranked[np.linspace(0, len(samples) - 1, SINGLES).round().astype(int)]]
 
 
-def draw_series(ax: Axes, series: xr.DataArray) -> None:
+def draw_series(ax: Axes, series: xr.DataArray, gaps: bool = False) -> None:
+    """With `gaps`, no line crosses a generation without a value."""
     if "generation" not in series.coords:
         raise SettingError("results: they have no generations. Select without drop=True or mean.")
     for dim in ("replicate", "generation"):
@@ -82,10 +83,11 @@ def draw_series(ax: Axes, series: xr.DataArray) -> None:
     series = series.compute()
     if not series.indexes["generation"].is_monotonic_increasing:
         series = series.sortby("generation")
+    span = series["generation"].values[[0, -1]]
     # In a multirun, a job may have recorded other generations than its neighbours.
-    kept = series.dropna("generation", how="all")
-    logarithmic = has_early_records(series["generation"].values) and kept.sizes["generation"] > 1
-    end, series = series["generation"].values[-1], thinned(kept)
+    series = series if gaps else series.dropna("generation", how="all")
+    logarithmic = has_early_records(series["generation"].values)
+    series = thinned(series)
     x = series["generation"].values
     for name, values in lines(series):
         samples, look = (
@@ -96,14 +98,15 @@ def draw_series(ax: Axes, series: xr.DataArray) -> None:
             ax.plot(x, singles(samples).T, color=look["color"], alpha=0.4, linewidth=0.5)
         style.band(ax, x, samples, name, clip_on=len(x) >= 12, **look)
     ax.set_xlabel("generation")
-    if not len(x):
-        ax.text(0.5, 0.5, "no data", ha="center", va="center", transform=ax.transAxes)
-    elif logarithmic:
+    if not series.count():
+        text = "nobody alive" if gaps else "no data"
+        ax.text(0.5, 0.5, text, ha="center", va="center", transform=ax.transAxes)
+    if logarithmic:
         ax.set_xscale("symlog", linthresh=max(x[0], x[1] * (x[0] == 0)), linscale=0.3)
         ax.xaxis.set_major_formatter("{x:,.0f}")
     elif ax.get_xscale() == "linear":
         ax.xaxis.get_major_locator().set_params(integer=True, min_n_ticks=1, nbins=5)  # type: ignore[call-arg]
-    if len(x) > 1:
-        ax.set_xlim(x[0], end)
+    if span[1] > span[0]:
+        ax.set_xlim(*span)
     if series.name in SHARES and series.name != "share" and within_unit(series.values):
         ax.set_ylim(-0.02, 1.02)

@@ -90,10 +90,11 @@ def populations(
 def save_animation(results: xr.Dataset, path: Path) -> None:
     """Up to FRAMES evenly spaced snapshots of the first replicate and point, as a GIF."""
     design = Design(results)
-    with_snapshots = (list(frames(results, *at, 1)) and at for at in chosen_points(design, 50))
-    if not (point := next(filter(None, with_snapshots), None)):
+    for point in chosen_points(design, len(design.found)):
+        if sequence := frames(results, *point, FRAMES):
+            break
+    else:
         return
-    sequence = list(frames(results, *point, FRAMES))
     first = sequence[0]
     rest = [design.title(point[0]), f"replicate {(first.replicates or [0])[0]}", cells.part(first)]
     longest = _joined([sequence[-1].when, *rest])
@@ -102,6 +103,7 @@ def save_animation(results: xr.Dataset, path: Path) -> None:
     for name, (ax,) in panels.items():
         style.set_title(ax, name)
     heading = style.heading(figure, longest, animated=True)
+    outlines = [spine for ax in figure.axes if ax.get_frame_on() for spine in ax.spines.values()]
     for artist in artists:
         artist.set_animated(True)
     figure.set_dpi(100)
@@ -113,7 +115,7 @@ def save_animation(results: xr.Dataset, path: Path) -> None:
         heading.set_text(style.wrapped(_joined([population.when, *rest]), figure.get_figwidth()))
         for artist, name in zip(artists, FIELDS, strict=True):
             cells.paint(artist, cells.shown(population, name, 0))
-        for artist in (*artists, heading):
+        for artist in (*artists, *outlines, heading):
             figure.draw_artist(artist)
         picture = Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB")
         pictures.append(picture.quantize(method=Image.Quantize.FASTOCTREE))

@@ -22,13 +22,13 @@ from jaxtags.settings.values import refusal
 
 AnyFigure = matplotlib.figure.Figure
 
-# Okabe and Ito's hues, which survive any common colour blindness, at lightnesses (L* 9, 78, 37
-# and 58) far enough apart for grey print. Lines also differ in their dashes and markers.
+# Okabe and Ito's hues, which survive any common colour blindness, at lightnesses (L* 9, 79, 37
+# and 62) far enough apart for grey print. Lines also differ in their dashes and markers.
 COLORS = {
     "defector": "#1A1A1A",
-    "heterophile": "#F2B632",
+    "heterophile": "#F5BC3C",
     "homophile": "#005A9C",
-    "cooperator": "#009E73",
+    "cooperator": "#14AB80",
 }
 DASHES: dict[str, Any] = {
     "defector": (0, (1, 1)),
@@ -148,6 +148,7 @@ def legend(figure: AnyFigure, axes: Iterable[Axes], title: str | None = None) ->
     for ax in axes:
         handles, labels = ax.get_legend_handles_labels()
         found |= dict(zip(labels, handles, strict=True))
+    found = {name: found[name] for name in COLORS if name in found} | found
     if found and isinstance(figure, Figure):
         figure.set_key(found, title)
     elif found:

@@ -39,7 +39,13 @@ def label_columns(results: xr.Dataset, found: Found) -> pd.DataFrame:
     kinds = [records.DEFAULTS | settings for _, settings in found]
     shown = [name for name in model.DEFAULTS if name in different or _matters(name, kinds)]
     shown += ["state"] * any(settings["state"] is not None for settings in kinds)
-    return table_of(results, found, dict.fromkeys([*shown, *different]))
+    table = table_of(results, found, dict.fromkeys([*shown, *different]))
+    for name in model.SETTINGS.keys() & set(shown) - set(different):
+        setting = model.SETTINGS[name]
+        # nodes=2500 beside a graph from a file would be read as its size.
+        if setting.since > 1 and not all(counts := list(map(setting.counts_in, kinds))):
+            table[name] = table[name].astype(object).where(counts, cell(name, None))
+    return table
 
 
 def table_of(results: xr.Dataset, found: Found, names: Iterable[str]) -> pd.DataFrame:

@@ -99,7 +99,9 @@ def _states(results: xr.Dataset, index: Index, start: str) -> Iterator[str]:
     """Final cells. An empty one has the strategy `empty` and no tag; padding is left out."""
     fields = [results[name].isel(index) for name in ("final_strategies", "final_tags")]
     dim = "node" if "node" in results.dims else "row"
-    places = results[dim].values
+    # Graphs that differ in their labels have them in a variable.
+    labels = results["node_labels" if "node_labels" in results else dim]
+    places = labels.isel(index, missing_dims="ignore").values
     columns = [f",{column}" for column in results["column"].values] if dim == "row" else [""]
     words = dict(enumerate(STRATEGIES)) | {EMPTY: "empty"}
     span = max(1, BLOCK // len(columns))

@@ -15,6 +15,7 @@ from jaxtags.settings.strategies import EMPTY
 from jaxtags.settings.values import SettingError
 
 SHARES = ("share", *(name for name in MEASURES if name != "payoff"))  # variables within 0 to 1
+AT_ONCE_BYTES = 32e6  # xarray takes longer to index a small point than to average it
 NODES, WEIGHTS = np.polynomial.legendre.leggauss(24)
 
 
@@ -94,8 +95,8 @@ def complete(results: xr.Dataset, name: str) -> xr.DataArray:
 def outcomes(results: xr.Dataset, name: str = "share") -> xr.Dataset:
     """Each replicate's `last` value, and its `stationary` average over the second half of the run.
 
-    The attribute `spans` has each first and last generation of such a half. Reads one point at a
-    time, so results on disk need not fit in memory.
+    The attribute `spans` has each first and last generation of such a half. Reads large results
+    one point at a time, so they need not fit in memory.
     """
     axes, found = grid_axes(results), points(results, strict=False)
     variable = complete(results, name)
@@ -103,6 +104,9 @@ def outcomes(results: xr.Dataset, name: str = "share") -> xr.Dataset:
     dims = (*axes, "replicate", *rest)
     last, stationary = np.full((2, *(variable.sizes[dim] for dim in dims)), math.nan)
     generations, spans = variable["generation"].values, set()
+    small = variable.nbytes <= AT_ONCE_BYTES
+    order = (*axes, "generation", "replicate", *rest)
+    whole = variable.variable.compute().transpose(*order).values if small else None
     for index, settings in found:
         run = generations[generations <= settings.get("generations", math.inf)]
         if not len(run):
@@ -110,10 +114,13 @@ def outcomes(results: xr.Dataset, name: str = "share") -> xr.Dataset:
         end = run.max()
         half = np.flatnonzero((generations >= end / 2) & (generations <= end))
         spans.add((generations[half].min().item(), end.item()))
-        own = variable.variable.isel(index | {"generation": slice(half[0], half[-1] + 1)}).load()
-        values = own.transpose("generation", "replicate", ...).values
+        position, during = tuple(index.values()), slice(half[0], half[-1] + 1)
+        if whole is None:
+            own = variable.variable.isel(index | {"generation": during}).load()
+            values = own.transpose("generation", "replicate", ...).values
+        else:
+            values = whole[(*position, during)]
         values = values if len(values) == len(half) else values[half - half[0]]
-        position = tuple(index.values())
         last[position] = values[generations[half].argmax()]
         mean = np.nansum(values, 0, dtype=float) / np.maximum(np.isfinite(values).sum(0), 1)
         stationary[position] = np.where(np.isfinite(last[position]), mean, math.nan)

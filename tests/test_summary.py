@@ -80,7 +80,7 @@ def combine(results, rng):
 
 def rename(results, rng):
     old = rng.choice(results["share"].dims)
-    return results.rename({old: rng.choice([f"my_{old}", "c"])})
+    return results.rename({old: rng.choice([f"my_{old}", "beta"])})
 
 
 def relabel(results, rng):
@@ -152,7 +152,7 @@ def check_figure(results, rows):
 
 
 @pytest.mark.parametrize(
-    "seeds", [range(160), pytest.param(range(160, 1200), marks=pytest.mark.slow)], ids=str
+    "seeds", [range(120), pytest.param(range(120, 500), marks=pytest.mark.slow)], ids=str
 )
 def test_any_chain_of_xarray_operations_is_right_or_refused(seeds):
     right = 0

@@ -12,7 +12,7 @@ from jaxtags.settings.inputs.graph import Graph
 MAX_NODES = 600
 MAX_EDGES = 4000
 AT_A_TIME = 8  # neighbours that a node adds in one turn, so that no hub fills the picture alone
-ROUNDS = 120
+PIVOTS, ROUNDS = 30, 120
 
 
 class Layout(NamedTuple):
@@ -70,10 +70,14 @@ def _places(count: int, edges: np.ndarray) -> np.ndarray:
     wanted = shortest_path(links, "D", directed=False, unweighted=True)
     apart = np.isinf(wanted)
     wanted[apart] = 1 + 0.7 * wanted[~apart].max()
-    # Classical scaling gives a start that leaves rings untangled; noise parts equivalent nodes.
-    squares = wanted**2 - (wanted**2).mean(0)
-    spread, axes = np.linalg.eigh((squares.mean(1, keepdims=True) - squares) / 2)
-    places = axes[:, :-3:-1] * np.sqrt(np.abs(spread[:-3:-1]))
+    # Classical scaling, from the distances to a few nodes, gives a start that leaves rings
+    # untangled. Noise parts nodes that are equivalent.
+    pivots = np.linspace(0, count, min(count, PIVOTS), endpoint=False).astype(int)
+    squares = wanted[:, pivots] ** 2
+    squares -= squares.mean(0)
+    squares -= squares.mean(1, keepdims=True)
+    places = squares @ np.linalg.eigh(squares.T @ squares)[1][:, :-3:-1]
+    places *= wanted.max() / np.ptp(places)
     places = (places + np.random.default_rng(0).normal(0, 0.05, (count, 2))).astype("f4")
     np.fill_diagonal(wanted, np.inf)
     weights = wanted**-2
@@ -82,7 +86,9 @@ def _places(count: int, edges: np.ndarray) -> np.ndarray:
     for _ in range(ROUNDS):
         across, down = (along[:, None] - along for along in places.T)
         push = pull / np.sqrt(across**2 + down**2 + 1e-12)
-        places = solve @ (push.sum(1)[:, None] * places - push @ places)
+        # Not by `@`: on a busy machine BLAS's threads take far longer than these small products.
+        forces = [(push * along).sum(1) for along in (across, down)]
+        places = np.transpose([(solve * force).sum(1) for force in forces])
     return _coiled(places)
 
 

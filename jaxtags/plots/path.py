@@ -30,6 +30,7 @@ def search_path(found: Results, *, ax: Any = None) -> style.AnyFigure:
     course.plot(found["step"], found["path_share"], color=color, marker=".", label="on the path")
     course.axhspan(float(found["ci_low"]), float(found["ci_high"]), color="0.8", linewidth=0)
     course.axhline(float(found["share"]), color="black", linewidth=1, label="best, on fresh seeds")
+    course.locator_params("x", integer=True)
     course.set(xlabel="step", ylabel=f"stationary {strategy} share")
     style.legend(figure, [space, course])
     return figure

@@ -119,7 +119,7 @@ def outcomes(results: xr.Dataset, name: str = "share") -> xr.Dataset:
             own = variable.variable.isel(index | {"generation": during}).load()
             values = own.transpose("generation", "replicate", ...).values
         else:
-            values = whole[(*position, during)]
+            values = whole[position][during]
         values = values if len(values) == len(half) else values[half - half[0]]
         last[position] = values[generations[half].argmax()]
         mean = np.nansum(values, 0, dtype=float) / np.maximum(np.isfinite(values).sum(0), 1)

@@ -58,6 +58,7 @@ ROOT = Path(__file__).parents[1]
         ("-m b=range(1,2,0)", ["b=range(1,2,0)", "step is 0"]),
         ("-m b=range(1,2,0.0)", ["step is 0"]),
         ("-m b=range(1,inf)", ["too many"]),
+        ("-m b=shuffle(range(1,1e9))", ["too many"]),
         ("-m b=range(1,2,nan)", ["b=range(1,2,nan)"]),
         ("-m b=range(a,b)", ["b=range(a,b)", "range(start,stop,step)"]),
         ("-m b=range(5,3)", ["no values"]),
@@ -178,7 +179,7 @@ def test_the_script():
     xr.testing.assert_identical(jaxtags.load(out), wanted)
 
 
-@pytest.mark.parametrize("out", ["résultats", "1e3", "a b,c=[${d}]'"])
+@pytest.mark.parametrize("out", ["1e3", "é b,c=[${d}]'"])
 def test_out_is_taken_as_typed(cli, out):
     assert cli("run", *SMALL, f"out={out}").status == 0
     assert cli("run", "-m", "b=4", *SMALL, f"out={out}/many").status == 0

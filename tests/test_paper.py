@@ -72,15 +72,17 @@ def benefit_forgotten(point):
     }
 
 
-def neighborhoods_muddled(point):
+def settings_muddled(point):
     if point["generations"] == 0:
         return {"num_tags": 1}
+    if point["strategies"] == ("heterophile", "homophile") and point["generations"] > 100:
+        return {"initial": "homophile"}
     if point["neighborhood"] == "von_neumann":
         return {"neighborhood": "moore"} if point["treatment"] == "random" else {"b": 1.0}
     return {}
 
 
-MISTAKES = (no_selection, treatments_swapped, benefit_forgotten, neighborhoods_muddled)
+MISTAKES = (no_selection, treatments_swapped, benefit_forgotten, settings_muddled)
 
 
 @pytest.mark.slow

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any, NoReturn
 
 from jaxtags.cli.paths import PATHS, read_path, unquoted
+from jaxtags.settings.presets import defaults_of, preset_files
 from jaxtags.settings.spec import LIST_VALUED
 from jaxtags.settings.values import SettingError, number_hint, refusal
 
@@ -16,6 +17,7 @@ WITH_JOBS = ("run", "fixation")
 MAX_JOBS = 100_000
 HYDRA_FOLDERS = ("hydra.run.dir", "hydra.sweep.dir")
 FOR_ALL_JOBS = ("figure", "extend")
+INFO = ("all", "config", "defaults", "defaults-tree", "plugins", "searchpath")
 
 
 @dataclass
@@ -40,7 +42,7 @@ def parse(command: str, argv: list[str]) -> Arguments:
     parser.add_argument("-m", "--multirun", action="store_true")
     parser.add_argument("-cd", "--config-dir", action="append", default=[])
     parser.add_argument("-c", "--cfg", choices=("job", "hydra", "all"))
-    parser.add_argument("-i", "--info", nargs="?", const="all", choices=_INFO)
+    parser.add_argument("-i", "--info", nargs="?", const="all", choices=INFO)
     parser.add_argument("--resolve", action="store_true")
     flags = parser.parse_intermixed_args(argv)
 
@@ -71,9 +73,6 @@ def parse(command: str, argv: list[str]) -> Arguments:
     return arguments
 
 
-_INFO = ("all", "config", "defaults", "defaults-tree", "plugins", "searchpath")
-
-
 def _warn(message: str) -> None:
     warnings.warn(message, stacklevel=2)
 
@@ -97,9 +96,9 @@ def _last_of_each(command: str, overrides: list[str]) -> list[str]:
 
 
 def _without_name(command: str, word: str) -> str:
-    from jaxtags.settings.presets import defaults_of, preset_files
-
     known, suffix = defaults_of(command), Path(word).suffix.lower()
+    if suffix == ".csv" and "points" in known:
+        return f"say what this file holds: network={word}, points={word} or state={word}."
     if suffix in (".yaml", ".yml"):
         names = ["config"]
     elif word in preset_files() and "config" in known:
@@ -170,16 +169,18 @@ def _parsed(name: str, text: str) -> tuple[bool, Any]:
         return False, parsed.value()
     if not (parsed.is_choice_sweep() or parsed.is_range_sweep()):
         raise refusal(name, text, f"this kind of sweep is not supported. {usage}")
-    if getattr(parsed.value(), "step", None) == 0:
-        raise refusal(name, text, "the step is 0. Give range(start,stop,step) another.")
+    if parsed.is_range_sweep():
+        ends: Any = parsed.value()
+        if ends.step == 0:
+            raise refusal(name, text, "the step is 0. Give range(start,stop,step) another.")
+        if abs(ends.stop - ends.start) > abs(MAX_JOBS * ends.step):
+            raise refusal(name, text, f"over {MAX_JOBS:,} jobs are too many. Take larger steps.")
     try:
         items = list(itertools.islice(parsed.sweep_string_iterator(), MAX_JOBS + 1))
     except (HydraException, ArithmeticError, ValueError, TypeError):
         raise refusal(name, text, f"this gives no list of values. {usage}") from None
     if not items:
         raise refusal(name, text, "this gives no values. Check the order of its ends.")
-    if len(items) > MAX_JOBS:
-        raise refusal(name, text, f"over {MAX_JOBS:,} jobs are too many. Take larger steps.")
     return True, [_read(name, item)[1] for item in items]
 
 

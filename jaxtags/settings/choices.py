@@ -1,8 +1,10 @@
 """What a user's own choices do to the settings that they inherit from a preset or a run."""
 
 import contextlib
+import functools
 import warnings
 from collections.abc import Collection, Iterable, Mapping, Sequence
+from pathlib import Path
 from typing import Any
 
 from jaxtags.settings import model
@@ -76,9 +78,17 @@ def _rows(table: Any) -> Sequence[Mapping[str, Any]] | None:
     if is_unset(table) or isinstance(table, Table):
         return getattr(table, "rows", ())
     try:
+        if isinstance(table, str):
+            path = Path(table).expanduser().absolute()
+            return _rows_in(path, path.stat().st_mtime_ns)
         return read_points("points", table, dict.fromkeys(AXES, _switch))
-    except SettingError:
+    except (SettingError, OSError, RuntimeError):
         return None
+
+
+@functools.lru_cache(maxsize=4)  # each job of a multirun asks
+def _rows_in(path: Path, _changed: int) -> Sequence[Mapping[str, Any]] | None:
+    return _rows(path)
 
 
 def set_aside(inherited: Mapping[str, Any], own: Collection[str], choices: Choices) -> list[str]:

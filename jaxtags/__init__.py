@@ -22,6 +22,8 @@ _HOMES = {
     "Run": "engine.simulate",
     "simulate": "engine.simulate",
     "sweep": "driver.sweep",
+    "preset": "driver.preset",
+    "graph": "results.network",
     "load": "results.load",
     "summarize": "results.summary",
     "expected_offspring": "analysis.mechanism",
@@ -31,6 +33,8 @@ _HOMES = {
     "Fit": "analysis.fitting",
     "fit": "analysis.fitting",
     "search": "analysis.searching",
+    "fixation": "analysis.fixation",
+    "critical_ratio": "analysis.invasion.theory",
 }
 __all__ = [
     "EMPTY",
@@ -40,8 +44,11 @@ __all__ = [
     "Run",
     "SettingError",
     "State",
+    "critical_ratio",
     "expected_offspring",
     "fit",
+    "fixation",
+    "graph",
     "init",
     "load",
     "log_prob",
@@ -49,6 +56,7 @@ __all__ = [
     "payoff_curves",
     "payoffs",
     "plots",
+    "preset",
     "search",
     "simulate",
     "step",
@@ -61,9 +69,12 @@ if TYPE_CHECKING:
     from jaxtags import plots
     from jaxtags.analysis.curves import payoff_curves
     from jaxtags.analysis.fitting import Fit, fit
+    from jaxtags.analysis.fixation import fixation
+    from jaxtags.analysis.invasion.theory import critical_ratio
     from jaxtags.analysis.likelihood import log_prob
     from jaxtags.analysis.mechanism import expected_offspring, neighbor_payoffs
     from jaxtags.analysis.searching import search
+    from jaxtags.driver.preset import preset
     from jaxtags.driver.sweep import sweep
     from jaxtags.engine.simulate import Run, simulate
     from jaxtags.model.interaction import payoffs
@@ -73,6 +84,7 @@ if TYPE_CHECKING:
     from jaxtags.model.state import State
     from jaxtags.model.step import step
     from jaxtags.results.load import load
+    from jaxtags.results.network import graph
     from jaxtags.results.summary import summarize
     from jaxtags.settings.strategies import EMPTY, STRATEGIES
     from jaxtags.settings.values import SettingError

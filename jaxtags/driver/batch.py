@@ -100,7 +100,7 @@ class BatchRun:
             with np.errstate(over="ignore"):  # a beta beyond float32 is as good as infinite
                 return np.array(values, dtype)[own]
 
-        each = [plan.canonical(params_of(point)) for point in points]
+        each = [plan.shared(params_of(point)) for point in points]
         params = jax.tree.map(lambda *values: per_lane(values, np.float32), *each)
         seeds = per_lane([point.seed for point in points], np.uint32)
         root = (np.zeros_like(seeds), seeds)  # the words of jax.random.key(seed)

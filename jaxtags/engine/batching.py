@@ -34,6 +34,15 @@ def slots_for(lanes: int) -> int:
     return min(1025, max(FIXED_LENGTHS[0] + 2 if lanes <= 2**14 else 18, 2**18 // lanes))
 
 
+def canonical(params: Params, without_graph: bool) -> Params:
+    """The same dynamics in a form that more points share, and so one compilation."""
+    values = as_dict(params)
+    dropped = [name for name in CONDITIONAL if not is_used(name, values)]
+    dropped += ["initial", "invaders", "placement", *(GRAPH if without_graph else ())]
+    shared = {"treatment": "inherited", "mu_tag": tag_mutation(params)}
+    return params.replace(**{name: DEFAULTS[name] for name in dropped} | shared)
+
+
 @dataclass(frozen=True)
 class Plan:
     """How the lanes of points like `params` run on one kind of device."""
@@ -54,15 +63,9 @@ class Plan:
         ground = ground_of(params, lockstep=not on_cpu)
         return cls(chosen, bool(fast), not callable(kernel), ground, measures, every)
 
-    def canonical(self, params: Params) -> Params:
-        """The same dynamics in a form that more points share, and so one compilation."""
-        if not self.built_in:
-            return params
-        values = as_dict(params)
-        dropped = [name for name in CONDITIONAL if not is_used(name, values)]
-        dropped += ["initial", "invaders", "placement", *(GRAPH if self.is_fast else ())]
-        shared = {"treatment": "inherited", "mu_tag": tag_mutation(params)}
-        return params.replace(**{name: DEFAULTS[name] for name in dropped} | shared)
+    def shared(self, params: Params) -> Params:
+        """A user's step may read any parameter, and so gets them as they are."""
+        return canonical(params, self.is_fast) if self.built_in else params
 
     def program(self, slots: int, steps: int | None) -> Program:
         dense = self.every == 1 or not self.measures

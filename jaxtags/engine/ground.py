@@ -11,9 +11,8 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, UInt32
 
-from jaxtags.engine.fast.law import Law, law_of
 from jaxtags.engine.loops import UNROLLED, at, choose, repeat
-from jaxtags.engine.threefry import Words, below
+from jaxtags.engine.threefry import Words, below, high_word
 from jaxtags.model.params import Params
 from jaxtags.model.structures.torus import Torus
 from jaxtags.settings.inputs.graph import Graph
@@ -42,28 +41,39 @@ class Ground(eqx.Module):
     def size(self) -> int:
         return math.prod(self.shape)
 
-    def law(self, params: Params) -> Law:
-        even = self.even and params.update != "ecological"
-        return law_of(params, max(self.most + params.self_play, 1), even)
+    def pick(self, place: Place, draw: UInt32[Array, ""]) -> Place:
+        """A uniform neighbour, or `place` itself if it has none."""
+        other = self.neighbor(place, high_word(draw, self.degree(place)))
+        return other if self.even else jnp.where(self.degree(place) > 0, other, place)
 
-    def turns(self, place: Place, body: Callable[[T, Place, Any], T], carry: T) -> T:
-        """`carry = body(carry, neighbour, real)`. Only in lockstep can `real` be false."""
+    def turns(
+        self, place: Place, body: Callable[[T, Place, Any], T], carry: T, stride: int = 1
+    ) -> T:
+        """`carry = body(carry, neighbour, real)`, `stride` times in each pass of the loop.
 
-        def turn(index: Any, carry: T) -> T:
-            real = self.even or not self.lockstep or index < self.degree(place)
-            return body(carry, self.neighbor(place, index), real)
+        Spare turns, which fill the last pass or keep lanes in lockstep, are not `real`.
+        """
+        degree, fixed = self.degree(place), self.even or self.lockstep
+        whole = fixed and self.most <= UNROLLED
+        stride = self.most if whole else stride
+        exact = (
+            self.most % stride == 0 if self.even and stride else not self.lockstep and stride == 1
+        )
 
-        if self.most <= UNROLLED and (self.even or self.lockstep):
-            for index in range(self.most):
-                carry = turn(index, carry)
+        def one_pass(number: Any, carry: T) -> T:
+            for index in (number * stride + offset for offset in range(stride)):
+                carry = body(carry, self.neighbor(place, index), exact or index < degree)
             return carry
-        return repeat(self.most if self.lockstep else self.degree(place), turn, carry)
 
-    def fold(self, place: Place, body: Callable[[T, Place], T], carry: T) -> T:
+        if whole:
+            return one_pass(0, carry)
+        return repeat(((self.most if fixed else degree) + stride - 1) // stride, one_pass, carry)
+
+    def fold(self, place: Place, body: Callable[[T, Place], T], carry: T, stride: int = 1) -> T:
         def masked(carry: T, other: Place, real: Any) -> T:
             return body(carry, other) if real is True else choose(real, body(carry, other), carry)
 
-        return self.turns(place, masked, carry)
+        return self.turns(place, masked, carry, stride)
 
     def each(self, function: Callable[[Place], T]) -> T:
         places = jnp.arange(self.size, dtype=jnp.uint32)

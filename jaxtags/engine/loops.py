@@ -35,8 +35,8 @@ def native(function: Callable[..., T], *arguments: Any) -> T:
     def using_all(*arguments: Any) -> T:
         # XLA aborts if such a function has an argument that it does not use. No square is 2.
         seen = sum(jnp.uint32(jnp.ravel(leaf)[0] != 0) for leaf in jax.tree.leaves(arguments))
-        result = function(*arguments)
-        return choose(jnp.square(seen) != 2, result, jax.tree.map(jnp.zeros_like, result))
+        spoil = functools.partial(jax.tree.map, lambda leaf: leaf + 1)
+        return when(jnp.square(seen) == 2, spoil, function(*arguments))
 
     @jax.custom_batching.sequential_vmap
     def marked(*arguments: Any) -> T:
@@ -60,7 +60,9 @@ def row(arrays: T, index: Integer[Array, ""]) -> T:
 
 
 def repeat(count: Any, body: Callable[[Array, T], T], carry: T) -> T:
-    return jax.lax.fori_loop(np.uint32(0), jnp.uint32(count), body, carry)
+    return jax.lax.fori_loop(
+        np.uint32(0), (np if isinstance(count, int) else jnp).uint32(count), body, carry
+    )
 
 
 def when(condition: Bool[Array, ""], change: Callable[[T], T], carry: T) -> T:

@@ -5,9 +5,9 @@ import jax.numpy as jnp
 from jaxtyping import Array, Float, Integer, UInt
 
 from jaxtags.engine.cells import moves, vacant
+from jaxtags.engine.encounters import Encounters, encounters
 from jaxtags.engine.ground import Grid, Ground, Lists
-from jaxtags.engine.stencil.encounters import Encounters, encounters
-from jaxtags.engine.stencil.layout import Layout, Wrapped
+from jaxtags.engine.layout import Layout, Wrapped
 from jaxtags.model.games import payoff_matrix
 from jaxtags.model.params import Params
 

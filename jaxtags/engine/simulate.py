@@ -124,7 +124,7 @@ def _lanes(point: Point, key: Words, params: Params, state: State, on_cpu: bool)
     with np.errstate(over="ignore"):  # a beta beyond float32 is as good as infinite
         each = jax.tree.map(
             lambda x: (jnp if _is_traced(x) else np).full(point.replicates, x, np.float32),
-            plan.canonical(params),
+            plan.shared(params),
         )
     return Lanes(plan, key, each, state)
 

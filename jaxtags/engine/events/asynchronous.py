@@ -12,6 +12,7 @@ from jaxtags.engine.cells import pack, unpack
 from jaxtags.engine.events import birth_death, imitation
 from jaxtags.engine.events.imitation import Event, Keys
 from jaxtags.engine.events.ledger import Game, Ledger
+from jaxtags.engine.fast.law import law_of
 from jaxtags.engine.ground import Ground
 from jaxtags.engine.kernel import Kernel
 from jaxtags.engine.loops import native, repeat, row
@@ -25,7 +26,7 @@ BLOCK = 256  # events that are drawn together; they stay in the first-level cach
 
 
 def events_of(params: Params) -> ModuleType:
-    """Each has `prepare`, `draw` and `happen`."""
+    """Each has `prepare`, `draw`, `is_idle` and `happen`."""
     return birth_death if params.update == "birth_death" else imitation
 
 
@@ -37,6 +38,37 @@ def block_size(ground: Ground) -> int:
 def draw_block(keys: Keys, first: Array, generation: Array, game: Game) -> Event:
     index = first + jnp.arange(block_size(game.ground), dtype=jnp.uint32)
     return events_of(game.params).draw(keys, (index, generation), game)
+
+
+def work_off(
+    ledger: Ledger, events: Event, count: Array, game: Game, goes_on: Callable[[Ledger], Any]
+) -> tuple[Ledger, Array]:
+    """The first `count` events, for as long as it `goes_on`; and how many those were."""
+    kind = events_of(game.params)
+    if game.ground.lockstep:
+
+        def in_step(index: Array, carry: tuple[Ledger, Array]) -> tuple[Ledger, Array]:
+            real = (index < count) & goes_on(carry[0])
+            return kind.happen(carry[0], row(events, index), game, real), carry[1] + real
+
+        return repeat(len(events.draw), in_step, (ledger, jnp.uint32(0)))
+
+    def skip(ledger: Ledger, index: Array) -> Array:
+        """Most events are idle. This loop only reads, so it is the tightest."""
+
+        def ahead(carry: tuple[Array, Array]) -> tuple[Array, Array]:
+            index = carry[0] + 1
+            return index, (index < count) & kind.is_idle(ledger, row(events, index), game)
+
+        return jax.lax.while_loop(lambda carry: carry[1], ahead, (index - 1, jnp.bool(True)))[0]
+
+    def next_change(carry: tuple[Ledger, Array]) -> tuple[Ledger, Array]:
+        index = skip(*carry)
+        ledger = kind.happen(carry[0], row(events, index), game, index < count)
+        return ledger, jnp.minimum(index + 1, count)
+
+    start = (ledger, jnp.uint32(0))
+    return jax.lax.while_loop(lambda x: (x[1] < count) & goes_on(x[0]), next_change, start)
 
 
 def each_lane(function: Callable[..., T], ground: Ground, shared: Any, *lanes: Any) -> T:
@@ -51,7 +83,7 @@ def each_lane(function: Callable[..., T], ground: Ground, shared: Any, *lanes: A
 
 
 def asynchronous(key: Words, params: Params, ground: Ground) -> Kernel:
-    law, keys, shape = ground.law(params), Keys.of(key), (len(key[0]), *ground.shape)
+    law, keys, shape = law_of(params, ground), Keys.of(key), (len(key[0]), *ground.shape)
 
     def load(state: Any) -> Ledger:
         return each_lane(_open, ground, (), pack(state, params).reshape(shape[0], -1), law, params)
@@ -73,16 +105,10 @@ def _open(ground: Ground, _: Any, cells: Array, law: Any, params: Params) -> Led
 def _generation(
     ground: Ground, now: UInt32[Array, ""], ledger: Ledger, keys: Keys, law: Any, params: Params
 ) -> Ledger:
-    game, size, happen = Game.of(law, params, ground), block_size(ground), events_of(params).happen
+    game, size = Game.of(law, params, ground), block_size(ground)
 
-    def block(number: Any, ledger: Ledger, count: Any) -> Ledger:
-        events = draw_block(keys, jnp.uint32(number * size), now, game)
-        return repeat(count, lambda index, x: happen(x, row(events, index), game), ledger)
+    def block(number: Array, ledger: Ledger) -> Ledger:
+        events, count = draw_block(keys, number * size, now, game), ground.size - number * size
+        return work_off(ledger, events, jnp.minimum(count, size), game, lambda _: True)[0]
 
-    if not ground.lockstep:
-        blocks = -(-ground.size // size)
-        return repeat(
-            blocks, lambda i, x: block(i, x, jnp.minimum(ground.size - i * size, size)), ledger
-        )
-    whole, rest = divmod(ground.size, size)  # a GPU asks the host about a loop of unknown length
-    return block(whole, repeat(whole, lambda i, x: block(i, x, size), ledger), rest)
+    return repeat(-(-ground.size // size), block, ledger)

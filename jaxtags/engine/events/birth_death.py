@@ -8,17 +8,17 @@ from typing import NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Float
+from jaxtyping import Array, Bool, Float
 
 from jaxtags.engine.events.imitation import Event, Keys, draw_birth
 from jaxtags.engine.events.ledger import Game, Ledger
-from jaxtags.engine.fast.around import Agent, lead, one_to_2_24
+from jaxtags.engine.fast.around import RULE_BITS, Agent, lead, one_to_2_24
 from jaxtags.engine.fast.exp2 import exp2
 from jaxtags.engine.fast.mutation import inherit
 from jaxtags.engine.fast.rules import better
 from jaxtags.engine.ground import Place
 from jaxtags.engine.loops import at, put, repeat
-from jaxtags.engine.threefry import Words, high_word, random_block
+from jaxtags.engine.threefry import Words, random_block
 
 # A row for each branch, of which 1 is the root and 2i and 2i+1 are the halves of i.
 Contest = Float[Array, "branch 4"]
@@ -49,20 +49,23 @@ def draw(keys: Keys, counter: Words, game: Game) -> Event:
     levels = jnp.arange((_depth(game) + 1) // 2, dtype=jnp.uint32)[None]
     key = random_block(keys.place, (levels, np.uint32(2**32 - 1)))
     words = jnp.hstack(random_block(key, (counter[0][:, None], counter[1])))
-    return Event(one_to_2_24(words) * 2.0**-24, *draw_birth(keys, counter, game))
+    return Event(one_to_2_24(words) * 2.0**-24, None, *draw_birth(keys, counter, game))
 
 
-def happen(ledger: Ledger, event: Event, game: Game) -> Ledger:
+def is_idle(_ledger: Ledger, _event: Event, _game: Game) -> bool:
+    return False
+
+
+def happen(ledger: Ledger, event: Event, game: Game, real: Bool[Array, ""]) -> Ledger:
     ground, depth = game.ground, _depth(game)
 
     def descend(level: Array, branch: Array) -> Array:
         return 2 * branch + jnp.uint32(at(event.place, level) > at(ledger.contest, branch)[3])
 
     parent = repeat(depth, descend, jnp.uint32(1)) - np.uint32(2**depth)
-    degree = ground.degree(parent)
-    turn = high_word(event.draw & np.uint32(0xFFFFFF00), degree)
-    place = jnp.where(degree > 0, ground.neighbor(parent, turn), parent)
-    old, new = at(ledger.cells, place), inherit(at(ledger.cells, parent), event.fate, game.params)
+    place = ground.pick(parent, event.draw & RULE_BITS)
+    old = at(ledger.cells, place)
+    new = jnp.where(real, inherit(at(ledger.cells, parent), event.fate, game.params), old)
 
     def replace(ledger: Ledger) -> Ledger:
         ledger = game.replace(ledger, place, old, new)

@@ -4,7 +4,8 @@ Only an agent that passes its chance of a child matters to the order of births. 
 first, and only they are shuffled.
 """
 
-from typing import Any
+from collections.abc import Callable
+from typing import Any, TypeVar
 
 import jax
 import jax.numpy as jnp
@@ -16,7 +17,8 @@ from jaxtags.engine.counting import count_cells
 from jaxtags.engine.events.asynchronous import each_lane
 from jaxtags.engine.events.imitation import Keys, draw_birth
 from jaxtags.engine.events.ledger import Game, add
-from jaxtags.engine.fast.law import Law, payoff
+from jaxtags.engine.fast.around import RULE_BITS
+from jaxtags.engine.fast.law import Law, law_of, payoff
 from jaxtags.engine.fast.mutation import inherit, mutant
 from jaxtags.engine.ground import Ground, Place
 from jaxtags.engine.kernel import Kernel
@@ -27,6 +29,7 @@ from jaxtags.model.games import payoff_matrix
 from jaxtags.model.mutation import happens
 from jaxtags.model.params import Params
 
+T = TypeVar("T")
 Cells = UInt[Array, " cell"]
 Queue = tuple[UInt32[Array, " cell"], UInt32[Array, ""]]  # places, and how many of them count
 
@@ -34,7 +37,7 @@ BLOCK = 64  # births that are drawn together
 
 
 def life_cycle(key: Words, params: Params, ground: Ground) -> Kernel:
-    law, shape = ground.law(params), (len(key[0]), *ground.shape)
+    law, shape = law_of(params, ground), (len(key[0]), *ground.shape)
     keys = (Keys.of(key), *(stream(key, index) for index in range(3, 7)))
     return Kernel(
         load=lambda state: pack(state, params).reshape(shape[0], -1),
@@ -67,19 +70,17 @@ def _immigrate(cells: Cells, keys: list[Words], now: Array, params: Params) -> C
     wanted = jnp.int32(whole) + jnp.int32(happens(bits[0], params.immigration - whole))
     room = (cells == vacant(params)).sum(dtype=jnp.int32)
 
-    def attempt(carry: tuple[Cells, Array, Array]) -> tuple[Cells, Array, Array]:
-        cells, left, tried = carry
-        place = below(random_block(place_key, (tried, now)), len(cells))
-        newcomer = mutant(random_block(trait_key, (tried, now))[0], spare_key, (tried, now), params)
+    def attempt(carry: tuple[Array, ...], cells: Cells) -> tuple[Array, ...]:
+        place = below(random_block(place_key, (carry[0], now)), len(cells))
+        return carry[0] + 1, place, at(cells, place) != vacant(params)
 
-        def settle(_: Array, cells: Cells) -> Cells:
-            return put(cells, place, newcomer)
+    def arrive(index: Array, carry: tuple[Cells, Array]) -> tuple[Cells, Array]:
+        cells, start = carry[0], (carry[1], jnp.uint32(0), jnp.bool(True))
+        tried, place, _ = jax.lax.while_loop(lambda x: x[2], lambda x: attempt(x, cells), start)
+        newcomer = mutant(random_block(trait_key, (index, now))[0], spare_key, (index, now), params)
+        return put(cells, place, newcomer), tried
 
-        free = at(cells, place) == vacant(params)
-        return repeat(free, settle, cells), left - jnp.int32(free), tried + 1
-
-    start = (cells, jnp.minimum(wanted, room), jnp.uint32(0))
-    return jax.lax.while_loop(lambda carry: carry[1] > 0, attempt, start)[0]
+    return repeat(jnp.minimum(wanted, room), arrive, (cells, jnp.uint32(0)))[0]
 
 
 def _fertile(cells: Cells, bits: UInt32[Array, " cell"], game: Game) -> Queue:
@@ -117,37 +118,51 @@ def _keep(count: Any, test: Any, room: int) -> Queue:
     return repeat(count, consider, (jnp.zeros(room, jnp.uint32), jnp.uint32(0)))
 
 
+def _in_blocks(count: Array, draw: Callable[[Array], Any], turn: Callable[..., T], carry: T) -> T:
+    """`carry = turn(carry, index, drawn)`, with the random numbers of many turns drawn at once."""
+
+    def block(number: Array, carry: T) -> T:
+        first = number * BLOCK
+        drawn = draw(first + jnp.arange(BLOCK, dtype=jnp.uint32))
+        left = jnp.minimum(count - first, BLOCK)
+        return repeat(left, lambda i, carry: turn(carry, first + i, row(drawn, i)), carry)
+
+    return repeat((count + BLOCK - 1) // BLOCK, block, carry)
+
+
+def _shuffled(queue: Queue, key: Words, now: Array) -> Queue:
+    """Fisher and Yates' method: each in turn takes a uniform place among those before it."""
+    places, count = queue
+
+    def draw(turns: Array) -> Array:
+        return below(random_block(key, (turns, now)), turns + 1)
+
+    def insert(order: Array, turn: Array, pick: Array) -> Array:
+        return put(put(order, turn, at(order, pick)), pick, at(places, turn))
+
+    return _in_blocks(count, draw, insert, jnp.zeros_like(places)), count
+
+
 def _give_birth(cells: Cells, queue: Queue, keys: Keys, now: Array, game: Game) -> Cells:
-    (parents, count), ground, empty = queue, game.ground, vacant(game.params)
+    (parents, count), ground, empty = (
+        _shuffled(queue, keys.place, now),
+        game.ground,
+        vacant(game.params),
+    )
 
-    def block(number: Array, carry: tuple[Cells, Array]) -> tuple[Cells, Array]:
-        turns = number * BLOCK + jnp.arange(BLOCK, dtype=jnp.uint32)
-        # Fisher and Yates' shuffle: each turn goes to one of those who have not had theirs.
-        picks = turns + below(random_block(keys.place, (turns, now)), count - turns)
-        drawn = (turns, picks, *draw_birth(keys, (turns, now), game))
+    def birth(cells: Cells, turn: Array, drawn: Any) -> Cells:
+        parent, (draw, fate) = at(parents, turn), drawn
 
-        def shuffle(index: Array, carry: tuple[Array, Array]) -> tuple[Array, Array]:
-            parents, order = carry
-            order = put(order, index, at(parents, at(picks, index)))
-            return put(parents, at(picks, index), at(parents, at(turns, index))), order
+        def is_free(other: Place) -> Array:
+            return jnp.uint32(at(cells, other) == empty)
 
-        def birth(index: Array, cells: Cells) -> Cells:
-            parent, (draw, fate) = at(order, index), row(drawn[2:], index)
+        def seek(carry: tuple[Array, Place], other: Place) -> tuple[Array, Place]:
+            skip, free = carry[0], is_free(other)
+            return skip - free, jnp.where((skip == 0) & (free == 1), other, carry[1])
 
-            def is_free(other: Place) -> Array:
-                return jnp.uint32(at(cells, other) == empty)
+        free = ground.fold(parent, lambda total, other: total + is_free(other), jnp.uint32(0))
+        skip = high_word(draw & RULE_BITS, free)
+        place, own = ground.fold(parent, seek, (skip, parent))[1], at(cells, parent)
+        return put(cells, place, jnp.where(free > 0, inherit(own, fate, game.params), own))
 
-            def seek(carry: tuple[Array, Place], other: Place) -> tuple[Array, Place]:
-                skip, free = carry[0], is_free(other)
-                return skip - free, jnp.where((skip == 0) & (free == 1), other, carry[1])
-
-            free = ground.fold(parent, lambda total, other: total + is_free(other), jnp.uint32(0))
-            skip = high_word(draw & np.uint32(0xFFFFFF00), free)
-            place, own = ground.fold(parent, seek, (skip, parent))[1], at(cells, parent)
-            return put(cells, place, jnp.where(free > 0, inherit(own, fate, game.params), own))
-
-        left = jnp.minimum(count - number * BLOCK, BLOCK)
-        parents, order = repeat(left, shuffle, (carry[1], jnp.zeros_like(turns)))
-        return repeat(left, birth, carry[0]), parents
-
-    return repeat((count + BLOCK - 1) // BLOCK, block, (cells, parents))[0]
+    return _in_blocks(count, lambda turns: draw_birth(keys, (turns, now), game), birth, cells)

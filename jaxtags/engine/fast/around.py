@@ -12,7 +12,8 @@ from jaxtags.engine.fast.law import Law
 
 T = TypeVar("T")
 Real = Float[Array, " *cell"]
-Draw = UInt32[Array, " *cell"]  # its upper 24 bits are the rule's
+Draw = UInt32[Array, " *cell"]
+RULE_BITS = np.uint32(0xFFFFFF00)  # of a draw; the others are a mutant's
 
 
 class Agent(NamedTuple):
@@ -36,7 +37,9 @@ class Around(Protocol):
 
 
 def by_games(amount: Real, one: Agent, other: Agent) -> Real:
-    return amount if one.games is None else amount * jnp.maximum(one.games, other.games)  # type: ignore[arg-type]
+    if one.games is None or other.games is None:
+        return amount
+    return amount * jnp.where(one.games > other.games, one.games, other.games)
 
 
 def lead(one: Agent, other: Agent, law: Law) -> Real:
@@ -51,5 +54,5 @@ def one_to_2_24(bits: Draw) -> Real:
 
 def meet(around: Around, draw: Draw) -> tuple[Agent, Real]:
     """Of `draw * degree`, the whole part picks a neighbour; the rest is from 1 to 2^24."""
-    draw = draw & np.uint32(0xFFFFFF00)
+    draw = draw & RULE_BITS
     return around.pick(draw), one_to_2_24(draw * jnp.uint32(around.degree))

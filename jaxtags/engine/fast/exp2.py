@@ -11,10 +11,13 @@ COEFFICIENTS = (0.001893754, 0.008949591, 0.055860337, 0.24014182, 0.6931545, 0.
 @jax.jit
 def exp2(x: Float[Array, " *shape"]) -> Float[Array, " *shape"]:
     """2^x, with x clamped to ±120."""
-    x = jnp.clip(x, -120, 120)
+    # `clip` and `astype` would each spend five instructions on NaN and overflow.
+    x = jnp.where(x > -120, x, -120)
+    x = jnp.where(x < 120, x, 120)
     octave = jnp.floor(x)
     value = jnp.float32(COEFFICIENTS[0])
     for coefficient in COEFFICIENTS[1:]:
         value = value * (x - octave) + coefficient
-    bits = jax.lax.bitcast_convert_type(value, jnp.int32) + (octave.astype(jnp.int32) << 23)
+    whole = jax.lax.bitcast_convert_type(octave + 1.5 * 2**23, jnp.int32)  # in the low bits
+    bits = jax.lax.bitcast_convert_type(value, jnp.int32) + (whole << 23)
     return jax.lax.bitcast_convert_type(bits, jnp.float32)

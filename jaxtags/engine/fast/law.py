@@ -13,6 +13,7 @@ import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float, Int
 
 from jaxtags.engine.fast.mutation import Rates, rates_of
+from jaxtags.engine.ground import Ground
 from jaxtags.model.games import payoff_matrix
 from jaxtags.model.params import Params
 
@@ -35,8 +36,12 @@ class Law(eqx.Module):
     fine: float = eqx.field(static=True)  # the ratio of one part to the next
 
 
-def law_of(params: Params, games: int, even: bool) -> Law:
-    """If `even`, all play that many `games`. Else at most, and `tie` and `span` are for one."""
+def law_of(params: Params, ground: Ground) -> Law:
+    """Where agents differ in their numbers of games, `tie` and `span` are for one game."""
+    games, even = (
+        max(ground.most + params.self_play, 1),
+        ground.even and params.update != "ecological",
+    )
     matrix = jnp.stack(payoff_matrix(params)).astype(jnp.float32)
     exponent = jnp.maximum(jnp.frexp(games * jnp.abs(matrix).max(0))[1], -97)
     unit = _power_of_two(exponent - SUM_BITS)

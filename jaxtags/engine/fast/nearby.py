@@ -15,6 +15,8 @@ from jaxtags.model.params import Params
 
 T = TypeVar("T")
 
+STRIDE = 2  # edges in a pass of a loop over rows, whose upkeep costs as much as an edge
+
 
 def games_at(place: Place, ground: Ground, params: Params) -> Real:
     return jnp.float32(jnp.int32(ground.degree(place) + params.self_play))
@@ -48,13 +50,15 @@ class Nearby:
         return self.ground.degree(self.place)
 
     def fold(self, body: Callable[[T, Agent], T], carry: T) -> T:
-        return self.ground.fold(self.place, lambda old, other: body(old, self.agent(other)), carry)
+        return self.ground.fold(
+            self.place,
+            lambda old, other: body(old, self.agent(other)),
+            carry,
+            STRIDE if self.own.cell.ndim else 1,
+        )
 
     def pick(self, draw: Draw) -> Agent:
         turn = high_word(draw, self.degree)
-        if not draw.ndim:
-            other = self.ground.neighbor(self.place, turn)
-            return self.agent(jnp.where(self.degree > 0, other, self.place))
 
         def consider(carry: tuple[Any, Agent], agent: Agent) -> tuple[Any, Agent]:
             return carry[0] + 1, choose(turn == carry[0], agent, carry[1])

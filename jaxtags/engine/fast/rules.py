@@ -53,7 +53,7 @@ def mild_fitness(pi: Real, law: Law) -> Real:
 
 def roulette(around: Around, fitness: Callable[[Agent], Real], draw: Draw, with_own: bool) -> Cells:
     """By the inverse of the cumulative distribution."""
-    own = fitness(around.own) if with_own else jnp.zeros_like(around.own.pi)
+    own = fitness(around.own) if with_own else jnp.zeros(draw.shape, jnp.float32)
     total = around.fold(lambda total, agent: total + fitness(agent), own)
     target = one_to_2_24(draw) * 2.0**-24 * total
 

@@ -8,14 +8,14 @@ import jax
 import numpy as np
 from jaxtyping import Array, Bool, UInt32
 
+from jaxtags.engine.encounters import encounters
 from jaxtags.engine.fast.around import Agent
 from jaxtags.engine.fast.law import Law, counts_needed, earnings, payoff
 from jaxtags.engine.fast.mutation import fate, inherit
 from jaxtags.engine.fast.rules import RULES, WITH_OWN, mild_fitness, roulette
 from jaxtags.engine.fusion import materialize, shortcut
+from jaxtags.engine.layout import Field, Layout, View, Wrapped
 from jaxtags.engine.loops import choose, fold
-from jaxtags.engine.stencil.encounters import encounters
-from jaxtags.engine.stencil.layout import Field, Layout, View, Wrapped
 from jaxtags.engine.threefry import Words, random_block
 from jaxtags.model.params import Params
 

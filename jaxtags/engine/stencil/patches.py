@@ -12,11 +12,12 @@ from jaxtyping import Array, UInt, UInt32
 
 from jaxtags.engine.cells import pack, unpack
 from jaxtags.engine.counting import count_cells
+from jaxtags.engine.fast.law import law_of
 from jaxtags.engine.fusion import all_lanes, materialize
 from jaxtags.engine.ground import Grid
 from jaxtags.engine.kernel import Kernel
+from jaxtags.engine.layout import Layout
 from jaxtags.engine.measures import measure_cells
-from jaxtags.engine.stencil.layout import Layout
 from jaxtags.engine.stencil.offspring import offspring
 from jaxtags.engine.threefry import Words, random_block, stream
 from jaxtags.model.params import Params
@@ -27,7 +28,7 @@ Cells = UInt[Array, "lane n n"]
 def patches(key: Words, params: Params, ground: Grid) -> Kernel:
     n, r, lanes = ground.torus.n, ground.torus.r, len(key[0])
     single = Layout(replace(ground.torus, n=1), lanes)
-    law = jax.tree.map(single.spread, ground.law(params))
+    law = jax.tree.map(single.spread, law_of(params, ground))
     all_mild = all_lanes(law.mild)
     main, spare = ((k0[None], k1[None]) for k0, k1 in (key, stream(key, 1)))
     place_key = jax.tree.map(lambda word: word[None], stream(key, 2))

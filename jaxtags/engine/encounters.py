@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 import jax.numpy as jnp
 
 from jaxtags.engine.cells import vacant
+from jaxtags.engine.layout import Field, Layout, Wrapped, window
 from jaxtags.engine.loops import fold
-from jaxtags.engine.stencil.layout import Field, Layout, Wrapped, window
 from jaxtags.model.params import Params
 
 

@@ -66,6 +66,13 @@ def test_it_equals_a_fresh_run(computed, more, cost):
         assert (OUT / name).read_text() == (OUT.with_name("fresh") / name).read_text()
 
 
+def test_finished_points_are_not_unpacked(monkeypatch):
+    sweep(out=OUT, replicates=8)
+    monkeypatch.setattr("jaxtags.results.stretches.InResults.pieces", None)
+    more = {"grid": {"c": [2, 1], "b": [4, 5]}, "replicates": 12}
+    xr.testing.assert_identical(sweep(out=OUT, extend=True, **more), sweep(**more))
+
+
 def test_what_would_lose_work_is_refused():
     sweep(out=OUT)
     before = contents(OUT)

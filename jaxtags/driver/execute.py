@@ -99,10 +99,12 @@ class Execution:
 
         # Not at the top: xarray takes a second to import, which `preload` hides.
         from jaxtags.results.assembly import Assembly
+        from jaxtags.results.chunks import replicates_in_a_chunk
         from jaxtags.results.frame import Frame, open_results
 
         frame = Frame(history.layout, self.device, inputs.graph)
         together = math.gcd(frame.replicates, *history.manifest["widths"])
+        together = replicates_in_a_chunk([*inherited, *history.earlier], together)
         with frame.on_disk(path, together) as arrays:
             if Assembly(frame, arrays).add(inherited).add(history.stretches()).missing():
                 raise OSError(f"a checkpoint in {history.out} changed during the run")

@@ -7,6 +7,7 @@ import xarray as xr
 from jaxtags.driver.files import write_files
 from jaxtags.results import folder, tidy
 from jaxtags.results.assembly import Assembly
+from jaxtags.results.chunks import replicates_in_a_chunk
 from jaxtags.results.frame import Frame, open_results
 from jaxtags.results.history import EARLIER_RESULTS, History
 from jaxtags.results.inputs import Inputs
@@ -31,8 +32,9 @@ def merge_jobs(history: History, failed: list[Job]) -> xr.Dataset:
         history = History(out, history.manifest, history.inputs)
     frame, failures = frame_of(history), [str(job) for job in failed]
     frame.attrs |= {"missing": "\n".join(failures)} if failed else {}
-    with frame.on_disk(path, together=1) as arrays:
-        if set(Assembly(frame, arrays).add(history.stretches()).missing()) - set(failures):
+    stretches = list(history.stretches())
+    with frame.on_disk(path, replicates_in_a_chunk(stretches, 1)) as arrays:
+        if set(Assembly(frame, arrays).add(stretches).missing()) - set(failures):
             raise OSError(f"a job in {out} changed while it was merged")
     return open_results(path)
 
@@ -47,7 +49,7 @@ def merge_runs(join: Join, out: Path) -> xr.Dataset:
             if path.exists():
                 set_aside(path)
             frame = Frame(join.layout, join.device, join.graph)
-            with frame.on_disk(path, together=1) as arrays:
+            with frame.on_disk(path, replicates_in_a_chunk(join.stretches(), 1)) as arrays:
                 Assembly(frame, arrays).add(join.stretches())
             results = open_results(path)
         write_files(results, out)

@@ -6,11 +6,12 @@ from typing import Any
 import numpy as np
 
 from jaxtags.results.batches import Batch, Piece
+from jaxtags.results.chunks import copy
 from jaxtags.results.frame import Arrays, Frame
 from jaxtags.results.jobs import Job
 from jaxtags.results.matching import Matcher, nothing_yet
 from jaxtags.results.reading import variable_name
-from jaxtags.results.stretches import EVERY, FINAL, SNAPSHOTS, Stretch, numbers_in
+from jaxtags.results.stretches import EVERY, FINAL, SNAPSHOTS, InResults, Stretch, numbers_in
 from jaxtags.settings.values import show
 
 
@@ -23,17 +24,32 @@ class Assembly:
     def add(self, stretches: Iterable[Stretch]) -> "Assembly":
         """In the order they were computed."""
         for stretch in stretches:
-            if any(self.matcher.matches(stretch.job, stretch.batch)):
+            if not all(self._copy(stretch, *m) for m in self._matches(stretch.job, stretch.batch)):
                 for piece in stretch.pieces():
                     self.put(stretch.job, stretch.batch, piece)
         return self
 
+    def _matches(self, source: Job, batch: Batch) -> list[tuple[slice, Job, int, slice]]:
+        return [match for match in self.matcher.matches(source, batch) if match[1] in self.filled]
+
+    def _copy(
+        self, stretch: Stretch, lanes: slice, job: Job, number: int, replicates: slice
+    ) -> bool:
+        """Whether the lanes were finished already, and could be copied as they are."""
+        end, index = job.spec.fixed["generations"], self.frame.layout.index(job, number)
+        if not isinstance(stretch, InResults) or stretch.reach != end:
+            return False
+        if lanes.stop < len(stretch.batch.points) or not copy(
+            stretch, self.frame, self.arrays, index
+        ):
+            return False
+        self.filled[job][number, replicates] = end
+        return True
+
     def put(self, source: Job, batch: Batch, piece: Piece) -> None:
         numbers = {dim: numbers_in(source.spec, dim, piece.start, piece.stop) for dim in EVERY}
         spans: dict[Job, dict[str, tuple[int, Any]]] = {}
-        for lanes, job, number, replicates in self.matcher.matches(source, batch):
-            if job not in self.filled:
-                continue
+        for lanes, job, number, replicates in self._matches(source, batch):
             if job not in spans:
                 spans[job] = {dim: self._span(job, dim, numbers[dim]) for dim in EVERY}
             lane = (*self.frame.layout.index(job, number), replicates)

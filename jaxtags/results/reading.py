@@ -87,7 +87,7 @@ class ResultsFile:
             check_version(self.attrs.get("format_version"), path)
             self.dims = {name: own.dimensions for name, own in file.variables.items()}
             self.sizes = {name: dim.size for name, dim in file.dimensions.items()}
-        with self._open() as file:
+        with self.opened() as file:
             self.numbers = {d: file[d][:] for d in ("generation", "snapshot") if d in self.dims}
             if sum(file[name].nbytes for name in self.dims) <= EAGER_BYTES:
                 for name in self.dims:
@@ -115,11 +115,11 @@ class ResultsFile:
         return [name for name in self.dims if name not in (*OURS, *self.sizes, *DEFAULTS)]
 
     def read(self, name: str, where: tuple[Any, ...]) -> np.ndarray:
-        with self._open() as file:
+        with self.opened() as file:
             return file[name][where]
 
     @contextlib.contextmanager
-    def _open(self) -> Iterator[Any]:
+    def opened(self) -> Iterator[Any]:
         import h5py
 
         with reading(self.path), h5py.File(self.path, "r") as file:

@@ -216,6 +216,7 @@ def test_joined_runs_keep_their_own_settings():
             lambda one: xr.concat([one, one], "replicate").assign_coords(replicate=range(6)),
             "more replicates than were run",
         ),
+        (lambda one: one.assign(graph_checksum=("replicate", [7, 7, 8])), "different graphs"),
         (lambda one: one.mean("b"), "point_settings is gone"),
         (lambda one: one.assign_coords(b=[4.0, 3.0]), "says b=4 where b=3 was run"),
         (lambda one: one.rename(replicate="run"), "rename it back"),

@@ -33,7 +33,7 @@ def layout_of(graph: Graph) -> Layout:
     if len(nodes) < graph.nodes:
         notes.append(f"{len(nodes)} of {graph.nodes:,} nodes, around the one of highest degree")
     if len(edges) > MAX_EDGES:
-        notes.append(f"{MAX_EDGES:,} of their {len(edges):,} edges")
+        notes.append(f"{MAX_EDGES:,} of {'their ' * len(notes)}{len(edges):,} edges")
         edges = np.random.default_rng(0).choice(edges, MAX_EDGES, replace=False)
     return Layout(nodes, places, edges, ", ".join(notes))
 

@@ -72,6 +72,11 @@ def _check_dimensions(results: xr.Dataset) -> None:
             raise SettingError(f"results: {name} has lost its coordinate. Keep that coordinate.")
         if name in share.dims and not share.indexes[name].is_unique:
             raise SettingError(f"results: a {name} is there twice. {MERGE}")
+    # A file's name is its label, so a file that was edited between two runs shows only here.
+    graphs = results.get("graph_checksum", xr.DataArray())
+    for dim in set(OWN_DIMS) & set(graphs.dims):
+        if (graphs.max(dim) > graphs.where(graphs > 0).min(dim)).any():
+            raise SettingError(f"results: runs on different graphs were joined along {dim}. {MERGE}")
 
 
 def _recorded(results: xr.Dataset, axes: list[str], warn: bool) -> list[Settings | None]:

@@ -183,6 +183,7 @@ def test_any_chain_of_xarray_operations_is_right_or_refused(seeds):
         lambda results: results.where(results["b"] > 3),
         lambda results: xr.concat([results, invented(GRID, c=2.0)], "case").isel(case=1, drop=True),
         lambda results: xr.concat([results, invented(GRID | {"b": [5.0]}, c=2.0)], "b"),
+        lambda results: xr.concat([invented(GRID, c=2.0, snapshot_every=2), results], "case"),
         lambda results: xr.concat([results, invented(GRID, seed=1)], "replicate"),
     ],
 )

@@ -76,7 +76,9 @@ def _check_dimensions(results: xr.Dataset) -> None:
     graphs = results.get("graph_checksum", xr.DataArray())
     for dim in set(OWN_DIMS) & set(graphs.dims):
         if (graphs.max(dim) > graphs.where(graphs > 0).min(dim)).any():
-            raise SettingError(f"results: runs on different graphs were joined along {dim}. {MERGE}")
+            raise SettingError(
+                f"results: runs on different graphs were joined along {dim}. {MERGE}"
+            )
 
 
 def _recorded(results: xr.Dataset, axes: list[str], warn: bool) -> list[Settings | None]:

@@ -36,17 +36,20 @@ class UnknownSettings(SettingError):
 
 def labelled(results: xr.Dataset) -> xr.Dataset:
     """Adds the coordinate to results that are as jaxtags wrote them, and leaves others alone."""
-    if NAME in results.variables or MARK.keys() & results.attrs or "strategy" not in results.dims:
+    if NAME in results.coords:
+        texts = results.variables[NAME]
+    elif MARK.keys() & results.attrs or not {"strategy", "row"} <= set(results.dims):
         return results
-    if "row" not in results.dims and "end" not in results.dims:
-        return results
-    try:
-        texts = from_attributes(results)
-    except UnknownSettings:
-        return results
-    carrying = results.assign_coords(
-        {NAME: _repeated(texts, results.sizes.get("row"))}
-    ).assign_attrs(MARK)
+    else:
+        try:
+            texts = _repeated(from_attributes(results), results.sizes["row"])
+        except UnknownSettings:
+            return results
+    # First, since xr.concat stops comparing coordinates at one that only some runs have.
+    coords: dict[Any, Any] = {NAME: texts} | dict(results.coords.variables)
+    carrying = xr.Dataset(results.data_vars.variables, coords, results.attrs)
+    carrying.attrs.update({} if NAME in results.coords else MARK)
+    carrying.encoding = results.encoding
     carrying.set_close(results.close)
     return carrying
 

@@ -15,6 +15,7 @@ from jaxtags.driver import batch, execute
 from jaxtags.results import folder
 from jaxtags.results.checkpoints import Checkpoints
 
+pytest_plugins = ["stored"]
 COMMAND = ("run", "b=[4,4.2]", "replicates=12", "generations=1e4", "snapshot_every=3000", "out=out")
 OFTEN = "import jaxtags.driver.batch as batch; batch.CHECKPOINT_SECONDS = 0"
 OUT = Path("out")
@@ -25,6 +26,7 @@ def unbroken():
     return jaxtags.sweep(Params(), {"b": [4, 4.2]}, 10_000, 12, snapshot_every=3000)
 
 
+@pytest.mark.slow
 def test_every_way_of_being_stopped(spawn, cli, unbroken):
     """One folder lives through them all."""
 
@@ -67,7 +69,7 @@ def small_sweep(**changes):
 
 
 @pytest.fixture
-def interrupted(monkeypatch):
+def interrupted(monkeypatch, cheap):
     """A folder whose disk filled up when generation 30 was to be saved."""
     save = Checkpoints.save
 
@@ -84,10 +86,9 @@ def interrupted(monkeypatch):
     return sorted(OUT.glob("checkpoints/*"))
 
 
-def test_resuming_does_not_start_again(interrupted, monkeypatch):
-    monkeypatch.setattr(batch, "first_generation", None)
+def test_resuming_does_not_start_again(interrupted, computed):
     resumed = small_sweep()
-    monkeypatch.undo()
+    assert 0 < computed() <= 8 * 40 - 4 * 20
     xr.testing.assert_identical(resumed, small_sweep(out=None))
 
 
@@ -115,11 +116,13 @@ def test_damage_is_noticed(interrupted, part, harm):
 
 
 def test_resuming_with_other_cores(interrupted, monkeypatch):
+    wanted = small_sweep(out=None)
     monkeypatch.setattr("jaxtags.settings.resources.cores", lambda: 5)
-    xr.testing.assert_equal(small_sweep(), small_sweep(out=None))
+    monkeypatch.setattr(execute.Execution, "_width", lambda *_: 2)
+    xr.testing.assert_equal(small_sweep(), wanted)
 
 
-def test_a_finished_run_is_read_and_mended(monkeypatch):
+def test_a_finished_run_is_read_and_mended(monkeypatch, cheap):
     results = small_sweep()
     (OUT / "summary.csv").unlink()
     with monkeypatch.context() as patch:

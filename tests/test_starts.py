@@ -106,6 +106,7 @@ def test_a_network_resumes_extends_and_repeats_without_its_file(cli):
     succeeds(cli("run", "config=out", "out=again"))
     for place in ("out", "again"):
         xr.testing.assert_identical(jaxtags.load(place), wanted)
+    assert "give network= too" in refused(cli("run", "state=out"))
     assert wanted["node"].values.tolist() == ["ann", "bob", "cy", "=di"]
     assert wanted.attrs["format_version"] == 2
     assert sorted(graph("out")["cy"]) == ["=di", "ann", "bob"]

@@ -66,6 +66,7 @@ def test_order_and_company_do_not_matter(grid):
     )
 
 
+@pytest.mark.slow
 def test_a_long_run_at_full_size_is_the_same_in_any_batch():
     """One flipped bit would grow until the lattices differ."""
     alone = jaxtags.simulate(jax.random.key(2**32 - 1), Params(), 1500, 1)
@@ -105,7 +106,7 @@ def test_files(grid):
     assert (row["replicates"], row["n"], row["mu"], row["strategies"]) == (4, 10, 0.03, "all")
 
 
-def test_labels_flags_and_unset_values_survive_the_file():
+def test_labels_flags_and_unset_values_survive_the_file(cheap):
     axes = {"initial": ["uniform", {"defector": 1, "cooperator": 9}], "mu_tag": [None, 0.5]}
     axes |= {"beta": [1, np.inf], "self_play": [False]}
     results = sweep(SMALL.replace(treatment="inherited"), axes, 20, 4, out="out")

@@ -12,10 +12,8 @@ from jaxtags.driver.extend import Request
 from jaxtags.driver.given import Files
 from jaxtags.paper.catalog import FIGURES
 from jaxtags.results import folder
-from jaxtags.results.inputs import Inputs, table_of
 from jaxtags.results.jobs import Job
 from jaxtags.settings.inputs.start import Start
-from jaxtags.settings.record import plain
 from jaxtags.settings.spec import DEFAULTS, Spec
 from jaxtags.settings.values import choice, flag, is_unset, refusal
 
@@ -33,20 +31,17 @@ def spec_with_files(settings: Mapping[str, Any], given: Mapping[str, Any], files
         if "jobs" in earlier:
             problem = f"this is a {earlier['command']}, which cannot be one job of another."
             raise refusal("config", settings["config"], f"{problem} Give it by itself.")
-        inputs, rounded = Inputs(place), earlier.get("rounded", ())
-        settings |= {name: inputs.restored(settings[name]) for name in ("network", "state")}
-        if "points" not in given:
-            settings["points"] = table_of(earlier, inputs)
+        rounded = earlier.get("rounded", ())
     settings["network"] = files.network(settings["network"])
     settings["points"] = table = files.table(settings["points"])
-    for name in table.rows[0] if table else ():
-        # An earlier run's record has the default in place of a column.
-        if name in given and not (place and given[name] == plain(DEFAULTS[name])):
+    columns = table.rows[0] if table else {}
+    for name in columns:
+        if name in given:
             problem = f"{name} is also a column of points={table}. Drop one of them."
             raise refusal(name, given[name], problem)
         settings[name] = DEFAULTS[name]
     settings["state"] = start = files.state(settings["state"])
-    if start:
+    if start and "network" not in columns:
         sizes = _sizes_of(start, settings["network"])
         settings |= {name: size for name, size in sizes.items() if name not in given}
     spec = spec_of(settings)
@@ -57,8 +52,10 @@ def spec_with_files(settings: Mapping[str, Any], given: Mapping[str, Any], files
 
 def _sizes_of(start: Start, network: Any) -> dict[str, int]:
     shape, on_torus = start.strategies.shape, is_unset(network)
-    if on_torus and (len(shape) < 2 or shape[-1] != shape[-2]):
-        problem = f"its shape {shape} is not square. For a network's nodes, give network= too."
+    # A network's run may happen to have as many replicates as nodes.
+    of_nodes = len(shape) == 1 or (len(shape) == 2 and Path(start.name).is_dir())
+    if on_torus and (of_nodes or shape[-1] != shape[-2]):
+        problem = f"its shape {shape} is no square grid. For a network's nodes, give network= too."
         raise refusal("state", start, problem)
     sizes = {"n": shape[-1]} if on_torus else {}
     if isinstance(network, str) and not on_torus:

@@ -120,6 +120,13 @@ def test_a_lattice_of_a_sweep_shows_its_points():
     assert "12 of 23 points" in figure.get_suptitle()
 
 
+def test_points_without_data_are_passed_over():
+    results = invented({"b": [3.0, 4.0]})
+    figure = plots.lattice(results.where(results["b"] > 3))
+    np.testing.assert_array_equal(cells(figure), results["final_strategies"][1, 0])
+    assert "b = 4, 1 of 2 points" in figure.get_suptitle()
+
+
 def test_plots_take_a_run_a_state_and_a_folder():
     run = jaxtags.simulate(jax.random.key(0), Params(n=10), 20, 4)
     mean = line(plots.shares(run).axes[0], "heterophile").get_ydata()

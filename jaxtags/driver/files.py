@@ -31,7 +31,7 @@ def write_files(results: xr.Dataset, out: Path) -> None:
         writers["measures.png"] = lambda path: save_figure(
             plots.measures(results, statistic="stationary"), path
         )
-    if "edges" in results:
+    if "edges" in results and (results["graph_checksum"] > 0).any():  # its job may have failed
         writers["degree.png"] = lambda path: save_figure(plots.by_degree(results), path)
     if "snapshot" in results.dims:
         writers["lattice.gif"] = lambda path: save_animation(results, path)

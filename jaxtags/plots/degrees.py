@@ -22,7 +22,7 @@ def by_degree(results: Results, params: Any = None, *, ax: Any = None) -> style.
 
     Many degrees are grouped into classes of growing width. A State or a Run needs its `params`.
     """
-    titled, note = populations(results, params, MAX_POINTS)
+    titled, note = populations(results, params, MAX_POINTS, networks=True)
     networks = [(title, each) for title, each in titled if each.graph is not None]
     if not networks:
         raise SettingError(

@@ -102,18 +102,21 @@ def of_state(state: Any, params: Any, batched: bool = False) -> Population:
     )
 
 
-def chosen_points(design: Design, most: int) -> list[tuple[Index, Settings]]:
-    """At most so many, from the first to the last of those that are finished."""
+def chosen_points(
+    design: Design, most: int, networks: bool = False
+) -> list[tuple[Index, Settings]]:
+    """At most so many, from the first to the last of those that have states, or also `networks`."""
     found, results = design.found, design.results
-    if "missing" in results.attrs and "final_tags" in results:
-        cells = results["final_tags"]
-        corner = cells.isel({dim: 0 for dim in cells.dims if dim not in design.axes}).load()
-        found = [
-            point for point in found if corner.isel(point[0], missing_dims="ignore") != NO_DATA
-        ] or found
-    return [
-        found[i] for i in np.linspace(0, len(found) - 1, min(len(found), most)).round().astype(int)
-    ]
+    if networks:
+        found = [point for point in found if point[1].get("network", "unknown") is not None]
+    if len(found) > 1 and "final_tags" in results:
+        cells = results["final_tags"].variable
+        corners = cells.isel({dim: 0 for dim in cells.dims if dim not in design.axes}).compute()
+        sizes = {axis: results.sizes[axis] for axis in design.axes}
+        filled = corners.fillna(NO_DATA).set_dims(sizes).values != NO_DATA
+        found = [point for point in found if filled[tuple(point[0].values())]] or found
+    spaced = np.linspace(0, len(found) - 1, min(len(found), most)).round().astype(int)
+    return [found[i] for i in spaced]
 
 
 def of_point(results: xr.Dataset, index: Index, settings: Settings) -> Population:

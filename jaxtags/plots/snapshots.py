@@ -47,7 +47,8 @@ def lattice(
     numbers = titled[0][1].replicates
     shared = [
         *(whens if len(whens) == 1 else []),
-        titled[0][0] if len(titled) == 1 else note,
+        titled[0][0] if len(titled) == 1 else "",
+        note,
         f"replicate {numbers[position]}" if numbers else "",
         *(parts if len(parts) == 1 else []),
     ]
@@ -71,7 +72,7 @@ def lattice(
 
 
 def populations(
-    results: Results, params: Any, most_graphs: int
+    results: Results, params: Any, most_graphs: int, networks: bool = False
 ) -> tuple[list[tuple[str, Population]], str]:
     """Those to draw with their titles, and a note if they are not all."""
     if is_state(results):
@@ -82,7 +83,7 @@ def populations(
     if params is not None:
         raise SettingError("params: results know their own. Give it only with a State or a Run.")
     design = Design(results)
-    chosen = chosen_points(design, most_graphs if "node" in results.dims else MAX_POINTS)
+    chosen = chosen_points(design, most_graphs if "node" in results.dims else MAX_POINTS, networks)
     note = f"{len(chosen)} of {len(design.found):,} points" * (len(chosen) < len(design.found))
     return [(design.title(at[0]), of_point(results, *at)) for at in chosen], note
 

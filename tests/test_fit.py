@@ -4,9 +4,11 @@ from pathlib import Path
 
 import exact
 import jax
+import networkx as nx
 import numpy as np
 import pandas as pd
 import pytest
+import xarray as xr
 
 import jaxtags
 from jaxtags import Params, SettingError, State, fit, log_prob
@@ -27,7 +29,7 @@ def exact_log_prob(after, before, m):
 @pytest.mark.parametrize(
     ("n", "count", "settings"),
     [
-        (50, 100, {}),
+        pytest.param(50, 100, {}, marks=pytest.mark.slow),
         (6, 2, {"treatment": "inherited", "mu_tag": 0.2, "num_tags": 3, "beta": np.inf, "r": 2}),
         (6, 2, MATRIX | {"update": "fermi", "strategies": ("defector", "homophile"), "beta": 9}),
     ],
@@ -51,10 +53,22 @@ def test_gradient_where_payoffs_tie():
         assert getattr(gradient, name) == pytest.approx((up - down) / 2e-4, rel=1e-3)
 
 
+@pytest.mark.parametrize(("name", "end", "side"), [("mu", 0, 1), ("mu", 1, -1), ("mu_tag", 0, 1)])
+def test_the_gradient_at_an_end_is_the_one_sided_limit(name, end, side):
+    point = {"treatment": "inherited", "beta": 0.2, "mu": 0.1, "mu_tag": 0.1, name: end}
+    before = after = exact.lattice(exact.model(), 6, 0)
+    gradient = jax.grad(lambda p: log_prob(State(*after), State(*before), p))(Params(n=6, **point))
+    inside, at = (
+        exact_log_prob(after, before, exact.model(**point | {name: end + h}))
+        for h in (side * 1e-8, 0)
+    )
+    assert getattr(gradient, name) == pytest.approx((inside - at) / (side * 1e-8), rel=1e-3)
+
+
 @pytest.fixture(scope="module")
 def data():
     # The first generations, in which all strategies are still common.
-    return jaxtags.sweep(TRUTH, {}, 4, 1200, snapshot_every=1)
+    return jaxtags.sweep(TRUTH, {}, 4, 8, snapshot_every=1)
 
 
 def states(data, first=0):
@@ -63,13 +77,20 @@ def states(data, first=0):
 
 
 @pytest.mark.slow
-def test_intervals_cover_the_truth(data):
-    start, trials = TRUTH.replace(b=3, beta=0.5, mu=0.1), 150
+@pytest.mark.parametrize(
+    "truth",
+    # At a whole b, payoffs tie and the likelihood of `proportional` has a kink.
+    [TRUTH, Params(network=nx.grid_2d_graph(10, 10), update="proportional", b=4)],
+    ids=["torus", "proportional"],
+)
+def test_intervals_cover_the_truth(truth):
+    start, trials = truth.replace(b=3, mu=0.1, beta=0.5 if truth is TRUTH else 1), 150
+    data = jaxtags.sweep(truth, {}, 4, 8 * trials, snapshot_every=1)
     fits = [fit(states(data, 8 * i), start) for i in range(trials)]
     assert all(found.converged for found in fits)
-    for name in ("b", "beta", "mu"):
+    for name in fits[0].stderr:
         z = np.array(
-            [(getattr(f.params, name) - getattr(TRUTH, name)) / f.stderr[name] for f in fits]
+            [(getattr(f.params, name) - getattr(truth, name)) / f.stderr[name] for f in fits]
         )
         print(name, "coverage", (abs(z) < 1.96).mean(), "spread", z.std())
         exact.assert_binomial((abs(z) < 1.96).sum(), trials, 0.95)
@@ -93,7 +114,7 @@ def test_a_fit_says_when_it_has_not_converged(data):
         found = fit(states(data), TRUTH.replace(b=2), max_steps=1)
     assert not found.converged
     assert np.isnan(found.stderr["b"])
-    faithful = jaxtags.sweep(TRUTH.replace(mu=0), {}, 4, 1200, snapshot_every=1)
+    faithful = jaxtags.sweep(TRUTH.replace(mu=0), {}, 4, 8, snapshot_every=1)
     with pytest.warns(UserWarning, match="Fix mu=0"):
         fit(states(faithful), TRUTH)
 
@@ -109,8 +130,14 @@ def test_a_fit_says_when_it_has_not_converged(data):
         ({"n": 11}, ("b",), "Use n=10"),
         ({"num_tags": 1}, ("b",), "num_tags=1"),
         ({"strategies": ["defector"]}, ("b",), "holds a heterophile"),
+        ({"update": "birth_death", "schedule": "asynchronous"}, None, "births come one by one"),
+        ({"update": "ecological"}, None, "births come one by one"),
+        ({"update": "proportional"}, ("b", "c"), "only the ratio b/c"),
+        ({"update": "proportional"}, ("beta",), "beta has no effect"),
+        (MATRIX | {"update": "proportional"}, list(MATRIX)[2:], "Fix two payoffs"),
+        ({"n": 50, "network": "ring", "nodes": 12}, None, r"time, node\) with network="),
         ({"c": 0}, ("b", "beta", "mu"), "combination of b, beta"),
-        ({"mu": 0}, ("b",), "cannot produce cell.*mu=0"),
+        pytest.param({"mu": 0}, ("b",), "cannot produce cell.*mu=0", marks=pytest.mark.slow),
     ],
 )
 def test_what_cannot_be_answered(data, changes, free, message):
@@ -124,6 +151,7 @@ def test_data_without_information(data):
         fit(defectors, TRUTH)
 
 
+@pytest.mark.slow
 def test_command_line(cli, data):
     wanted = fit(states(data), TRUTH)
     small = ("n=10", "generations=4", "replicates=8")
@@ -148,3 +176,141 @@ def test_command_line(cli, data):
         "absent": "no such file",
     }.items():
         assert part in cli("fit", f"data={source}").err
+
+
+def test_intervals_stay_within_the_range(cli):
+    """Data in which hardly a cell has mutated."""
+    faithful = jaxtags.sweep(TRUTH.replace(mu=0.001), {}, 4, 8, snapshot_every=1)
+    faithful.to_netcdf("few.nc", engine="h5netcdf")
+    assert cli("fit", "data=few.nc", "out=out").status == 0
+    mu = pd.read_csv("out/fit.csv", index_col="parameter").loc["mu"]
+    assert mu["estimate"] - 1.96 * mu["stderr"] < mu["ci_low"] == 0 < mu["estimate"]
+
+
+def test_the_record_is_the_default_and_differences_are_named():
+    truth = TRUTH.replace(b=9, c=2, beta=0.2)
+    results = jaxtags.sweep(truth, {}, 4, 8, snapshot_every=1)
+    found = fit(results)
+    assert abs(found.params.b - 9) < 4 * found.stderr["b"]
+    assert found.params.c == 2
+    assert repr(found).startswith(f"Fit(b={found.params.b:.5g} ± ")
+    assert len(repr(found)) < 120
+    with pytest.warns(UserWarning, match="uses c=1 where the results record c=2. Leave"):
+        assert fit(results, TRUTH).params.c == 1
+    with pytest.raises(SettingError, match="a State records none"):
+        fit(states(results))
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize(
+    "change",
+    [
+        lambda d: d.transpose(*reversed(list(d.dims))),
+        lambda d: d.isel(snapshot=slice(None, None, -1), replicate=slice(None, None, -1)),
+        lambda d: d.isel(row=[3, 1, 4, 0, 5, 9, 2, 6, 8, 7]),
+        lambda d: d.where(d["replicate"] >= 0),
+        lambda d: d.expand_dims(case=["only"]),
+        lambda d: xr.concat([d.isel(replicate=[i]) for i in range(8)], "replicate", "minimal"),
+        lambda d: d.stack(cell=("row", "column")).unstack(),
+    ],
+)
+def test_results_that_have_been_through_xarray(data, change):
+    wanted = fit(states(data), TRUTH)
+    assert fit(change(data), TRUTH).log_likelihood == pytest.approx(wanted.log_likelihood, abs=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        (lambda d: d.isel(row=slice(5), column=slice(5)), "lacks some of its 10 rows"),
+        (lambda d: d.isel(snapshot=[0, 2, 4]), "0 and 2 are not consecutive"),
+        (lambda d: d.isel(snapshot=[0, 2, 4]).drop_vars("snapshot"), "lost its generations"),
+        (lambda d: d.isel(snapshot=2), "one generation"),
+        (lambda d: d.isel(replicate=[0, 0]), "twice"),
+        (lambda d: d.max("replicate"), "do not match its shares"),
+        (lambda d: d.where(d["replicate"] != 5), "no value for cell .* of replicate 5"),
+        (lambda d: d.where(d["share"] >= 0), "gained the dimension"),
+        (lambda d: d.stack(cell=("row", "column")), "must keep snapshot and row"),
+        (lambda d: d.drop_vars("tags"), "no snapshots"),
+    ],
+)
+def test_results_that_are_no_history(data, change, message):
+    with pytest.raises(SettingError, match=message):
+        fit(change(data))
+
+
+def school():
+    graph = nx.convert_node_labels_to_integers(nx.grid_2d_graph(2, 30))
+    graph.add_node(60)
+    return nx.relabel_nodes(graph, "pupil {}".format)
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("error")
+def test_a_network():
+    truth = Params(
+        network=school(), treatment="inherited", update="death_birth", accounting="averaged"
+    )
+    results = jaxtags.sweep(truth, {}, 10, 8, snapshot_every=1)
+    found = fit(results)
+    for name, error in found.stderr.items():
+        assert abs(getattr(found.params, name) - getattr(truth, name)) < 4 * error
+    backwards = nx.Graph()
+    backwards.add_nodes_from(reversed(list(school())))
+    backwards.add_edges_from(school().edges)
+    for again in (fit(states(results), truth), fit(results, truth.replace(network=backwards))):
+        assert again.log_likelihood == pytest.approx(found.log_likelihood)
+    with pytest.raises(SettingError, match=r"cannot produce node 'pupil \d+' at time \d"):
+        fit(states(results), truth.replace(mu=0), ["b"])
+    with pytest.raises(SettingError, match="Leave params out"):
+        fit(results, TRUTH)
+
+
+@pytest.mark.slow
+def test_the_command_uses_the_recorded_network(cli):
+    nx.write_edgelist(school(), "school.csv", delimiter=",", data=False)
+    small = ("generations=10", "replicates=8", "snapshot_every=1", "update=proportional")
+    assert cli("run", "network=school.csv", "seed=[0,1]", *small, "out=run").status == 0
+    one = jaxtags.load("run").sel(seed=1)
+    np.savez("my.npz", tags=one["tags"], strategies=one["strategies"])
+    first = cli("fit", "data=my.npz", "network=school.csv", "update=proportional", "out=a")
+    Path("school.csv").unlink()
+    assert "Pick a point with seed=" in cli("fit", "data=run").err
+    assert (first.status, cli("fit", "data=run", "seed=1", "out=b").status) == (0, 0)
+    assert Path("a/fit.csv").read_text() == Path("b/fit.csv").read_text()
+    assert list(pd.read_csv("b/fit.csv")["parameter"]) == ["b", "mu"]
+
+
+@pytest.mark.parametrize(
+    "params",
+    [
+        pytest.param(Params(n=6, update="fermi", treatment="inherited"), marks=pytest.mark.slow),
+        pytest.param(Params(n=6, mutation="flip", schedule="asynchronous"), marks=pytest.mark.slow),
+        Params(network="star", nodes=20, update="proportional", accounting="averaged", num_tags=3),
+    ],
+)
+def test_no_rank_is_promoted(params):
+    """Tracing is enough to see it."""
+    key = jax.random.key(0)
+    state = State(*[jax.ShapeDtypeStruct(params.shape, np.int32)] * 2)
+    with jax.numpy_rank_promotion("raise"):
+        assert jax.eval_shape(jaxtags.step, key, state, params).tags.shape == params.shape
+        if params.schedule == "synchronous":
+            assert jax.eval_shape(log_prob, state, state, params).shape == ()
+            assert jax.eval_shape(jaxtags.expected_offspring, state, params).shape == params.shape
+
+
+@pytest.mark.slow
+def test_a_fit_promotes_no_rank(data):
+    with jax.numpy_rank_promotion("raise"):
+        assert fit(data).converged
+
+
+def test_payoff_curves_on_a_network_leave_out_who_has_no_neighbour():
+    graph = nx.path_graph(3)
+    graph.add_node(3)
+    cells = np.array([[3, 0, 0, 0], [3, 3, 0, 0]])
+    curves = jaxtags.payoff_curves(State(0 * cells, cells), Params(network=graph, b=4), bins=1)
+    assert curves["agents"].values.ravel().tolist() == [3, 3]
+    # Payoffs are -1 4 0 0, and 3 2 4 0.
+    np.testing.assert_allclose(curves["neighbor_payoff"][:, 0], [5.5 / 3, 9.5 / 3])

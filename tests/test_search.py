@@ -2,15 +2,19 @@
 
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import pytest
+import xarray as xr
 
 import jaxtags
 from jaxtags import Params
+from jaxtags.analysis import searching
 
 QUICK = {"generations": 400, "final_generations": 2000, "scan": 8, "steps": 15}
 
 
+@pytest.mark.slow
 def test_it_leaves_the_flat_region_and_climbs():
     """The peak is 0.6 wide in b. Eight scanned points are too few to land on its top."""
     found = jaxtags.search(Params(), {"b": [1, 9]}, **QUICK)
@@ -46,6 +50,43 @@ def test_command_line(cli):
     assert best["share"] == pytest.approx(jaxtags.load("out")["share"].item())
     assert Path("out/search.png").exists()
     assert "beta" not in best  # bounds replace the default ones
+
+
+@pytest.mark.filterwarnings("ignore:the (share|best)")
+def test_an_interrupted_search_goes_on_to_the_same_result(cli, monkeypatch):
+    sizes = {"scan": 16, "steps": 2, "generations": 20, "final_generations": 20}
+    command = ("search", "n=10", *(f"{name}={size}" for name, size in sizes.items()), "out=out")
+    execution, batches = searching.Execution, []
+
+    def counted(trials, **settings):
+        batches.append(trials)
+        if len(batches) == 3:
+            raise KeyboardInterrupt
+        return execution(trials, **settings)
+
+    monkeypatch.setattr(searching, "Execution", counted)
+    monkeypatch.setattr("jaxtags.plots.style.save_figure", lambda *_: None)
+    assert [cli(*command).status for _ in range(2)] == [130, 0]
+    assert len(batches) == 5 + 1
+    wanted = jaxtags.search(Params(n=10), {"b": [3, 6], "beta": [0.3, 5]}, **sizes)
+    xr.testing.assert_identical(jaxtags.load("out"), wanted)
+    Path("out/search.csv").write_text("edited")
+    assert cli(*command).status == 0
+    assert Path("out/search.csv").read_text() == "edited"
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:(the share|the best|at the best)")
+def test_populations_that_die_out_are_passed_over(cli):
+    model = ("update=ecological", "network=ring", "nodes=40", "b=0.03", "c=0.01", "immigration=0")
+    sizes = ("scan=16", "steps=2", "generations=60", "final_generations=60")
+    result = cli("search", *model, *sizes, "bounds={death:[0.01,0.6]}", "out=out")
+    assert result.status == 0, result.err
+    found = jaxtags.load("out")
+    assert 0 < np.isnan(found["scan_share"]).sum() < 16
+    assert np.isfinite(found["path"]).all()
+    assert 0 <= found["ci_low"] <= found["share"] <= found["ci_high"] <= 1
+    assert "died out" in cli("search", *model, *sizes, "bounds={death:[0.9,1]}").err
 
 
 @pytest.mark.parametrize(

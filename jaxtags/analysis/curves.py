@@ -1,5 +1,6 @@
 """Neighbours' payoff against own payoff, by strategy: the paper's figure 5."""
 
+import math
 from collections.abc import Iterator, Sequence
 
 import numpy as np
@@ -7,20 +8,20 @@ import xarray as xr
 
 from jaxtags.analysis.mechanism import neighbor_payoffs
 from jaxtags.model.interaction import payoffs
-from jaxtags.model.params import Params
+from jaxtags.model.params import Params, single
 from jaxtags.model.state import State, checked_state
 from jaxtags.results.summary import mean_interval
-from jaxtags.settings.model import STRATEGIES
+from jaxtags.settings.strategies import EMPTY, STRATEGIES
 from jaxtags.settings.values import is_list, refusal, whole
 
 CHUNK_CELLS = 250_000
 
 
 def chunks(states: State, params: Params) -> Iterator[State]:
-    """The lattices of `states`, a few at a time, along one leading axis."""
-    states, n = checked_state(states, params, batch_axes=None), params.n
-    tags, strategies = states.tags.reshape(-1, n, n), states.strategies.reshape(-1, n, n)
-    size = max(1, CHUNK_CELLS // n**2)
+    """The populations of `states`, a few at a time, along one leading axis."""
+    states = checked_state(states, params, batch_axes=None)
+    tags, strategies = (x.reshape(-1, *params.shape) for x in (states.tags, states.strategies))
+    size = max(1, CHUNK_CELLS // math.prod(params.shape))
     for first in range(0, len(tags), size):
         yield State(tags[first : first + size], strategies[first : first + size])
 
@@ -30,36 +31,40 @@ def payoff_curves(
 ) -> xr.Dataset:
     """For each strategy and bin of own payoff, the mean of `jaxtags.neighbor_payoffs`.
 
-    `states` has leading axes of independent lattices. Means are over all agents in a bin, and
-    their 95% intervals come from the variation between lattices. `bins` is a number, or edges.
+    `states` has leading axes of independent populations. Means are over all agents in a bin that
+    have a neighbour, and their 95% intervals come from the variation between populations. `bins`
+    is a number, or edges.
     """
+    params = single(params)
     edges = _edges(states, params, bins)
     count = len(edges) - 1
-    rows = []  # for each lattice: agents, own payoff and neighbours' payoff, summed in each bin
+    rows = []  # for each population: agents, own payoff and neighbours' payoff, summed in each bin
     for chunk in chunks(states, params):
         own = np.asarray(payoffs(chunk, params), float)
         around = np.asarray(neighbor_payoffs(chunk, params, radius), float)
         # Rounding must not split agents whose payoffs are equal on paper.
         nudge = 1e-6 * (edges[-1] - edges[0])
-        slot = np.searchsorted(edges[1:-1], own + nudge) + count * np.asarray(chunk.strategies, int)
+        strategies = np.asarray(chunk.strategies, int)
+        slot = np.searchsorted(edges[1:-1], own + nudge) + count * np.maximum(strategies, 0)
         inside = (own >= edges[0] - nudge) & (own <= edges[-1] + nudge)
+        inside &= (strategies != EMPTY) & np.isfinite(around)
         rows += [
             [np.bincount(slot[i].ravel(), w[i].ravel(), 4 * count) for w in weights]
-            for weights in [(inside, inside * own, inside * around)]
+            for weights in [(inside, inside * own, np.where(inside, around, 0))]
             for i in range(len(own))
         ]
     agents, own, around = np.array(rows).reshape(-1, 3, 4, count).transpose(1, 0, 2, 3)
     with np.errstate(invalid="ignore"):
         mean = around.sum(0) / agents.sum(0)
-        # A ratio of two sums over lattices, to first order.
+        # A ratio of two sums over populations, to first order.
         _, low, high = mean_interval(mean + (around - mean * agents) / agents.mean(0))
         centre = own.sum(0) / agents.sum(0)
-    lattices = (agents > 0).sum(0)
+    populations = (agents > 0).sum(0)
     data = {
         "payoff": centre,
         "neighbor_payoff": mean,
-        "ci_low": np.where(lattices > 1, low, np.nan),
-        "ci_high": np.where(lattices > 1, high, np.nan),
+        "ci_low": np.where(populations > 1, low, np.nan),
+        "ci_high": np.where(populations > 1, high, np.nan),
         "agents": agents.sum(0).astype(int),
     }
     curves = xr.Dataset(
@@ -81,6 +86,8 @@ def _edges(states: State, params: Params, bins: int | Sequence[float]) -> np.nda
             raise refusal("bins", bins, "give a number of bins, or edges that rise.")
         return edges
     count = whole("bins", bins, 1, 10_000)
-    each = (payoffs(chunk, params) for chunk in chunks(states, params))
-    ends = np.array([(pi.min(), pi.max()) for pi in each], float)
+    ends: list[float] = []
+    for chunk in chunks(states, params):
+        own = np.asarray(payoffs(chunk, params))[np.asarray(chunk.strategies) != EMPTY]
+        ends += [float(own.min()), float(own.max())] if own.size else []
     return np.histogram_bin_edges(ends, count)

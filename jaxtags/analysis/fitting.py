@@ -12,17 +12,18 @@ import xarray as xr
 from scipy.special import expit, logit
 
 from jaxtags.analysis.history import History
+from jaxtags.analysis.recorded import read_results
 from jaxtags.analysis.score import Matrix, Score, Vector, hessian, score
 from jaxtags.model.params import Params, as_dict, single
 from jaxtags.model.state import State
 from jaxtags.settings.combinations import check_all_used
-from jaxtags.settings.fitting import checked_free
+from jaxtags.settings.fitting import RANGES, checked_free
 from jaxtags.settings.model import DEFAULTS
 from jaxtags.settings.values import SettingError, refusal, show, whole
 
 # The squared distance to the maximum, in standard errors, at which a fit has converged.
 CONVERGED = 1e-7
-RANGES = {"beta": (0, math.inf), "mu": (0, 1), "mu_tag": (0, 1)}
+STALLED = "no step raises the likelihood. The data may not pin down all free parameters."
 
 LBFGS = optax.scale_by_lbfgs()
 lbfgs_update = jax.jit(LBFGS.update)
@@ -38,26 +39,41 @@ class Fit:
     converged: bool
     message: str
 
+    def __repr__(self) -> str:
+        parts = [
+            f"{name}={float(getattr(self.params, name)):.5g}" + f" ± {error:.2g}" * self.converged
+            for name, error in self.stderr.items()
+        ]
+        verdict = "converged" if self.converged else f"NOT converged: {self.message}"
+        return f"Fit({', '.join(parts)}, log_likelihood={self.log_likelihood:.2f}, {verdict})"
+
 
 def fit(
     states: State | xr.Dataset,
-    params: Params,
-    free: Iterable[str] = ("b", "beta", "mu"),
+    params: Params | None = None,
+    free: Iterable[str] | None = None,
     *,
     max_steps: int = 200,
 ) -> Fit:
     """Estimate the `free` parameters, starting from `params`, which also fixes the others.
 
-    `states` holds consecutive generations, with axes (time, row, column) or (replicate, time,
-    row, column); or it is a run's dataset, made with `snapshot_every=1`.
+    `states` is a run's dataset, made with `snapshot_every=1`, whose recorded parameters are the
+    default `params`. Or it holds consecutive generations, with axes ([replicate,] time, row,
+    column) or ([replicate,] time, node). By default those of b, beta and mu that count are free.
     """
-    params = single(params)
-    names = checked_free(free, as_dict(params))
-    check_all_used([as_dict(params)])
     max_steps = whole("max_steps", max_steps, 1, 10**6)
-    history = History.of(states)
-    if history.n != params.n:
-        raise refusal("n", params.n, f"the lattices have side {history.n}. Use n={history.n}.")
+    if params is not None:
+        params = single(params)
+        free = checked_free(free, as_dict(params))
+        check_all_used([as_dict(params)])
+    if isinstance(states, xr.Dataset):
+        history, params = read_results(states, params, free or ())
+    else:
+        history = History.of(states)
+    if params is None:
+        raise SettingError("params: a State records none. Give the model, as in Params(n=20).")
+    names = checked_free(free, as_dict(params))
+    history.check(params)
 
     def evaluate(z: Vector, impossible: Callable[..., None] = lambda _: None) -> Score:
         values, slope = _constrained(names, z)
@@ -67,14 +83,21 @@ def fit(
 
     with jax.enable_x64(True):
         z = np.array([_unconstrained(name, getattr(params, name)) for name in names])
-        first = evaluate(z, lambda place: _refuse_impossible(place, params, names))
+        first = evaluate(z, lambda place: _refuse_impossible(history, place, params, names))
         _check_identified(first.information, names)
         z, last, steps = _climb(evaluate, z, first, max_steps)
-        values = _constrained(names, z)[0]
-        errors = np.full(len(names), math.nan)
         message = _why_not_converged(last, names, z, steps, max_steps)
+        kinked = params.update == "proportional"
+        if kinked and message == STALLED and _is_positive(last.information):
+            z, last, message = _probe(evaluate, z, last)
+        values, slope = _constrained(names, z)
+        errors = np.full(len(names), math.nan)
         if not message:
-            curvature = -hessian(values, names, params, history)
+            # Second derivatives miss the kinks, and on a network take minutes to compile.
+            if kinked or params.network is not None:
+                curvature = last.information / np.outer(slope, slope)
+            else:
+                curvature = -hessian(values, names, params, history)
             if _is_positive(curvature):
                 errors = np.sqrt(np.diag(np.linalg.inv(curvature)))
             else:
@@ -145,6 +168,21 @@ def _climb(
     return z, now, max_steps
 
 
+def _probe(evaluate: Callable[[Vector], Score], z: Vector, now: Score) -> tuple[Vector, Score, str]:
+    """A maximum on a kink has no zero gradient. Step along each axis, by ever less of its error."""
+    axes, reach = np.diag(np.diag(now.information) ** -0.5), 0.5
+    for _ in range(200):
+        for move in reach * np.r_[axes, -axes]:
+            if (trial := evaluate(z + move)).log_likelihood > now.log_likelihood:
+                z, now = z + move, trial
+                break
+        else:
+            reach /= 4
+        if reach < 1e-3:
+            return z, now, ""
+    return z, now, STALLED
+
+
 def _correlations(matrix: Matrix) -> Matrix:
     scale = np.sqrt(np.diag(matrix))
     return matrix / np.outer(scale, scale)
@@ -173,7 +211,7 @@ def _why_not_converged(
             return f"{name} runs to the end of its range. Fix {name}={show(float(edge))}."
     if steps == max_steps:
         return f"max_steps={max_steps} was not enough. Raise it, or start closer."
-    return "no step raises the likelihood. The data may not pin down all free parameters."
+    return STALLED
 
 
 def _check_identified(information: Matrix, names: tuple[str, ...]) -> None:
@@ -187,14 +225,14 @@ def _check_identified(information: Matrix, names: tuple[str, ...]) -> None:
         raise refusal("free", names, f"only a combination of {tied} is identified. Fix one.")
 
 
-def _refuse_impossible(place: tuple[int, ...], params: Params, free: tuple[str, ...]) -> None:
-    *replicate, time, row, column = place
-    where = f"cell ({row}, {column}) at time {time}" + "".join(
-        f" of replicate {i}" for i in replicate
-    )
-    fixed = [name for name in RANGES if name not in free and getattr(params, name) in (0, math.inf)]
-    blame = " and ".join(f"{name}={show(getattr(params, name))}" for name in fixed)
+def _refuse_impossible(
+    history: History, place: tuple[int, ...], params: Params, free: tuple[str, ...]
+) -> None:
+    ends = (name for name in RANGES if name not in free and getattr(params, name) in RANGES[name])
+    fixed = " and ".join(f"{name}={show(getattr(params, name))}" for name in ends)
+    blame = f" with {fixed}. Change or free that, or check" if fixed else ". Check"
+    start = ", the starting payoffs" * (params.update == "proportional")
     raise SettingError(
-        f"data: the model cannot produce {where}, which has probability 0 with {blame}. "
-        "Change or free that, or check the neighbourhood and the treatment."
+        f"data: the model cannot produce {history.describe(place, params)}, which has probability "
+        f"0{blame} the {'network' if params.network else 'neighbourhood'}{start} and the treatment."
     )

@@ -1,6 +1,7 @@
-"""Consecutive lattices, read a few at a time from memory, a run's snapshots or an `.npz`."""
+"""Consecutive states, read a few at a time from memory, a run's snapshots or an `.npz`."""
 
 import contextlib
+import math
 import tempfile
 import zipfile
 import zlib
@@ -10,63 +11,91 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-import xarray as xr
 
 from jaxtags.model.params import Params
 from jaxtags.model.state import State, check_values
-from jaxtags.results.summary import grid_axes, points
 from jaxtags.settings.values import SettingError, refusal
 
 CHUNK_CELLS = 100_000
 FIELDS = ("tags", "strategies")
+NO_DATA = -1
+LAYOUT = (
+    "Give both as ([replicate,] time, row, column) on a square lattice, "
+    "or as ([replicate,] time, node) with network=."
+)
 
 
 @dataclass(frozen=True)
 class History:
-    """`tags` and `strategies` can be indexed like ([replicate,] time, row, column) arrays."""
+    """`tags` and `strategies` can be indexed like ([replicate,] time, *cell) arrays."""
 
     tags: Any
     strategies: Any
+    # The numbers that the user knows them by, if not their positions.
+    replicates: Any = None
+    first_time: int = 0
 
     def __post_init__(self) -> None:
         shape, other = self.tags.shape, self.strategies.shape
-        if shape != other or len(shape) not in (3, 4) or shape[-1] != shape[-2] or 0 in shape:
-            raise SettingError(
-                f"data: tags have shape {shape} and strategies {other}. Give both as "
-                "(time, row, column) or (replicate, time, row, column), on a square lattice."
-            )
-        if shape[-3] < 2:
-            raise SettingError("data: it has one generation. Give at least two consecutive ones.")
+        if shape != other or len(shape) < 2 or 0 in shape:
+            raise SettingError(f"data: tags have shape {shape} and strategies {other}. {LAYOUT}")
 
     @classmethod
-    def of(cls, states: "State | xr.Dataset | History") -> "History":
+    def of(cls, states: "State | History") -> "History":
         if isinstance(states, History):
             return states
-        if isinstance(states, xr.Dataset):
-            return _from_snapshots(states)
         if not isinstance(states, State):
             raise refusal("states", type(states).__name__, "give a State, or a run's dataset.")
         fields = (states.tags, states.strategies)
         return cls(*(field if hasattr(field, "shape") else np.asarray(field) for field in fields))
 
-    @property
-    def n(self) -> int:
-        return self.tags.shape[-1]
+    def check(self, params: Params) -> None:
+        shape, rank = self.tags.shape, len(params.shape)
+        if len(shape) - rank not in (1, 2) or (rank == 2 and shape[-1] != shape[-2]):
+            raise SettingError(f"data: tags and strategies have shape {shape}. {LAYOUT}")
+        if rank == 2 and shape[-1] != params.n:
+            raise refusal("n", params.n, f"the lattices have side {shape[-1]}. Use n={shape[-1]}.")
+        if rank == 1 and shape[-1:] != params.shape:
+            problem = f"it has {params.shape[0]:,} nodes, and the data have {shape[-1]:,}."
+            raise refusal("network", params.network, f"{problem} Give the graph of these data.")
+        if shape[-rank - 1] < 2:
+            raise SettingError("data: it has one generation. Give at least two consecutive ones.")
 
     def chunks(self, params: Params) -> Iterator[tuple[tuple[int, ...], State, np.ndarray]]:
-        """Where a chunk starts, its lattices, and which of its steps are data, not padding."""
-        *replicates, length = self.tags.shape[:-2]
-        steps = min(length - 1, max(1, CHUNK_CELLS // self.n**2))
+        """Where a chunk starts, its states, and which of its steps are data, not padding."""
+        *replicates, length = self.tags.shape[: -len(params.shape)]
+        steps = min(length - 1, max(1, CHUNK_CELLS // math.prod(params.shape)))
         for replicate in np.ndindex(*replicates):
             for first in range(0, length - 1, steps):
                 where = (*replicate, slice(first, first + steps + 1))
-                fields = [_whole(name, np.asarray(getattr(self, name)[where])) for name in FIELDS]
+                fields = [self._read(name, where, params) for name in FIELDS]
                 check_values(fields[0], fields[1], params)
                 real = np.arange(steps) < len(fields[0]) - 1
-                # Padding repeats the last lattice, so that all chunks share one compilation.
+                # Padding repeats the last state, so that all chunks share one compilation.
                 padded = np.minimum(np.arange(steps + 1), len(fields[0]) - 1)
-                lattices: Any = [field[padded].astype(np.int32) for field in fields]
-                yield (*replicate, first), State(*lattices), real
+                states: Any = [field[padded].astype(np.int32) for field in fields]
+                yield (*replicate, first), State(*states), real
+
+    def _read(self, name: str, where: tuple[Any, ...], params: Params) -> np.ndarray:
+        values = np.asarray(getattr(self, name)[where])
+        if values.dtype.kind in "if" and (gaps := (values == NO_DATA) | np.isnan(values)).any():
+            step, *cell = np.argwhere(gaps)[0].tolist()
+            place = self.describe((*where[:-1], where[-1].start + step, *cell), params)
+            raise SettingError(
+                f"data: {name} has no value for {place}, as in an unfinished run, or after a join "
+                "or a `where`. Resume the run, or select what is complete."
+            )
+        return _whole(name, values)
+
+    def describe(self, place: tuple[int, ...], params: Params) -> str:
+        """([replicate,] time, *cell) in words."""
+        graph = params.graph
+        *replicate, time = place[: -len(params.shape)]
+        cell = f"cell {place[-2:]}" if graph is None else f"node {graph.labels[place[-1]].item()!r}"
+        numbers = (i if self.replicates is None else self.replicates[i] for i in replicate)
+        return f"{cell} at time {self.first_time + time}" + "".join(
+            f" of replicate {number}" for number in numbers
+        )
 
 
 def _whole(name: str, values: np.ndarray) -> np.ndarray:
@@ -80,19 +109,6 @@ def check_consecutive(generations: np.ndarray, fix: str) -> None:
     if len(gaps):
         before, after = generations[gaps[0] : gaps[0] + 2]
         raise SettingError(f"data: generations {before} and {after} are not consecutive. {fix}")
-
-
-def _from_snapshots(results: xr.Dataset) -> History:
-    if "snapshot" not in results.dims:
-        raise SettingError("data: this run stored no lattices. Run it with snapshot_every=1.")
-    check_consecutive(results["snapshot"].values, "Run with snapshot_every=1.")
-    if axes := grid_axes(results):
-        raise SettingError(f"data: it is a sweep. Pick one point, by a value of {', '.join(axes)}.")
-    side = slice(next(points(results))[1].get("n"))
-    own = results.isel(row=side, column=side)
-    if (own["final_tags"].isel(row=0, column=0) < 0).any():
-        raise SettingError("data: this run is unfinished. Resume it first.")
-    return History(*(own[name].variable for name in FIELDS))
 
 
 class _OnDisk:

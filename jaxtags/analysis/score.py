@@ -31,15 +31,15 @@ def _cells(
     values: Float[Array, " free"],
     free: tuple[str, ...],
     params: Params,
-    lattices: State,
+    states: State,
     real: Bool[Array, " step"],
-) -> Float[Array, "step n n"]:
+) -> Float[Array, "step *cell"]:
     params = params.replace(**dict(zip(free, values, strict=True)))
     after, before = (
-        State(lattices.tags[part], lattices.strategies[part]) for part in (np.s_[1:], np.s_[:-1])
+        State(states.tags[part], states.strategies[part]) for part in (np.s_[1:], np.s_[:-1])
     )
     cells = jax.vmap(cell_log_probs, in_axes=(0, 0, None))(after, before, params)
-    return jnp.where(real[:, None, None], cells, 0)
+    return jnp.where(jnp.expand_dims(real, range(1, cells.ndim)), cells, 0)
 
 
 @partial(jax.jit, static_argnums=1)
@@ -60,13 +60,13 @@ def score(
     history: History,
     impossible: Callable[[tuple[int, ...]], None] = lambda _: None,
 ) -> Score:
-    """`impossible` hears of a cell with probability 0, as ([replicate,] time, row, column)."""
+    """`impossible` hears of a cell with probability 0, as ([replicate,] time, *cell)."""
     total, gradient, information = 0.0, np.zeros(len(free)), np.zeros((len(free), len(free)))
-    for (*replicate, first), lattices, real in history.chunks(params):
-        cells, gradients = jax.device_get(_first_order(values, free, params, lattices, real))
+    for (*replicate, first), states, real in history.chunks(params):
+        cells, gradients = jax.device_get(_first_order(values, free, params, states, real))
         if not np.isfinite(cells).all():
-            step, row, column = np.argwhere(~np.isfinite(cells))[0].tolist()
-            impossible((*replicate, first + step + 1, row, column))
+            step, *cell = np.argwhere(~np.isfinite(cells))[0].tolist()
+            impossible((*replicate, first + step + 1, *cell))
             return Score(-np.inf, gradient, information)
         total += cells.sum()
         gradient += gradients.sum(0)

@@ -2,7 +2,8 @@
 
 import itertools
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
 
 import numpy as np
 import optax
@@ -15,14 +16,17 @@ from jaxtags.driver.execute import Execution
 from jaxtags.engine import devices
 from jaxtags.model.params import Params, as_dict
 from jaxtags.results.frame import provenance
-from jaxtags.results.summary import mean_interval, outcomes
+from jaxtags.results.summary import outcomes, share_interval
+from jaxtags.settings.point import Point
 from jaxtags.settings.search import PAIRS, TRIALS, SearchSpec
+from jaxtags.settings.values import refusal
 
 Places = Float[np.ndarray, "trial parameter"]  # in the unit cube
 
 # As fractions of each range, at the first and the last step.
 SPREAD = (0.04, 0.015)
 STRIDE = (0.04, 0.004)
+SCAN_BATCH = 128  # trials, after which an interrupted scan has something to go on from
 
 
 def search(
@@ -52,50 +56,87 @@ def _at_an_end(place: float) -> bool:
     return min(place, 1 - place) < SPREAD[-1]
 
 
-def run_search(spec: SearchSpec, progress: bool | None = None) -> xr.Dataset:
+def _mean(shares: Float[np.ndarray, "trial replicate"]) -> Float[np.ndarray, " trial"]:
+    """Over the replicates that did not die out; NaN if all did."""
+    with np.errstate(invalid="ignore"):
+        return np.nansum(shares, 1) / np.isfinite(shares).sum(1)
+
+
+def _highest(shares: Any) -> int:
+    return int(np.nan_to_num(shares, nan=-1).argmax())
+
+
+def run_search(
+    spec: SearchSpec,
+    progress: bool | None = None,
+    measured: list[Any] | None = None,
+    save: Callable[[], None] = lambda: None,
+) -> xr.Dataset:
+    """Each batch of trials is added to `measured`, and then `save` is called.
+
+    All else follows from the seed, so a search that is given those batches goes on where it was.
+    """
     sizes, rng = spec.sizes, np.random.default_rng(spec.sizes["seed"])
     fresh = itertools.count(int(rng.integers(2**32)))
+    batches, turns = [] if measured is None else measured, itertools.count()
 
     def seeds(count: int) -> np.ndarray:
         return np.array([next(fresh) % 2**32 for _ in range(count)])
 
     def measure(places: Places, seeds: np.ndarray, final: bool = False) -> np.ndarray:
         """All trials run as one batch. Returns (trial, replicate) stationary shares."""
-        trials = spec.trials(places, seeds, final)
-        shares = outcomes(Execution(trials, progress=False).in_memory())["stationary"]
-        bar.update(shares[..., 0].size * trials.fixed["generations"] * spec.model["n"] ** 2)
-        return shares.sel(strategy=spec.maximize).values
+        trials, turn = spec.trials(places, seeds, final), next(turns)
+        if turn == len(batches):
+            found = outcomes(Execution(trials, progress=False).in_memory())["stationary"]
+            batches.append(found.sel(strategy=spec.maximize).values.tolist())
+            save()
+        shares = np.array(batches[turn])
+        bar.update(shares.size * trials.fixed["generations"] * Point(spec.model).cells)
+        return shares
 
     with estimate.bar(spec.cell_updates, 0, progress) as bar:
         # Where defectors hold everything there is no gradient, so start from a coarse scan.
         scan = qmc.Halton(len(spec.bounds), seed=rng).random(sizes["scan"])
-        scan_shares = measure(scan, seeds(len(scan))).mean(1)
+        parts = np.split(scan, range(SCAN_BATCH, len(scan), SCAN_BATCH))
+        scan_shares = np.concatenate([_mean(measure(part, seeds(len(part)))) for part in parts])
+        if np.isnan(scan_shares).all():
+            problem = (
+                "every scanned population died out. Raise birth or immigration, or lower death."
+            )
+            raise refusal("bounds", spec.bounds, problem)
 
         optimizer = optax.adam(optax.linear_schedule(*STRIDE, sizes["steps"]), b1=0.7)
-        place = scan[scan_shares.argmax()]
+        place = scan[_highest(scan_shares)]
         state, path, path_shares = optimizer.init(place), [], []
         for spread in np.geomspace(*SPREAD, sizes["steps"]):
             nudges = spread * rng.standard_normal((PAIRS, len(place)))
             ahead, behind = np.clip(place + nudges, 0, 1), np.clip(place - nudges, 0, 1)
             # Opposite trials share a seed, which takes some noise out of their difference.
             trials = np.r_[ahead, behind, [place, place]]
-            shares = measure(trials, np.r_[np.tile(seeds(PAIRS), 2), seeds(2)]).mean(1)
+            shares = _mean(measure(trials, np.r_[np.tile(seeds(PAIRS), 2), seeds(2)]))
             path.append(place)
-            path_shares.append(shares[-2:].mean())
-            gradient = (shares[:PAIRS] - shares[PAIRS:-2]) @ nudges / (2 * PAIRS * spread**2)
+            path_shares.append(_mean(shares[None, -2:])[0])
+            rises = np.nan_to_num(shares[:PAIRS] - shares[PAIRS:-2])  # extinction shows no slope
+            gradient = rises @ nudges / (2 * PAIRS * spread**2)
             update, state = optimizer.update(-gradient, state)
             place = np.clip(place + np.asarray(update), 0, 1)
 
         # The luckiest trial is not the best point: the finalists meet again.
         finalists = np.array(
-            [place, np.mean(path[-5:], 0), path[np.argmax(path_shares)], scan[scan_shares.argmax()]]
+            [place, np.mean(path[-5:], 0), path[_highest(path_shares)], scan[_highest(scan_shares)]]
         )
         rematch = measure(finalists.repeat(TRIALS // len(finalists), 0), seeds(TRIALS))
-        best = finalists[rematch.reshape(len(finalists), -1).mean(1).argmax()][None]
+        best = finalists[_highest(_mean(rematch.reshape(len(finalists), -1)))][None]
         final_seed = seeds(1)
-        share, low, high = mean_interval(measure(best, final_seed, final=True)[0])
+        final = measure(best, final_seed, final=True)[0]
+        share, low, high = share_interval(final)
 
-    if high < np.median(scan_shares) + 0.01:
+    if extinct := int(np.isnan(final).sum()):
+        message = (
+            f"at the best point {extinct} of {len(final)} replicates died out, and do not count."
+        )
+        warnings.warn(message, stacklevel=3)
+    if high < np.nanmedian(scan_shares) + 0.01:
         message = f"the share of {spec.maximize}s is nearly flat within these bounds. Widen them."
         warnings.warn(message, stacklevel=3)
     elif edges := [name for name, at in zip(spec.bounds, best[0], strict=True) if _at_an_end(at)]:
@@ -111,6 +152,7 @@ def run_search(spec: SearchSpec, progress: bool | None = None) -> xr.Dataset:
         "share": share,
         "ci_low": low,
         "ci_high": high,
+        **({"extinct": extinct} if Point(spec.model).has_empty_cells else {}),
         "scan": (("trial", "parameter"), spec.values(scan)),
         "scan_share": ("trial", scan_shares),
         "path": (("step", "parameter"), spec.values(np.array(path))),

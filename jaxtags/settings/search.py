@@ -9,8 +9,11 @@ from jaxtyping import Float
 
 from jaxtags.settings import model, resources
 from jaxtags.settings.fitting import require_used
+from jaxtags.settings.inputs.graph import Graph
+from jaxtags.settings.point import Point
+from jaxtags.settings.record import plain
 from jaxtags.settings.run import MAX_GENERATION
-from jaxtags.settings.spec import DEFAULTS, Spec, plain, read
+from jaxtags.settings.spec import DEFAULTS, Spec, read
 from jaxtags.settings.values import choice, is_list, refusal, whole
 
 PAIRS = 7  # of opposite trials in a step; two more measure the point itself
@@ -32,6 +35,7 @@ class SearchSpec:
     maximize: str
     bounds: dict[str, tuple[float, float]]
     sizes: dict[str, int]
+    graph: Graph | None = None  # that a folder keeps, in place of one generated anew
 
     @classmethod
     def checked(cls, settings: Mapping[str, Any]) -> "SearchSpec":
@@ -50,7 +54,7 @@ class SearchSpec:
     @property
     def logarithmic(self) -> list[bool]:
         """Rates act by their order of magnitude."""
-        rates = ("beta", "mu", "mu_tag")
+        rates = ("beta", "mu", "mu_tag", "immigration")
         return [name in rates and low > 0 for name, (low, _) in self.bounds.items()]
 
     def values(
@@ -72,13 +76,13 @@ class SearchSpec:
             dict(zip(self.bounds, values, strict=True)) | {"seed": seed}
             for values, seed in zip(self.values(unit).tolist(), seeds.tolist(), strict=True)
         ]
-        return Spec(DEFAULTS | self.model | run, {}, rows)
+        return Spec(DEFAULTS | self.model | run, {}, rows, graph_of=lambda _: self.graph)
 
     @property
     def cell_updates(self) -> int:
         s = self.sizes
         trials = (s["scan"] + (s["steps"] + 1) * TRIALS) * s["replicates"] * s["generations"]
-        return (trials + s["final_replicates"] * s["final_generations"]) * self.model["n"] ** 2
+        return (trials + s["final_replicates"] * s["final_generations"]) * Point(self.model).cells
 
 
 def _bounds(bounds: Any, point: Mapping[str, Any]) -> dict[str, tuple[float, float]]:

@@ -3,6 +3,7 @@
 from jaxtags.plots import backend  # noqa: F401 (first, since it imports Matplotlib)
 from jaxtags.plots.curves import payoff_curves
 from jaxtags.plots.degrees import by_degree
+from jaxtags.plots.fixation import fixation
 from jaxtags.plots.grids import against, heatmaps, measures, shares
 from jaxtags.plots.path import search_path
 from jaxtags.plots.series import over_time
@@ -13,6 +14,7 @@ __all__ = [
     "COLORS",
     "against",
     "by_degree",
+    "fixation",
     "heatmaps",
     "lattice",
     "measures",

@@ -113,8 +113,13 @@ def test_an_edit_is_refused_and_an_old_digest_is_replaced(monkeypatch, computed)
     xr.testing.assert_identical(sweep(EYE, 30, out=OUT, extend=True), sweep(EYE, 30))
 
 
-def test_a_state_outside_the_model_is_refused():
+def test_a_constant_that_changes_in_place_is_simulated_anew():
+    table = np.zeros((10, 10), np.int32)
+
+    def step(key, state, params):
+        return State(state.tags, state.tags * 0 + int(table.max()))
+
+    assert (jaxtags.sweep(PARAMS, {}, 2, 1, kernel=step)["final_strategies"] == 0).all()
+    table[0, 0] = 4
     with pytest.raises(SettingError, match="outside the model"):
-        jaxtags.sweep(
-            PARAMS, {}, 2, 1, kernel=lambda _, state, __: State(state.tags, state.tags + 4)
-        )
+        jaxtags.sweep(PARAMS, {}, 2, 1, kernel=step)

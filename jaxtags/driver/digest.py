@@ -8,6 +8,7 @@ import hashlib
 import re
 import warnings
 from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -30,6 +31,17 @@ from jaxtags.settings.spec import Spec
 UNVERIFIABLE = re.compile(r".*:[0-9a-f]{8}")  # format 1 left large constants out of its digest
 OURS = str(Path(jaxtags.__file__).parent)
 LIBRARIES = tuple(str(Path(str(module.__file__)).parent) for module in (jax, equinox))
+
+
+@dataclass(frozen=True)
+class AsTraced:
+    """JAX keeps one program for a function, even after a global that it reads has changed."""
+
+    step: Step = field(compare=False)
+    identity: tuple[int, str]
+
+    def __call__(self, *given: Any) -> State:
+        return self.step(*given)
 
 
 class OwnStep:
@@ -55,6 +67,9 @@ class OwnStep:
     def kernel(self) -> str:
         """The value of the setting."""
         return f"{self.name}:{_digest([_text(*trace) for trace in self._traces])}"
+
+    def as_traced(self) -> AsTraced:
+        return AsTraced(self.step, (id(self.step), self.kernel))
 
     @cached_property
     def notes(self) -> dict[str, str]:
@@ -106,6 +121,8 @@ def _text(program: Any, inputs: list[str] | None = None) -> str:
 
     lines = []
     for i, equation in enumerate(jaxpr.eqns):
+        if not equation.outvars:  # it only prints or logs
+            continue
         options = [f"{key}={_option(value)}" for key, value in sorted(equation.params.items())]
         lines.append(f"{equation.primitive.name}{options}{list(map(name, equation.invars))}")
         names |= {var: f"{i}.{j} {var.aval.str_short()}" for j, var in enumerate(equation.outvars)}
@@ -123,8 +140,10 @@ def _option(value: Any) -> str:
         return str(list(map(_option, value)))
     if hasattr(value, "callback_func"):
         return describe(value.callback_func)
-    if isinstance(value, np.ndarray | jax.Array) or callable(value):
+    if isinstance(value, np.ndarray | jax.Array):
         return describe(value)
+    if callable(value) or hasattr(value, "call_wrapped"):  # a rule for derivatives, never taken
+        return "function"
     return re.sub(r" at 0x[0-9a-f]+", "", repr(value))
 
 

@@ -18,6 +18,7 @@ from jaxtags.model.step import Step
 from jaxtags.results import folder
 from jaxtags.results.history import History
 from jaxtags.results.jobs import Job
+from jaxtags.settings import resources
 from jaxtags.settings.combinations import check_all_used
 from jaxtags.settings.spec import Spec
 from jaxtags.settings.values import flag, refusal
@@ -78,13 +79,14 @@ def sweep(
     else:
         from jaxtags.driver.digest import OwnStep
 
+        resources.check_memory(spec, on_disk=path is not None)  # tracing generates the graphs
         own = OwnStep(step, spec)
         spec = replace(spec, fixed=spec.fixed | {"kernel": own.kernel})
     request = Request([Job(0, {}, spec)], extend=extend, step=own)
     check_room(request, path)
     if progress or (progress is None and sys.stderr and sys.stderr.isatty()):
         print(forecast([spec]), file=sys.stderr)
-    execution = Execution(spec, progress, step=step)
+    execution = Execution(spec, progress, step=own.as_traced() if own else None)
     return execution.in_memory() if path is None else run_in(path, execution, request=request)
 
 

@@ -1,5 +1,6 @@
 """A digest of a value, or of a function with all the user's code and data that it reaches."""
 
+import dis
 import enum
 import functools
 import hashlib
@@ -27,9 +28,11 @@ def _is_library(module: Any) -> bool:
     return str(module).partition(".")[0] in LIBRARIES
 
 
-def _names_in(code: types.CodeType) -> set[str]:
-    inner = (each for each in code.co_consts if isinstance(each, types.CodeType))
-    return set(code.co_names).union(*map(_names_in, inner))
+def _with_inner(code: types.CodeType) -> Iterator[types.CodeType]:
+    yield code
+    for each in code.co_consts:
+        if isinstance(each, types.CodeType):
+            yield from _with_inner(each)
 
 
 class _Reader:
@@ -48,8 +51,13 @@ class _Reader:
         if id(value) not in self.done or isinstance(value, types.ModuleType):
             self.open.append(id(value))
             found = hashlib.sha256()
-            for part in self._parts(value):
-                found.update(part if isinstance(part, bytes) else self.digest(part).encode() + b"|")
+            try:
+                for part in self._parts(value):
+                    found.update(
+                        part if isinstance(part, bytes) else f"{self.digest(part)}|".encode()
+                    )
+            except Exception:  # a lock, an open file or the like, which is no constant
+                found.update(type(value).__name__.encode())
             self.open.pop()
             self.done[id(value)] = value, found.hexdigest()
         return self.done[id(value)][1]
@@ -76,7 +84,8 @@ class _Reader:
             yield from (value.co_code, value.co_consts, value.co_names)
         elif isinstance(value, types.ModuleType):
             own = {} if _is_library(value.__name__) else vars(value)
-            yield {name: own[name] for name in sorted(self.names & own.keys())} or value.__name__
+            yield value.__name__
+            yield from ((name, own[name]) for name in sorted(self.names & own.keys()))
         elif isinstance(value, types.FunctionType):
             yield from self._function(value)
         elif isinstance(value, types.MethodType):
@@ -102,10 +111,7 @@ class _Reader:
         elif hasattr(value, "__dict__"):
             yield from (type(value), vars(value))
         else:
-            try:
-                yield pickle.dumps(value, protocol=4)
-            except Exception:  # pickling can raise nearly anything
-                yield uuid.uuid4().hex
+            yield pickle.dumps(value, protocol=4)
 
     def _function(self, function: types.FunctionType) -> Iterator[Any]:
         cells = [cell.cell_contents for cell in function.__closure__ or () if _is_set(cell)]
@@ -113,8 +119,11 @@ class _Reader:
             # What it closes over may be the user's, as is the rule of `step_with`.
             yield from (function.__name__, *cells)
             return
-        outer, self.names = self.names, _names_in(function.__code__)
-        used = sorted(self.names & function.__globals__.keys())
+        codes = list(_with_inner(function.__code__))
+        outer, self.names = self.names, {name for code in codes for name in code.co_names}
+        steps = (step for code in codes for step in dis.get_instructions(code))
+        loaded = {step.argval for step in steps if step.opname == "LOAD_GLOBAL"}
+        used = sorted(loaded & function.__globals__.keys())
         yield from (function.__code__, function.__defaults__, function.__kwdefaults__, cells)
         yield from (function.__globals__[name] for name in used)
         yield vars(function)

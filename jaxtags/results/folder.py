@@ -99,6 +99,10 @@ def read_manifest(folder: Path) -> dict[str, Any] | None:
     except (ValueError, TypeError):
         raise SettingError(f"{path} is damaged. Restore it, or use another folder.") from None
     check_version(manifest.get("format_version"), path)
+    if not isinstance(manifest.get("command"), str) or not isinstance(
+        manifest.get("settings"), dict
+    ):
+        raise SettingError(f"{path} lacks its settings. Restore it, or use another folder.")
     return manifest
 
 

@@ -82,14 +82,15 @@ class Frame:
         along: dict[str, Any] = {k: ("point", v) for k, v in self.layout.along_points().items()}
         axes, side = self.layout.coordinates(True), len(self.cells.get("row", ())) or None
         return {
+            # First, since xr.concat compares none after one that only some datasets have.
+            records.NAME: records.coordinate(axes, self.attrs, side, **along),
             **{name: xr.Variable(name, values) for name, values in indexes.items()},
             **{name: xr.Variable(*column) for name, column in along.items()},
-            records.NAME: records.coordinate(axes, self.attrs, side, **along),
         }
 
     @cached_property
     def sizes(self) -> dict[str, int]:
-        sizes = {str(dim): n for own in self.coords.values() for dim, n in own.sizes.items()}
+        sizes = {name: own.size for name, own in self.coords.items() if own.dims == (name,)}
         return sizes | ({"edge": self.graphs.edges, "end": 2} if self.graphs else {})
 
     @cached_property

@@ -47,7 +47,8 @@ class History:
         if not isinstance(states, State):
             raise refusal("states", type(states).__name__, "give a State, or a run's dataset.")
         fields = (states.tags, states.strategies)
-        return cls(*(field if hasattr(field, "shape") else np.asarray(field) for field in fields))
+        tags, strategies = (x if hasattr(x, "shape") else np.asarray(x) for x in fields)
+        return cls(tags, strategies)
 
     def check(self, params: Params) -> None:
         shape, rank = self.tags.shape, len(params.shape)
@@ -141,4 +142,4 @@ def from_npz(path: Path) -> Iterator[History]:
         for name in arrays.keys() - set(FIELDS):
             numbers = _whole(name, arrays[name][...]).ravel()
             check_consecutive(numbers, "Give a stretch without gaps.")
-        yield History(*(arrays[name] for name in FIELDS))
+        yield History(arrays["tags"], arrays["strategies"])

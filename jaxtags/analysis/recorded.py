@@ -159,7 +159,7 @@ def _places(field: xr.DataArray, dim: str, point: Point) -> Any:
     if not index.is_unique or (places := index.get_indexer(np.arange(count))).min() < 0:
         raise SettingError(
             f"data: {field.name} lacks some of its {count:,} {dim}s, or has them under "
-            "other labels. A cell's fate depends on its neighbours, so keep them all."
+            "other labels. A cell's fate depends on its neighbours: keep all."
         )
     return slice(count) if (places == np.arange(count)).all() else places
 

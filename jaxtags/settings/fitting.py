@@ -41,8 +41,8 @@ def checked_free(free: Any, point: Mapping[str, Any]) -> tuple[str, ...]:
         raise refusal("free", free, f"name at least one of {', '.join(NUMERIC)}.")
     for name in names:
         require_used("free", names, name, point)
-    if problem := _unidentified(set(names), point):
-        raise refusal("free", names, problem)
+    if tied := _unidentified(set(names), point):
+        raise refusal("free", names, tied)
     payoffs = [name for name in names if name in ("b", "c", *MATRIX)]
     if payoffs and "beta" not in names and is_used("beta", point) and point["beta"] == math.inf:
         problem = f"the likelihood is then a step function of {payoffs[0]}. Use a finite beta."

@@ -95,8 +95,8 @@ def _by_iteration(moves: Any, live: Subset, leaving: Mass) -> Solver:
         least, reached, extra = source, 0, 0
         while extra < 5:  # short paths give a lower bound, and with it each state's magnitude
             least = source + arriving(least)
-            extra += np.count_nonzero(least) == reached
-            reached = np.count_nonzero(least)
+            extra += int(np.count_nonzero(least) == reached)
+            reached = int(np.count_nonzero(least))
         departures, error = least, math.inf
         for attempt in range(8):
             size = np.maximum(np.maximum(np.abs(departures), least), NEGLIGIBLE)

@@ -69,7 +69,7 @@ def _ratio(point: Point) -> float:
     adjacency = _adjacency(graph)
     parts, part_of = connected_components(adjacency, directed=False)
     if parts > 1:
-        first, other = graph.labels[[0, np.argmax(part_of != part_of[0])]].tolist()
+        first, other = graph.labels[[0, int(np.argmax(part_of != part_of[0]))]].tolist()
         problem = (
             f"the graph is disconnected: it has {parts:,} components, and no path joins nodes "
             f"{first!r} and {other!r}, so no mutant can take over. Give one component."

@@ -34,6 +34,7 @@ test-wheel: $(VENV)/installed
 	export PYTHONPATH="$$scratch/site"; \
 	$$python -c "from jaxtags.settings.presets import CONF; assert 'site' in CONF.parts, CONF"; \
 	site/bin/jaxtags run experiment=nowak_may n=20 generations=10; \
+	site/bin/jaxtags run experiment=hammond_axelrod n=20 generations=10; \
 	printf 'Source,Target\na,b\nb,c\nc,a\nc,d\n' > 'my school.csv'; \
 	site/bin/jaxtags run 'network=my school.csv' generations=10
 

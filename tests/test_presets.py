@@ -15,9 +15,9 @@ from jaxtags.cli.hydra_config import composed
 from jaxtags.cli.run import spec_of
 from jaxtags.driver.preset import preset
 from jaxtags.model.params import as_dict
-from jaxtags.settings import presets, run
+from jaxtags.settings import fixation, model, presets, run
 from jaxtags.settings.point import SETTINGS
-from jaxtags.settings.spec import Spec, read
+from jaxtags.settings.spec import Spec
 
 ROOT = Path(__file__).parents[1]
 SMALL = {"n": 10, "generations": 20, "replicates": 4}
@@ -38,12 +38,19 @@ def test_the_written_files_follow_the_declarations():
         assert path.read_text(encoding="utf-8") == text, "run `make settings`"
 
 
-def test_the_config_and_the_help_follow_the_declarations(cli):
-    defaults, explained = presets.defaults_of("run"), cli("run", "--help").out
-    for name, setting in SETTINGS.items():
-        assert read(name, defaults[name]) == setting.default
+@pytest.mark.parametrize(
+    ("command", "declared", "undeclared"),
+    [
+        ("run", SETTINGS, {"points", "extend", "figure", "out", "config"}),
+        ("fixation", model.SETTINGS | fixation.SETTINGS, {"seed", "out", "config"}),
+    ],
+)
+def test_the_config_and_the_help_follow_the_declarations(cli, command, declared, undeclared):
+    defaults, explained = presets.defaults_of(command), cli(command, "--help").out
+    for name, setting in declared.items():
+        assert setting.read(name, defaults[name]) == setting.default
         assert f" {setting.help}\n" in explained
-    assert defaults.keys() - SETTINGS.keys() <= {"points", "extend", "figure", "out", "config"}
+    assert defaults.keys() - declared.keys() == undeclared
 
 
 @pytest.mark.parametrize("command", COMMANDS)

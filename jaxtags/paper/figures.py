@@ -9,7 +9,7 @@ import pandas as pd
 import xarray as xr
 from matplotlib import colormaps
 from matplotlib.colors import ListedColormap
-from matplotlib.figure import Figure
+from matplotlib.figure import Figure as AnyFigure
 from matplotlib.patches import Patch
 
 from jaxtags import plots
@@ -20,11 +20,12 @@ from jaxtags.paper.catalog import HIGH, LOW
 from jaxtags.paper.evidence import final_states, split_text
 from jaxtags.plots import style
 from jaxtags.plots.curves import draw_curves
+from jaxtags.plots.figure import Figure
 from jaxtags.plots.grids import numeric_axes
 from jaxtags.plots.series import draw_series, thinned
-from jaxtags.results.summary import grid_axes, mean_interval, outcomes, points, summarize
+from jaxtags.results.summary import grid_axes, outcomes, points, share_interval, summarize
 
-Drawn = tuple[Figure, pd.DataFrame]
+Drawn = tuple[AnyFigure, pd.DataFrame]
 
 
 def neighborhoods(results: xr.Dataset) -> Drawn:
@@ -54,7 +55,7 @@ def shares(results: xr.Dataset) -> Drawn:
 def _series_table(results: xr.Dataset) -> pd.DataFrame:
     drawn = thinned(results["share"]).transpose("replicate", ...)
     one = drawn.isel(replicate=0, drop=True)
-    columns = zip(("mean", "ci_low", "ci_high"), mean_interval(drawn.values), strict=True)
+    columns = zip(("mean", "ci_low", "ci_high"), share_interval(drawn.values), strict=True)
     data = xr.Dataset({name: one.copy(data=values) for name, values in columns})
     return data.to_dataframe(dim_order=one.dims).reset_index()
 
@@ -72,6 +73,7 @@ def shares_and_replicates(results: xr.Dataset) -> Drawn:
         for level in (LOW, HIGH):
             below.axhline(level, color="0.5", linewidth=0.7, linestyle="--")
         below.set_xlabel("replicate, by rank")
+        below.locator_params(axis="x", integer=True)
         style.set_title(below, split_text(values))
     axes[0].set(ylim=(0, 1), ylabel="share of agents")
     axes[len(shown)].set_ylabel("stationary heterophile share")
@@ -90,10 +92,18 @@ def heterophiles_by_mu(results: xr.Dataset) -> Drawn:
     for ax, index in zip(axes, shown, strict=True):
         b = style.positions(ax, last["b"].values, "b")
         for mu, color in zip(last["mu"].values, colors, strict=True):
-            mean, _, high = mean_interval(
+            mean, low, high = share_interval(
                 last.isel(index).sel(mu=mu).transpose("replicate", "b").values
             )
-            ax.errorbar(b, mean, high - mean, color=color, label=f"μ = {mu:g}", capsize=2, lw=1.2)
+            ax.errorbar(
+                b,
+                mean,
+                [mean - low, high - mean],
+                color=color,
+                label=f"μ = {mu:g}",
+                capsize=2,
+                lw=1.2,
+            )
         style.set_title(ax, style.title_of(results, index))
     axes[0].set_ylim(bottom=0)
     axes[0].set_ylabel("heterophile share at the last generation")

@@ -1,12 +1,14 @@
 """Filling the arrays of a frame, a piece at a time."""
 
+import contextlib
+import itertools
 from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
 
 from jaxtags.results.batches import Batch, Piece
-from jaxtags.results.chunks import copy
+from jaxtags.results.chunks import Copier
 from jaxtags.results.frame import Arrays, Frame
 from jaxtags.results.jobs import Job
 from jaxtags.results.matching import Matcher, nothing_yet
@@ -18,15 +20,18 @@ from jaxtags.settings.values import show
 class Assembly:
     def __init__(self, frame: Frame, arrays: Arrays) -> None:
         self.frame, self.arrays = frame, arrays
-        self.matcher = Matcher(frame.layout.jobs)
+        self.matcher, self.copier = Matcher(frame.layout.jobs), Copier(frame, arrays)
         self.filled = {job: nothing_yet(job) for job in frame.started}  # without a gap, so far
 
     def add(self, stretches: Iterable[Stretch]) -> "Assembly":
         """In the order they were computed."""
-        for stretch in stretches:
-            if not all(self._copy(stretch, *m) for m in self._matches(stretch.job, stretch.batch)):
-                for piece in stretch.pieces():
-                    self.put(stretch.job, stretch.batch, piece)
+        for file, together in itertools.groupby(stretches, lambda own: getattr(own, "file", None)):
+            with file.kept_open() if file else contextlib.nullcontext():
+                for stretch in together:
+                    matches = self._matches(stretch.job, stretch.batch)
+                    if not all(self._copy(stretch, *match) for match in matches):
+                        for piece in stretch.pieces():
+                            self.put(stretch.job, stretch.batch, piece)
         return self
 
     def _matches(self, source: Job, batch: Batch) -> list[tuple[slice, Job, int, slice]]:
@@ -39,9 +44,7 @@ class Assembly:
         end, index = job.spec.fixed["generations"], self.frame.layout.index(job, number)
         if not isinstance(stretch, InResults) or stretch.reach != end:
             return False
-        if lanes.stop < len(stretch.batch.points) or not copy(
-            stretch, self.frame, self.arrays, index
-        ):
+        if lanes.stop < len(stretch.batch.points) or not self.copier.copy(stretch, index):
             return False
         self.filled[job][number, replicates] = end
         return True

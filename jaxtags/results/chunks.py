@@ -1,6 +1,7 @@
 """Copying finished points between files as they are: compressing them again takes far longer."""
 
 import itertools
+import math
 import zlib
 from collections.abc import Iterable
 from typing import Any
@@ -23,40 +24,55 @@ def replicates_in_a_chunk(stretches: Iterable[Stretch], otherwise: int) -> int:
     return otherwise
 
 
-def copy(stretch: InResults, frame: Frame, arrays: Arrays, index: tuple[int, ...]) -> bool:
-    """To the point at `index`, if both files cut it into the same chunks, with no padding."""
-    if isinstance(arrays["share"], np.ndarray):
-        return False
-    spec, fixed = stretch.job.spec, stretch.job.spec.fixed
-    names = ["share", *fixed["measures"], *FINAL, *(SNAPSHOTS if fixed["snapshot_every"] else ())]
-    for dim, wanted in zip(EVERY, (frame.generations, frame.snapshots), strict=True):
-        if not np.array_equal(numbers_in(spec, dim, -1, stretch.reach), wanted):
+class Copier:
+    def __init__(self, frame: Frame, arrays: Arrays) -> None:
+        self.frame, self.arrays = frame, arrays
+        self._known: dict[Any, dict[str, tuple[Any, ...]]] = {}
+
+    def copy(self, stretch: InResults, index: tuple[int, ...]) -> bool:
+        """To the point at `index`, if both files cut it into the same chunks, with no padding."""
+        if (key := (stretch.file, stretch.job, stretch.shape)) not in self._known:
+            self._known[key] = self._shared_forms(stretch)
+        forms, replicates = self._known[key], stretch.batch.replicates
+        first, stop = int(replicates[0]), int(replicates[-1]) + 1
+        if not forms or any(first % chunks[0] or stop % chunks[0] for chunks, *_ in forms.values()):
             return False
-    first, stop = int(stretch.batch.replicates[0]), int(stretch.batch.replicates[-1]) + 1
-    with stretch.file.opened() as file:
-        sources = {name: file[variable_name(name, stretch.layout)] for name in names}
-        forms = {name: _form(source, len(stretch.index)) for name, source in sources.items()}
-        padded = sources[FINAL[0]].size != np.prod(
-            (*sources[FINAL[0]].shape[: len(stretch.index) + 1], *stretch.shape)
+        blocks = (
+            (name, at)
+            for name, (chunks, shape, *_) in forms.items()
+            for at in itertools.product(
+                range(first, stop, chunks[0]), *map(range, [0] * len(shape), shape, chunks[1:])
+            )
         )
-    targets = {name: variable_name(name, frame.layout) for name in names}
-    if padded or not all(forms.values()):
-        return False
-    if any(_form(arrays[targets[name]], len(index)) != forms[name] for name in names):
-        return False
-    if any(first % chunks[0] or stop % chunks[0] for chunks, *_ in forms.values()):
-        return False
-    for name, (chunks, shape, *_) in forms.items():
-        starts = [range(0, size, step) for size, step in zip(shape, chunks[1:], strict=True)]
-        places = itertools.product(range(first, stop, chunks[0]), *starts)
-        while some := list(itertools.islice(places, CHUNKS_AT_ONCE)):
+        while some := list(itertools.islice(blocks, CHUNKS_AT_ONCE)):
             with stretch.file.opened() as file:
-                source = file[variable_name(name, stretch.layout)].id
-                found = [_checked(*source.read_direct_chunk((*stretch.index, *at))) for at in some]
-            target = arrays[targets[name]].id
-            for at, (skipped, raw) in zip(some, found, strict=True):
-                target.write_direct_chunk((*index, *at), raw, skipped)
-    return True
+                sources = (file[variable_name(name, stretch.layout)].id for name, _ in some)
+                found = [
+                    _checked(*source.read_direct_chunk((*stretch.index, *at)))
+                    for source, (_, at) in zip(sources, some, strict=True)
+                ]
+            for (name, at), (skipped, raw) in zip(some, found, strict=True):
+                self._target(name).id.write_direct_chunk((*index, *at), raw, skipped)
+        return True
+
+    def _target(self, name: str) -> Any:
+        return self.arrays[variable_name(name, self.frame.layout)]
+
+    def _shared_forms(self, stretch: InResults) -> dict[str, tuple[Any, ...]]:
+        """Of all the stretch's variables, or of none."""
+        frame, spec, axes = self.frame, stretch.job.spec, len(stretch.index)
+        if isinstance(self.arrays["share"], np.ndarray):
+            return {}
+        for dim, wanted in zip(EVERY, (frame.generations, frame.snapshots), strict=True):
+            if not np.array_equal(numbers_in(spec, dim, -1, stretch.reach), wanted):
+                return {}
+        names = ["share", *spec.fixed["measures"], *FINAL, *SNAPSHOTS * bool(len(frame.snapshots))]
+        with stretch.file.opened() as file:
+            forms = {name: _form(file[variable_name(name, stretch.layout)], axes) for name in names}
+        targets = {name: _form(self._target(name), len(frame.layout.axes)) for name in names}
+        if forms != targets or not all(forms.values()):
+            return {}
+        return forms if math.prod(forms[FINAL[0]][1]) == math.prod(stretch.shape) else {}
 
 
 def _form(array: Any, axes: int) -> tuple[Any, ...]:

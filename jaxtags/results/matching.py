@@ -11,7 +11,7 @@ from jaxtags.results.batches import Batch
 from jaxtags.results.checkpoints import Lattices
 from jaxtags.results.jobs import Job
 from jaxtags.results.stretches import Stretch
-from jaxtags.settings.combinations import is_used
+from jaxtags.settings.combinations import CONDITIONAL, is_used
 from jaxtags.settings.point import DEFAULTS, Point
 
 SIZES = ("generations", "replicates")
@@ -24,8 +24,9 @@ def identity(point: Point) -> tuple[Any, ...]:
     A user's step may read any setting. It is known by its name here: its digest is checked apart.
     """
     name, own_step, _ = point.kernel.partition(":")
-    values = {k: point[k] if own_step or is_used(k, point) else DEFAULTS[k] for k in IDENTIFYING}
-    return tuple((values | {"kernel": name + own_step}).values())
+    values = dict(point) | {"kernel": name + own_step}
+    idle = () if own_step else [k for k in CONDITIONAL if not is_used(k, values)]
+    return tuple(DEFAULTS[k] if k in idle else values[k] for k in IDENTIFYING)
 
 
 class Matcher:

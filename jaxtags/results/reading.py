@@ -4,6 +4,7 @@ import contextlib
 import errno
 import itertools
 import json
+import threading
 import warnings
 from collections.abc import Iterator, Mapping
 from pathlib import Path
@@ -76,12 +77,12 @@ def set_aside(path: Path) -> None:
 
 
 class ResultsFile:
-    """For copying from: it is open only while a block is read, and must stay the same file."""
+    """For copying from: it is open only while it is read, and must stay the same file."""
 
     def __init__(self, path: Path) -> None:
         import h5netcdf
 
-        self.path, self._stamp = path, _stamp(path)
+        self.path, self._stamp, self._kept = path, _stamp(path), threading.local()
         with reading(path), h5netcdf.File(path, "r") as file:
             self.attrs = dict(file.attrs)
             check_version(self.attrs.get("format_version"), path)
@@ -119,13 +120,33 @@ class ResultsFile:
             return file[name][where]
 
     @contextlib.contextmanager
-    def opened(self) -> Iterator[Any]:
+    def opened(self) -> Iterator[Mapping[str, Any]]:
+        """Its variables, for a moment: signals wait, and any error is taken for this file's."""
+        with reading(self.path):
+            if kept := getattr(self._kept, "variables", None):
+                yield kept
+            else:
+                with self._open() as file:
+                    yield file
+
+    @contextlib.contextmanager
+    def kept_open(self) -> Iterator[None]:
+        """For many reads in a row, by this thread."""
+        with contextlib.ExitStack() as stack:
+            with reading(self.path):
+                file = stack.enter_context(self._open())
+                self._kept.variables = {name: file[name] for name in self.dims}
+            stack.callback(delattr, self._kept, "variables")
+            yield
+
+    def _open(self) -> Any:
         import h5py
 
-        with reading(self.path), h5py.File(self.path, "r") as file:
-            if _stamp(self.path) != self._stamp:
-                raise SettingError(f"{self.path} changed while it was read. Try again.")
-            yield file
+        file = h5py.File(self.path, "r")
+        if _stamp(self.path) != self._stamp:
+            file.close()
+            raise SettingError(f"{self.path} changed while it was read. Try again.")
+        return file
 
 
 def _stamp(path: Path) -> tuple[int, ...]:

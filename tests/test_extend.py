@@ -112,7 +112,7 @@ def test_unfinished_extensions_of_an_unfinished_run(computed):
     xr.testing.assert_identical(finished, sweep(**steps[-1]))
 
 
-@pytest.mark.parametrize("stride", [4, pytest.param(1, marks=pytest.mark.slow)])
+@pytest.mark.parametrize("stride", [5, pytest.param(1, marks=pytest.mark.slow)])
 def test_a_kill_at_any_moment(computed, stride):
     more = {"grid": {"b": [4, 5, 6]}, "generations": 20}
     old, wanted = sweep(out="old")["share"].drop_sel(generation=17), sweep(**more)

@@ -118,7 +118,7 @@ def test_a_signal_waits_outside_hdf5_and_not_for_long(monkeypatch, computed, num
 
 
 @pytest.mark.filterwarnings("ignore:.*may be in use")
-@pytest.mark.parametrize("code", [errno.ENOSYS, errno.ENOLCK])
+@pytest.mark.parametrize("code", [errno.ENOSYS, pytest.param(errno.ENOLCK, marks=pytest.mark.slow)])
 def test_without_flock_a_dead_writer_is_replaced_and_a_live_one_is_not(monkeypatch, code):
     def unsupported(*_):
         raise OSError(code, os.strerror(code))

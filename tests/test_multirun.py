@@ -52,7 +52,7 @@ def test_sweeping_labels_and_sizes(cli):
 
 
 def test_snapshots_give_way_to_an_axis_of_their_name(cli):
-    swept = "strategies=[heterophile,homophile],[defector,cooperator]"
+    swept = "strategies=all,[defector,cooperator]"
     succeeds(cli("run", "-m", swept, "snapshot_every=5", *SMALL))
     results = jaxtags.load("out")
     states = results["snapshot_strategies"].sel(strategies="defector+cooperator")
@@ -61,7 +61,8 @@ def test_snapshots_give_way_to_an_axis_of_their_name(cli):
 
 
 def test_attributes_are_strict_json(cli):
-    succeeds(cli("run", "-m", "beta=1,inf", "experiment=null,two_strategies", *SMALL))
+    Path("a.yaml").write_text("b: 3")
+    succeeds(cli("run", "-m", "beta=1,inf", "config=null,a.yaml", *SMALL))
     results = jaxtags.load("out")
     for text in (
         results.attrs["points"],
@@ -69,7 +70,7 @@ def test_attributes_are_strict_json(cli):
         Path("out/run.json").read_text(),
     ):
         json.loads(text, parse_constant=pytest.fail)
-    assert results["experiment"].values.tolist() == ["unset", "two_strategies"]
+    assert results["config"].values.tolist() == ["unset", "a.yaml"]
 
 
 def test_sweeping_files_of_settings(cli):
@@ -84,6 +85,7 @@ def test_sweeping_files_of_settings(cli):
     assert "share one folder" in refused(cli("run", "-m", "config=a.yaml,b.yaml"))
 
 
+@pytest.mark.slow
 def test_sweeping_presets(cli):
     assert cli("run", "-m", "experiment=snowdrift,stag_hunt", *SMALL).status == 0
     summary = pd.read_csv("out/summary.csv").groupby("experiment")["sucker"].first()
@@ -116,6 +118,7 @@ def test_failures_are_reported_and_the_rest_is_kept(cli, monkeypatch):
     assert pd.read_csv("out/summary.csv")["mean"].notna().all()
 
 
+@pytest.mark.slow
 def test_hydra_leaves_only_the_users_files(cli, hydra):
     succeeds(cli("run", "-m", "b=4", *SMALL))
     assert names("out") == {"results.nc", "run.json", "summary.csv", "shares.png"}

@@ -169,6 +169,7 @@ def test_a_generated_graph_outlives_its_generator(cli, monkeypatch):
         jaxtags.load(["out", "elsewhere"])
 
 
+@pytest.mark.slow
 def test_extinction_is_finished_and_can_be_extended():
     params = PARAMS.replace(update="ecological", immigration=0)
     grid = {"death": [0.1, 1], "invaders": [None, {"cooperator": 3}]}

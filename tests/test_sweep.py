@@ -39,6 +39,7 @@ def test_layout(grid):
     assert grid.attrs["format_version"] == 1
 
 
+@pytest.mark.slow
 def test_each_point_is_what_simulate_gives(grid):
     for treatment, beta, b in np.ndindex(2, 2, 2):
         point = grid.isel(treatment=treatment, beta=beta, b=b)
@@ -48,7 +49,7 @@ def test_each_point_is_what_simulate_gives(grid):
         assert_array_equal(point["final_tags"], run.final.tags)
 
 
-def test_order_and_company_do_not_matter(grid):
+def test_order_and_company_do_not_matter(grid, cheap):
     backwards = {name: values[::-1] for name, values in reversed(GRID.items())}
     other = sweep(SMALL, backwards, 20, 7, seed=7, record_every=6, snapshot_every=8)
     assert other["generation"].values.tolist() == [0, 6, 12, 18, 20]
@@ -74,11 +75,13 @@ def test_a_long_run_at_full_size_is_the_same_in_any_batch():
     assert_array_equal(mixed["share"].sel(beta=1, replicate=0), alone.shares[0])
 
 
+@pytest.mark.slow
 def test_the_gpus_fixed_loops_give_the_same(grid, monkeypatch):
     monkeypatch.setattr(execute, "BatchRun", lambda *given: BatchRun(*given[:-1], True))
     xr.testing.assert_identical(sweep(SMALL, GRID, 20, 4, seed=7), grid)
 
 
+@pytest.mark.slow
 def test_axes_that_change_shapes_compile_once_each(compilations):
     results = sweep(SMALL, {"n": [8, 9], "b": [3, 4], "seed": [0, 1]}, 3, 2, out="out")
     assert compilations.count("jit(advance)") == 2
@@ -117,8 +120,11 @@ def test_labels_flags_and_unset_values_survive_the_file(cheap):
 
 
 @pytest.mark.filterwarnings("error::RuntimeWarning")
-@pytest.mark.parametrize(("generations", "kept"), [(0, [0]), (3, [0, 3])])
-def test_degenerate_runs(generations, kept):
+@pytest.mark.parametrize(
+    ("generations", "kept"), [(0, [0]), pytest.param(3, [0, 3], marks=pytest.mark.slow)]
+)
+def test_degenerate_runs(generations, kept, monkeypatch):
+    monkeypatch.setattr(execute.Execution, "_width", lambda *_: 4)
     results = sweep(SMALL, {}, generations, 1, record_every=9, snapshot_every=2, out="out")
     assert results["generation"].values.tolist() == kept
     summary = pd.read_csv("out/summary.csv")
@@ -128,6 +134,7 @@ def test_degenerate_runs(generations, kept):
         assert animation.n_frames == results.sizes["snapshot"]
 
 
+@pytest.mark.slow
 def test_measures_reach_the_files(grid):
     results = sweep(SMALL, GRID, 20, 4, seed=7, measures=["payoff", "cooperation"], out="out")
     xr.testing.assert_equal(results["share"], grid["share"])

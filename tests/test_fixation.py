@@ -178,6 +178,12 @@ def test_exact_under_strong_selection(nodes, beta, payoffs):
     assert found["probability"] == pytest.approx(moran(nodes, beta, *payoffs), rel=1e-6, abs=0)
 
 
+@slow
+def test_exact_beyond_the_reach_of_elimination():
+    star = Params(network="star", nodes=16, update="birth_death", schedule="asynchronous", beta=0)
+    assert fixation(star, method="exact")["probability"] == pytest.approx(1 / 16, rel=1e-9)
+
+
 def test_the_solvers_and_the_forms_of_a_chain_agree(monkeypatch):
     def give_up(*_):
         raise absorption.UnsolvableError
@@ -215,8 +221,9 @@ def test_critical_ratio(params, ratio):
     assert critical_ratio(params) == pytest.approx(ratio, abs=6e-5)
 
 
-def test_the_ratio_of_a_graph_on_which_walks_mix_slowly():
-    ring = RING.replace(nodes=500)
+@pytest.mark.parametrize("nodes", [40, pytest.param(500, marks=slow)])
+def test_the_ratio_of_a_graph_on_which_walks_mix_slowly(nodes):
+    ring = RING.replace(nodes=nodes)
     assert theory.of_any_graph(ring.graph) == pytest.approx(critical_ratio(ring), rel=1e-9)
 
 

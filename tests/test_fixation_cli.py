@@ -8,11 +8,14 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
+import yaml
 from conftest import wait_until
 from test_fixation import RING
 
 import jaxtags
 from jaxtags.analysis.invasion import work
+from jaxtags.settings import fixation as settings
+from jaxtags.settings.presets import CONF
 
 RULE = ("update=death_birth", "schedule=asynchronous", "num_tags=1", "beta=0.1")
 COMMAND = ("fixation", "network=ring", "nodes=10", "degree=2", *RULE)
@@ -21,6 +24,12 @@ COMMAND = ("fixation", "network=ring", "nodes=10", "degree=2", *RULE)
 @pytest.fixture
 def no_figure(monkeypatch):
     monkeypatch.setattr("jaxtags.cli.fixation_table.save_figure", lambda *_: None)
+
+
+def test_the_config_follows_the_declarations():
+    text = (CONF / "fixation.yaml").read_text()
+    assert yaml.safe_load(text).items() >= settings.DEFAULTS.items()
+    assert all(f"# {setting.help}\n" in text for setting in settings.SETTINGS.values())
 
 
 def test_files(cli):
@@ -117,7 +126,8 @@ def test_the_figure_has_the_points_the_neutral_line_and_the_threshold():
     lines = {line.get_label(): line for line in jaxtags.plots.fixation(found).axes[0].lines}
     wanted = found["probability"].sel(b=[2, 4, 6], beta=0.2)
     np.testing.assert_array_equal(lines["beta = 0.2"].get_ydata(), wanted)
-    assert lines["neutral"].get_ydata()[0] == 0.1
+    assert {"neutral", "threshold"} < lines.keys()
+    assert [0.1, 0.1] in [list(line.get_ydata()) for line in lines.values()]
     assert [8 / 3, 8 / 3] in [list(line.get_xdata()) for line in lines.values()]
     assert jaxtags.plots.fixation(found.isel(b=0, beta=0)).axes[0].lines
 

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
+from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.colors import LogNorm
 
@@ -17,6 +18,7 @@ PAIR = ("resident", "invader")
 NEEDED = ("probability", "ci_low", "ci_high", "undecided", "neutral")
 SERIES = ("#005A9C", "#F2B632", "#009E73", "#1A1A1A", "#A8457C", "#56B4E9", "#D55E00")
 MARKS = "os^Dv<>"
+GUIDES = {"neutral": "--", "threshold": ":"}
 FOLD = 10  # times more or less than neutral, at which the colours end
 
 
@@ -68,6 +70,9 @@ def _against(found: xr.Dataset, x: str, others: list[str], ax: Axes | None) -> s
             _series(panel, found.isel(facet | line), x, places + shift, number, name)
         style.set_title(panel, style.title_of(found, facet))
         panel.set_ylabel("fixation probability")
+    for name, dashes in GUIDES.items():  # after the series, in the legend
+        if any(line.get_linestyle() == dashes for panel in axes for line in panel.lines):
+            axes[-1].plot([], [], color="0.45", linestyle=dashes, label=name)
     _scale(axes, found)
     style.note_omitted(figure, found, split, len(facets))
     style.legend(figure, axes)
@@ -79,17 +84,17 @@ def _series(ax: Axes, own: xr.Dataset, x: str, places: np.ndarray, number: int, 
     ax.vlines(places, own["ci_low"].values, own["ci_high"].values, color, linewidth=1.2)
     look: dict[str, Any] = {"marker": MARKS[number], "markersize": 4, "linewidth": 1 * numeric}
     ax.plot(places, own["probability"].values, color=color, label=name or _who(own), **look)
-    neutral, look = own["neutral"].values, {"color": "0.45", "linestyle": "--", "linewidth": 1}
+    neutral = own["neutral"].values
+    look = {"color": "0.45", "linestyle": GUIDES["neutral"], "linewidth": 1}
     if np.ptp(neutral):
-        ax.plot(places, neutral, label="neutral", **look)
+        ax.plot(places, neutral, **look)
     else:
-        ax.axhline(neutral.flat[0], label="neutral", **look)
+        ax.axhline(neutral.flat[0], **look)
     if x == "b" and "critical_b" in own.coords:
         at = np.unique(own["critical_b"].values)
         reach = np.ptp(places)
         if len(at) == 1 and places.min() - reach <= at[0] <= places.max() + reach:
-            ax.axvline(at[0], color=color, linestyle=":", linewidth=1.2)
-            ax.plot([], [], color="0.2", linestyle=":", label="threshold of weak selection")
+            ax.axvline(at[0], color=color, linestyle=GUIDES["threshold"], linewidth=1.2)
 
 
 def _who(own: xr.Dataset) -> str:
@@ -115,33 +120,45 @@ def _pairs(found: xr.Dataset, split: list[str], ax: Axes | None) -> style.AnyFig
     figure, axes = style.panels(len(facets), ax=ax)
     if ax is None:
         rows, columns = axes[0].get_gridspec().get_geometry()  # type: ignore[union-attr]
-        figure.set_size_inches(4.6 * columns + 0.9, 4 * rows)
+        figure.set_size_inches(5.2 * columns + 1, 3.8 * rows)
     for panel, facet in zip(axes, facets, strict=True):
-        own = found.isel(facet).transpose(*PAIR)
-        fold = np.clip((own["probability"] / own["neutral"]).values, 1 / FOLD, FOLD)
-        image = panel.imshow(fold, "PuOr_r", LogNorm(1 / FOLD, FOLD), aspect="auto")
-        for row, column in np.ndindex(fold.shape):
-            dark = abs(math.log(fold[row, column], FOLD)) > 0.6
-            text = _cell(own.isel(resident=row, invader=column))
-            look: dict[str, Any] = {"ha": "center", "va": "center", "fontsize": 8}
-            panel.text(column, row, text, color="white" if dark else "black", **look)
-        panel.set_xticks(range(fold.shape[1]), own["invader"].values, fontsize=9)
-        panel.set_yticks(range(fold.shape[0]), own["resident"].values, fontsize=9)
-        panel.set(xlabel="invader", ylabel="resident")
-        neutral = [f"neutral = {own['neutral'].values.flat[0]:.3g}"] * (
-            not np.ptp(own["neutral"].values)
-        )
-        style.set_title(panel, ", ".join(filter(None, [style.title_of(found, facet), *neutral])))
+        own = found.isel(facet).transpose(*PAIR, ...)
+        image, neutral = _table(panel, own), np.unique(own["neutral"].values)
+        notes = [style.title_of(found, facet), f"neutral = {neutral[0]:.3g}" * (len(neutral) == 1)]
+        style.set_title(panel, ", ".join(filter(None, notes)))
     bar = figure.colorbar(image, ax=axes, label="fixation probability / neutral", extend="both")
-    bar.set_ticks([1 / FOLD, 1, FOLD], labels=[f"1/{FOLD}", "neutral", f"{FOLD}"])
+    bar.set_ticks([1 / FOLD, 1, FOLD], labels=[f"1/{FOLD}", "1", f"{FOLD}"])
     style.note_omitted(figure, found, split, len(facets))
     return figure
 
 
-def _cell(one: xr.Dataset) -> str:
+def _table(ax: Axes, own: xr.Dataset) -> Any:
+    # Without a win, the colour claims no more than the upper limit does.
+    shown = own["probability"].where(
+        own["probability"] != 0, own["ci_high"].clip(0, own["neutral"])
+    )
+    fold = np.clip((shown / own["neutral"]).transpose(*PAIR).values, 1 / FOLD, FOLD)
+    colors = colormaps["PuOr_r"].with_extremes(bad="0.75")
+    image = ax.imshow(fold, colors, LogNorm(1 / FOLD, FOLD), aspect="auto")
+    for row, column in np.ndindex(fold.shape):
+        color = "white" if abs(math.log(fold[row, column], FOLD)) > 0.6 else "black"
+        value, details = _cell(own.isel(resident=row, invader=column))
+        ax.text(column, row, value, color=color, ha="center", va="bottom", fontsize=10)
+        ax.text(column, row + 0.05, details, color=color, ha="center", va="top", fontsize=7)
+    ax.set_xticks(range(fold.shape[1]), own["invader"].values, fontsize=9)
+    ax.set_yticks(range(fold.shape[0]), own["resident"].values, fontsize=9)
+    ax.set(xlabel="invader", ylabel="resident")
+    return image
+
+
+def _cell(one: xr.Dataset) -> tuple[str, str]:
     chance, low, high, undecided = (float(one[name]) for name in NEEDED[:4])
     if math.isnan(undecided):
-        return ""
-    limits = f"\n{low:.2g} to {high:.2g}" if chance and low < high else ""
-    first = f"< {high:.1g}" if chance == 0 < high else f"{chance:.3g}".replace("nan", "–")
-    return first + limits + (f"\n{undecided:,.0f} undecided" if undecided else "")
+        return "", ""
+    details = []
+    if high - low > 1e-9:
+        places = max(2, math.ceil(-math.log10(high - low)))
+        ends = (math.floor(low * 10**places), math.ceil(high * 10**places))
+        details.append(" to ".join(f"{end / 10**places:.{places}f}" for end in ends))
+    details += [f"{undecided:,.0f} undecided"] * (undecided > 0)
+    return "?" if math.isnan(chance) else f"{chance:.4g}", "\n".join(details)

@@ -1,5 +1,6 @@
 """Where a Markov chain ends, and when, to a relative accuracy even if that is very unlikely."""
 
+import contextlib
 import math
 from collections.abc import Callable
 from typing import Any, NamedTuple
@@ -16,12 +17,14 @@ Solver = Callable[[Mass], Mass]
 # A relative residual acts as an error in each move, and so adds up along a path.
 ACCURACY, RESIDUAL = 1e-6, 1e-13
 MAX_MOVES = ACCURACY / RESIDUAL
+# Moves that are followed to find magnitudes, in each attempt. On a star those settle slowly.
+SPARSE_SWEEPS, DENSE_SWEEPS = (60, 1000), (10,)
 NEGLIGIBLE = 1e-280
 MAX_INVERSE_ENTRIES = 5e7
 
 
 class Chain(NamedTuple):
-    # Chances from state to state, as an array, a sparse one or an operator. It may omit staying.
+    # Chances from state to state, as an array, a sparse one or an operator; staying is left out.
     moves: Any
     start: Mass
     won: Subset
@@ -64,10 +67,10 @@ def ends_of(chain: Chain) -> Ends:
         return Ends(min(win, 1), min(loss, 1), min(never + frozen, 1), steps)
 
     with np.errstate(all="ignore"):
-        try:
-            return measure(_by_iteration(moves, live, leaving), MAX_MOVES)
-        except UnsolvableError:
-            return measure(_by_elimination(moves, live, exits.sum(0), chain.levels[live]), math.inf)
+        for sweeps in SPARSE_SWEEPS if sparse.issparse(moves) else DENSE_SWEEPS:
+            with contextlib.suppress(UnsolvableError):
+                return measure(_by_iteration(moves, live, leaving, sweeps), MAX_MOVES)
+        return measure(_by_elimination(moves, live, exits.sum(0), chain.levels[live]), math.inf)
 
 
 def _closure(found: Subset, step: Solver) -> Subset:
@@ -76,7 +79,7 @@ def _closure(found: Subset, step: Solver) -> Subset:
     return found
 
 
-def _by_iteration(moves: Any, live: Subset, leaving: Mass) -> Solver:
+def _by_iteration(moves: Any, live: Subset, leaving: Mass, sweeps: int) -> Solver:
     """SciPy's GCROT, on unknowns divided by their own size, so that each has all its digits."""
     backward = moves.T
 
@@ -85,29 +88,31 @@ def _by_iteration(moves: Any, live: Subset, leaving: Mass) -> Solver:
         padded[live] = mass / leaving
         return (backward @ padded)[live]
 
-    def correction(residual: Mass, size: Mass) -> Mass:
+    def correction(residual: Mass, size: Mass) -> tuple[Mass, bool]:
         shape = (len(size), len(size))
         system = LinearOperator(shape, lambda x: x - arriving(x * size) / size, dtype=float)
-        return size * gcrotmk(system, residual, rtol=1e-6, maxiter=12, m=25, k=15)[0]
+        change, failed = gcrotmk(system, residual, rtol=1e-6, maxiter=12, m=25, k=15)
+        return size * change, bool(failed)
 
     def solve(source: Mass) -> Mass:
         """The mean number of steps spent in each state, by paths that begin with `source`."""
         least, reached, extra = source, 0, 0
-        while extra < 5:  # short paths give a lower bound, and with it each state's magnitude
+        while extra < sweeps:  # short paths give a lower bound, and with it each state's magnitude
             least = source + arriving(least)
             extra += int(np.count_nonzero(least) == reached)
             reached = int(np.count_nonzero(least))
-        departures, error = least, math.inf
-        for attempt in range(8):
+        departures, error, failed = least, math.inf, False
+        for _ in range(8):
             size = np.maximum(np.maximum(np.abs(departures), least), NEGLIGIBLE)
             residual = (source + arriving(departures) - departures) / size
             before, error = error, np.abs(residual).max()
             too_long = not np.abs(departures).sum() < MAX_MOVES * source.sum()
             if error < RESIDUAL and not too_long:
                 return departures / leaving
-            if too_long or (attempt > 3 and error > before / 10):
+            if too_long or (failed and error > before / 1000):
                 break
-            departures = departures + correction(residual, size)
+            change, failed = correction(residual, size)
+            departures = departures + change
         raise UnsolvableError
 
     return solve

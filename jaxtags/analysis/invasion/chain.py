@@ -40,6 +40,8 @@ def chain_of(invasion: Invasion) -> Chain:
     else:
         laws = np.concatenate(list(_laws(invasion, kinds)))
         moves = _product(laws) if len(kinds) <= DENSE_STATES else _all_at_once(laws)
+    if isinstance(moves, np.ndarray):
+        np.fill_diagonal(moves, 0)
     invaders = (kinds % 2).sum(1)
     start = invaders == invasion.count
     # A step that changes one cell changes the number of invaders by one at most.
@@ -122,14 +124,24 @@ def _halves(laws: Laws) -> list[Float[np.ndarray, "state half"]]:
 
 
 def _all_at_once(laws: Laws) -> LinearOperator:
-    """Each row is the outer product of its two halves, so the matrix itself is never stored."""
+    """Each row is the outer product of its two halves, so the matrix itself is never stored.
+
+    Staying is left out, and not subtracted: either the front half changes, or only the back does.
+    """
     front, back = _halves(laws)
+    states, shape = np.arange(len(laws)), (front.shape[1], back.shape[1])
+    own_front, own_back = np.unravel_index(states, shape)
+    only_back = front[states, own_front, None] * back
+    front[states, own_front] = only_back[states, own_back] = 0
+    only_back = only_back.reshape(*shape, -1)
 
     def of_next(values: np.ndarray) -> np.ndarray:
-        return np.einsum("sb,sb->s", front @ values.reshape(front.shape[1], -1), back)
+        values = values.reshape(shape)
+        return np.einsum("sb,sb->s", front @ values, back) + (only_back @ values[..., None]).ravel()
 
     def forward(mass: np.ndarray) -> np.ndarray:
-        return (front.T @ (mass.reshape(-1, 1) * back)).ravel()
+        moved = front.T @ (mass.reshape(-1, 1) * back)
+        return moved.ravel() + (mass.reshape(shape)[:, None] @ only_back).ravel()
 
     return LinearOperator((len(laws), len(laws)), of_next, forward, dtype=float)
 

@@ -165,7 +165,7 @@ def _places(field: xr.DataArray, dim: str, point: Point) -> Any:
 
 
 def _check_against_shares(one: xr.Dataset, strategies: Any) -> None:
-    """A median or a maximum over replicates or points leaves whole numbers, which are no history."""
+    """A maximum over replicates or points leaves whole numbers, which are no history."""
     share, last = one["share"], one["snapshot"].values[-1]
     if "generation" not in share.indexes or last not in share.indexes["generation"]:
         return

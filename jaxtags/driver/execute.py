@@ -13,7 +13,7 @@ import numpy as np
 
 from jaxtags.driver import estimate
 from jaxtags.driver.batch import BatchRun
-from jaxtags.engine import devices, signals
+from jaxtags.engine import devices
 from jaxtags.engine.workers import work_through
 from jaxtags.results import folder, tidy
 from jaxtags.results.batches import Batch, Piece, batches, groups, remaining
@@ -173,5 +173,4 @@ class Execution:
 
 def _import(modules: Iterable[str]) -> None:
     for module in modules:
-        with signals.held():  # an interrupted import leaves a broken module, or an ImportError
-            import_module(module)
+        import_module(module)

@@ -2,6 +2,7 @@
 
 import threading
 from collections.abc import Callable, Iterator, Sequence
+from functools import partial
 from typing import Any, TypeVar
 
 from jaxtags.engine import signals
@@ -15,21 +16,25 @@ def work_through(
     work: Callable[[T, Any, threading.Event], None],
     meanwhile: Callable[[], object] = lambda: None,
 ) -> None:
-    """Call `work(task, device, stop)` for each task, and `meanwhile` once, in this thread.
+    """Call `work(task, device, stop)` for each task, and `meanwhile` once.
 
     After an error or Ctrl-C, `stop` is set, and each worker gets the time to save what it has.
+    This thread only waits, so a signal never strikes in an import, which it would leave broken.
     """
     stop, taking = threading.Event(), threading.Lock()
     errors: list[BaseException] = []
 
-    def worker(device: Any, done: threading.Event) -> None:
+    def take_tasks(device: Any) -> None:
+        while not stop.is_set():
+            with taking:
+                task = next(tasks, None)
+            if task is None:
+                break
+            work(task, device, stop)
+
+    def thread(job: Callable[[], object], done: threading.Event) -> None:
         try:
-            while not stop.is_set():
-                with taking:
-                    task = next(tasks, None)
-                if task is None:
-                    break
-                work(task, device, stop)
+            job()
         except BaseException as error:
             errors.append(error)
             stop.set()
@@ -40,11 +45,10 @@ def work_through(
     started: list[threading.Event] = []
     try:
         with signals.held():  # or a thread could run that nobody waits for
-            for device in devices:
+            for job in (*(partial(take_tasks, device) for device in devices), meanwhile):
                 done = threading.Event()
-                threading.Thread(target=worker, args=(device, done)).start()
+                threading.Thread(target=thread, args=(job, done)).start()
                 started.append(done)
-        meanwhile()
         for done in started:
             while not done.wait(0.2):
                 pass

@@ -23,6 +23,8 @@ PAPER = {
     "game": "donation",
     "self_play": False,
     "update": "softmax",
+    "accounting": "summed",
+    "mutation": "uniform",
 }
 UNIT = 10**6
 # A right model fails one check in a million, whatever the seed.
@@ -35,8 +37,12 @@ def model(**changes):
 
 def neighbors(m):
     steps = range(-m.r, m.r + 1)
-    distance = max if m.neighborhood == "moore" else sum
-    return [(i, j) for i in steps for j in steps if 0 < distance((abs(i), abs(j))) <= m.r]
+    distance = {
+        "moore": lambda i, j: max(abs(i), abs(j)),
+        "von_neumann": lambda i, j: abs(i) + abs(j),
+        "hexagonal": lambda i, j: (abs(i) + abs(j) + abs(i + j)) // 2,
+    }[m.neighborhood]
+    return [(i, j) for i in steps for j in steps if 0 < distance(i, j) <= m.r]
 
 
 def seen(field, step):

@@ -14,7 +14,6 @@ from jaxtags.engine.events.imitation import Event, Keys, draw_birth
 from jaxtags.engine.events.ledger import Game, Ledger
 from jaxtags.engine.fast.around import RULE_BITS, Agent, lead, one_to_2_24
 from jaxtags.engine.fast.exp2 import exp2
-from jaxtags.engine.fast.mutation import inherit
 from jaxtags.engine.fast.rules import better
 from jaxtags.engine.ground import Place
 from jaxtags.engine.loops import at, put, repeat
@@ -65,7 +64,7 @@ def happen(ledger: Ledger, event: Event, game: Game, real: Bool[Array, ""]) -> L
     parent = repeat(depth, descend, jnp.uint32(1)) - np.uint32(2**depth)
     place = ground.pick(parent, event.draw & RULE_BITS)
     old = at(ledger.cells, place)
-    new = jnp.where(real, inherit(at(ledger.cells, parent), event.fate, game.params), old)
+    new = jnp.where(real, event.child_of(at(ledger.cells, parent), game), old)
 
     def replace(ledger: Ledger) -> Ledger:
         ledger = game.replace(ledger, place, old, new)

@@ -1,7 +1,7 @@
 """An event in which a cell picks its parent, by any of the rules."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, NamedTuple, TypeVar
 
@@ -14,10 +14,10 @@ from jaxtags.engine.events.ledger import Cell, Game, Ledger
 from jaxtags.engine.fast.around import RULE_BITS, Agent
 from jaxtags.engine.fast.mutation import Fate, fate, inherit
 from jaxtags.engine.fast.nearby import Nearby
-from jaxtags.engine.fast.rules import RULES, WITH_OWN
+from jaxtags.engine.fast.rules import RULES, WITH_OWN, roulette
 from jaxtags.engine.fusion import materialize
 from jaxtags.engine.ground import Place
-from jaxtags.engine.loops import at
+from jaxtags.engine.loops import at, when
 from jaxtags.engine.threefry import Words, random_block, stream
 
 T = TypeVar("T")
@@ -39,7 +39,10 @@ class Event(NamedTuple):
     place: Any
     partner: Any  # the neighbour that a pairwise rule looks at
     draw: UInt32[Array, " *event"]
-    fate: Fate
+    fate: Fate | None  # None where nothing can mutate
+
+    def child_of(self, parent: Cell, game: Game) -> Cell:
+        return parent if self.fate is None else inherit(parent, self.fate, game.params)
 
 
 @dataclass(frozen=True)
@@ -72,9 +75,18 @@ def event_at(place: Array, draw: UInt32[Array, " event"], fate: Fate, game: Game
 
 
 def child(ledger: Ledger, event: Event, game: Game) -> Cell:
-    around = Paired(partial(game.agent, ledger), game.ground, event.place, event.partner)
-    parent = RULES[game.params.update](around, event.draw, game.law)
-    return inherit(parent, event.fate, game.params)
+    update, law = game.params.update, game.law
+
+    def by_rule() -> Cell:
+        around = Paired(partial(game.agent, ledger), game.ground, event.place, event.partner)
+        return RULES[update](around, event.draw, law)
+
+    if game.mild_fitnesses is None or game.ground.lockstep:
+        return event.child_of(by_rule(), game)
+    fit = replace(game, payoffs=game.mild_fitnesses)
+    around = Nearby(partial(fit.agent, ledger), game.ground, event.place)
+    parent = roulette(around, lambda agent: agent.pi, event.draw, WITH_OWN[update])
+    return event.child_of(when(~law.mild, lambda _: by_rule(), parent), game)
 
 
 def is_idle(ledger: Ledger, event: Event, game: Game) -> Bool[Array, ""]:
@@ -84,7 +96,7 @@ def is_idle(ledger: Ledger, event: Event, game: Game) -> Bool[Array, ""]:
     def differs(found: Cell, other: Place) -> Cell:
         return found | at(ledger.cells, other) ^ own
 
-    mutated = inherit(own, event.fate, game.params) ^ own
+    mutated = event.child_of(own, game) ^ own
     if event.partner is None:
         return game.ground.fold(event.place, differs, mutated) == 0
     return differs(mutated, event.partner) == 0

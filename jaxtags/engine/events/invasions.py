@@ -85,6 +85,7 @@ def go_on(progress: Progress, task: Task, game: Game) -> tuple[Progress, Ends]:
             ledger, done = _all_at_once(ledger, keys, generations + 1, game), jnp.uint32(size)
         else:
             block = draw_block(keys, events, generations + 1, game)
+            block = block if game.params.num_tags > 1 else block._replace(fate=None)
             count = jnp.minimum(size - events, block_size(game.ground))
             ledger, done = work_off(ledger, block, count, game, is_mixed)
         whole = events + done == size

@@ -7,12 +7,13 @@ import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Bool, Int, UInt
+from jaxtyping import Array, Bool, Float, Int, UInt
 
 from jaxtags.engine.cells import moves
 from jaxtags.engine.fast.around import Agent
-from jaxtags.engine.fast.law import Law, earnings, payoff
+from jaxtags.engine.fast.law import Law, counts_needed, earnings, payoff
 from jaxtags.engine.fast.nearby import accounted, agent_at
+from jaxtags.engine.fast.rules import WITH_OWN, mild_fitness
 from jaxtags.engine.ground import Ground, Place
 from jaxtags.engine.loops import at, put, when
 from jaxtags.model.params import Params
@@ -20,10 +21,12 @@ from jaxtags.model.params import Params
 T = TypeVar("T")
 Cell = UInt[Array, ""]
 
+OUTCOMES = 1024
+
 
 class Ledger(NamedTuple):
     cells: UInt[Array, " cell"]
-    earned: list[Int[Array, " cell"]]  # in each part of the law's units
+    earned: list[Int[Array, " cell"]]  # in parts of the law's units, or as a payoff's index
     counts: Int[Array, "4"]  # of the strategies
     contest: Any = ()  # birth-death's tree of fitnesses
 
@@ -35,17 +38,32 @@ class Game(eqx.Module):
     tables: list[Int[Array, "32"]]  # by whether two are alike, and by their strategies
     params: Params
     ground: Ground
+    # Where few payoffs can occur, the ledger holds an index into these, which saves exponentials.
+    payoffs: Float[Array, " outcome"] | None = None
+    mild_fitnesses: Float[Array, " outcome"] | None = None
 
     @classmethod
     def of(cls, law: Law, params: Params, ground: Ground) -> "Game":
         pair = np.arange(32, dtype=np.uint8)
         _, given, received = moves(jnp.asarray(pair >> 2 ^ 4), jnp.asarray(pair & 3))
-        gains = earnings((received, given, given & received), law)
-        return cls(law, [g + base for g, base in zip(gains, law.base, strict=True)], params, ground)
+        counts = (received, given, given & received)[: counts_needed(params)]
+        radix = ground.most + params.self_play + 1
+        if params.update in WITH_OWN and ground.even and radix ** len(counts) <= OUTCOMES:
+            digits = radix ** np.arange(len(counts), dtype=np.int32)
+            index = sum(
+                jnp.int32(count) * digit for count, digit in zip(counts, digits, strict=True)
+            )
+            each = [np.arange(radix * digits[-1]) // digit % radix for digit in digits]
+            pi = payoff(earnings(each, law), law)
+            return cls(law, [jnp.asarray(index)], params, ground, pi, mild_fitness(pi, law))
+        return cls(law, add(earnings(counts, law), law.base), params, ground)
 
     def gains(self, one: Cell, other: Cell) -> list[Int[Array, ""]]:
         one, other = jnp.uint32(one), jnp.uint32(other)
-        pair = jnp.uint32((one ^ other) < 4) << 4 | (one & 3) << 2 | other & 3
+        if self.params.num_tags == 1 and self.params.update != "ecological":
+            pair = 16 + 4 * one + other
+        else:
+            pair = jnp.uint32((one ^ other) < 4) << 4 | (one & 3) << 2 | other & 3
         return [at(table, pair) for table in self.tables]
 
     def alone(self, cell: Cell) -> list[Int[Array, ""]]:
@@ -64,7 +82,12 @@ class Game(eqx.Module):
         return Ledger(cells, self.ground.each(earns), counts)
 
     def agent(self, ledger: Ledger, place: Place) -> Agent:
-        pi = payoff([at(part, place) for part in ledger.earned], self.law)
+        earned = [at(part, place) for part in ledger.earned]
+        pi = (
+            payoff(earned, self.law)
+            if self.payoffs is None
+            else at(self.payoffs, jnp.uint32(earned[0]))
+        )
         pi = accounted(pi, place, self.ground, self.params)
         return agent_at(at(ledger.cells, place), pi, place, self.ground, self.params)
 

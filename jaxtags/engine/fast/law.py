@@ -6,6 +6,7 @@ results must not depend on which it picks for a batch. Nor do integers drift as 
 
 import math
 from collections.abc import Sequence
+from typing import Any
 
 import equinox as eqx
 import jax
@@ -79,7 +80,7 @@ def counts_needed(params: Params) -> int:
     return 2 if params.game == "donation" else 3
 
 
-def earnings(counts: Sequence[Array], law: Law) -> list[Int[Array, " *shape"]]:
+def earnings(counts: Sequence[Any], law: Law) -> list[Int[Array, " *shape"]]:
     """In each part, from the numbers of games received, given and mutual; without `base`."""
     return [
         jnp.asarray(sum(w * jnp.int32(count) for w, count in zip(part, counts, strict=False)))

@@ -13,11 +13,15 @@ import jax
 import numpy as np
 from jax.experimental import topologies
 
-from jaxtags.driver.batch import FIXED_LENGTHS, params_of, slots_for
 from jaxtags.engine import devices
-from jaxtags.engine.advance import Program, canonical, compiled_advance, first_generation
+from jaxtags.engine.advance import compiled_advance
+from jaxtags.engine.batching import FIXED_LENGTHS, Plan, first_generation, slots_for
+from jaxtags.engine.takeover import blank_inputs, compiled_turns
+from jaxtags.model.params import params_of
+from jaxtags.model.start import Seeding
 from jaxtags.model.state import State
-from jaxtags.settings.resources import working_bytes
+from jaxtags.settings.footprint import working_bytes
+from jaxtags.settings.point import Point
 from jaxtags.settings.spec import Spec
 
 A100 = """
@@ -35,7 +39,8 @@ platform_name: "CUDA" dnn_version_info { major: 9 minor: 8 } device_description_
 FULL = devices.GPU_CELLS // 50**2
 MATRIX = {"game": "matrix", "reward": 1, "sucker": 0, "temptation": 1.9, "punishment": 0}
 ASYNCHRONOUS, FERMI = {"schedule": "asynchronous"}, {"update": "fermi"}
-REFERENCE = {"kernel": "reference"}
+REFERENCE, REGULAR = {"kernel": "reference"}, {"network": "random_regular"}
+ALL_MEASURES = "cooperation+payoff+same_tag+tag_diversity+density"
 CASES: dict[str, tuple[int, dict[str, Any]]] = {
     "base case": (24, {}),
     "a full batch of a sweep": (FULL, {}),
@@ -45,9 +50,17 @@ CASES: dict[str, tuple[int, dict[str, Any]]] = {
     "`r=7`": (FULL, {"r": 7}),
     "matrix game, self-play": (FULL, MATRIX | {"self_play": True}),
     "Fermi": (FULL, FERMI),
-    "all measures": (FULL, {"measures": "cooperation+payoff+same_tag+tag_diversity"}),
+    "all measures": (FULL, {"measures": ALL_MEASURES}),
     "asynchronous softmax": (FULL, ASYNCHRONOUS),
     "asynchronous Fermi": (FULL, ASYNCHRONOUS | FERMI),
+    "hexagonal, death-birth": (FULL, {"neighborhood": "hexagonal", "update": "death_birth"}),
+    "proportional, flips": (FULL, {"update": "proportional", "mutation": "flip"}),
+    "`random_regular`": (1000, REGULAR),
+    "`scale_free`, all measures": (1000, {"network": "scale_free", "measures": ALL_MEASURES}),
+    "asynchronous Fermi, `random_regular`": (FULL, ASYNCHRONOUS | FERMI | REGULAR),
+    "asynchronous softmax, `scale_free`": (FULL, ASYNCHRONOUS | {"network": "scale_free"}),
+    "birth-death": (FULL, ASYNCHRONOUS | {"update": "birth_death"}),
+    "life cycle": (FULL, {"update": "ecological", "neighborhood": "von_neumann"}),
     "reference": (FULL, REFERENCE),
     "reference, Fermi": (24, REFERENCE | FERMI),
     "reference, asynchronous": (24, REFERENCE | ASYNCHRONOUS),
@@ -55,24 +68,25 @@ CASES: dict[str, tuple[int, dict[str, Any]]] = {
 LAUNCHES = ("fusion", "custom-call", "copy", "sort")
 
 
-def compile_case(lanes: int, point: dict[str, Any]) -> tuple[Any, Any]:
-    """The driver's two programs: generation 0, and the loop."""
+def on_a100(tree: Any) -> Any:
+    """Stand-ins for the arrays of `tree`, on a GPU that is not there."""
     topology = topologies.get_topology_desc(platform="cuda", topology="1x1x1", target_config=A100)
     mesh = topologies.make_mesh(topo=topology, mesh_shape=(1,), axis_names=("x",))
     sharding = jax.sharding.NamedSharding(mesh, jax.sharding.PartitionSpec())
+    return jax.tree.map(lambda x: jax.ShapeDtypeStruct(x.shape, x.dtype, sharding=sharding), tree)
 
-    def array(dtype: Any, *shape: int) -> Any:
-        return jax.ShapeDtypeStruct(shape, dtype, sharding=sharding)
 
-    n, kernel = point["n"], point["kernel"]
-    key, lattice = (array(np.uint32, lanes),) * 2, array(np.uint8, lanes, n, n)
-    params = jax.tree.map(lambda _: array(np.float32, lanes), canonical(params_of(point), kernel))
-    program = Program(kernel, slots_for(lanes), point["measures"], FIXED_LENGTHS[0], True)
-    clock = (array(np.int32),) * 3
-    loop = compiled_advance("gpu", False).lower(
-        program, key, params, State(lattice, lattice), *clock
-    )
-    first = first_generation.lower(key, array(np.float32, lanes, 4), n, point["num_tags"], np.uint8)
+def compile_case(lanes: int, point: Point) -> tuple[Any, Any]:
+    """The driver's two programs: generation 0, and the loop."""
+    model, array = params_of(point), jax.ShapeDtypeStruct
+    plan = Plan.of(model, point.kernel, point.measures, 1, on_cpu=False)
+    key, cells = (array((lanes,), np.uint32),) * 2, array((lanes, *point.shape), point.cell_dtype)
+    params = jax.tree.map(lambda _: array((lanes,), np.float32), plan.shared(model))
+    inputs = on_a100((key, params, plan.ground, State(cells, cells), (array((), np.int32),) * 3))
+    program = plan.program(slots_for(lanes), FIXED_LENGTHS[0])
+    loop = compiled_advance("gpu", False).lower(program, *inputs)
+    start = on_a100((key, array((lanes, 5), np.float32)))
+    first = first_generation.lower(*start, Seeding.of(model), point.cell_dtype)
     return first.compile(), loop.compile()
 
 
@@ -111,7 +125,7 @@ def main() -> int:
     print("| --- | --- | --- | --- | --- | --- |")
     faults = 0
     for name, (lanes, settings) in CASES.items():
-        point = Spec.checked(settings, {}).fixed
+        point = Spec.checked(settings, {}).point(0)
         first, loop = compile_case(lanes, point)
         counts, used = per_generation(loop.as_text()), max(map(peak_bytes, (first, loop)))
         estimate = lanes * working_bytes(point)
@@ -120,6 +134,10 @@ def main() -> int:
             f"| {' | '.join(row)} | {used / 1e6:,.0f} MB | {estimate / 1e6:,.0f} MB |", flush=True
         )
         faults += counts["waits"] > 0 or used > max(estimate, 50e6)
+    fixation = Spec.checked(ASYNCHRONOUS | REGULAR | {"update": "death_birth"}, {}).point(0)
+    inputs = on_a100(blank_inputs(fixation, 1000, on_cpu=False))
+    used = peak_bytes(compiled_turns("gpu").lower(*inputs).compile())
+    print(f"\nFixation compiles too, and takes {used / 1e6:,.0f} MB for 1,000 lanes.")
     if faults:
         print(f"\n{faults} case(s) wait for the host, or take more memory than estimated.")
     return 1 if faults else 0

@@ -1,6 +1,7 @@
-"""Speed and memory on this machine: python benchmarks/run.py [kernels scaling sweeps commands]"""
+"""Speed and memory on this machine: python benchmarks/run.py [section ...]"""
 
 import argparse
+import itertools
 import platform
 import tempfile
 import time
@@ -10,18 +11,12 @@ from statistics import median
 import jax
 import numpy as np
 from matplotlib.figure import Figure
-from timing import baseline, command, ours, peers, race, ratio
+from rivals import events, fixation, life_cycle, networks
+from timing import baseline, command, ours, peers, process, race, ratio, table
 
 from jaxtags.engine import devices
 
 SNOWDRIFT = {"game": "matrix", "reward": 1, "sucker": 0.6, "temptation": 1.4, "punishment": 0}
-ASYNCHRONOUS = {"schedule": "asynchronous"}
-
-
-def table(head: list[str], rows: list[list[str]]) -> None:
-    print()
-    for row in (head, ["---"] * len(head), *rows):
-        print(f"| {' | '.join(row)} |", flush=True)
 
 
 def kernels(options: argparse.Namespace, scratch: Path) -> None:
@@ -39,9 +34,6 @@ def kernels(options: argparse.Namespace, scratch: Path) -> None:
         "`game=matrix`": ours(3000, **SNOWDRIFT),
         "Nowak and May": ours(2000, **SNOWDRIFT, num_tags=1, self_play=True, beta=np.inf),
         "`update=fermi`": ours(3000, update="fermi"),
-        "asynchronous softmax": ours(40, **ASYNCHRONOUS),
-        "asynchronous Fermi": ours(40, **ASYNCHRONOUS, update="fermi"),
-        "asynchronous, `n=500`": ours(1, **ASYNCHRONOUS, n=500),
     }
     times = race(contenders, options.rounds)
     base = times["plain JAX, the baseline"]
@@ -110,8 +102,24 @@ def commands(options: argparse.Namespace, scratch: Path) -> None:
     table(["Command", "Measured"], rows)
 
 
+def start_up(options: argparse.Namespace, scratch: Path) -> None:
+    imports = "import jax, equinox, hydra, xarray, h5netcdf, matplotlib; jax.numpy.zeros(3)"
+    turns = itertools.count()
+
+    def again() -> float:
+        turn = next(turns)
+        arguments = ("generations=10", f"b={4 + turn / 10}", f"out={scratch / f'again-{turn}'}")
+        return command("run", *arguments, cache=scratch / "cache")[0]
+
+    times = race({"run": again, "imports": lambda: process("-c", imports)[0]}, 2 * options.rounds)
+    seconds = [f"{median(each):.2f} s" for each in times.values()]
+    row = ["`run generations=10`, again", *seconds, f"{ratio(*times.values()):.2f}"]
+    table(["Command", "Measured", "The imports alone", "Ratio"], [row])
+
+
 def main() -> None:
-    sections = {section.__name__: section for section in (kernels, scaling, sweeps, commands)}
+    every = (kernels, scaling, events, networks, fixation, life_cycle, sweeps, commands, start_up)
+    sections = {section.__name__: section for section in every}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("sections", nargs="*", help="by default, all")
     parser.add_argument("--rounds", type=int, default=5)

@@ -1,11 +1,13 @@
 """Timing on a noisy machine: contenders take turns, and each is set against the baseline."""
 
+import math
 import os
 import re
 import shutil
 import statistics
 import subprocess
 import sys
+import tempfile
 import time
 from collections.abc import Callable, Mapping
 from importlib.util import find_spec
@@ -48,7 +50,7 @@ def ours(
     points = len(next(iter(grid.values()))) if grid else 1
     return timed(
         lambda: jaxtags.sweep(params, grid, generations, replicates, kernel=kernel, progress=False),
-        points * generations * replicates * params.n**2,
+        points * generations * replicates * math.prod(params.shape),
     )
 
 
@@ -92,11 +94,24 @@ print(time.perf_counter() - began, usage.ru_maxrss, os.waitstatus_to_exitcode(st
 """
 
 
-def command(*arguments: str, status: int = 0) -> tuple[float, float]:
-    """Seconds and peak megabytes of `jaxtags`, from a cold start."""
-    argv = [sys.executable, "-c", MEASURE, sys.executable, "-m", "jaxtags", *arguments]
-    environment = {k: v for k, v in os.environ.items() if k != "JAX_COMPILATION_CACHE_DIR"}
-    seconds, peak, code = subprocess.check_output(argv, text=True, env=environment).split()
+def process(*arguments: str, status: int = 0, cache: Path | None = None) -> tuple[float, float]:
+    """Seconds and peak megabytes of a new Python. Without a `cache`, it finds nothing compiled."""
+    argv = [sys.executable, "-c", MEASURE, sys.executable, *arguments]
+    dropped = ("JAX_COMPILATION_CACHE_DIR", "PYTHONDONTWRITEBYTECODE")
+    environment = {name: value for name, value in os.environ.items() if name not in dropped}
+    with tempfile.TemporaryDirectory() as empty:
+        environment["XDG_CACHE_HOME"] = str(cache or empty)
+        seconds, peak, code = subprocess.check_output(argv, text=True, env=environment).split()
     if int(code) != status:
-        raise RuntimeError(f"jaxtags {' '.join(arguments)} ended with status {code}")
+        raise RuntimeError(f"python {' '.join(arguments)} ended with status {code}")
     return float(seconds), int(peak) * (1 if sys.platform == "darwin" else 1024) / 1e6
+
+
+def command(*arguments: str, **options: Any) -> tuple[float, float]:
+    return process("-m", "jaxtags", *arguments, **options)
+
+
+def table(head: list[str], rows: list[list[str]]) -> None:
+    print()
+    for row in (head, ["---"] * len(head), *rows):
+        print(f"| {' | '.join(row)} |", flush=True)

@@ -1,13 +1,17 @@
 """Long-run behaviour against independent numbers.
 
 The paper's model: stationary shares from a separate scalar C program in double precision, good to
-±0.01. Classic games: published cooperator shares, as measured on a torus.
+±0.01. Classic games: published cooperator shares, as measured on a torus. Other structures and the
+life cycle: separate programs in double precision, good to ±0.015.
 """
 
+import exact
+import networkx as nx
 import numpy as np
 import pytest
 
 import jaxtags
+from jaxtags.settings.presets import CONF
 
 pytestmark = pytest.mark.law
 
@@ -89,3 +93,100 @@ def test_asynchronous_fermi(temptation, wanted):
     shares, margin = stationary(CLASSIC | settings | {"temptation": temptation}, 3000, 8)
     print(temptation, shares[3], margin[3])
     assert abs(shares[3] - wanted) < margin[3]
+
+
+def assert_near(samples, wanted, slack=0.015):
+    """`samples` (replicate, ...) against numbers that are themselves good to `slack`."""
+    margin = slack + 4 * samples.std(0, ddof=1) / np.sqrt(len(samples))
+    print(samples.mean(0).round(3), wanted)
+    np.testing.assert_array_less(np.abs(samples.mean(0) - wanted), margin)
+
+
+def second_half(results):
+    end = int(results["generation"][-1])
+    return results["share"].sel(generation=slice(end // 2, None)).mean("generation")
+
+
+DEATH_BIRTH = {"update": "death_birth", "schedule": "asynchronous"}
+KARATE = {"network": nx.Graph(nx.karate_club_graph().edges), "accounting": "averaged", "b": 12}
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("settings", "generations", "wanted"),
+    [
+        ({"neighborhood": "hexagonal"}, 2000, [0.463, 0.244, 0.112, 0.181]),
+        ({"neighborhood": "hexagonal", "b": 5}, 2000, [0.303, 0.219, 0.126, 0.352]),
+        ({"network": "random_regular", "b": 6}, 1000, [0.556, 0.075, 0.078, 0.291]),
+        ({"network": "random_regular", "b": 8}, 1000, [0.369, 0.098, 0.098, 0.436]),
+        (DEATH_BIRTH | {"b": 5}, 600, [0.230, 0.158, 0.134, 0.478]),
+        (DEATH_BIRTH | INHERITED | KARATE, 50_000, [0.098, 0.070, 0.584, 0.247]),
+    ],
+    ids=["hexagonal", "hexagonal b=5", "regular b=6", "regular b=8", "death_birth", "karate club"],
+)
+def test_tags_on_other_structures(settings, generations, wanted):
+    results = jaxtags.sweep(jaxtags.Params(**settings), {}, generations)
+    assert_near(second_half(results).values, wanted)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("ratio", "wanted"), [(0.4, 0.467), (0.6, 0.246), (0.7, 0.127)])
+def test_hauert_and_doebeli(ratio, wanted):
+    cost = 2 * ratio / (1 + ratio)
+    game = {} if ratio == 0.6 else {"reward": 1 - cost / 2, "sucker": 1 - cost}
+    results = jaxtags.sweep(**jaxtags.preset("hauert_doebeli", replicates=8, **game))
+    assert_near(second_half(results).values[:, 3], wanted)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("changes", "wanted"),
+    [({}, 0.96), ({"accounting": "averaged"}, 0.03), ({"network": "ring"}, 0)],
+)
+def test_santos_and_pacheco(changes, wanted):
+    """The figures are for the family, so graphs are the sample."""
+    graphs = {} if "network" in changes else {"graph_seed": list(range(6))}
+    results = jaxtags.sweep(**jaxtags.preset("santos_pacheco", replicates=4, **changes, **graphs))
+    shares = second_half(results).sel(strategy="cooperator")
+    assert_near((shares.mean("replicate") if graphs else shares).values, wanted)
+
+
+def last_hundred(results, name):
+    return results[name].sel(generation=slice(1901, None)).mean("generation")
+
+
+@pytest.mark.slow
+def test_hammond_and_axelrod():
+    """Their nine cases. The independent figures are means of 30 runs too, and as uncertain."""
+    table = CONF / "points" / "hammond_axelrod.csv"
+    results = jaxtags.sweep(**jaxtags.preset("hammond_axelrod", replicates=30, points=str(table)))
+    shares, cooperation = (last_hundred(results, name) for name in ("share", "cooperation"))
+    homophiles = [75.3, 73.1, 65.1, 69.0, 79.3, 82.3, 65.2, 73.2, 67.8]
+    for ours, wanted in (
+        (100 * shares.sel(strategy="homophile"), homophiles),
+        (100 * cooperation, [76.7, 79.4, 65.5, 78.9, 74.9, 81.0, 71.7, 73.8, 69.6]),
+        (shares.sel(point=0), [0.079, 0.023, 0.753, 0.145]),
+        (2500 * last_hundred(results, "density").sel(point=0), 1572),
+    ):
+        error = ours.std("replicate", ddof=1) * np.sqrt(2 / 30)
+        print(ours.mean("replicate").values.round(3), wanted)
+        exact.assert_normal(((ours.mean("replicate") - np.array(wanted)) / error).values)
+
+
+@pytest.mark.slow
+def test_hammond_and_axelrod_with_random_tags():
+    results = jaxtags.sweep(**jaxtags.preset("hammond_axelrod", treatment="random"))
+    assert_near(last_hundred(results, "share").values, [0.085, 0.291, 0.133, 0.491])
+
+
+def test_kaleidoscope():
+    results = jaxtags.sweep(**jaxtags.preset("kaleidoscope")).isel(replicate=0)
+    steps = [(0, 0), *exact.neighbors(exact.model())]
+    helps = np.ones((99, 99), bool)
+    helps[49, 49] = False
+    for snapshot in results["strategies"].values:
+        np.testing.assert_array_equal(snapshot, 3 * helps)
+        pi = sum(exact.seen(helps, step).astype(int) for step in steps) * np.where(helps, 10, 19)
+        best = np.argmax([exact.seen(pi, step) for step in steps], axis=0)
+        helps = np.choose(best, [exact.seen(helps, step) for step in steps])
+    assert results.sizes["snapshot"] == 222

@@ -6,6 +6,7 @@ import equinox as eqx
 import exact
 import jax
 import jax.numpy as jnp
+import networkx as nx
 import numpy as np
 import pytest
 from hypothesis import given
@@ -145,3 +146,70 @@ def test_params_can_be_copied():
     for copy in (params.replace(b=5), dataclasses.replace(params, b=5)):
         assert (copy.b, copy.treatment) == (5, "inherited")
         assert copy.initial == {"defector": 1, "cooperator": 9}
+
+
+def test_released_settings_keep_their_leaves():
+    a = np.array([0.1, 0.2])
+    assert jax.vmap(lambda p: p.b + p.birth)(Params(b=a, c=a, beta=a, mu=a)).shape == (2,)
+    assert len(jax.tree.leaves(Params(network="ring", birth=0.3))) == 4
+    alive = Params(birth=0.3).replace(update="ecological")
+    assert (len(jax.tree.leaves(alive)), alive.birth) == (7, 0.3)
+
+
+def test_params_print_what_was_changed():
+    assert repr(Params(b=5, treatment="inherited")) == "Params(treatment='inherited', b=5.0)"
+    assert repr(Params()) == "Params()"
+
+
+@pytest.mark.law
+def test_invaders_are_exact_in_number_and_uniform_in_place():
+    params = Params(n=3, invaders={"cooperator": 2, "homophile": 1})
+    states = jax.vmap(lambda key: jaxtags.init(key, params))(jax.random.split(KEY, 4000))
+    cells = np.asarray(states.strategies).reshape(-1, 9)
+    assert ((cells == 3).sum(1) == 2).all()
+    assert ((cells == 2).sum(1) == 1).all()
+    exact.assert_follows(cells, np.tile([3 / 9, 3 / 9, 1 / 9, 2 / 9], (9, 1)))
+
+
+def test_invaders_at_the_centre_break_ties_by_index():
+    params = Params(n=4, invaders={"defector": 3}, placement="center", initial="cooperator")
+    assert np.argwhere(jaxtags.init(KEY, params).strategies == 0).tolist() == [
+        [1, 2],
+        [2, 1],
+        [2, 2],
+    ]
+
+
+def test_a_replicate_with_invaders_and_empty_cells_starts_from_init():
+    mix = {"empty": 3, "defector": 1}
+    params = Params(n=10, update="ecological", initial=mix, invaders={"cooperator": 7})
+    state = jaxtags.init(jax.random.fold_in(jax.random.fold_in(KEY, 1), 0), params)
+    final = jaxtags.simulate(KEY, params, 0, 4).final
+    assert eqx.tree_equal(jax.tree.map(lambda field: field[1], final), state)
+    assert ((state.tags == jaxtags.EMPTY) == (state.strategies == jaxtags.EMPTY)).all()
+    exact.assert_binomial(int((state.strategies == jaxtags.EMPTY).sum()), 93, 0.75)
+
+
+@pytest.mark.parametrize(
+    "schedule", ["synchronous", pytest.param("asynchronous", marks=pytest.mark.slow)]
+)
+def test_an_own_rule_sees_only_real_candidates(schedule):
+    seen = set()
+
+    def last(payoffs, params):
+        seen.add(len(payoffs))
+        return jnp.full_like(payoffs, -jnp.inf).at[-1].set(0)
+
+    graph = nx.Graph([(0, 1), (0, 2), (0, 3), (0, 4), (1, 2), (1, 3)])
+    graph.add_node(5)
+    params = Params(network=graph, treatment="inherited", num_tags=6, mu=0, schedule=schedule)
+    tags = jaxtags.step_with(last)(KEY, State(np.arange(6), np.zeros(6, int)), params).tags
+    assert seen == {2, 3, 4, 5}
+    assert tags.tolist() == [4, 3, 1, 1, 0, 5] if schedule == "synchronous" else tags[5] == 5
+
+
+@pytest.mark.parametrize("update", ["birth_death", "ecological"])
+def test_an_own_rule_needs_candidates(update):
+    params, zeros = Params(n=3, update=update, schedule="asynchronous"), np.zeros((3, 3), int)
+    with pytest.raises(jaxtags.SettingError, match=f"update={update}.*no candidate"):
+        jaxtags.step_with(lambda payoffs, _: payoffs)(KEY, State(zeros, zeros), params)

@@ -1,5 +1,8 @@
 """Bad input from Python is refused with its name, its value and a fix; ordinary input works."""
 
+import dataclasses
+import inspect
+
 import equinox as eqx
 import jax
 import numpy as np
@@ -9,7 +12,7 @@ from hypothesis import strategies as st
 
 import jaxtags
 from jaxtags import Params, SettingError, State, simulate, sweep
-from jaxtags.settings import resources
+from jaxtags.settings import model, resources
 from jaxtags.settings.spec import DEFAULTS, Spec
 from jaxtags.settings.values import tidy
 
@@ -43,6 +46,15 @@ TINY = Params(n=5)
         ({"strategies": ["homophile"], "initial": "defector"}, "initial=defector.*not in strat"),
         ({"initial": {"defector": 0}}, "initial=.*above 0"),
         ({"initial": {"defector": -1}}, "initial.defector=-1"),
+        ({"initial": "empty"}, "initial=empty.*update=ecological"),
+        ({"update": "birth_death"}, "update=birth_death.*schedule=asynchronous"),
+        ({"invaders": "cooperator"}, "invaders=cooperator.*cooperator:1"),
+        ({"invaders": {"cooperator": 0.5}}, "invaders.cooperator=0.5.*whole number"),
+        ({"invaders": {"cooperator": 2501}}, "invaders=.*only 2,500 cells"),
+        ({"invaders": {"cooperator": 1}, "strategies": ["defector"]}, "invaders=.*not in strat"),
+        ({"invaders": {"defector": 1}, "strategies": ["defector"]}, "invaders=.*no other"),
+        ({"invaders": {"defector": 1}, "placement": "center", "network": "ring"}, "no centre"),
+        ({"network": "ring", "degree": 3}, "degree=3"),
         ({"self_play": "maybe"}, "self_play=maybe.*true or false"),
     ],
 )
@@ -68,6 +80,12 @@ def test_bad_parameters(settings, message):
         (lambda: sweep(TINY.replace(game="matrix", reward=1)), "Give sucker, temptation, punish"),
         (lambda: sweep(TINY, generations=2e9, replicates=1000), "Use record_every=10+"),
         (lambda: sweep(Params(n=40_000, num_tags=256), kernel="reference"), r"n=40000.*Use n=\d+"),
+        (lambda: sweep(Params(network="ring", r=2)), "r=2.*the torus"),
+        (lambda: sweep(Params(network="star", degree=4)), "degree=4.*network=ring"),
+        (lambda: sweep(TINY.replace(update="proportional", beta=2)), "beta=2.*update=softmax"),
+        (lambda: sweep(TINY.replace(death=0.2)), "death=0.2.*update=ecological"),
+        (lambda: simulate(KEY, TINY, state=State(ZEROS - 2, ZEROS - 2)), "empty cells"),
+        (lambda: simulate(KEY, Params(network="ring"), state=State(ZEROS, ZEROS)), "2500,"),
         (lambda: simulate(0, TINY), "key=0.*jax.random.key"),
         (lambda: simulate(KEY, {"b": 4}), "jaxtags.Params"),
         (lambda: simulate(KEY, TINY, start=-1), "start=-1"),
@@ -126,3 +144,12 @@ def test_the_suggested_setting_makes_it_fit(settings):
     name, value = str(refused.value).rpartition("Use ")[2].rstrip(".").split("=")
     fitted = Spec.checked(settings | {name: value}, spec.grid)
     assert sum(resources.result_parts(fitted).values()) <= (5e9 if "snapshot" in name else 7e8)
+
+
+def test_the_signature_of_params_is_as_declared():
+    signature = inspect.signature(Params.__init__).parameters
+    defaults = {name: signature[name].default for name in list(signature)[1:-1]}
+    assert defaults == model.DEFAULTS
+    leaves = [field.name for field in dataclasses.fields(Params) if not field.metadata]
+    assert [field.name for field in dataclasses.fields(Params)] == list(model.SETTINGS)
+    assert tuple(leaves) == model.NUMERIC

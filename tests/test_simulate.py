@@ -13,11 +13,11 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import jaxtags
 from jaxtags import Params, State, simulate
+from jaxtags.engine import threefry as words
+from jaxtags.engine.counting import shares as shares_of
 from jaxtags.engine.fast.exp2 import exp2
-from jaxtags.engine.fast.law import law_of
+from jaxtags.engine.fast.mutation import rates_of
 from jaxtags.engine.fusion import compiler_options
-from jaxtags.engine.lanes import Layout
-from jaxtags.engine.measures import shares as shares_of
 from jaxtags.engine.threefry import threefry
 from jaxtags.settings.run import MEASURES, count_recorded, recorded
 
@@ -25,8 +25,18 @@ KEY, SMALL = jax.random.key(7), Params(n=10)
 
 
 def test_threefry_is_jaxs():
-    words = np.random.default_rng(0).integers(0, 2**32, (4, 1000), np.uint32)
-    assert_array_equal(threefry(words[:2], words[2:]), threefry2x32_p.bind(*words))
+    bits = np.random.default_rng(0).integers(0, 2**32, (4, 1000), np.uint32)
+    assert_array_equal(threefry(bits[:2], bits[2:]), threefry2x32_p.bind(*bits))
+
+
+@pytest.mark.parametrize("count", [1, 9, 2**16 - 1, 2**16, 4_999_999])
+def test_indices_from_bits(count):
+    bits = np.random.default_rng(0).integers(0, 2**32, (2, 5000), np.uint32)
+    bits[:, :2] = 0, 2**32 - 1
+    high, low = bits.astype(object)
+    for size in (count, jnp.uint32(count)):
+        assert_array_equal(words.high_word(bits[0], size), high * count >> 32)
+        assert_array_equal(words.below(bits, size), (high << 32 | low) * count >> 64)
 
 
 @pytest.mark.law
@@ -38,8 +48,7 @@ def test_exp2_is_as_precise_as_float32():
 @pytest.mark.parametrize(("mu", "mu_tag"), [(1e-7, 1e-7), (1e-7, 1), (0.03, 1e-7), (0.5, 0.25)])
 def test_fast_kernels_mutation_rates(mu, mu_tag):
     params = Params(n=3, treatment="inherited", mu=mu, mu_tag=mu_tag)
-    law = law_of(jax.tree.map(lambda x: jnp.full(1, x), params), Layout.of(params, 1))
-    below, start, width = (int(x[0, 0]) for x in law[-3:])
+    below, start, width = map(int, rates_of(params)[:3])
     assert_allclose(
         np.array([below, width, below - start]) / 2**32,
         [mu, mu_tag, mu * mu_tag],
@@ -128,7 +137,12 @@ def test_reference_kernel_is_step():
     ("n", "replicates", "settings"),
     [
         (50, 24, {}),
-        (300, 2, {"game": "matrix", "reward": 3, "sucker": -1, "temptation": 5, "punishment": 1}),
+        pytest.param(
+            300,
+            2,
+            {"game": "matrix", "reward": 3, "sucker": -1, "temptation": 5, "punishment": 1},
+            marks=pytest.mark.slow,
+        ),
     ],
 )
 def test_shares_and_measures(n, replicates, settings):
@@ -142,6 +156,7 @@ def test_shares_and_measures(n, replicates, settings):
         "payoff": exact.payoffs(tags, strategies, m).mean((1, 2)) / exact.UNIT,
         "same_tag": np.mean([exact.seen(tags, s) == tags for s in exact.neighbors(m)], (0, 2, 3)),
         "tag_diversity": 1 - (frequencies**2).sum(1),
+        "density": 1,
     }
     for name, values in wanted.items():
         assert_allclose(run.measures[name][:, -1], values, rtol=1e-5)
@@ -150,16 +165,31 @@ def test_shares_and_measures(n, replicates, settings):
 
 
 @pytest.mark.parametrize("kernel", ["fast", "reference"])
-@pytest.mark.parametrize("update", ["softmax", "fermi"])
-@pytest.mark.parametrize("schedule", ["synchronous", "asynchronous"])
-def test_lowering_for_cuda(kernel, update, schedule):
-    params = SMALL.replace(update=update, schedule=schedule)
+@pytest.mark.parametrize(
+    "settings",
+    [
+        {},
+        {"update": "fermi", "schedule": "asynchronous"},
+        *(
+            pytest.param(settings, marks=pytest.mark.slow)
+            for settings in (
+                {"update": "fermi"},
+                {"schedule": "asynchronous"},
+                {"update": "birth_death", "schedule": "asynchronous"},
+                {"n": 50, "network": "star", "nodes": 30, "schedule": "asynchronous"},
+            )
+        ),
+    ],
+    ids=str,
+)
+def test_lowering_for_cuda(kernel, settings):
+    params = SMALL.replace(**settings)
     traced = jax.jit(lambda key, p: simulate(key, p, 9, 4, kernel=kernel)).trace(KEY, params)
     lowered = traced.lower(lowering_platforms=("cuda",))
     assert "callback" not in lowered.as_text()
     operations = list(operations_in(lowered.compiler_ir().operation))
     convolutions = [op for op in operations if op.name == "stablehlo.convolution"]
-    assert bool(convolutions) == (kernel == "reference")
+    assert bool(convolutions) == (kernel == "reference" and params.network is None)
     for convolution in convolutions:
         assert str(convolution.attributes["precision_config"]).count("HIGHEST") == 2
         assert {str(operand.type.element_type) for operand in convolution.operands} == {"f32"}
@@ -181,9 +211,9 @@ def test_the_gpus_branches_give_the_same(run, monkeypatch):
         return default(*arguments)
 
     monkeypatch.setattr(jax.lax, "platform_dependent", as_on_a_gpu)
-    # One record more makes a new program, traced under the patch.
-    other = simulate(KEY, SMALL, 21, 4)
-    assert_array_equal(other.shares[:, :21], run.shares)
+    # Under `jit` it is a new program, traced under the patch.
+    other = jax.jit(lambda key: simulate(key, SMALL, 20, 4))(KEY)
+    assert_array_equal(other.shares, run.shares)
 
 
 def test_cpu_options_stay_on_the_cpu():

@@ -1,12 +1,15 @@
-"""Counting each agent's games, in bytes, so that one instruction serves up to 64 cells."""
+"""Counting each agent's games."""
 
 from typing import Any, NamedTuple
 
+import jax
 import jax.numpy as jnp
+from jaxtyping import Array, Int, UInt
 
-from jaxtags.engine.cells import vacant
+from jaxtags.engine.cells import moves, vacant
+from jaxtags.engine.ground import Lists, Place
 from jaxtags.engine.layout import Field, Layout, Wrapped, window
-from jaxtags.engine.loops import fold
+from jaxtags.engine.loops import at, fold, native
 from jaxtags.model.params import Params
 
 
@@ -21,20 +24,20 @@ class Encounters(NamedTuple):
 
 
 def encounters(wrapped: Wrapped, layout: Layout, params: Params) -> Encounters:
-    """With a border r cells deep."""
+    """On a torus, with a border r cells deep. In bytes, one instruction serves up to 64 cells."""
     r, lanes, neighbors = layout.r, layout.lanes, layout.neighbors
     rows, width = layout.n + 2 * r, wrapped.shape[1]
     dtype = jnp.uint8 if len(neighbors) < 255 else jnp.uint16
 
     # One long loop instead of one a row. What it finds in the last 2r columns is never read.
-    def at(step: Any) -> Field:
+    def shifted(step: Any) -> Field:
         start = (r + step[0]) * width + (r + step[1]) * lanes
         return window(wrapped.ravel(), (start,), (rows * width,))
 
-    me = at((0, 0))
+    me = shifted((0, 0))
 
     def meet(counts: tuple[Field, ...], step: Any) -> tuple[Field, ...]:
-        other = at(step)
+        other = shifted(step)
         same = (other ^ me) < 4
         seen = (same, same & (other & 2 != 0), ~same & (other & 1 != 0))
         return tuple(count + new.astype(dtype) for count, new in zip(counts, seen, strict=True))
@@ -44,7 +47,9 @@ def encounters(wrapped: Wrapped, layout: Layout, params: Params) -> Encounters:
     alike, helpful_alike, helpful_unlike = fold(meet, nothing, neighbors)
     living = jnp.full(me.shape, len(neighbors), dtype)
     if params.update == "ecological":
-        living = fold(lambda count, step: count + (at(step) != vacant(params)), zero, neighbors)
+        living = fold(
+            lambda count, step: count + (shifted(step) != vacant(params)), zero, neighbors
+        )
     s0, s1 = me & 2 != 0, me & 1 != 0
     own = s0.astype(dtype) if params.self_play else zero
     counts = (
@@ -55,3 +60,36 @@ def encounters(wrapped: Wrapped, layout: Layout, params: Params) -> Encounters:
         living,
     )
     return Encounters(*(count.reshape(rows, width) for count in counts))
+
+
+def along_edges(cells: UInt[Array, "node lane"], ground: Lists, params: Params) -> Encounters:
+    """On a network. Each count has the shape (node, lane, 1)."""
+    cells = cells[..., None]
+    if ground.lockstep:
+        # The spare arcs at the end get a source beyond the last node, and are dropped.
+        sources = jnp.zeros(len(ground.ends), jnp.int32).at[ground.first[1:]].add(1).cumsum()
+        each = _meeting(cells.at[sources].get(mode="clip"), cells[ground.ends], params)
+        counts = [jax.ops.segment_sum(x, sources, len(cells), True) for x in each]
+    else:
+        counts = native(_node_by_node, cells, ground, params)
+    if params.self_play:
+        counts[:3] = jax.tree.map(jnp.add, counts[:3], _meeting(cells, cells, params)[:3])
+    return Encounters(*counts)
+
+
+def _node_by_node(cells: UInt[Array, "node lane 1"], ground: Lists, params: Params) -> list[Array]:
+    def count(node: Place) -> list[Array]:
+        def meet(counts: list[Array], other: Place) -> list[Array]:
+            return jax.tree.map(
+                jnp.add, counts, _meeting(at(cells, node), at(cells, other), params)
+            )
+
+        return ground.fold(node, meet, [jnp.zeros(cells.shape[1:], jnp.int32)] * 5)
+
+    return ground.each(count)
+
+
+def _meeting(me: Array, other: Array, params: Params) -> list[Int[Array, " *shape"]]:
+    alike, given, received = moves(me, other)
+    living = (other != vacant(params)) | (params.update != "ecological")
+    return [jnp.int32(kind & living) for kind in (received, given, given & received, alike, living)]

@@ -4,8 +4,8 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float, Integer, UInt
 
-from jaxtags.engine.cells import moves, vacant
-from jaxtags.engine.encounters import Encounters, encounters
+from jaxtags.engine.cells import vacant
+from jaxtags.engine.encounters import Encounters, along_edges, encounters
 from jaxtags.engine.ground import Grid, Ground, Lists
 from jaxtags.engine.layout import Layout, Wrapped
 from jaxtags.model.games import payoff_matrix
@@ -13,8 +13,6 @@ from jaxtags.model.params import Params
 
 Measures = dict[str, Float[Array, " lane"]]
 Counts = Integer[Array, "row column lane"]  # the sum over the rows fits an int32
-
-FRACTION = 2**20  # steps in which an agent's share of its games is counted
 
 
 def measure_cells(
@@ -25,7 +23,8 @@ def measure_cells(
         wrapped = layout.to_wrapped(cells.reshape(-1, *ground.shape))
         return measure_wrapped(wrapped, layout, params, names)
     assert isinstance(ground, Lists)
-    return _measure(cells.T[:, None], _along_edges(cells.T, ground, params), params, names, None)
+    met = Encounters(*(count.swapaxes(1, 2) for count in along_edges(cells.T, ground, params)))
+    return _measure(cells.T[:, None], met, params, names, None)
 
 
 def measure_wrapped(
@@ -40,24 +39,6 @@ def measure_wrapped(
     )
     degree = None if params.update == "ecological" else len(layout.neighbors)
     return _measure(layout.interior(wrapped).reshape(shape), met, params, names, degree)
-
-
-def _along_edges(cells: UInt[Array, "node lane"], ground: Lists, params: Params) -> Encounters:
-    arcs = jnp.arange(len(ground.ends), dtype=jnp.uint32)
-    # The spare arcs at the end get a source beyond the last node, and are dropped.
-    sources = jnp.int32(jnp.searchsorted(ground.first, arcs, "right", method="scan_unrolled")) - 1
-
-    def games(me: Array, other: Array) -> Array:
-        alike, given, received = moves(me, other)
-        living = other != vacant(params) if params.update == "ecological" else alike | True
-        return jnp.int32(
-            jnp.stack([received, given, given & received, alike, living], 1) & living[:, None]
-        )
-
-    each = games(cells.at[sources].get(mode="clip"), cells[ground.ends])
-    counts = jax.ops.segment_sum(each, sources, len(cells), indices_are_sorted=True)
-    counts = counts.at[:, :3].add(games(cells, cells)[:, :3]) if params.self_play else counts
-    return Encounters(*(counts[:, kind, None] for kind in range(5)))
 
 
 def _measure(
@@ -85,7 +66,7 @@ def _measure(
             )
         own = jnp.int32(met.neighbors) + params.self_play
         received, given, mutual, played = (
-            _mean_fraction(jnp.where(alive, count, 0), own) / agents for count in (*met[:3], own)
+            _total_fraction(jnp.where(alive, count, 0), own) / agents for count in (*met[:3], own)
         )
         neither = played - received - given + mutual
         terms = (mutual, given - mutual, received - mutual, neither)
@@ -108,11 +89,11 @@ def _total(count: Counts) -> Float[Array, " lane"]:
     return high * 2.0**15 + low
 
 
-def _mean_fraction(count: Counts, games: Counts) -> Float[Array, " lane"]:
-    steps = jnp.int32(jnp.round(jnp.float32(count) * FRACTION / jnp.float32(jnp.maximum(games, 1))))
-    return (
-        _total(steps >> 14) * 2.0**14 + _total(steps >> 7 & 127) * 2.0**7 + _total(steps & 127)
-    ) / FRACTION
+def _total_fraction(count: Counts, games: Counts) -> Float[Array, " lane"]:
+    """Of `count / games`, to 2^-21, in three digits that each fit a sum over millions of nodes."""
+    steps = jnp.int32(jnp.round(jnp.float32(count) * 2.0**21 / jnp.float32(jnp.maximum(games, 1))))
+    digits = (steps >> 14, steps >> 7 & 127, steps & 127)
+    return jnp.asarray(sum(_total(x) * 2.0 ** (-7 * place) for place, x in enumerate(digits, 1)))
 
 
 def _tag_diversity(cells: Counts, agents: Array | int, num_tags: int) -> Float[Array, " lane"]:

@@ -141,7 +141,10 @@ def _traced(
         advance = compiled_advance(None, False)
         return advance(program, key, lanes.params, ground, state, (*clock, point.record_every))
 
-    if point.kernel == "fast" and (point.one_at_a_time or point.network is not None):
+    on_network = point.network is not None
+    if (point.kernel == "fast" and (point.one_at_a_time or on_network)) or (
+        on_network and point.measures
+    ):
         final, records = jax.lax.platform_dependent(
             cpu=lambda: run(True), default=lambda: run(False)
         )

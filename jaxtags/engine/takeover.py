@@ -53,35 +53,37 @@ def takeovers(
         raise refusal("update", point.update, "it has no fast form. Use method=exact.")
     device = device or devices.workers()[0]
     on_cpu = device.platform == "cpu"
-    without = {"mu": 0, "strategies": STRATEGIES, "initial": "uniform", "invaders": None}
-    params = params_of(point | without)
-    ground = ground_of(params, lockstep=not on_cpu)
-    lanes = (
-        1 if on_cpu else devices.batch_width(point | {"schedule": "asynchronous"}, runs, [device])
-    )
-    with np.errstate(over="ignore"):  # a beta beyond float32 is as good as infinite
-        params = jax.tree.map(lambda x: np.full(lanes, x, np.float32), canonical(params, True))
+    one_by_one = point | {"schedule": "asynchronous"}  # as lanes go, so are synchronous runs
+    lanes = 1 if on_cpu else devices.batch_width(one_by_one, runs, [device])
+    ground, _, progress, params = blank_inputs(point, lanes, on_cpu)
 
     events = ground.size if point.schedule == "synchronous" else block_size(ground)
     turns = max(1, CALL_GAMES / (events * (point.mean_degree + 1))) if on_cpu else GPU_TURNS
     turns = min(turns, 2**31 / ground.size)  # or the events of the wins could overflow
-    task = Task(*np.uint32([point.seed, resident, invader, count, max_generations, turns]))
-    bounds = (first + runs * np.arange(lanes + 1) // lanes).astype(np.uint32)
-    ground, task, params = jax.device_put((ground, task, params), device)
+    task = Task(*np.array([point.seed, resident, invader, count, max_generations, turns], "u4"))
+    bounds: Any = (first + runs * np.arange(lanes + 1) // lanes).astype(np.uint32)
+    progress = progress._replace(run=bounds[:-1], end=bounds[1:])
+    ground, task, progress, params = jax.device_put((ground, task, progress, params), device)
 
-    shapes = _begin_all.eval_shape(ground, task, params)
-    blank = jax.tree.map(lambda shape: np.zeros(shape.shape, shape.dtype), shapes)
-    progress = jax.device_put(
-        Progress(bounds[:-1], bounds[1:], *np.zeros((2, lanes), np.uint32), *blank), device
-    )
     total = np.zeros(len(Ends._fields), np.int64)
     while (np.asarray(progress.run) < bounds[1:]).any():
         if stop is not None and stop.is_set():
             return None
-        progress, ends = _compiled(device.platform)(ground, task, progress, params)
+        progress, ends = compiled_turns(device.platform)(ground, task, progress, params)
         total += np.sum(jax.device_get(ends), axis=1, dtype=np.int64)
     wins, losses, undecided, generations, events = total.tolist()
     return Tally(wins, losses, undecided, generations * ground.size + events)
+
+
+def blank_inputs(point: Point, lanes: int, on_cpu: bool) -> tuple[Ground, Task, Progress, Params]:
+    without = {"mu": 0, "strategies": STRATEGIES, "initial": "uniform", "invaders": None}
+    params = params_of(point | without)
+    ground, task = ground_of(params, lockstep=not on_cpu), Task(*np.zeros(6, np.uint32))
+    with np.errstate(over="ignore"):  # a beta beyond float32 is as good as infinite
+        params = jax.tree.map(lambda x: np.full(lanes, x, np.float32), canonical(params, True))
+    shapes = _begin_all.eval_shape(ground, task, params)
+    blank = jax.tree.map(lambda shape: np.zeros(shape.shape, shape.dtype), shapes)
+    return ground, task, Progress(*np.zeros((4, lanes), np.uint32), *blank), params
 
 
 @jax.jit
@@ -102,5 +104,5 @@ def _go_on(ground: Ground, task: Task, progress: Progress, params: Params) -> tu
 
 
 @functools.cache
-def _compiled(platform: str) -> Callable[..., Any]:
+def compiled_turns(platform: str) -> Callable[..., Any]:
     return jax.jit(_go_on, compiler_options=compiler_options(platform, True) or None)

@@ -1,31 +1,19 @@
 """A step that picks parents by the user's own rule."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
 
 from jaxtyping import Array, Float, PRNGKeyArray
 
 from jaxtags.model.params import Params, single
+from jaxtags.model.rules import OwnRule
 from jaxtags.model.schedules import OWN_SCHEDULE
 from jaxtags.model.state import State, checked_state
 from jaxtags.model.step import Step, generation
 from jaxtags.model.structures.questions import Logits
 from jaxtags.settings.values import refusal
 
-OwnRule = Callable[[Float[Array, "candidate *cell"], Params], Logits]
 
-
-@dataclass(frozen=True)
-class _WithoutGames:
-    """Equal for the same rule, so that its steps share a compilation."""
-
-    rule: OwnRule
-
-    def __call__(self, pi: Array, _games: Array, params: Params) -> Logits:
-        return self.rule(pi, params)
-
-
-def step_with(rule: OwnRule) -> Step:
+def step_with(rule: Callable[[Float[Array, "candidate *cell"], Params], Logits]) -> Step:
     """A `step` that picks parents by your own `rule(payoffs, params) -> logits`."""
 
     def custom_step(key: PRNGKeyArray, state: State, params: Params) -> State:
@@ -33,6 +21,6 @@ def step_with(rule: OwnRule) -> Step:
         if params.update in OWN_SCHEDULE:
             problem = "a cell has no candidate parents there, for step_with's rule to weigh."
             raise refusal("update", params.update, f"{problem} Leave update=softmax.")
-        return generation(key, checked_state(state, params), params, _WithoutGames(rule))
+        return generation(key, checked_state(state, params), params, OwnRule(rule))
 
     return custom_step

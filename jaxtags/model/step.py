@@ -10,7 +10,7 @@ from jaxtyping import PRNGKeyArray
 from jaxtags.model.interaction import play
 from jaxtags.model.mutation import children
 from jaxtags.model.params import Params, single
-from jaxtags.model.rules import RULES, Rule, parent_logits
+from jaxtags.model.rules import RULES, OwnRule, Rule, parent_logits
 from jaxtags.model.schedules import OWN_SCHEDULE, one_by_one
 from jaxtags.model.state import State, agents_at, checked_state
 from jaxtags.model.structures import Structure, structure_of
@@ -19,7 +19,7 @@ Step = Callable[[PRNGKeyArray, State, Params], State]
 
 
 def reproduce(
-    key: PRNGKeyArray, state: State, structure: Structure, params: Params, rule: Rule
+    key: PRNGKeyArray, state: State, structure: Structure, params: Params, rule: Rule | OwnRule
 ) -> State:
     """The paper's "Reproduction and inheritance", for all cells at once."""
     parent_key, tag_key, strategy_key = jax.random.split(key, 3)
@@ -42,7 +42,9 @@ def step(key: PRNGKeyArray, state: State, params: Params) -> State:
 
 
 @partial(jax.jit, static_argnums=3)
-def generation(key: PRNGKeyArray, state: State, params: Params, rule: Rule | None) -> State:
+def generation(
+    key: PRNGKeyArray, state: State, params: Params, rule: Rule | OwnRule | None
+) -> State:
     structure = structure_of(params)
     if rule is None:
         return OWN_SCHEDULE[params.update](key, state, params, structure)

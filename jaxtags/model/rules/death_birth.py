@@ -4,10 +4,10 @@ import jax.numpy as jnp
 from jaxtyping import Array, Float
 
 from jaxtags.model.params import Params
+from jaxtags.model.rules.candidates import Candidates
 from jaxtags.model.rules.softmax import softmax
 
 
-def death_birth(
-    pi: Float[Array, "candidate *cell"], games: Float[Array, "candidate *cell"], params: Params
-) -> Float[Array, "candidate *cell"]:
-    return jnp.concatenate([jnp.full_like(pi[:1], -jnp.inf), softmax(pi[1:], games[1:], params)])
+def death_birth(candidates: Candidates, params: Params) -> Float[Array, "candidate *cell"]:
+    never = jnp.full_like(candidates.pi[:1], -jnp.inf)
+    return jnp.concatenate([never, softmax(candidates.neighbors, params)])

@@ -8,12 +8,14 @@ from jaxtyping import Array, Float
 
 from jaxtags.model.interaction import advantage
 from jaxtags.model.params import Params
+from jaxtags.model.rules.candidates import Candidates
 
 
-def fermi(
-    pi: Float[Array, "candidate *cell"], games: Float[Array, "candidate *cell"], params: Params
-) -> Float[Array, "candidate *cell"]:
+def fermi(candidates: Candidates, params: Params) -> Float[Array, "candidate *cell"]:
+    pi, games, real = candidates
     lead = advantage(pi[1:] - pi[:1], jnp.maximum(games[1:], games[:1]), params)
     copy = jax.nn.log_sigmoid(lead)
-    stay = jax.nn.logsumexp(jax.nn.log_sigmoid(-lead), axis=0, keepdims=True)
+    stay = jax.nn.logsumexp(
+        jnp.where(real[1:], jax.nn.log_sigmoid(-lead), -jnp.inf), 0, keepdims=True
+    )
     return jnp.concatenate([stay, copy]) - math.log(len(lead))

@@ -5,11 +5,11 @@ from jaxtyping import Array, Float
 
 from jaxtags.model.interaction import advantage
 from jaxtags.model.params import Params
+from jaxtags.model.rules.candidates import Candidates
 
 
-def softmax(
-    pi: Float[Array, "candidate *cell"], games: Float[Array, "candidate *cell"], params: Params
-) -> Float[Array, "candidate *cell"]:
+def softmax(candidates: Candidates, params: Params) -> Float[Array, "candidate *cell"]:
+    pi, games, _ = candidates
     # Measured from the local best, logits stay small enough for Gumbel noise to break ties.
     best = pi.max(axis=0, keepdims=True)
     games_of_best = jnp.where(pi == best, games, 0).max(axis=0, keepdims=True)

@@ -31,7 +31,11 @@ class SimilarNodes:
     def places(self) -> Int[Array, "candidate node"]:
         return jnp.asarray(self.table)
 
-    def logits(self, weigh: Weigh) -> Logits:
+    @property
+    def real(self) -> Bool[Array, "candidate node"]:
+        return jnp.asarray(np.arange(len(self.table))[:, None] <= np.maximum(self.degrees, 1))
+
+    def by_degree(self, weigh: Weigh) -> Logits:
         degrees, firsts = np.unique(self.degrees, return_index=True)
         parts = jnp.split(self.places, firsts[1:], axis=1)
         return jnp.hstack([_logits(weigh, *each) for each in zip(parts, degrees, strict=True)])
@@ -45,7 +49,11 @@ class OneNode:
     degree: Int[Array, ""]
     degrees: Int[np.ndarray, " distinct"]
 
-    def logits(self, weigh: Weigh) -> Logits:
+    @property
+    def real(self) -> Bool[Array, "candidate 1"]:
+        return jnp.arange(len(self.places))[:, None] <= jnp.maximum(self.degree, 1)
+
+    def by_degree(self, weigh: Weigh) -> Logits:
         cases = [functools.partial(_logits, weigh, self.places, k) for k in self.degrees]
         return jax.lax.switch((self.degrees < self.degree).sum(), cases)
 
@@ -79,8 +87,9 @@ class Network:
 
     def neighbors(self, place: Int[Array, ""]) -> tuple[Int[Array, " k"], Bool[Array, " k"]]:
         turn = jnp.arange(max(self.graph.degrees.max(), 1), dtype=jnp.int32)
-        real = turn < self.degree[place]
-        return jnp.where(real, self._end(place, turn), place), real
+        degree = self.degree[place]
+        others = self._end(place, jnp.minimum(turn, degree - 1))
+        return jnp.where(degree > 0, others, place), turn < degree
 
     def patch(self, key: PRNGKeyArray) -> tuple[Any, Any, "Network", Any]:
         """The whole state, with only the edges on which the node's candidates play."""
@@ -116,10 +125,9 @@ def network_of(graph: Graph) -> Network:
     octaves = np.ceil(np.log2(np.maximum(degrees[rising], 1)))
     blocks = []
     for nodes in np.split(rising, np.flatnonzero(np.diff(octaves)) + 1):
-        turn = np.arange(degrees[nodes].max())[:, None]
-        others = np.where(
-            turn < degrees[nodes], ends.take(graph.first[nodes] + turn, mode="clip"), nodes
-        )
-        blocks.append(SimilarNodes(np.vstack([nodes, others]).astype(np.int32), degrees[nodes]))
+        own = degrees[nodes]
+        turn = np.minimum(np.arange(max(own.max(), 1))[:, None], own - 1)
+        others = np.where(own > 0, ends[graph.first[nodes] + turn], nodes)
+        blocks.append(SimilarNodes(np.vstack([nodes, others]).astype(np.int32), own))
     sources = np.repeat(np.arange(graph.nodes, dtype=np.int32), degrees)
     return Network(graph, sources, graph.ends, blocks, np.argsort(rising))

@@ -11,13 +11,20 @@ Weigh = Callable[[Int[Array, "candidate *cell"]], Logits]  # from the places of 
 
 
 class Block(Protocol):
-    """Some cells, with their candidate parents along the first axis: the cell, then neighbours."""
+    """Some cells, with their candidate parents along the first axis: the cell, then neighbours.
+
+    A cell without neighbours stands in for one. A cell with fewer than the block has room for
+    repeats its last, and the repeats are not `real`.
+    """
 
     @property
     def places(self) -> Int[Array, "candidate *cell"]: ...
 
-    def logits(self, weigh: Weigh) -> Logits:
-        """-inf where a cell has fewer candidates than the block has room for."""
+    @property
+    def real(self) -> Bool[Array, "candidate *cell"]: ...
+
+    def by_degree(self, weigh: Weigh) -> Logits:
+        """`weigh` the cells of each degree apart, so that it sees no stand-in and no repeat."""
 
 
 class Structure(Protocol):

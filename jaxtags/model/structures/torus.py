@@ -55,7 +55,11 @@ class Torus:
         steps = offsets(self.r, self.neighborhood)[:, None, None]
         return self._place(cells[None, :, None], cells[None, None, :], steps)
 
-    def logits(self, weigh: Weigh) -> Logits:
+    @property
+    def real(self) -> Bool[Array, "candidate n n"]:
+        return jnp.ones((1 + len(self.steps), *self.shape), bool)
+
+    def by_degree(self, weigh: Weigh) -> Logits:
         return weigh(self.places)
 
     def join(self, parts: Sequence[Field]) -> Field:

@@ -1,0 +1,140 @@
+"""What the tuned kernels promise beyond their law: their bits, and the form of their loops."""
+
+import hashlib
+import os
+import re
+import signal
+import threading
+
+import jax
+import numpy as np
+import pytest
+from numpy.testing import assert_array_equal
+
+import jaxtags
+from jaxtags import Params, simulate
+from jaxtags.engine import batching
+
+KEY, slow = jax.random.key(3), pytest.mark.slow
+EVENTS, INHERITED = {"schedule": "asynchronous"}, {"treatment": "inherited"}
+MATRIX = {"game": "matrix", "reward": 1, "sucker": 0.4, "temptation": 1.6, "punishment": -0.2}
+THREE = {"num_tags": 3, "strategies": ["defector", "homophile", "cooperator"]}
+WIDE = MATRIX | INHERITED | {"r": 3, "self_play": True, "num_tags": 100}
+NETWORK = {"network": "scale_free", "nodes": 300, "degree": 4}
+LIFE = {"update": "ecological", "b": 0.03, "c": 0.01, "initial": "empty", "mutation": "flip"}
+
+
+@pytest.mark.parametrize(
+    ("settings", "digest"),
+    [
+        (EVENTS, "f46ee97c4c"),
+        (EVENTS | INHERITED | {"beta": 50}, "957618d921"),
+        (EVENTS | {"beta": np.inf, "b": 0.3, "c": 0.1}, "4c047d52bc"),
+        pytest.param(EVENTS | THREE | {"update": "fermi", "beta": 0.3}, "f9aaebaf0a", marks=slow),
+        pytest.param(EVENTS | WIDE | {"beta": 0.3}, "0aed96c32e", marks=slow),
+        pytest.param(INHERITED | {"beta": 50}, "d15c83e143", marks=slow),
+        pytest.param(THREE | {"update": "fermi"}, "bb945f4a61", marks=slow),
+        pytest.param(WIDE, "9ce168de49", marks=slow),
+    ],
+)
+def test_a_seed_keeps_its_bits(settings, digest):
+    """The digests are those of release 74283b8, on a CPU."""
+    run = simulate(KEY, Params(n=12, **settings), 200, 4)
+    content = b"".join(np.asarray(x).tobytes() for x in (*jax.tree.leaves(run.final), run.shares))
+    assert hashlib.sha256(content).hexdigest()[:10] == digest
+
+
+def loops_of(hlo):
+    """For each operation: its line, how many loops lie around it, and whether it is native."""
+    bodies = dict(re.findall(r"(?ms)^(?:ENTRY )?%([\w.-]+) \([^\n]*\{\n(.*?)^\}", hlo))
+
+    def walk(name, depth, native):
+        for line in bodies[name].splitlines():
+            yield line, depth, native
+            inner = re.findall(r"(?:body|to_apply|(?:true|false)_computation)=%([\w.-]+)", line)
+            for branches in re.findall(r"branch_computations=\{(.*?)\}", line):
+                inner += re.findall(r"%([\w.-]+)", branches)
+            for body in inner:
+                yield from walk(body, depth + (" while(" in line), native or "small_call" in line)
+
+    return list(walk(re.findall(r"ENTRY %([\w.-]+)", hlo)[0], 0, False))
+
+
+@pytest.mark.law  # so that it runs on each JAX
+@pytest.mark.parametrize(
+    ("settings", "event_depth"),
+    [
+        (NETWORK | EVENTS | {"update": "fermi"}, 4),
+        pytest.param(EVENTS | {"n": 20}, 4, marks=slow),
+        pytest.param(NETWORK | EVENTS | {"update": "birth_death"}, 4, marks=slow),
+        pytest.param(LIFE | {"n": 20}, 3, marks=slow),
+        pytest.param(NETWORK, 2, marks=slow),
+    ],
+    ids=["fermi", "softmax", "birth_death", "life cycle", "rows"],
+)
+def test_inner_loops_are_native_and_copy_no_population(settings, event_depth):
+    """To lose either costs a factor of ten or more, and fails nothing else."""
+    with jax.default_device(jax.devices("cpu")[0]):
+        program = jax.jit(lambda key, params: simulate(key, params, 5, 2))
+        operations = loops_of(program.lower(KEY, Params(**settings)).compile().as_text())
+    assert all(native for _, depth, native in operations if depth > 1)
+    inner = [line for line, depth, _ in operations if depth >= event_depth]
+    assert inner
+    assert [x for x in inner if re.search(r"\[(300|400|1024)[,\]][^ ]* copy\(", x)] == []
+
+
+@slow
+@pytest.mark.parametrize(
+    "settings",
+    [NETWORK, NETWORK | EVENTS | {"update": "death_birth"}, NETWORK | {"accounting": "averaged"}],
+    ids=["rows", "events", "averaged"],
+)
+def test_company_and_jit_change_no_bit(settings):
+    params = Params(**settings)
+    both = jax.jit(jax.vmap(lambda beta: simulate(KEY, params.replace(beta=beta), 100, 1).shares))
+    mixed = jaxtags.sweep(params, {"beta": [0.5, 1e4]}, 100, 11)["share"]
+    assert_array_equal(both(np.array([0.5, 1e4]))[:, 0], mixed.sel(replicate=0))
+
+
+@slow
+def test_similar_graphs_share_a_compilation(compilations):
+    jaxtags.sweep(Params(**NETWORK), {"graph_seed": [0, 1, 2, 3]}, 3, 4)
+    assert compilations.count("jit(advance)") <= 1
+
+
+@slow
+@pytest.mark.parametrize("settings", [{"n": 10}, NETWORK | EVENTS, LIFE | {"n": 10}], ids=str)
+def test_strict_and_double_precision_modes_change_no_bit(settings):
+    params = Params(**settings)
+    usual = simulate(KEY, params, 5, 2, measures=["payoff"])
+    with jax.numpy_rank_promotion("raise"), jax.enable_x64(True):
+        strict = jax.jit(lambda key: simulate(key, params, 5, 2, measures=["payoff"]))(KEY)
+        jax.eval_shape(jaxtags.step, KEY, jaxtags.init(KEY, params), params)
+    assert_array_equal(strict.shares, usual.shares)
+
+
+def test_no_rank_is_promoted():
+    params = Params(n=10)
+    with jax.numpy_rank_promotion("raise"):
+        for kernel in ("fast", "reference"):
+            run = jax.eval_shape(lambda key, k=kernel: simulate(key, params, 5, 2, kernel=k), KEY)
+            assert run.shares.shape == (2, 6, 4)
+
+
+def test_ctrl_c_stops_simulate(monkeypatch):
+    """The run would take hours."""
+    stretches, sent = batching.Lanes.stretches, threading.Lock()
+
+    def interrupted(*arguments):
+        for stretch in stretches(*arguments):
+            if sent.acquire(blocking=False):
+                os.kill(os.getpid(), signal.SIGINT)
+            yield stretch
+
+    monkeypatch.setattr(batching.Lanes, "stretches", interrupted)
+    handler = signal.signal(signal.SIGINT, signal.default_int_handler)
+    try:
+        with pytest.raises(KeyboardInterrupt):
+            simulate(KEY, Params(n=10), 2 * 10**9, 4, record_every=10**6)
+    finally:
+        signal.signal(signal.SIGINT, handler)

@@ -1,4 +1,4 @@
-"""Events, networks, fixation and the life cycle, each against the loop that it must compete with."""
+"""Events, networks, fixation and the life cycle, each against its rival."""
 
 import argparse
 import contextlib

@@ -2,18 +2,22 @@
 
 import re
 import shlex
+import shutil
+import subprocess
 from pathlib import Path
 
 import pytest
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-FIRST_READ = ("README.md", "settings.md")
+FIRST_READ = ("README.md",)
 SMALL = {
-    "run": ["n=10", "generations=4", "replicates=4"],
+    "run": ["generations=4", "replicates=4"],
     "search": ["n=10", "scan=16", "steps=1", "generations=4", "final_generations=4"],
-    "fit": [],
+    "fixation": ["runs=20"],
 }
+# Settings that leave no room for `n=10`.
+OWN_SIZE = r"\b(network|state|points)=|=(santos_pacheco|kaleidoscope)"
 
 
 def blocks(page, language):
@@ -41,15 +45,23 @@ def test_python(page):
 @pages_with("sh")
 def test_commands(page, cli):
     """At a small size. Those that need a cluster, or minutes, only have their settings read."""
+    shutil.copytree(ROOT / "conf" / "points", "conf/points")
     for block in blocks(page, "yaml"):
         Path(block.split()[1]).write_text(block)
     for line in "".join(blocks(page, "sh")).replace("\\\n", "").splitlines():
         words = shlex.split(line.replace("python scripts/run.py", "jaxtags run"), comments=True)
         if words[:1] == ["make"]:
             assert f"\n{words[1]}:" in (ROOT / "Makefile").read_text()
+        elif words[:1] == ["printf"]:
+            subprocess.run(line, shell=True, check=True)
         elif words[:1] == ["jaxtags"]:
+            own_size = words[1] != "run" or re.search(OWN_SIZE, line)
+            small = SMALL.get(words[1], []) + ["n=10"] * (not own_size)
+            # Twice the same setting gets a warning.
+            names = tuple(f"{setting.split('=')[0]}=" for setting in small)
+            words = [word for word in words if not word.startswith(names)]
             costly = words[1] == "reproduce" or "hydra/launcher=slurm" in words
-            result = cli(*words[1:], *(["--cfg", "job"] if costly else SMALL[words[1]]))
+            result = cli(*words[1:], *(["--cfg", "job"] if costly else small))
             assert result.status == 0, f"{line}\n{result.err}"
 
 

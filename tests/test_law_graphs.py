@@ -81,7 +81,7 @@ def assert_states_follow(samples, states):
 
 
 def cases(programs, quick):
-    """Each program in both kernels. Only the `quick` ones are worth a compilation in `make test`."""
+    """Each program in both kernels. Only the `quick` ones are compiled in `make test`."""
     return pytest.mark.parametrize(
         ("kernel", "shared", "numbers"),
         [

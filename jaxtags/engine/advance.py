@@ -21,7 +21,6 @@ from jaxtags.engine.stencil.synchronous import synchronous
 from jaxtags.engine.threefry import Words
 from jaxtags.model.params import Params
 from jaxtags.model.state import State
-from jaxtags.model.step import Step
 
 Records = dict[str, Float[Array, "lane slot ..."]]
 Build = Callable[[Words, Params, Any], Kernel]
@@ -30,7 +29,7 @@ Build = Callable[[Words, Params, Any], Kernel]
 class Program(NamedTuple):
     """With the shapes and the static parameters, all that a compilation depends on."""
 
-    kernel: Build | Step  # a user's step, or what `fast_kernel` picks
+    kernel: Callable[..., Any]  # what `fast_kernel` picks, or else a step
     is_fast: bool
     slots: int
     measures: tuple[str, ...] = ()
@@ -65,13 +64,13 @@ def advance(
     `key`, `params` and `state` have a leading axis of lanes. The records are those of
     `settings.run.recorded(start, start + steps, every)`, in the first slots.
     """
-    build: Any = program.kernel if program.is_fast else functools.partial(stepwise, program.kernel)
+    build = program.kernel if program.is_fast else functools.partial(stepwise, program.kernel)
     kernel = build(key, params, ground)
     start, steps, every = map(jnp.int32, clock)
     length = steps if program.steps is None else program.steps
 
     def observe(carry: Any, wanted: Any) -> Records:
-        record = {"share": kernel.count(carry)}
+        record = {"share": kernel.census(carry)}
         if program.measures:
             measured = functools.partial(kernel.measure, carry, program.measures)
             skipped = dict.fromkeys(program.measures, jnp.zeros(len(key[0]), jnp.float32))

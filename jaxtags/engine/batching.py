@@ -12,7 +12,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
-from jaxtags.engine.advance import Program, Records, compiled_advance, fast_kernel
+from jaxtags.engine.advance import Program, compiled_advance, fast_kernel
 from jaxtags.engine.devices import own_threads
 from jaxtags.engine.ground import Ground, ground_of
 from jaxtags.engine.threefry import Words, fold_in
@@ -107,7 +107,7 @@ class Lanes:
         fixed_lengths: bool,
         pause_every: int | None = None,
         fresh: bool = True,
-    ) -> Iterator[tuple[int, State, Records]]:
+    ) -> Iterator[tuple[int, State, dict[str, np.ndarray]]]:
         """Calls of the compiled loop: the generation reached, its state, and the new records.
 
         A `fresh` batch records the first generation of `span` too. A call ends at each multiple

@@ -24,7 +24,7 @@ class Kernel(NamedTuple):
     load: Callable[[State], Any]
     step: Callable[[Any, UInt32[Array, ""]], Any]  # takes the number of the generation it makes
     read: Callable[[Any], State]
-    count: Callable[[Any], Int[Array, "lane 4"]]
+    census: Callable[[Any], Int[Array, "lane 4"]]
     measure: Callable[[Any, tuple[str, ...]], Measures]
 
 
@@ -46,7 +46,7 @@ def stepwise(step: Step, key: Words, params: Params, ground: Ground) -> Kernel:
         load=_int32,
         step=lambda state, generation: all_lanes(as_keys(key), state, params, generation),
         read=lambda state: state,
-        count=lambda state: count_cells(cells(state), params),
+        census=lambda state: count_cells(cells(state), params),
         measure=lambda state, names: measure_cells(cells(state), params, ground, names),
     )
 

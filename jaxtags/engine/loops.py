@@ -67,8 +67,8 @@ def repeat(count: Any, body: Callable[[Array, T], T], carry: T) -> T:
 
 def when(condition: Bool[Array, ""], change: Callable[[T], T], carry: T) -> T:
     """A loop of one turn or none: a `cond` would copy the arrays that it changes."""
-    once = jax.lax.while_loop(lambda c: c[0], lambda c: (False, change(c[1])), (condition, carry))
-    return once[1]
+    start: Any = (condition, carry)
+    return jax.lax.while_loop(lambda x: x[0], lambda x: (False, change(x[1])), start)[1]
 
 
 def choose(condition: Bool[Array, " *shape"], one: T, other: T) -> T:

@@ -74,14 +74,14 @@ def simulate(
     dtype = np.int32 if callable(kernel) else point.cell_dtype
     replicates, span = point.replicates, (start, start + point.generations)
 
-    first_key, key = _keys(jnp.asarray(key_words(key)), np.arange(replicates, dtype=np.uint32))
+    first_key, words = _keys(jnp.asarray(key_words(key)), np.arange(replicates, dtype=np.uint32))
     if state is None:
-        weights = np.tile(np.float32(initial_weights(point)), (replicates, 1))
+        weights = np.tile(np.array(initial_weights(point), np.float32), (replicates, 1))
         state = first_generation(first_key, weights, Seeding.of(params), dtype)
     else:
         state = _for_each_replicate(state, params, replicates, dtype)
-    run = _traced if _is_traced((key, params, state)) else _in_batches
-    final, records = run(point, key, params, state, span)
+    run = _traced if _is_traced((words, params, state)) else _in_batches
+    final, records = run(point, words, params, state, span)
     numbers = jnp.asarray(recorded(*span, point.record_every), jnp.int32)
     return Run(records.pop("share"), numbers, final, records)
 

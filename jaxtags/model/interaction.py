@@ -57,7 +57,7 @@ def games_of(params: Params, structure: Structure) -> Float[Array, " *cell"]:
 def tie_tolerance(params: Params, games: Float[ArrayLike, " *shape"]) -> Float[Array, " *shape"]:
     """Payoffs from so many games are equal on paper if they are this close in float32."""
     largest = jnp.abs(jnp.stack(payoff_matrix(params))).max(axis=0)
-    return 2.0**-21 * (games if params.accounting == "summed" else 1) * largest
+    return 2.0**-21 * jnp.asarray(games if params.accounting == "summed" else 1) * largest
 
 
 def lead(

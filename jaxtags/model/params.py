@@ -150,7 +150,8 @@ def single(params: Params) -> Params:
 def params_of(point: Mapping[str, Any]) -> Params:
     """A `Point` keeps its own graph, which may be a stored one."""
     point = point if isinstance(point, Point) else Point(point)
-    return Params(**point.model | {"network": point.stored_graph or point.network})
+    values: dict[str, Any] = point.model | {"network": point.stored_graph or point.network}
+    return Params(**values)
 
 
 def _refuse_unknown(unknown: Mapping[str, Any]) -> None:

@@ -92,7 +92,7 @@ def asynchronous(key: Words, params: Params, ground: Ground) -> Kernel:
         load=load,
         step=lambda ledger, now: each_lane(_generation, ground, now, ledger, keys, law, params),
         read=lambda ledger: unpack(ledger.cells.reshape(shape), params),
-        count=lambda ledger: ledger.counts,
+        census=lambda ledger: ledger.counts,
         measure=lambda ledger, names: measure_cells(ledger.cells, params, ground, names),
     )
 

@@ -30,7 +30,7 @@ class Task(NamedTuple):
     seed: Number
     resident: Number
     invader: Number
-    count: Number
+    invaders: Number
     max_generations: Number
     turns: Number  # of one call
 
@@ -60,12 +60,12 @@ def begin(run: Number, task: Task, game: Game) -> tuple[Keys, Ledger]:
 
     def invade(index: Number, cells: Array) -> Array:
         """Floyd's sampling without replacement."""
-        last = size - task.count + index
+        last = size - task.invaders + index
         place = below(random_block(start_key, (index, np.uint32(1))), last + 1)
         place = jnp.where(at(cells, place) & 3 == task.invader, last, place)
         return put(cells, place, at(cells, place) >> 2 << 2 | task.invader.astype(dtype))
 
-    cells = repeat(task.count, invade, (tags << 2 | task.resident).astype(dtype))
+    cells = repeat(task.invaders, invade, (tags << 2 | task.resident).astype(dtype))
     return Keys.of(key), events_of(game.params).prepare(game.open(cells), game)
 
 
@@ -97,8 +97,8 @@ def go_on(progress: Progress, task: Task, game: Game) -> tuple[Progress, Ends]:
         won, undecided = invaders == size, mixed & (stuck | (generations >= task.max_generations))
         gained = Ends(won, invaders == 0, undecided, won * generations, won * events)
         ended = ~mixed | undecided
-        clock = (jnp.where(ended, 0, hand) for hand in (generations, events))
-        progress = Progress(run + ended, end, *clock, keys, ledger)
+        generations, events = jnp.where(ended, 0, generations), jnp.where(ended, 0, events)
+        progress = Progress(run + ended, end, generations, events, keys, ledger)
         return progress, jax.tree.map(jnp.add, ends, gained), turns + 1
 
     def is_busy(carry: tuple[Progress, Ends, Number]) -> Bool[Array, ""]:

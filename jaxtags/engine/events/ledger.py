@@ -98,9 +98,7 @@ class Game(eqx.Module):
     def replace(self, ledger: Ledger, place: Place, old: Cell, new: Cell) -> Ledger:
         cells = put(ledger.cells, place, new)
 
-        def mend(
-            carry: tuple[list[Array], ...], other: Place, real: Any
-        ) -> tuple[list[Array], ...]:
+        def mend(carry: Any, other: Place, real: Any) -> Any:
             (earned, own), them = carry, at(cells, other)
             gaps = jax.tree.map(jnp.subtract, self.gains(them, new), self.gains(them, old))
             earned = [

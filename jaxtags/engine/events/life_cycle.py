@@ -43,7 +43,7 @@ def life_cycle(key: Words, params: Params, ground: Ground) -> Kernel:
         load=lambda state: pack(state, params).reshape(shape[0], -1),
         step=lambda cells, now: each_lane(_generation, ground, now, cells, keys, law, params),
         read=lambda cells: unpack(cells.reshape(shape), params),
-        count=lambda cells: count_cells(cells, params),
+        census=lambda cells: count_cells(cells, params),
         measure=lambda cells, names: measure_cells(cells, params, ground, names),
     )
 
@@ -70,7 +70,7 @@ def _immigrate(cells: Cells, keys: list[Words], now: Array, params: Params) -> C
     wanted = jnp.int32(whole) + jnp.int32(happens(bits[0], params.immigration - whole))
     room = (cells == vacant(params)).sum(dtype=jnp.int32)
 
-    def attempt(carry: tuple[Array, ...], cells: Cells) -> tuple[Array, ...]:
+    def attempt(carry: Any, cells: Cells) -> Any:
         place = below(random_block(place_key, (carry[0], now)), len(cells))
         return carry[0] + 1, place, at(cells, place) != vacant(params)
 

@@ -67,7 +67,7 @@ def rows(key: Words, params: Params, ground: Lists) -> Kernel:
         load=lambda state: pack(state, params)[lanes].T,
         step=step,
         read=lambda cells: unpack(cells.T[:count], params),
-        count=lambda cells: count_rows(cells, width)[:count],
+        census=lambda cells: count_rows(cells, width)[:count],
         measure=lambda cells, names: measure_cells(cells.T[:count], params, ground, names),
     )
 

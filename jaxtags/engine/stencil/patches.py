@@ -64,6 +64,6 @@ def patches(key: Words, params: Params, ground: Grid) -> Kernel:
         load=lambda state: pack(state, params),
         step=step,
         read=lambda cells: unpack(cells, params),
-        count=lambda cells: count_cells(cells.reshape(lanes, -1), params),
+        census=lambda cells: count_cells(cells.reshape(lanes, -1), params),
         measure=lambda cells, names: measure_cells(cells.reshape(lanes, -1), params, ground, names),
     )

@@ -35,6 +35,6 @@ def synchronous(key: Words, params: Params, ground: Grid) -> Kernel:
         load=lambda state: layout.to_wrapped(pack(state, params)),
         step=step,
         read=lambda wrapped: unpack(layout.from_wrapped(wrapped), params),
-        count=lambda wrapped: count_rows(layout.interior(wrapped), layout.lanes),
+        census=lambda wrapped: count_rows(layout.interior(wrapped), layout.lanes),
         measure=lambda wrapped, names: measure_wrapped(wrapped, layout, params, names),
     )

@@ -86,8 +86,10 @@ def _series(ax: Axes, own: xr.Dataset, x: str, places: np.ndarray, number: int, 
     ax.plot(places, own["probability"].values, color=color, label=name or _who(own), **look)
     neutral = own["neutral"].values
     look = {"color": "0.45", "linestyle": GUIDES["neutral"], "linewidth": 1}
-    if np.ptp(neutral):
+    if np.ptp(neutral) and numeric:
         ax.plot(places, neutral, **look)
+    elif np.ptp(neutral):
+        ax.plot(np.add.outer([-0.3, 0.3], places.round()), [neutral, neutral], **look)
     else:
         ax.axhline(neutral.flat[0], **look)
     if x == "b" and "critical_b" in own.coords:

@@ -7,9 +7,10 @@ from pathlib import Path
 import numpy as np
 import pytest
 import xarray as xr
-from stored import SAMPLES, refused, succeeds
+from stored import SAMPLES, names, refused, succeeds
 
 import jaxtags
+from jaxtags.results.network import graph
 from jaxtags.settings import spec
 from jaxtags.settings.record import FORMAT_VERSION, version_of
 from jaxtags.settings.spec import Spec
@@ -17,12 +18,17 @@ from jaxtags.settings.spec import Spec
 pytest_plugins = ["stored"]
 pytestmark = pytest.mark.usefixtures("cheap")
 SETTINGS = ("n=10", "generations=20", "replicates=4", "snapshot_every=10", "measures=[payoff]")
-every_version = pytest.mark.parametrize("version", [1])
+# The files that this names are gone: the samples have their copies.
+SECOND = ("network=village.csv", "state=start.csv", "update=ecological", "c=0.01")
+SECOND += ("generations=20", "replicates=4", "snapshot_every=10", "measures=[density]")
 
 
-@every_version
-def test_finished(version):
-    stored = jaxtags.load(SAMPLES / str(version) / "finished")
+def test_each_version_has_samples():
+    assert names(SAMPLES) == set(map(str, range(1, FORMAT_VERSION + 1)))
+
+
+def test_finished():
+    stored = jaxtags.load(SAMPLES / "1" / "finished")
     today = jaxtags.sweep(
         jaxtags.Params(n=10), {"b": [4, 5]}, 20, 4, snapshot_every=10, measures=["payoff"]
     )
@@ -30,20 +36,40 @@ def test_finished(version):
     assert len(jaxtags.summarize(stored)) == 8
 
 
-@every_version
-@pytest.mark.filterwarnings("ignore:.*began on")
+@pytest.mark.parametrize("name", ["finished", pytest.param("kernels", marks=pytest.mark.slow)])
+def test_the_second_format_repeats(cli, name):
+    succeeds(cli("run", f"config={SAMPLES / '2' / name}", "out=out"))
+    xr.testing.assert_allclose(jaxtags.load("out"), jaxtags.load(SAMPLES / "2" / name))
+
+
+def test_a_stored_merge_opens_and_merges_again():
+    finished, merged = SAMPLES / "2" / "finished", SAMPLES / "2" / "merge"
+    for results in (jaxtags.load(merged), jaxtags.load([merged, finished])):
+        xr.testing.assert_equal(results, jaxtags.load(finished))
+        assert sorted(graph(results)["a"]) == list("bcijk")
+
+
+@pytest.mark.filterwarnings("ignore:.*began on", "error:.*damaged")
 @pytest.mark.parametrize(
-    ("name", "axis"), [("unfinished", ["b=[4,5]"]), ("multirun", ["-m", "b=4,5"])]
+    ("name", "arguments", "left"),
+    [
+        ("1/unfinished", ["b=[4,5]", *SETTINGS], 80),
+        ("1/multirun", ["-m", "b=4,5", *SETTINGS], 40),
+        ("2/unfinished", ["b=[0.03,0.1]", *SECOND], 4 * 19 + 4 * 20),
+        ("2/multirun", ["-m", "b=0.03,0.1", *SECOND], 40),
+        ("2/extension", ["b=[0.03,0.1]", *SECOND], 4 * 7 + 4 * 10),
+    ],
 )
-def test_unfinished(cli, version, name, axis):
-    finished = jaxtags.load(SAMPLES / str(version) / "finished")
-    shutil.copytree(SAMPLES / str(version) / name, "out")
+def test_unfinished(cli, computed, name, arguments, left):
+    finished = jaxtags.load((SAMPLES / name).with_name("finished"))
+    shutil.copytree(SAMPLES / name, "out")
     with pytest.warns(UserWarning, match="unfinished"):
         shares = jaxtags.load("out")["share"]
-    assert 0 < shares.count() < shares.size
+    assert 0 < shares.count() < finished["share"].count()
     xr.testing.assert_equal(shares.fillna(finished["share"]), finished["share"])
 
-    assert cli("run", *axis, *SETTINGS, "out=out").status == 0
+    succeeds(cli("run", *arguments, "out=out"))
+    assert computed() == left
     xr.testing.assert_allclose(jaxtags.load("out"), finished)
 
 

@@ -26,7 +26,7 @@ EXPECTED = {
     "petersen": [(0.02668, 13.37), (0.005106, 16.81), (0.09875, 10.06), (0.005219, 8.515)],
     "kite": [(0.009437, 11.37), (0.003879, 16.35), (0.02582, 8.638), (0.003396, 20.48)],
 }
-QUICK = [("cycle", "death_birth"), ("kite", "birth_death")]
+QUICK = [("cycle", "death_birth")]
 
 
 def assert_methods_agree(params, runs=40_000, **settings):
@@ -84,6 +84,15 @@ def test_the_methods_agree_with_tags(changes):
 def test_the_methods_agree_on_the_torus():
     params = Params(n=3, neighborhood="von_neumann", beta=0.1)
     assert_methods_agree(params, invader="heterophile", count=3)
+
+
+@slow
+@pytest.mark.parametrize("rule", ["death_birth", "birth_death"])
+def test_no_mutant_takes_over_a_disconnected_graph(rule):
+    graph = nx.disjoint_union(UNEVEN, nx.empty_graph(1))
+    solved = assert_methods_agree(Params(network=graph, update=rule, **ONE_TAG), runs=2000)
+    assert solved["probability"] == 0
+    assert solved["undecided"] > 10_000 / 6
 
 
 def test_neutral_invaders_win_by_their_numbers():
@@ -184,6 +193,7 @@ def test_exact_beyond_the_reach_of_elimination():
     assert fixation(star, method="exact")["probability"] == pytest.approx(1 / 16, rel=1e-9)
 
 
+@slow
 def test_the_solvers_and_the_forms_of_a_chain_agree(monkeypatch):
     def give_up(*_):
         raise absorption.UnsolvableError

@@ -19,6 +19,7 @@ from jaxtags.analysis.mechanism import parent_log_probabilities
 from jaxtags.model.interaction import games_of, play
 from jaxtags.model.mutation import tag_law
 from jaxtags.model.params import Params, params_of
+from jaxtags.model.rules.candidates import Candidates
 from jaxtags.model.rules.softmax import softmax
 from jaxtags.model.state import State
 from jaxtags.model.structures import structure_of
@@ -90,7 +91,8 @@ def _parents(state: State, params: Params) -> Float[Array, "cell parent"]:
         near = jax.vmap(structure.neighbor_sum)(alone).reshape(cells, cells)
         degree = near.sum(axis=0, keepdims=True)
         places = jnp.where(degree > 0, near / jnp.maximum(degree, 1), jnp.eye(cells))
-        return places * jax.nn.softmax(softmax(pi, games, params))[None]
+        everyone = Candidates(pi, games, jnp.ones(cells, bool))
+        return places * jax.nn.softmax(softmax(everyone, params))[None]
     chances = jnp.zeros((cells, cells))
     for places, log_chances in parent_log_probabilities(state, params):
         chances = chances.at[places[:1], places].add(jnp.exp(log_chances))

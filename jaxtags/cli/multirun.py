@@ -59,7 +59,8 @@ def prepare(arguments: Arguments) -> Plan:
             raise refusal(name, [first[name], settings[name]], problem)
         job = Job.of(len(jobs), at, spec_with_files(settings, given(arguments, values), files))
         if (twin := jobs.setdefault(repr(unnamed(plain(job.at))), job)) is not job:
-            raise SettingError(f"{job} repeats {twin}. Give each value once.")
+            alike = "" if plain(job.at) == plain(twin.at) else ": their files hold the same"
+            raise SettingError(f"{job} repeats {twin}{alike}. Give each value once.")
         configs.append(settings["config"])
     check_all_used(point for job in jobs.values() for point in job.spec.points())
     request = request_of(list(jobs.values()), "multirun", settings, files, configs)

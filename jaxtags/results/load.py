@@ -72,7 +72,7 @@ def load_quietly(path: Path) -> xr.Dataset:
     if manifest is None or manifest["command"] not in KINDS:
         file = path if path.is_file() else path / RESULTS
         if file.exists():
-            return open_results(file)
+            return _open_alone(file)
         if manifest and manifest["command"] in ("search", "fixation"):
             raise SettingError(f"{path} is unfinished. The same command with out={path} resumes.")
         raise SettingError(f"{path} holds no results. Give the folder that a run printed.")
@@ -85,6 +85,14 @@ def load_quietly(path: Path) -> xr.Dataset:
         if (results := _if_ended(path)) is None:
             raise
     return (_if_ended(path) or results) if "missing" in results.attrs else results
+
+
+def _open_alone(file: Path) -> xr.Dataset:
+    """With no manifest to say that it once was results, it need not be damaged."""
+    try:
+        return open_results(file)
+    except Damaged:
+        raise SettingError(f"{file} is not a whole netCDF-4 file. Give a run's folder.") from None
 
 
 def _if_ended(path: Path) -> xr.Dataset | None:

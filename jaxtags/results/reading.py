@@ -64,7 +64,7 @@ def _explained(path: Path, error: Exception) -> SettingError:
         return unreadable(path, failure)
     if classic:
         return SettingError(f"{path} is netCDF-3, which jaxtags does not write. Move it away.")
-    return Damaged(f"{path} is damaged, or no netCDF-4 file. Move it away, and repeat the run.")
+    return Damaged(f"{path} is damaged. Move it away, and repeat the run.")
 
 
 def warn_of_damage(path: Path) -> None:

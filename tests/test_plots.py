@@ -201,6 +201,26 @@ def test_a_table_of_points():
     assert ax.get_xlabel() == "benefit b\n(c varies too)"
 
 
+def test_titles_have_only_what_counts_at_a_point():
+    rows = [{"update": "softmax", "beta": 2.0}, {"update": "proportional", "beta": 1.0}]
+    titles = [ax.get_title() for ax in plots.over_time(invented({}, rows=rows)).axes]
+    assert titles == ["update = softmax, beta = 2", "update = proportional"]
+    twins = plots.over_time(invented({}, rows=[rows[1], rows[1] | {"beta": 3.0}]))
+    assert twins.axes[1].get_title() == "point = 1, update = proportional"
+
+
+def test_lines_that_coincide_all_show():
+    results = invented({"b": [3.0, 4.0]})
+    results["share"][:] = 0.25
+    ax = Figure(dpi=200).subplots()
+    plots.against(results, "b", ax=ax)
+    ax.get_legend().remove()
+    (canvas := FigureCanvasAgg(ax.figure)).draw()
+    pixels = np.asarray(canvas.buffer_rgba())[..., :3] / 255
+    for name, color in plots.COLORS.items():
+        assert (np.abs(pixels - to_rgb(color)).max(-1) < 0.1).sum() > 200, name
+
+
 def test_a_short_axis_of_a_heat_map_has_a_tick_for_each_value():
     ax = plots.heatmaps(invented({"b": [3.0, 4.0], "mu": [0.1, 0.003, 0.03]}), "b", "mu").axes[0]
     assert [text.get_text() for text in ax.get_yticklabels()] == ["0.003", "0.03", "0.1"]

@@ -9,8 +9,10 @@ import xarray as xr
 
 from jaxtags.plots import style
 from jaxtags.results.columns import distinguishing, table_of
-from jaxtags.results.labels import grid_axes, points
+from jaxtags.results.labels import Settings, grid_axes, points
 from jaxtags.results.outcomes import extinct
+from jaxtags.results.records import DEFAULTS
+from jaxtags.settings.combinations import is_used
 from jaxtags.settings.values import refusal
 
 NUMBERING = ("seed", "graph_seed", "point")  # numbers without a scale
@@ -123,10 +125,40 @@ class Design:
 
     def title(self, index: Mapping[str, int]) -> str:
         """Of the panel at `index` along some of the axes."""
-        parts = [
-            style.text_of(name, label.isel(index, missing_dims="ignore").values.tolist())
+        parts = self._parts(index)
+        if "point" in index and self._needs_no_number(index):
+            parts.pop("point", None)
+        texts = list(parts.values())
+        return ", ".join(texts[:MOST_IN_TITLE] + ["…"] * (len(texts) > MOST_IN_TITLE))
+
+    def _parts(self, index: Mapping[str, int]) -> dict[str, str]:
+        """The panel's value of each axis, and of each other label that counts in it."""
+        places = self._places[tuple(index.get(axis, slice(None)) for axis in self.axes)]
+        inside = [self.found[number][1] for number in np.ravel(places)]
+        return {
+            name: style.text_of(name, label.values.item(*(index[str(dim)] for dim in label.dims)))
             for name, label in self.labels.items()
             if label.dims and set(label.dims) <= set(index)
-            if name in index or not set(label.dims) & set(NAMING)
-        ]
-        return ", ".join(parts[:MOST_IN_TITLE] + ["…"] * (len(parts) > MOST_IN_TITLE))
+            if name in index
+            or (not set(label.dims) & set(NAMING) and any(_counts(name, own) for own in inside))
+        }
+
+    @cached_property
+    def _places(self) -> np.ndarray:
+        return np.arange(len(self.found)).reshape([self.results.sizes[axis] for axis in self.axes])
+
+    def _needs_no_number(self, index: Mapping[str, int]) -> bool:
+        """Whether the columns that fit in a title tell the points of a table apart."""
+        titles = set()
+        for point in range(self.results.sizes["point"]):
+            parts = self._parts({**index, "point": point})
+            title = tuple(text for name, text in parts.items() if name != "point")[:MOST_IN_TITLE]
+            if not title or title in titles:
+                return False
+            titles.add(title)
+        return True
+
+
+def _counts(name: str, settings: Settings) -> bool:
+    """Where the settings are unknown, any may count."""
+    return not DEFAULTS.keys() <= settings.keys() or is_used(name, settings)

@@ -148,7 +148,8 @@ def _draw_against(ax: Axes, values: xr.DataArray, design: Design, scale: Scale) 
     joined = len(ticks) == len(place) and not design.beside(scale, [scale])
     for name, own in lines(values):
         samples = own.transpose("replicate", scale.dim).values[:, order]
-        look = style.look(name, marked=True) | {"markersize": 4 if len(along) < 30 else 2.5}
+        look = style.look(name, marked=True)
+        look["markersize"] *= 1 if len(along) < 30 else 0.6
         if joined:
             # A band alone would hide replicates that split into two outcomes.
             dots: Any = {"color": look["color"], "alpha": 0.55, "markersize": 4, "mew": 0}

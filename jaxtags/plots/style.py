@@ -11,7 +11,6 @@ import matplotlib.figure
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
-from matplotlib.patheffects import withStroke
 from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter
 
 from jaxtags.plots.figure import Figure
@@ -37,6 +36,8 @@ DASHES: dict[str, Any] = {
     "cooperator": (0, (5, 1, 1, 1)),
 }
 MARKERS = {"defector": "s", "heterophile": "o", "homophile": "^", "cooperator": "D"}
+# Of lines, in points. A thinner one lies on top and has smaller markers, so a tie hides neither.
+WIDTHS = {"defector": 1.4, "heterophile": 3.2, "homophile": 2.2, "cooperator": 1.7}
 MEASURE_COLOR = "#A8457C"
 SYMBOLS = {"b": "benefit b", "c": "cost c", "beta": "selection β", "mu": "mutation μ"}
 MAX_PANELS = 24
@@ -119,18 +120,17 @@ def set_title(ax: Axes, text: str) -> None:
 
 def look(name: str, marked: bool = False) -> dict[str, Any]:
     """How the line of a strategy or a measure is drawn."""
-    marker = {"marker": MARKERS.get(name, "o"), "markersize": 4} if marked else {}
-    return {"color": COLORS.get(name, MEASURE_COLOR), "linestyle": DASHES.get(name, "-")} | marker
+    width = WIDTHS.get(name, 1.8)
+    marker = {"marker": MARKERS.get(name, "o"), "markersize": 2.3 * width} if marked else {}
+    line = {"linestyle": DASHES.get(name, "-"), "linewidth": width, "zorder": 4 - width / 4}
+    return {"color": COLORS.get(name, MEASURE_COLOR)} | line | marker
 
 
 def band(ax: Axes, x: np.ndarray, samples: np.ndarray, name: str, **style: Any) -> None:
     """The mean of `samples` (replicate, x) of a strategy or a measure, in its 95% band."""
     mean, low, high = interval_of("share" if name in COLORS else name, samples)
     ax.fill_between(x, low, high, color=style["color"], alpha=0.2, linewidth=0)
-    halo = withStroke(
-        linewidth=3.2, foreground="white", dashes={"dash_offset": 0, "dash_list": None}
-    )
-    ax.plot(x, mean, label=name, linewidth=1.8, zorder=3, path_effects=[halo], **style)
+    ax.plot(x, mean, label=name, **{"linewidth": 1.8, "zorder": 3} | style)
 
 
 def whiskers(ax: Axes, x: np.ndarray, samples: np.ndarray, name: str, **style: Any) -> None:
@@ -138,7 +138,7 @@ def whiskers(ax: Axes, x: np.ndarray, samples: np.ndarray, name: str, **style: A
     mean, low, high = interval_of("share" if name in COLORS else name, samples)
     ax.vlines(x, low, high, color=style["color"], linewidth=0.9)
     style["linestyle"] = "none"
-    ax.plot(x, mean, label=name, zorder=3, **style)
+    ax.plot(x, mean, label=name, **{"zorder": 3} | style)
 
 
 def legend(figure: AnyFigure, axes: Iterable[Axes], title: str | None = None) -> None:

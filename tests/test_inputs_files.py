@@ -76,6 +76,8 @@ def each(template, text=LIST):
         '"","from","to"\n' + each('"{0}",{1},{2}'),
         '"V1" "V2"\n' + each('"{0}" {1} {2}'),
         "Id,Source,Target\n" + each("{0},{1},{2}"),
+        "year,type,from,to\n" + each("199{0},friend,{1},{2}"),
+        '"V1" "V2"\n' + each('"{0}7" "{1}" "{2}"'),
         "Source,Target,Type,Id,Label,Weight\n" + each("{1},{2},Undirected,{0},,1.0"),
         2 * ("from to\n" + LIST),
     ],
@@ -121,6 +123,7 @@ def test_lists_of_names_give_the_clean_graph(content):
         ("cat,dog\nfrom,to\n", ["cat", "dog", "from", "to"]),
         ("0,1,1\n1,2,1\n2,0,1\n", [0, 1, 2]),
         ("id,friend,year\n0,5,1990\n1,6,1991\n", [0, 5, 1, 6]),
+        ('"from","to"\n"5","20",1\n"20","3",1\n', [5, 20, 3]),
         ("007,7\nNA,7\n", ["007", "7", "NA"]),
         ("1e+05 1\n100000 2\n", [100000, 1, 2]),
         ("# tags\n#jax,#numpy\nAnn,#jax\n", ["#jax", "#numpy", "Ann"]),
@@ -133,6 +136,12 @@ def test_lists_of_names_give_the_clean_graph(content):
 )
 def test_a_first_row_or_column_is_data_unless_the_rules_say_otherwise(content, labels):
     assert read(content).labels.tolist() == labels
+
+
+def test_notes_say_when_the_edge_is_not_the_first_two_columns():
+    notes = read("Id,Source,Target\n" + each("{0},{1},{2}")).notes
+    assert "took columns 2 and 3 ('Source' and 'Target') for the edge" in notes[2]
+    assert "row numbers as R writes them" in read('"V1" "V2"\n' + each('"{0}" {1} {2}')).notes[2]
 
 
 def test_notes_say_what_was_assumed_and_read():
@@ -151,6 +160,7 @@ def test_notes_say_what_was_assumed_and_read():
         (each("{1} {2} {{'a': 1, 'weight': {0}}}"), NUMBERED, "weights"),
         ("Source;Target;Id;Weight\n" + each("{1};{2};1;0,5"), NUMBERED, "weights"),
         (LIST + "3 3\n", NUMBERED, "1 self-loop"),
+        ("u,v,from,to\n" + each("{1},{2},May,June"), NUMBERED, "If 'from' and 'to' are its nodes"),
         (CSV.encode("cp1252"), NAMED, "Windows-1252"),
         (CSV.encode().replace("ë".encode(), b"\xeb", 1), NAMED, "Windows-1252"),
         (each("{1} {2} friend"), NUMBERED, "between '5' and '20'.*double quotes"),

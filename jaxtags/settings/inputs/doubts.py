@@ -27,6 +27,11 @@ def find_doubts(table: Table, layout: Layout, labels: list[str]) -> Iterator[str
     width, spaces = len(body[0].cells), table.separator == " "
     if counts_rows(table, layout):
         yield f"the first column has no blank name above it, so it was read as nodes. {ROW_NUMBERS}"
+    if names := layout.passed_over():
+        yield (
+            f"the first two columns were read as the edge. If {' and '.join(map(quoted, names))} "
+            "are its nodes, put them first."
+        )
     ragged = table.separator == "," and any(len(row.cells) != width for row in body)
     wordy = next((row for row in body if layout.words(row)), None)
     if wordy and not layout.header and (spaces or ragged):

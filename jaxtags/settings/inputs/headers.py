@@ -18,6 +18,9 @@ _NODE = re.compile(
 )
 _WEIGHT = re.compile("(?:edge)?weights?|value|strength|count|freq|frequency|w")
 _NOT_WEIGHT = re.compile(".*(?:id|label|type|key|time|timeset|timestamp|date|year)")
+_NOT_NODE = re.compile(
+    f"(?:edge)?(?:label|type|key|index|row)|edge(?:id)?|time(?:stamp)?|date|year|{_WEIGHT.pattern}"
+)
 _MISSING = ("na", "nan", "n/a", "null", "none", "inf", "{}", "")
 
 
@@ -29,6 +32,10 @@ class Layout:
     weight: int | None
     direction: int | None  # Gephi's Type
     assumed: list[str]
+
+    def passed_over(self) -> list[str]:
+        """Names such as source and target, above columns that are not the edge."""
+        return [self.header[i] for i in _named_ends(self.header) if i not in self.ends]
 
     def words(self, row: Row) -> list[str]:
         """The cells after the edge that could be the rest of a name."""
@@ -54,6 +61,24 @@ def _named_ends(cells: list[str]) -> list[int]:
         [i for i, word in enumerate(words) if end.fullmatch(word)] for end in (_SOURCE, _TARGET)
     ]
     return sorted(columns[0] for columns in found) if all(found) else []
+
+
+def _ends(header: list[str], used: list[int]) -> list[int]:
+    """The first two columns, unless the header shows that they cannot be the edge.
+
+    In `id,source,target` they are half of it. In `u,v,from,to` the last two may be dates.
+    """
+    first, named = used[:2], _named_ends(header)
+    if named and any(i in named or _NOT_NODE.fullmatch(_word(header[i])) for i in first):
+        return named
+    return first
+
+
+def _names(table: Table, header: Row, body: list[Row]) -> list[str]:
+    """A header may also be short because it leaves a weight unnamed, as over "5","20",0.5."""
+    counts = all(row.cells[0] == str(count) for count, row in enumerate(body, 1))
+    two_names = all(re.match(r'(?:"[^"]*"[^"]){2}[^"]+$', table.line(row)) for row in body)
+    return header.cells if two_names and not counts else table.named(header).cells
 
 
 def _is_header(row: Row, below: list[Row]) -> bool:
@@ -127,8 +152,8 @@ def find_layout(table: Table) -> Layout:
             "or load the matrix in Python and give it as network=."
         )
     assumed = [f"skipped the title above row {rows[0].number}."] if titles else []
-    header = table.named(rows[0]).cells if has_header else []
     body = rows[has_header:]
+    header = _names(table, rows[0], body) if has_header else []
     width = max(len(row.cells) for row in rows) + 1
     names = header + [""] * (width - len(header))
     used = [i for i in range(width) if names[i] or any(row.cell(i) for row in body)]
@@ -136,16 +161,20 @@ def find_layout(table: Table) -> Layout:
     if header:
         assumed.append(f"took row {rows[0].number} for a header.")
         if not names[used[0]] and len(used) > 2:
-            assumed.append(f"took column {used.pop(0) + 1} for an index.")
+            why = "" if header == rows[0].cells else ", since it holds row numbers as R writes them"
+            assumed.append(f"took column {used.pop(0) + 1} for an index{why}.")
     else:
         first = " and ".join(quoted(rows[0].cell(i)) for i in used[:2])
         assumed.append(f"found no header, so {first} are the first edge.")
-    one, other = _named_ends(header) or used[:2]
+    one, other = _ends(header, used)
     if _word(names[other]) == "weight":
         raise SettingError(f"column {other + 1} holds weights. Put the two nodes of an edge first.")
     extra = [i for i in used if i not in (one, other)]
     if extra:
-        assumed.append(f"took columns {one + 1} and {other + 1} for the edge, and left the rest.")
+        called = f" ({quoted(names[one])} and {quoted(names[other])})" if header else ""
+        assumed.append(
+            f"took columns {one + 1} and {other + 1}{called} for the edge, and left the rest."
+        )
     words = {i: _word(names[i]) for i in extra}
     weights = [i for i in extra if _WEIGHT.fullmatch(words[i])]
     weights += [i for i in extra if i > other and not _NOT_WEIGHT.fullmatch(words[i])]

@@ -187,13 +187,17 @@ class Table:
             raise SettingError(f'row {number} opens a quote (") that is never closed.') from None
         return list(map(str.strip, cells))
 
+    def line(self, row: Row) -> str:
+        """A row of the head as it was written."""
+        return self._sampled.get(row.number, "")
+
     def has_row_names(self, header: Row) -> bool:
         """R's write.table begins each row with a name in quotes, and the header with nothing."""
         body = [row for row in self.head if row.number > header.number]
         return (
             len({row.cells[0] for row in body}) == len(body) > 0
             and all(len(row.cells) == len(header.cells) + 1 for row in body)
-            and all(re.match(r'"\d+"', self._sampled.get(row.number, "")) for row in body)
+            and all(re.match(r'"\d+"', self.line(row)) for row in body)
         )
 
     def named(self, header: Row) -> Row:

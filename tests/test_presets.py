@@ -108,6 +108,24 @@ def test_a_value_that_a_choice_leaves_unused_is_dropped(name, choice, dropped):
         assert key not in given["grid"]
 
 
+@pytest.mark.parametrize(
+    ("name", "choice", "key", "value"),
+    [
+        ("kaleidoscope", {"network": "ring"}, "placement", "center"),
+        ("hammond_axelrod", {"update": "fermi"}, "initial", "empty"),
+    ],
+)
+def test_a_value_that_a_choice_leaves_without_meaning_gives_way(name, choice, key, value):
+    typed = f"experiment={name} " + " ".join(f"{k}={v}" for k, v in choice.items())
+    with pytest.warns(UserWarning, match=f"{key}={value} gives way"):
+        spec = spec_of(settings_of(typed)).check()
+    with pytest.warns(UserWarning, match=f"{key}={value} gives way"):
+        given = preset(name, **choice)
+    assert spec.fixed[key] == as_dict(given["params"])[key] == SETTINGS[key].default
+    with pytest.raises(jaxtags.SettingError, match=f"{key}={value}"):
+        spec_of(settings_of(f"{typed} {key}={value}")).check()
+
+
 def test_a_value_that_any_point_or_job_uses_stays():
     assert settings_of("experiment=nowak_may network=[null,ring]")["n"] == 200
     arguments = parse("run", ["-m", "experiment=nowak_may", "network=null,ring"])

@@ -92,15 +92,31 @@ def _rows_in(path: Path, _changed: int) -> Sequence[Mapping[str, Any]] | None:
 
 
 def set_aside(inherited: Mapping[str, Any], own: Collection[str], choices: Choices) -> list[str]:
-    """The inherited settings that the user's own leave unused.
+    """The inherited settings that the user's own leave unused, or without meaning.
 
-    One that was unused to begin with stays, and is refused like any other.
+    One that was so to begin with stays, and is refused like any other.
     """
     names = [name for name in inherited if name not in own]
     idle = [name for name in names if name in CONDITIONAL and not choices.use(name)]
     before = Choices(inherited) if idle else choices
     replaced = [name for name in names if name in choices.columns and "points" in own]
-    return [*replaced, *filter(before.use, idle)]
+    dropped = [*replaced, *filter(before.use, idle)]
+    for name in names:
+        reason = None if name in dropped else _void(name, inherited[name], choices)
+        if reason and not _void(name, inherited[name], Choices(inherited)):
+            change = f"{name}={show(inherited[name])} gives way to {name}={model.DEFAULTS[name]}"
+            warnings.warn(f"{change}, since {reason}.", stacklevel=2)
+            dropped.append(name)
+    return dropped
+
+
+def _void(name: str, value: Any, choices: Choices) -> str | None:
+    """Why a setting that counts cannot have this value at any point, if so."""
+    if name == "placement" and value == "center" and None not in choices.values("network"):
+        return "a network has no centre"
+    if name == "initial" and value == "empty" and "ecological" not in choices.values("update"):
+        return "only update=ecological has empty cells"
+    return None
 
 
 def tell_of_unused(own: Mapping[str, Any], choices: Choices) -> None:
@@ -118,7 +134,7 @@ def tell_of_unused(own: Mapping[str, Any], choices: Choices) -> None:
                 raise refusal(name, value, problem)
     if idle:
         reasons = (f"{given} has no effect without {text}" for given, text in idle.items())
-        warnings.warn(f"{'; '.join(reasons)}.", stacklevel=3)
+        warnings.warn(f"{'; '.join(reasons)}.", stacklevel=2)
 
 
 def _is_weak_dilemma(choices: Choices) -> bool:

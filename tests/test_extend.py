@@ -112,7 +112,7 @@ def test_unfinished_extensions_of_an_unfinished_run(computed):
     xr.testing.assert_identical(finished, sweep(**steps[-1]))
 
 
-@pytest.mark.parametrize("stride", [5, pytest.param(1, marks=pytest.mark.slow)])
+@pytest.mark.parametrize("stride", [7, pytest.param(1, marks=pytest.mark.slow)])
 def test_a_kill_at_any_moment(computed, stride):
     more = {"grid": {"b": [4, 5, 6]}, "generations": 20}
     old, wanted = sweep(out="old")["share"].drop_sel(generation=17), sweep(**more)
@@ -150,6 +150,7 @@ def test_folders_of_the_first_format(cli, computed, name, axis):
     assert not {"jobs", "checkpoints", "launcher"} & names(OUT)
 
 
+@pytest.mark.slow
 def test_multiruns_even_if_a_job_fails(cli, computed, monkeypatch):
     succeeds(cli("run", "-m", "b=4,5", *SMALL, "out=out"))
     more, run_in = ("run", "-m", "b=3,4,5,6", *SMALL, "out=out"), driver.run_in

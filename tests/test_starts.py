@@ -115,6 +115,7 @@ def test_a_network_resumes_extends_and_repeats_without_its_file(cli):
             graph(changed)
 
 
+@pytest.mark.slow
 def test_structures_side_by_side(cli):
     Path("a.csv").write_text(EDGES)
     settings = ("nodes=10", "degree=4", "b=[4,5]", *SMALL)

@@ -94,6 +94,13 @@ def test_nodes_keep_the_users_labels():
     assert states["node"].unique().tolist() == ["'=A1", "007", "x, y", "é", *labels[1]]
 
 
+def test_a_torus_among_labelled_graphs_has_numbered_cells():
+    cells = invented({"network": ["a.csv", None]}).isel(column=0, drop=True).rename(row="node")
+    labels = [["a", "b", "c", "d"], [""] * 4]
+    states = table(cells.assign(node_labels=(("network", "node"), labels)), "states")
+    assert states["node"].unique().tolist() == list("abcd0123")
+
+
 def test_a_file_of_the_users_is_kept(cli):
     header = "b,replicate,generation,strategy,share\n"
     Path("series.csv").write_text(header)

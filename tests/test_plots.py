@@ -92,6 +92,10 @@ def test_a_selected_snapshot_is_drawn():
         figure = plots.lattice(results.sel(selection), 1)
         np.testing.assert_array_equal(cells(figure), results["strategies"][1, 1])
         assert figure.get_suptitle() == "generation 2, replicate 1"
+    for lacking in (results, invented({})):
+        with pytest.raises(SettingError, match="generation=3: no states"):
+            plots.lattice(lacking.sel(generation=3))
+        assert "generation 4, the last" in plots.lattice(lacking.sel(generation=4)).get_suptitle()
     dropped = plots.lattice(results.sel(snapshot=0, drop=True))
     np.testing.assert_array_equal(cells(dropped, 1), results["tags"][0, 0])
 
@@ -125,6 +129,21 @@ def test_points_without_data_are_passed_over():
     figure = plots.lattice(results.where(results["b"] > 3))
     np.testing.assert_array_equal(cells(figure), results["final_strategies"][1, 0])
     assert "b = 4, 1 of 2 points" in figure.get_suptitle()
+
+
+def test_gaps_take_no_panel_from_points_with_data():
+    results = invented({"seed": list(range(30))})
+    figure = plots.over_time(results.where(results["seed"] > 27))
+    assert [ax.get_title() for ax in figure.axes] == ["seed = 28", "seed = 29"]
+    assert figure.get_suptitle() == "2 of 30 combinations of seed"
+
+
+def test_a_point_between_gaps_keeps_its_interval():
+    results = invented({"b": [3.0, 4.0, 5.0]}, noise=0.1).sel(strategy="defector")
+    ax = plots.against(results.where(results["b"] == 4), "b").axes[0]
+    row = jaxtags.summarize(results).iloc[1]
+    wanted = [[[4, row["ci_low"]], [4, row["ci_high"]]]]
+    np.testing.assert_allclose(ax.collections[-1].get_segments(), wanted)
 
 
 def test_plots_take_a_run_a_state_and_a_folder():
@@ -280,6 +299,9 @@ def test_shares_by_degree_are_among_the_living():
     params = Params(network="star", nodes=5, update="ecological")
     ax = plots.by_degree(State(np.minimum(strategies, 0), strategies), params).axes[0]
     np.testing.assert_allclose(line(ax, "cooperator").get_xydata(), [[1, 13 / 24], [4, 1]])
+    strategies[0] = jaxtags.EMPTY
+    ax = plots.by_degree(State(np.minimum(strategies, 0), strategies), params).axes[0]
+    assert ax.get_title() == "1 of 2 replicates died out"
 
 
 def test_saved_figures_have_no_type_3_fonts_and_settings_stay():

@@ -11,7 +11,7 @@ from jaxtags.plots.given import Results
 from jaxtags.plots.populations import Population
 from jaxtags.plots.series import label_shares
 from jaxtags.plots.snapshots import MAX_POINTS, populations
-from jaxtags.settings.strategies import STRATEGIES
+from jaxtags.settings.strategies import EMPTY, STRATEGIES
 from jaxtags.settings.values import SettingError
 
 CLASSES = 14
@@ -32,7 +32,9 @@ def by_degree(results: Results, params: Any = None, *, ax: Any = None) -> style.
     figure, axes = style.panels(len(networks), ax=ax, sharey=True)
     for each, (title, population) in zip(axes, networks, strict=True):
         _draw(each, population)
-        style.set_title(each, "\n".join(filter(None, [title, population.when])))
+        style.set_title(
+            each, "\n".join(filter(None, [title, population.when, _deaths(population)]))
+        )
     label_shares(axes, "share of agents", every=ax is not None)
     style.legend(figure, axes)
     if note and ax is None:
@@ -61,12 +63,19 @@ def shares_by_degree(
         return centres, counts / counts.sum(2, keepdims=True), grouped
 
 
+def _deaths(population: Population) -> str:
+    count = len(population.strategies)
+    dead = sum((population.cells("strategies", i) == EMPTY).all() for i in range(count))
+    return style.deaths(int(dead), count)
+
+
 def _draw(ax: Axes, population: Population) -> None:
     degrees, shares, grouped = shares_by_degree(population)
     for code, name in enumerate(STRATEGIES):
         if np.any(shares[..., code] > 0):
             draw = style.band if len(degrees) > 2 else style.whiskers
             draw(ax, degrees, shares[..., code], name, **style.look(name, marked=True))
+    ax.update_datalim(np.c_[degrees, degrees], updatey=False)
     ax.set_xlabel("degree, in classes" if grouped else "degree")
     if degrees[-1] >= 10 * max(degrees[0], 1):
         if degrees[0]:

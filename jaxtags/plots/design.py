@@ -1,5 +1,6 @@
 """Which of a dataset's settings can be drawn along an axis, and what to call its panels."""
 
+import math
 from collections.abc import Mapping, Sequence
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -9,7 +10,7 @@ import xarray as xr
 
 from jaxtags.plots import style
 from jaxtags.results.columns import distinguishing, table_of
-from jaxtags.results.labels import Settings, grid_axes, points
+from jaxtags.results.labels import Index, Settings, grid_axes, points
 from jaxtags.results.outcomes import extinct
 from jaxtags.results.records import DEFAULTS
 from jaxtags.settings.combinations import is_used
@@ -18,6 +19,7 @@ from jaxtags.settings.values import refusal
 NUMBERING = ("seed", "graph_seed", "point")  # numbers without a scale
 NAMING = ("experiment", "config")  # axes whose labels stand for all that differs along them
 MOST_IN_TITLE = 5
+NO_DATA = -1
 
 
 class Scale(NamedTuple):
@@ -90,6 +92,24 @@ class Design:
     def others(self, scales: Sequence[Scale]) -> list[str]:
         return [axis for axis in self.axes if axis not in [scale.dim for scale in scales]]
 
+    @cached_property
+    def filled(self) -> list[tuple[Index, Settings]]:
+        """The points that have states, which the gaps of a merge have not; or else all."""
+        if len(self.found) < 2 or "final_tags" not in self.results:
+            return self.found
+        cells = self.results["final_tags"].variable
+        corners = cells.isel({dim: 0 for dim in cells.dims if dim not in self.axes}).compute()
+        sizes = {axis: self.results.sizes[axis] for axis in self.axes}
+        stored = corners.fillna(NO_DATA).set_dims(sizes).values != NO_DATA
+        return [point for point in self.found if stored[tuple(point[0].values())]] or self.found
+
+    def facets(self, dims: Sequence[str], most: int = style.MAX_PANELS) -> list[Index]:
+        """The panels along `dims`. If there is no room for all, those without data go first."""
+        if math.prod(self.results.sizes[dim] for dim in dims) <= most:
+            return style.facets(self.results, dims, most)
+        places = sorted({tuple(index[dim] for dim in dims) for index, _ in self.filled})
+        return [dict(zip(dims, at, strict=True)) for at in places[:most]]
+
     def beside(self, scale: Scale, drawn: Sequence[Scale]) -> list[str]:
         """The settings that change along a scale, and are not drawn."""
         known = self.found[0][1]
@@ -118,10 +138,9 @@ class Design:
         """The title of a panel of means, with the number of replicates that they lack."""
         if not self.has_empty_cells:
             return self.title(index)
-        own = [extinct(self.results, at) for at, _ in self.found if index.items() <= at.items()]
+        own = [extinct(self.results, *point) for point in self._inside(index)]
         dead, total = sum(filter(None, own)), len(own) * self.results.sizes.get("replicate", 1)
-        deaths = f"{dead} of {total} replicate{'s' * (total > 1)} died out" * bool(dead)
-        return "\n".join(filter(None, [self.title(index), deaths]))
+        return "\n".join(filter(None, [self.title(index), style.deaths(dead, total)]))
 
     def title(self, index: Mapping[str, int]) -> str:
         """Of the panel at `index` along some of the axes."""
@@ -133,8 +152,7 @@ class Design:
 
     def _parts(self, index: Mapping[str, int]) -> dict[str, str]:
         """The panel's value of each axis, and of each other label that counts in it."""
-        places = self._places[tuple(index.get(axis, slice(None)) for axis in self.axes)]
-        inside = [self.found[number][1] for number in np.ravel(places)]
+        inside = [settings for _, settings in self._inside(index)]
         return {
             name: style.text_of(name, label.values.item(*(index[str(dim)] for dim in label.dims)))
             for name, label in self.labels.items()
@@ -143,20 +161,21 @@ class Design:
             or (not set(label.dims) & set(NAMING) and any(_counts(name, own) for own in inside))
         }
 
+    def _inside(self, index: Mapping[str, int]) -> list[tuple[Index, Settings]]:
+        places = self._places[tuple(index.get(axis, slice(None)) for axis in self.axes)]
+        return [self.found[number] for number in np.ravel(places)]
+
     @cached_property
     def _places(self) -> np.ndarray:
         return np.arange(len(self.found)).reshape([self.results.sizes[axis] for axis in self.axes])
 
     def _needs_no_number(self, index: Mapping[str, int]) -> bool:
         """Whether the columns that fit in a title tell the points of a table apart."""
-        titles = set()
-        for point in range(self.results.sizes["point"]):
-            parts = self._parts({**index, "point": point})
-            title = tuple(text for name, text in parts.items() if name != "point")[:MOST_IN_TITLE]
-            if not title or title in titles:
-                return False
-            titles.add(title)
-        return True
+        if (count := self.results.sizes["point"]) > style.MAX_PANELS:
+            return False  # the number says which of the many are shown
+        each = [self._parts({**index, "point": point}) for point in range(count)]
+        texts = [[text for name, text in parts.items() if name != "point"] for parts in each]
+        return len({tuple(own[:MOST_IN_TITLE]) for own in texts if own}) == count
 
 
 def _counts(name: str, settings: Settings) -> bool:

@@ -40,7 +40,7 @@ def against(
     scale = design.scale("x", x)
     values, caption = _outcome(results, "share", statistic)
     others = design.others([scale])
-    shown = style.facets(results, others)
+    shown = design.facets(others)
     figure, axes = style.panels(len(shown), ax=ax, sharey=True)
     for each, index in zip(axes, shown, strict=True):
         _draw_against(each, values.isel(index), design, scale)
@@ -63,7 +63,7 @@ def heatmaps(
     values, caption = _outcome(results, "share", statistic)
     columns = list(lines(values)) or [("no data", values.isel(strategy=0))]
     others = design.others(scales)
-    shown = style.facets(results, others, most=MAX_ROWS)
+    shown = design.facets(others, most=MAX_ROWS)
     count = len(shown) * len(columns)
     figure, axes = style.panels(count, len(columns), ax, sharex=True, sharey=True)
     for column, (name, own) in enumerate(columns):
@@ -96,7 +96,7 @@ def measures(
     if x is not None or y is not None:
         scales = [design.scale("x", x)] if y is None else _two(design, x, y)
     others = design.others(scales)
-    shown = style.facets(results, others, most=MAX_ROWS)
+    shown = design.facets(others, most=MAX_ROWS)
     figure, axes = style.panels(len(shown) * len(names), len(names), ax)
     for column, name in enumerate(names):
         values, caption = _outcome(results, name, statistic) if scales else (results[name], name)
@@ -155,6 +155,9 @@ def _draw_against(ax: Axes, values: xr.DataArray, design: Design, scale: Scale) 
             dots: Any = {"color": look["color"], "alpha": 0.55, "markersize": 4, "mew": 0}
             ax.plot(along, _singles_at(samples).T, ".", **dots)
         (style.band if joined else style.whiskers)(ax, along, samples, name, **look)
+    # A value at which all died out is a result, so the axis keeps it.
+    ax.update_datalim(np.c_[along, along], updatey=False)
+    ax.autoscale(axis="x", enable=None)
     _note_beside(ax, design, [scale])
 
 

@@ -6,14 +6,13 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from jaxtags.plots.design import Design
+from jaxtags.plots.design import NO_DATA, Design
 from jaxtags.results.labels import Index, Settings
 from jaxtags.results.records import STATE_DIMS
 from jaxtags.settings.inputs.graph import Graph
 from jaxtags.settings.strategies import EMPTY
 from jaxtags.settings.values import SettingError, refusal, whole
 
-NO_DATA = -1
 FIELDS = ("strategies", "tags")
 
 
@@ -106,22 +105,17 @@ def chosen_points(
     design: Design, most: int, networks: bool = False
 ) -> list[tuple[Index, Settings]]:
     """At most so many, from the first to the last of those that have states, or also `networks`."""
-    found, results = design.found, design.results
+    found = design.filled
     if networks:
         found = [point for point in found if point[1].get("network", "unknown") is not None]
-    if len(found) > 1 and "final_tags" in results:
-        cells = results["final_tags"].variable
-        corners = cells.isel({dim: 0 for dim in cells.dims if dim not in design.axes}).compute()
-        sizes = {axis: results.sizes[axis] for axis in design.axes}
-        filled = corners.fillna(NO_DATA).set_dims(sizes).values != NO_DATA
-        found = [point for point in found if filled[tuple(point[0].values())]] or found
     spaced = np.linspace(0, len(found) - 1, min(len(found), most)).round().astype(int)
     return [found[i] for i in spaced]
 
 
 def of_point(results: xr.Dataset, index: Index, settings: Settings) -> Population:
     """The final states, or those of the snapshot or generation that was selected."""
-    one, names, when = _moment(results.isel(index), settings)
+    _check_generation(one := results.isel(index), settings)
+    one, names, when = _moment(one, settings)
     if missing := [name for name in names if name not in one.data_vars]:
         raise SettingError(f"results: they lack {missing[0]}. Give the whole dataset.")
     strategies, tags = (_states(one[name]) for name in names)
@@ -154,6 +148,18 @@ def frames(results: xr.Dataset, index: Index, settings: Settings, most: int) -> 
         strategies, tags = (_states(snapshot[name]) for name in names)
         found.append(replace(final, strategies=strategies, tags=tags, when=when))
     return found
+
+
+def _check_generation(one: xr.Dataset, settings: Settings) -> None:
+    """The states of another generation must not stand in for one that was selected."""
+    if "generation" not in one.coords or one["generation"].size != 1:
+        return
+    wanted, end = one["generation"].item(), settings.get("generations", 0)
+    kept = np.ravel(one["snapshot"]) if "snapshot" in one.coords and "tags" in one else ()
+    if wanted < end and wanted not in kept and ("tags" not in one or "snapshot" in one.dims):
+        fix = "Select a snapshot" if len(kept) else "Run with snapshot_every="
+        problem = f"no states of it were kept. {fix}, or leave it out for the last generation."
+        raise refusal("generation", wanted, problem)
 
 
 def _moment(one: xr.Dataset, settings: Settings) -> tuple[xr.Dataset, tuple[str, str], str]:

@@ -20,7 +20,7 @@ SINGLES = 24
 def over_time(results: Results, *, ax: Any = None) -> style.AnyFigure:
     """Means, 95% bands and thin single replicates; a panel for each point."""
     design = Design(results := as_results(results))
-    shown = style.facets(results, design.axes)
+    shown = design.facets(design.axes)
     figure, axes = style.panels(len(shown), ax=ax, sharey=True)
     for each, index in zip(axes, shown, strict=True):
         draw_series(each, results["share"].isel(index), design.has_gaps)
@@ -99,8 +99,7 @@ def draw_series(ax: Axes, series: xr.DataArray, gaps: bool = False) -> None:
         style.band(ax, x, samples, name, clip_on=len(x) >= 12, **look)
     ax.set_xlabel("generation")
     if not series.count():
-        text = "nobody alive" if gaps else "no data"
-        ax.text(0.5, 0.5, text, ha="center", va="center", transform=ax.transAxes)
+        style.note_empty(ax, "nobody alive" if gaps else "no data")
     if logarithmic:
         ax.set_xscale("symlog", linthresh=max(x[0], x[1] * (x[0] == 0)), linscale=0.3)
         ax.xaxis.set_major_formatter("{x:,.0f}")

@@ -12,6 +12,7 @@ import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter
+from matplotlib.transforms import offset_copy
 
 from jaxtags.plots.figure import Figure
 from jaxtags.results.columns import cell
@@ -79,7 +80,7 @@ def facets(data: xr.Dataset, dims: Sequence[str], most: int = MAX_PANELS) -> lis
 def note_omitted(figure: AnyFigure, data: xr.Dataset, dims: Sequence[str], shown: int) -> None:
     total = math.prod(data.sizes[dim] for dim in dims)
     if total > shown:
-        heading(figure, f"The first {shown} of {total} combinations of {', '.join(dims)}")
+        heading(figure, f"{shown} of {total} combinations of {', '.join(dims)}")
 
 
 def heading(figure: AnyFigure, text: str, **style: Any) -> Any:
@@ -130,15 +131,35 @@ def band(ax: Axes, x: np.ndarray, samples: np.ndarray, name: str, **style: Any) 
     """The mean of `samples` (replicate, x) of a strategy or a measure, in its 95% band."""
     mean, low, high = interval_of("share" if name in COLORS else name, samples)
     ax.fill_between(x, low, high, color=style["color"], alpha=0.2, linewidth=0)
+    known = np.pad(np.isfinite(low), 1)
+    if (alone := known[1:-1] & ~known[:-2] & ~known[2:]).any():  # a band there has no width
+        _intervals(ax, x[alone], low[alone], high[alone], name, style["color"])
     ax.plot(x, mean, label=name, **{"linewidth": 1.8, "zorder": 3} | style)
 
 
 def whiskers(ax: Axes, x: np.ndarray, samples: np.ndarray, name: str, **style: Any) -> None:
     """The same for points that no line may join."""
     mean, low, high = interval_of("share" if name in COLORS else name, samples)
-    ax.vlines(x, low, high, color=style["color"], linewidth=0.9)
+    _intervals(ax, x, low, high, name, style["color"])
     style["linestyle"] = "none"
     ax.plot(x, mean, label=name, **{"zorder": 3} | style)
+
+
+def _intervals(
+    ax: Axes, x: np.ndarray, low: np.ndarray, high: np.ndarray, name: str, color: str
+) -> None:
+    """Those of the strategies stand side by side, since one would hide the others."""
+    shift = 1.2 * (list(COLORS).index(name) - 1.5) if name in COLORS else 0
+    lines = ax.vlines(x, low, high, color=color, linewidth=0.9)
+    lines.set_transform(offset_copy(ax.transData, ax.figure.figure, shift, units="points"))
+
+
+def note_empty(ax: Axes, text: str) -> None:
+    ax.text(0.5, 0.5, text, ha="center", va="center", transform=ax.transAxes)
+
+
+def deaths(dead: int, total: int) -> str:
+    return f"{dead} of {total} replicate{'s' * (total > 1)} died out" * bool(dead)
 
 
 def legend(figure: AnyFigure, axes: Iterable[Axes], title: str | None = None) -> None:

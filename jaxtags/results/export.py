@@ -48,7 +48,7 @@ def tidy(results: xr.Dataset, of: str) -> Iterator[str]:
             _row([*(labels[name].iat[number] for name in labels), ""]) if labels.shape[1] else ""
         )
         if of == "states":
-            yield from _states(results, index, start)
+            yield from _states(results, index, settings, start)
         else:
             yield from _series(results, names, index, settings, start)
 
@@ -95,13 +95,15 @@ def _series(
                     yield "".join([f"{head}{value}\n" for head, value in rows])
 
 
-def _states(results: xr.Dataset, index: Index, start: str) -> Iterator[str]:
+def _states(results: xr.Dataset, index: Index, settings: Settings, start: str) -> Iterator[str]:
     """Final cells. An empty one has the strategy `empty` and no tag; padding is left out."""
     fields = [results[name].isel(index) for name in ("final_strategies", "final_tags")]
     dim = "node" if "node" in results.dims else "row"
     # Graphs that differ in their labels have them in a variable.
     labels = results["node_labels" if "node_labels" in results else dim]
     places = labels.isel(index, missing_dims="ignore").values
+    if "node_labels" in results and settings.get("network", "unknown") is None:
+        places = results["node"].values  # a torus has no labels, and is stored row by row
     columns = [f",{column}" for column in results["column"].values] if dim == "row" else [""]
     words = dict(enumerate(STRATEGIES)) | {EMPTY: "empty"}
     span = max(1, BLOCK // len(columns))

@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 from jaxtyping import Float
 
-from jaxtags.results.labels import Index, grid_axes, points
+from jaxtags.results.labels import Index, Settings, grid_axes, points
 from jaxtags.results.records import STATE_DIMS
 from jaxtags.settings.run import MEASURES
 from jaxtags.settings.strategies import EMPTY
@@ -129,13 +129,27 @@ def outcomes(results: xr.Dataset, name: str = "share") -> xr.Dataset:
     return xr.Dataset(data, variable.drop_vars(over_time).coords, {"spans": sorted(spans)})
 
 
-def extinct(results: xr.Dataset, index: Index) -> int | None:
-    """How many replicates of a point ended with nobody alive; None if the states were dropped."""
+def extinct(results: xr.Dataset, index: Index, settings: Settings) -> int | None:
+    """How many replicates of a point have nobody alive at the last generation that is selected.
+
+    None if the states were dropped, since only they tell a dead replicate from an unfinished one.
+    """
     if "final_strategies" not in results:
         return None
     final = results["final_strategies"].variable.isel(index, missing_dims="ignore")
     if not set(final.dims) & set(STATE_DIMS):
         return None
-    replicates = range(final.sizes.get("replicate", 1))
-    each = (final.isel(replicate=i, missing_dims="ignore").values for i in replicates)
-    return sum(bool((cells == EMPTY).any() and not (cells >= 0).any()) for cells in each)
+    share = complete(results, "share")
+    generations = share["generation"].values
+    earlier = "generation" in results.coords and generations.max() < settings.get("generations", 0)
+    last = share.variable.isel(index | {"generation": generations.argmax()})
+    dead = 0
+    for i in range(final.sizes.get("replicate", 1)):
+        cells = final.isel(replicate=i, missing_dims="ignore").values
+        empty, alive = (cells == EMPTY).any(), (cells >= 0).any()
+        if not earlier:
+            dead += empty and not alive
+        elif np.isnan(last.isel(replicate=i).values).all():
+            # Newcomers may refill it later. But a job may also not have recorded that generation.
+            dead += empty and not alive if "record_every" in results.coords else empty or alive
+    return int(dead)

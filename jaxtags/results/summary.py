@@ -142,5 +142,5 @@ def _samples(
 
 
 def _extinct(results: xr.Dataset, found: list[tuple[Index, Settings]], members: list[int]) -> Any:
-    counts = [extinct(results, found[number][0]) for number in members]
+    counts = [extinct(results, *found[number]) for number in members]
     return np.nan if None in counts else sum(filter(None, counts))

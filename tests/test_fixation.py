@@ -150,13 +150,14 @@ def test_a_run_that_reaches_its_bound_is_not_lost():
     assert found["ci_high"] == wilson(wins + undecided, 2000)[1] > 0.19296
 
 
+@slow
 @pytest.mark.parametrize(
     ("changes", "never"),
     [
         # One side of an even ring fills with the invader's offspring, and then the sides swap.
         ({"schedule": "synchronous", "beta": 0}, 0.2),
         # Without costs or benefits nobody copies anybody.
-        pytest.param({"update": "proportional", "beta": 1, "b": 0, "c": 0}, 1, marks=slow),
+        ({"update": "proportional", "beta": 1, "b": 0, "c": 0}, 1),
     ],
 )
 def test_runs_that_never_end(changes, never):

@@ -93,7 +93,7 @@ def fit(
         values, slope = _constrained(names, z)
         errors = np.full(len(names), math.nan)
         if not message:
-            # Second derivatives miss the kinks, and on a network take minutes to compile.
+            # Second derivatives miss the kinks, and on a network are slow to compile.
             if kinked or params.network is not None:
                 curvature = last.information / np.outer(slope, slope)
             else:

@@ -12,6 +12,7 @@ import jaxtags
 from jaxtags.cli.arguments import parse
 from jaxtags.cli.compose import compose
 from jaxtags.cli.help import COMMANDS
+from jaxtags.cli.launch import variants
 from jaxtags.settings.presets import defaults_of
 from jaxtags.settings.spec import DEFAULTS
 
@@ -241,3 +242,24 @@ def test_repeating_a_run_from_its_folder(cli):
     cli("run", *SMALL, "beta=[1,inf]", "initial={defector:1,homophile:2}", "out=first")
     assert cli("run", "config=first", "out=second").status == 0
     xr.testing.assert_identical(jaxtags.load("first"), jaxtags.load("second"))
+
+
+def test_a_run_lends_its_model_to_other_commands(monkeypatch):
+    stored = {"b": 6, "network": "ring", "generations": 20, "replicates": 4}
+    monkeypatch.setattr("jaxtags.cli.compose.earlier_run", lambda _: True)
+    monkeypatch.setattr("jaxtags.cli.compose.read_config", lambda _: stored)
+    with pytest.warns(UserWarning, match="fixation does not use .*: generations, replicates"):
+        settings = compose(parse("fixation", ["config=first"]))
+    assert (settings["b"], settings["network"], "generations" in settings) == (6, "ring", False)
+    for command, name in (("run", "bounds"), ("fixation", "points")):
+        stored.clear()
+        stored[name] = "any"
+        with pytest.raises(jaxtags.SettingError, match=f"config=first: this folder has {name}="):
+            compose(parse(command, ["config=first"]))
+
+
+def test_jobs_that_differ_in_nothing_that_a_command_uses_are_one():
+    jobs = [{"at": {"b": b, "generations": g}, "settings": {}} for b in (3, 4) for g in (10, 20)]
+    found = variants(parse("fixation", ["config=first"]), {"jobs": jobs})
+    assert [at for at, _ in found] == [{"b": 3}, {"b": 4}]
+    assert len(list(variants(parse("run", ["config=first"]), {"jobs": jobs}))) == 4

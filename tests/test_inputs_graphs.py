@@ -228,3 +228,8 @@ def test_the_readers_import_no_heavy_library():
 @pytest.mark.parametrize("typed", [None, "null", "Torus"])
 def test_the_torus_is_no_network(typed):
     assert read_network("network", typed) is None
+
+
+def test_several_networks_are_not_taken_for_a_matrix():
+    with pytest.raises(SettingError, match="only one network"):
+        read_network("network", ["ring", nx.path_graph(2)])

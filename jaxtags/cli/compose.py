@@ -27,6 +27,7 @@ def compose(
     """All settings of a command. `values` stands in for the typed ones; `beneath` for conf/'s."""
     plain = presets.defaults_of(arguments.command)
     earlier, own = _layers(arguments, values)
+    earlier = _known_here(earlier, arguments)
     has_model = presets.takes_model(arguments.command)
     check_names(earlier | own, [*plain, *(["experiment"] if has_model else [])])
     preset = _preset(arguments, preset_file(arguments, values), plain)
@@ -90,6 +91,24 @@ def _layers(arguments: Arguments, values: Settings | None) -> tuple[dict[str, An
     if earlier_run(config):
         return read_config(config), typed
     return {}, read_config(config) | typed
+
+
+def _known_here(earlier: Settings, arguments: Arguments) -> dict[str, Any]:
+    """A run lends its model to other commands, and with it a network whose file is gone.
+
+    A search's or a fixation's folder lacks part of a model, such as the best point or `mu`.
+    """
+    command, config = arguments.command, arguments.values.get("config")
+    known, of_run = presets.defaults_of(command), presets.defaults_of("run")
+    left = [name for name in earlier if name not in known]
+    for name in left:
+        if name == "points" or name not in of_run:
+            problem = f"this folder has {name}=, and {command} has no such setting. Give another."
+            raise refusal("config", config, problem)
+    if left:
+        message = f"{command} does not use these settings of config: {', '.join(left)}."
+        warnings.warn(message, stacklevel=1)
+    return {name: value for name, value in earlier.items() if name in known}
 
 
 def _preset(arguments: Arguments, file: Path | None, plain: Settings) -> dict[str, Any]:

@@ -14,6 +14,7 @@ from jaxtags.cli.arguments import MAX_JOBS, Arguments
 from jaxtags.cli.compose import preset_file
 from jaxtags.cli.process import prepare_process
 from jaxtags.results import folder
+from jaxtags.settings.presets import defaults_of
 from jaxtags.settings.values import SettingError, refusal
 
 # The srun of Slurm 22.05 and 23.02 does not inherit sbatch's --cpus-per-task.
@@ -30,8 +31,11 @@ def variants(
     starts: list[tuple[dict[str, Any], dict[str, Any]]] = [({}, typed)]
     if earlier and "jobs" in earlier:
         starts = []
+        # Jobs of a run may differ in what this command has no use for.
+        idle = defaults_of("run").keys() - defaults_of(arguments.command).keys()
+        skipped = {*typed, *swept, *idle}
         for job in earlier["jobs"]:
-            at = {name: value for name, value in job["at"].items() if name not in typed | swept}
+            at = {name: value for name, value in job["at"].items() if name not in skipped}
             if all(at != other for other, _ in starts):
                 starts.append((at, typed | {"config": job["settings"]}))
     count = len(starts) * math.prod(map(len, swept.values()))

@@ -59,6 +59,9 @@ def read_network(name: str, value: Any) -> str | Graph | None:
             return word
         if re.fullmatch(r"\w*", word) and not os.path.lexists(value):
             raise refusal(name, value, f"this is neither a family nor a file. {_hint(word)}")
+    if isinstance(value, list | tuple) and value and all(map(_is_network, value)):
+        problem = "only one network fits here. Several can be an axis of a sweep or of fixation."
+        raise refusal(name, [str(each) for each in value], problem)
     with files.blaming(name, value):
         if files.is_path(value):
             return _read_file(files.as_path(value), os.fspath(value))
@@ -71,6 +74,10 @@ def read_network(name: str, value: Any) -> str | Graph | None:
         value,
         f"give a file, a networkx graph, an adjacency matrix, or one of {', '.join(FAMILIES)}.",
     )
+
+
+def _is_network(value: Any) -> bool:
+    return files.is_path(value) or isinstance(value, Graph) or objects.is_networkx(value)
 
 
 def _hint(word: str) -> str:

@@ -15,7 +15,9 @@ from scipy import stats
 
 import jaxtags
 from jaxtags import SettingError, plots, summarize
+from jaxtags.analysis.recorded import read_results
 from jaxtags.cli.table import print_run
+from jaxtags.model.params import as_dict
 from jaxtags.results.outcomes import student_quantile
 
 pytestmark = pytest.mark.filterwarnings("ignore::FutureWarning")  # xarray's, of its defaults
@@ -30,10 +32,16 @@ def axes_of(results):
     return [dim for dim in results["share"].dims if dim not in ("generation", "strategy")]
 
 
+def run_of(snapshots, **changes):
+    if not snapshots:
+        return invented(GRID, **changes)
+    return invented(GRID, snapshot_every=1, **changes).assign_coords(snapshot=[2, 3, 4])
+
+
 def other_run(results, rng):
     """With another c, another seed or nothing else, and as much selected."""
     changes = rng.choice([{"c": 2.0}, {"c": 2.0, "seed": 1}, {"seed": 1}, {}])
-    other = invented(GRID, **changes)
+    other = run_of("tags" in results, **changes)
     at = {
         name: results[name].values
         for name in (*GRID, "replicate", "generation", "strategy")
@@ -114,8 +122,8 @@ STEPS = [
 ]
 
 
-def chain(seed):
-    rng, results, steps = random.Random(seed), invented(GRID), 0
+def chain(seed, snapshots=False):
+    rng, results, steps = random.Random(seed), run_of(snapshots), 0
     for _ in range(20):
         try:
             results = rng.choice(STEPS)(results, rng)
@@ -168,6 +176,29 @@ def test_any_chain_of_xarray_operations_is_right_or_refused(seeds):
         except Exception as error:
             raise AssertionError(f"chain {seed}") from error
     assert right > len(seeds) / 3  # refusing everything would pass too
+
+
+@pytest.mark.parametrize(
+    "seeds", [range(40), pytest.param(range(40, 300), marks=pytest.mark.slow)], ids=str
+)
+def test_after_any_chain_a_fit_takes_the_right_params_or_refuses(seeds):
+    right = 0
+    for seed in seeds:
+        results, rng = chain(seed, snapshots=True), random.Random(seed)
+        axes = [dim for dim in axes_of(results) if dim != "replicate" and results.sizes[dim]]
+        one = results.isel({dim: rng.randrange(results.sizes[dim]) for dim in axes})
+        try:
+            settings = as_dict(read_results(one, None, ())[1])
+        except SettingError:
+            continue
+        except Exception as error:
+            raise AssertionError(f"chain {seed}") from error
+        # Strategies' signatures differ by tenths, and a mean over them by half a tenth.
+        steps = 20 * (np.ravel(one["share"]) - signature(settings, "defector"))
+        steps = steps[np.isfinite(steps)]
+        np.testing.assert_allclose(steps, steps.round(), atol=1e-4, err_msg=f"chain {seed}")
+        right += len(steps) > 0
+    assert right > len(seeds) / 4
 
 
 @pytest.mark.parametrize(
@@ -362,6 +393,12 @@ def test_replicates_that_died_out_are_counted_and_not_averaged(capsys, tmp_path)
     table = check_summary(results)
     assert table[["replicates", "extinct"]].values[::4].tolist() == [[3, 0], [2, 1]]
     assert summarize(results, "measures")["replicates"].tolist() == [3, 3, 3]
+    results["share"].loc[{"b": 3, "replicate": 0, "generation": 2}] = np.nan  # and refilled
+    early = summarize(results.sel(generation=slice(0, 2)))
+    assert early[["replicates", "extinct"]].values[::4].tolist() == [[2, 1], [3, 0], [3, 0]]
+    assert plots.against(results, "b").axes[0].get_xlim()[1] > 5
+    with_gap = plots.against(results.where(results["b"] < 5), "b")
+    assert with_gap.axes[0].get_title() == "1 of 6 replicates died out"
     ax = plots.over_time(results).axes[2]
     assert ax.get_title() == "b = 5\n3 of 3 replicates died out"
     assert np.isnan(ax.lines[-1].get_ydata()).tolist() == [False] * 3 + [True] * 2

@@ -167,7 +167,7 @@ def _places(field: xr.DataArray, dim: str, point: Point) -> Any:
 def _check_against_shares(one: xr.Dataset, strategies: Any) -> None:
     """A maximum over replicates or points leaves whole numbers, which are no history."""
     share, last = one["share"], one["snapshot"].values[-1]
-    if "generation" not in share.indexes or last not in share.indexes["generation"]:
+    if "strategy" not in share.coords or last not in share.indexes.get("generation", ()):
         return
     lead = (0,) * ("replicate" in share.dims)
     share = share.sel(generation=last).isel(replicate=0, missing_dims="ignore")

@@ -45,7 +45,7 @@ def part(population: Population) -> str:
         return layout_of(population.graph).note
     most = HEXAGONAL_SIDE if population.hexagonal else SIDE
     side = population.side or max(population.tags.shape[1:])
-    return f"a {most}×{most} corner" if side > most else ""
+    return f"a corner of {most}×{most}" if side > most else ""
 
 
 def draw(ax: Axes, population: Population, codes: np.ndarray, colors: dict[str, str]) -> Any:

@@ -97,11 +97,17 @@ class Design:
         """The points that have states, which the gaps of a merge have not; or else all."""
         if len(self.found) < 2 or "final_tags" not in self.results:
             return self.found
-        cells = self.results["final_tags"].variable
-        corners = cells.isel({dim: 0 for dim in cells.dims if dim not in self.axes}).compute()
-        sizes = {axis: self.results.sizes[axis] for axis in self.axes}
-        stored = corners.fillna(NO_DATA).set_dims(sizes).values != NO_DATA
+        stored = self._stored("final_tags", 1)
         return [point for point in self.found if stored[tuple(point[0].values())]] or self.found
+
+    def _stored(self, name: str, replicates: int | None = None) -> np.ndarray:
+        """At each point, how many replicates have final states, of the first so many."""
+        cells = self.results[name].variable
+        corner: dict[Any, Any] = {dim: 0 for dim in cells.dims if dim not in self.axes}
+        cells = cells.isel(corner | {"replicate": slice(replicates)}, missing_dims="ignore")
+        stored = cells.compute().fillna(NO_DATA) != NO_DATA
+        counts = stored.sum("replicate") if "replicate" in stored.dims else stored
+        return counts.set_dims({axis: self.results.sizes[axis] for axis in self.axes}).values
 
     def facets(self, dims: Sequence[str], most: int = style.MAX_PANELS) -> list[Index]:
         """The panels along `dims`. If there is no room for all, those without data go first."""
@@ -138,9 +144,15 @@ class Design:
         """The title of a panel of means, with the number of replicates that they lack."""
         if not self.has_empty_cells:
             return self.title(index)
-        own = [extinct(self.results, *point) for point in self._inside(index)]
-        dead, total = sum(filter(None, own)), len(own) * self.results.sizes.get("replicate", 1)
+        inside = self._inside(index)
+        if not (dead := sum(extinct(self.results, *point) or 0 for point in inside)):
+            return self.title(index)
+        total = sum(int(self._finished[tuple(at.values())]) for at, _ in inside)
         return "\n".join(filter(None, [self.title(index), style.deaths(dead, total)]))
+
+    @cached_property
+    def _finished(self) -> np.ndarray:
+        return self._stored("final_strategies")
 
     def title(self, index: Mapping[str, int]) -> str:
         """Of the panel at `index` along some of the axes."""

@@ -1,12 +1,17 @@
 """A rough forecast of a run, and a bar that corrects it."""
 
 import sys
+import time
+from typing import Any
 
 from tqdm import tqdm
 
 from jaxtags.settings import resources
 from jaxtags.settings.point import Point
 from jaxtags.settings.spec import Spec
+from jaxtags.settings.values import counted
+
+NOTEBOOK_SECONDS = 1.0
 
 
 def cost(point: Point) -> float:
@@ -16,9 +21,9 @@ def cost(point: Point) -> float:
         each = 300 * size + (20_000 * size**2 if point.one_at_a_time else 0)
         each += 50 * point.cells * size * (point.update == "birth_death")
     elif point.update == "birth_death":
-        each = 700 * size
+        each = 900 * size
     elif point.one_at_a_time:
-        each = 100 * size if point.update in ("softmax", "death_birth") else 25 * size
+        each = 100 * size if point.update in ("softmax", "death_birth") else 30 * size
     else:
         each = 20 * size if point.network is not None else 5 * size if size < 3 else 12 * size
     return each * 1e-9 * point.cells
@@ -40,23 +45,50 @@ def forecast(specs: list[Spec]) -> str:
     points = sum(spec.size for spec in specs)
     size = sum(sum(resources.result_parts(spec).values()) for spec in specs)
     cores = min(resources.cores(), sum(spec.size * spec.fixed["replicates"] for spec in specs))
-    first = specs[0].fixed
+    first = next(specs[0].points())
+    sizes = {"point": points, "replicate": first.replicates, "generation": first.generations}
     return (
-        f"{points:,} point{'s' * (points > 1)} × {first['replicates']:,} replicates × "
-        f"{first['generations']:,} generations. Estimated: {resources.size_text(size)} before "
-        f"compression, and about {duration_text(3 + seconds / cores)} on {cores} CPU core(s)."
+        f"{' × '.join(counted(count, noun) for noun, count in sizes.items())}. Estimated: "
+        f"{resources.size_text(size)} before compression, and about "
+        f"{duration_text(3 + seconds / cores)} on {counted(cores, 'CPU core')}."
     )
 
 
-def bar(total: int, done: int, shown: bool | None, title: str = "") -> tqdm:
-    """`shown=None` shows it on a terminal only."""
-    return tqdm(
+class Bar(tqdm):
+    """Judges the time left from the first progress on: what comes before it is compilation."""
+
+    first: tuple[float, float] | None = None  # when that was, and how much was done then
+
+    def update(self, n: float | None = 1) -> Any:
+        if self.first is None and n:
+            self.first = time.monotonic(), self.n + n
+        return super().update(n)
+
+    @property
+    def format_dict(self) -> dict[str, Any]:
+        began, done = self.first or (time.monotonic(), self.n)
+        seconds = time.monotonic() - began
+        known = seconds > 1 and self.n > done
+        left = seconds * (self.total - self.n) / (self.n - done) if known else None
+        return dict(super().format_dict, left="?" if left is None else self.format_interval(left))
+
+
+def in_notebook() -> bool:
+    shell = sys.modules["IPython"].get_ipython() if "IPython" in sys.modules else None
+    return hasattr(shell, "kernel")
+
+
+def bar(total: int, done: int, shown: bool | None, title: str = "") -> Bar:
+    """`shown=None` shows it on a terminal, and in a notebook once the work has taken a while."""
+    waits = shown is None and in_notebook()
+    return Bar(
         total=total,
         initial=done,
         desc=title,
-        disable=None if shown is None else not shown,
+        disable=False if waits else None if shown is None else not shown,
+        delay=NOTEBOOK_SECONDS if waits else 0,
         file=sys.stderr,
         leave=False,
-        smoothing=0.05,
-        bar_format="{desc}{percentage:3.0f}%|{bar}| {elapsed} gone, {remaining} left",
+        miniters=0,
+        bar_format="{desc}{percentage:3.0f}%|{bar}| {elapsed} gone, {left} left",
     )

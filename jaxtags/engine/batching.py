@@ -15,7 +15,7 @@ from jaxtyping import Array, Float
 from jaxtags.engine.advance import Program, compiled_advance, fast_kernel
 from jaxtags.engine.devices import own_threads
 from jaxtags.engine.ground import Ground, ground_of
-from jaxtags.engine.threefry import Words, fold_in
+from jaxtags.engine.threefry import Words, fold_in, random_block
 from jaxtags.model.mutation import tag_mutation
 from jaxtags.model.params import Params, as_dict
 from jaxtags.model.start import INVADER_STREAM, Seeding, state_from_bits
@@ -83,7 +83,8 @@ def first_generation(
     def one_lane(key: Words, weights: Float[Array, "5"]) -> State:
         keys = [key, fold_in(key, INVADER_STREAM)] if seeding.draws_places else [key]
         counters = (place, place + np.uint32(size))
-        bits = [jnp.bitwise_xor(*fold_in(key, counter)) for key in keys for counter in counters]
+        blocks = (random_block(key, (np.uint32(0), index)) for key in keys for index in counters)
+        bits = [first ^ second for first, second in blocks]
         return state_from_bits(bits, weights, seeding)
 
     state = jax.vmap(one_lane)(key, weights)

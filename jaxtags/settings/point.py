@@ -9,7 +9,7 @@ import numpy as np
 from jaxtags.settings import combinations, model, run
 from jaxtags.settings.inputs import families
 from jaxtags.settings.inputs.graph import Graph
-from jaxtags.settings.values import refusal
+from jaxtags.settings.values import counted, refusal
 
 SETTINGS = model.SETTINGS | run.SETTINGS
 DEFAULTS = model.DEFAULTS | run.DEFAULTS
@@ -118,6 +118,7 @@ class Point(Mapping[str, Any]):
             problem = f"it has shape {found}, and a population here has {self.shape}. {fix}"
             raise refusal("state", start, problem)
         if len(found) > rank and found[0] != self.replicates:
-            problem = f"state={start} has {found[0]} replicates. Set replicates={found[0]}."
+            has = counted(found[0], "replicate")
+            problem = f"state={start} has {has}. Set replicates={found[0]}."
             raise refusal("replicates", self.replicates, problem)
         combinations.check_cells(start.tags, start.strategies, self)

@@ -69,16 +69,19 @@ def happen(ledger: Ledger, event: Event, game: Game, real: Bool[Array, ""]) -> L
     def replace(ledger: Ledger) -> Ledger:
         ledger = game.replace(ledger, place, old, new)
 
-        def refresh(contest: Contest, other: Place) -> Contest:
-            leaf = other + np.uint32(2**depth)
-            contest = put(contest, leaf, _leaf(ledger, other, game))
-            return repeat(depth, lambda up, tree: _join(tree, leaf >> up + 1, game), contest)
+        def changed(index: Array) -> Place:
+            return jnp.where(index > 0, ground.neighbor(place, index - 1), place)
 
-        def turn(index: Array, contest: Contest) -> Contest:
-            return refresh(contest, jnp.where(index > 0, ground.neighbor(place, index - 1), place))
+        def refresh(index: Array, contest: Contest) -> Contest:
+            leaf = changed(index) + np.uint32(2**depth)
+            contest = put(contest, leaf, _leaf(ledger, changed(index), game))
+            # The branches that it shares with the next are joined after that one.
+            apart = 31 - jax.lax.clz(changed(index) ^ changed(index + 1) | 1)
+            levels = depth if ground.lockstep else jnp.where(index + 1 < turns, apart, depth)
+            return repeat(levels, lambda up, tree: _join(tree, leaf >> up + 1, game), contest)
 
         turns = 1 + (ground.most if ground.lockstep else ground.degree(place))
-        return ledger._replace(contest=repeat(turns, turn, ledger.contest))
+        return ledger._replace(contest=repeat(turns, refresh, ledger.contest))
 
     return game.if_changed(old != new, replace, ledger)
 

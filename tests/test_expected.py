@@ -145,10 +145,9 @@ def test_hauert_and_doebeli(ratio, wanted):
 )
 def test_santos_and_pacheco(changes, wanted):
     """The figures are for the family, so graphs are the sample."""
-    graphs = {} if "network" in changes else {"graph_seed": list(range(6))}
-    results = jaxtags.sweep(**jaxtags.preset("santos_pacheco", replicates=4, **changes, **graphs))
+    results = jaxtags.sweep(**jaxtags.preset("santos_pacheco", generations=4000, **changes))
     shares = second_half(results).sel(strategy="cooperator")
-    assert_near((shares.mean("replicate") if graphs else shares).values, wanted)
+    assert_near((shares if "network" in changes else shares.mean("replicate")).values, wanted)
 
 
 def last_hundred(results, name):

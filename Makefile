@@ -5,6 +5,7 @@ GPU_VENV ?= .venv-gpu
 FLOORS_VENV ?= .venv-floors
 ARGS ?= treatment=random b=4.2
 MARKS ?= not slow
+TESTS ?=
 GPU ?= gpu
 # Extras to install along with the package, in one go: EXTRAS="test lint".
 EXTRAS ?=
@@ -18,7 +19,7 @@ run: $(VENV)/installed
 	$(BIN)/python scripts/run.py $(ARGS)
 
 test: $(VENV)/with-test
-	$(BIN)/python -m pytest -q -n auto --maxprocesses 8 -m '$(MARKS)'
+	$(BIN)/python -m pytest -q -n auto --maxprocesses 8 -m '$(MARKS)' $(TESTS)
 
 test-slow: $(VENV)/with-test
 	$(BIN)/python -m pytest -q -n auto --maxprocesses 8 -m slow

@@ -27,7 +27,9 @@ RANDOM = ("network=random_regular", "nodes=10", "degree=4", *LENGTH)
 def test_a_run_starts_from_anothers_final_states(cli):
     first = jaxtags.sweep(PARAMS, {}, 20, 3, out="first")
     command = ("run", "state=first", "generations=20", "snapshot_every=10", "b=[4,5]", "out=out")
-    assert "first: read 3 final states" in succeeds(cli(*command)).out
+    printed = succeeds(cli(*command)).out
+    assert "first: read 3 final states" in printed
+    assert "With seed=0, a new run draws that run's random numbers again" in printed
     results = jaxtags.load(OUT)
     for name in ("tags", "strategies"):
         assert_array_equal(results[name].sel(snapshot=0, b=5), first[f"final_{name}"])

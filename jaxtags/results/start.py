@@ -35,4 +35,7 @@ def _final_states(value: Any) -> Start:
     tags, strategies = (np.concatenate(field) for field in zip(*parts, strict=True))
     start = Start.of(tags, strategies, str(value))
     count, end = counted(len(tags), "final state"), fullest.spec.fixed["generations"]
-    return start.noting(f"read {count}, of generation {end:,}.")
+    # With the same numbers, a small population can end in the very state that it began in.
+    (seed,) = fullest.spec.values_of("seed")
+    again = f"With seed={seed}, a new run draws that run's random numbers again."
+    return start.noting(f"read {count}, of generation {end:,}. {again}")

@@ -157,7 +157,7 @@ def _draw_against(ax: Axes, values: xr.DataArray, design: Design, scale: Scale) 
         (style.band if joined else style.whiskers)(ax, along, samples, name, **look)
     # A value at which all died out is a result, so the axis keeps it.
     ax.update_datalim(np.c_[along, along], updatey=False)
-    ax.autoscale(axis="x", enable=None)
+    ax.autoscale_view(scaley=False)
     _note_beside(ax, design, [scale])
 
 

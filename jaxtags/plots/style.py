@@ -134,7 +134,7 @@ def band(ax: Axes, x: np.ndarray, samples: np.ndarray, name: str, **style: Any) 
     known = np.pad(np.isfinite(low), 1)
     if (alone := known[1:-1] & ~known[:-2] & ~known[2:]).any():  # a band there has no width
         _intervals(ax, x[alone], low[alone], high[alone], name, style["color"])
-    ax.plot(x, mean, label=name, **{"linewidth": 1.8, "zorder": 3} | style)
+    ax.plot(x, mean, label=name, **style)
 
 
 def whiskers(ax: Axes, x: np.ndarray, samples: np.ndarray, name: str, **style: Any) -> None:
@@ -142,7 +142,7 @@ def whiskers(ax: Axes, x: np.ndarray, samples: np.ndarray, name: str, **style: A
     mean, low, high = interval_of("share" if name in COLORS else name, samples)
     _intervals(ax, x, low, high, name, style["color"])
     style["linestyle"] = "none"
-    ax.plot(x, mean, label=name, **{"zorder": 3} | style)
+    ax.plot(x, mean, label=name, **style)
 
 
 def _intervals(

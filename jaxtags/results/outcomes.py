@@ -146,10 +146,10 @@ def extinct(results: xr.Dataset, index: Index, settings: Settings) -> int | None
     dead = 0
     for i in range(final.sizes.get("replicate", 1)):
         cells = final.isel(replicate=i, missing_dims="ignore").values
-        empty, alive = (cells == EMPTY).any(), (cells >= 0).any()
+        empty, alive = bool((cells == EMPTY).any()), bool((cells >= 0).any())
         if not earlier:
             dead += empty and not alive
         elif np.isnan(last.isel(replicate=i).values).all():
             # Newcomers may refill it later. But a job may also not have recorded that generation.
             dead += empty and not alive if "record_every" in results.coords else empty or alive
-    return int(dead)
+    return dead

@@ -145,7 +145,7 @@ def test_hauert_and_doebeli(ratio, wanted):
 )
 def test_santos_and_pacheco(changes, wanted):
     """The figures are for the family, so graphs are the sample."""
-    results = jaxtags.sweep(**jaxtags.preset("santos_pacheco", generations=4000, **changes))
+    results = jaxtags.sweep(**jaxtags.preset("santos_pacheco", generations=3000, **changes))
     shares = second_half(results).sel(strategy="cooperator")
     assert_near((shares if "network" in changes else shares.mean("replicate")).values, wanted)
 

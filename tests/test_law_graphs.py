@@ -195,6 +195,19 @@ def test_a_hub_has_more_games_than_a_byte_holds_and_blurs_no_small_gap(kernel):
         exact.assert_follows(samples, exact_graph.next_cells(cells, graph, exact.model(**settings)))
 
 
+@slow
+@pytest.mark.parametrize("update", ["softmax", "fermi"])
+def test_every_class_of_degree(update):
+    """The fast kernel has its own code for up to 4, 8 and 16 neighbours, and for more."""
+    graph = graph_of(24, [(i, j) for i in range(24) for j in range(i) if i + j >= 24])
+    assert {0, 4, 5, 8, 9, 16, 17} <= {degree for _, degree in graph.degree}
+    settings = INHERITED | {"update": update, "beta": 0.1}
+    m = exact.model(**settings)
+    cells = some_cells(m, 24)
+    samples = sample("fast", settings | {"network": graph}, cells)
+    exact.assert_follows(samples, exact_graph.next_cells(cells, graph, m))
+
+
 LIFE = {"update": "ecological", "b": 0.3, "c": 0.1, "birth": 0.5, "death": 0.2, "mu": 0.2}
 
 

@@ -45,10 +45,12 @@ def forecast(specs: list[Spec]) -> str:
     points = sum(spec.size for spec in specs)
     size = sum(sum(resources.result_parts(spec).values()) for spec in specs)
     cores = min(resources.cores(), sum(spec.size * spec.fixed["replicates"] for spec in specs))
-    first = next(specs[0].points())
-    sizes = {"point": points, "replicate": first.replicates, "generation": first.generations}
+    sizes = [counted(points, "point")]
+    for noun in ("replicate", "generation"):
+        counts = {spec.fixed[f"{noun}s"] for spec in specs}
+        sizes.append("up to " * (len(counts) > 1) + counted(max(counts), noun))
     return (
-        f"{' × '.join(counted(count, noun) for noun, count in sizes.items())}. Estimated: "
+        f"{' × '.join(sizes)}. Estimated: "
         f"{resources.size_text(size)} before compression, and about "
         f"{duration_text(3 + seconds / cores)} on {counted(cores, 'CPU core')}."
     )

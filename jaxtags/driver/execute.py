@@ -50,10 +50,10 @@ class Execution:
         self.workers = devices.workers()
         self.device = devices.describe(self.workers)
         self.widths, self.busy = [], len(self.workers)
-        for points in groups(self.spec):
+        for points in (found := groups(self.spec)):
             point, lanes = self.spec.point(points[0]), len(points) * self.spec.fixed["replicates"]
             resources.check_lattice(point, devices.memory(self.workers[0]))
-            self.widths.append(self._width(point, lanes))
+            self.widths.append(devices.batch_width(point, lanes, self.workers, len(found)))
             if self.workers[0].platform == "cpu":
                 self.busy = min(self.busy, devices.lanes_that_fit(point, self.workers[0]))
 

@@ -2,7 +2,7 @@
 
 import jax
 import jax.numpy as jnp
-from jaxtyping import Array, Float, Int, UInt
+from jaxtyping import Array, Float, Int, Integer, UInt
 
 from jaxtags.engine.cells import vacant
 from jaxtags.model.params import Params
@@ -11,12 +11,40 @@ BLOCK = 32  # XLA vectorises sums of up to 32 rows, and splits longer ones into 
 
 
 def count_cells(cells: UInt[Array, "lane cell"], params: Params) -> Int[Array, "lane 4"]:
-    def count(marked: Array) -> Array:
-        return marked.sum(1, dtype=jnp.int32)
+    alive = (cells != vacant(params)) | (params.update != "ecological")
 
-    counts = [count(cells & 3 == code) for code in range(1, 4)]
-    alive = count(cells != vacant(params)) if params.update == "ecological" else cells.shape[1]
-    return jnp.stack([alive - sum(counts), *counts], axis=1)
+    def at_once() -> Int[Array, "lane 4"]:
+        codes = jnp.arange(4, dtype=cells.dtype)[None, None]
+        return (alive[..., None] & (cells[..., None] & 3 == codes)).sum(1, dtype=jnp.int32)
+
+    def in_blocks() -> Int[Array, "lane 4"]:
+        ones = jnp.pad(_counters(cells) * alive, ((0, 0), (0, -cells.shape[1] % BLOCK)))
+        sums = ones.reshape(len(cells), BLOCK, -1).sum(1, dtype=jnp.uint32)
+        return _unpacked(sums).sum(2, dtype=jnp.int32).T
+
+    return jax.lax.platform_dependent(cpu=in_blocks, default=at_once)
+
+
+def sum_rows(count: Integer[Array, "row *rest"]) -> Int[Array, " *rest"]:
+    def in_blocks(count: Array) -> Array:
+        if len(count) <= BLOCK:
+            return count.sum(0, dtype=jnp.int32)
+        whole = len(count) // BLOCK * BLOCK
+        blocks = count[:whole].reshape(-1, BLOCK, count.shape[1]).sum(1, dtype=jnp.int32)
+        return in_blocks(blocks) + count[whole:].sum(0, dtype=jnp.int32)
+
+    flat = count.reshape(len(count), -1)
+    sums = jax.lax.platform_dependent(flat, cpu=in_blocks, default=lambda x: x.sum(0, jnp.int32))
+    return sums.reshape(count.shape[1:])
+
+
+def _counters(cells: UInt[Array, " *shape"]) -> UInt[Array, " *shape"]:
+    """Four, a byte each, ride in one word."""
+    return jnp.uint32(1) << (8 * (cells & 3)).astype(jnp.uint32)
+
+
+def _unpacked(sums: UInt[Array, "row column"]) -> UInt[Array, "4 row column"]:
+    return (sums[None] >> 8 * jnp.arange(4, dtype=jnp.uint32)[:, None, None]) & 255
 
 
 def count_rows(cells: UInt[Array, "row column_lane"], lanes: int) -> Int[Array, "lane 4"]:
@@ -33,13 +61,11 @@ def _count_at_once(cells: UInt[Array, "row column_lane"], lanes: int) -> Int[Arr
 
 
 def _count_in_blocks(cells: UInt[Array, "row column_lane"], lanes: int) -> Int[Array, "lane 4"]:
-    # Four counters, a byte each, ride in one word.
-    ones = jnp.uint32(1) << (8 * (cells & 3)).astype(jnp.uint32)
+    ones = _counters(cells)
     whole = len(cells) // BLOCK * BLOCK
     blocks = [ones[:whole].reshape(-1, BLOCK, ones.shape[1]), ones[None, whole:]]
-    shifts = 8 * jnp.arange(4, dtype=jnp.uint32)[:, None, None]
     columns = sum(
-        ((block.sum(1, dtype=jnp.uint32)[None] >> shifts) & 255).sum(1, dtype=jnp.int32)
+        _unpacked(block.sum(1, dtype=jnp.uint32)).sum(1, dtype=jnp.int32)
         for block in blocks
         if block.size
     )

@@ -63,9 +63,13 @@ def warn_if_few(lanes: int) -> None:
         warnings.warn(message, stacklevel=2)
 
 
-def batch_width(point: Point, lanes: int, workers: list[Any]) -> int:
-    """Lanes in a batch: as many as suit the device, in equal batches that keep all workers busy."""
+def batch_width(point: Point, lanes: int, workers: list[Any], groups: int = 1) -> int:
+    """Lanes in a batch: as many as suit the device, in equal batches that keep all workers busy.
+
+    The run has that many `groups` of points, which cannot share a batch.
+    """
     kind = "cpu" if workers[0].platform == "cpu" else "gpu"
+    busy = len(workers)
     if kind == "gpu":
         widest = GPU_EVENT_LANES if point.one_at_a_time else GPU_CELLS // point.cells
         if point.one_at_a_time:
@@ -74,7 +78,9 @@ def batch_width(point: Point, lanes: int, workers: list[Any]) -> int:
         widest = CPU_CELLS // point.cells
     else:
         widest = max(CPU_CELLS // point.cells, min(ROW_LANES, ROW_CELLS // point.cells))
+        # Half a row costs nearly as much as a whole one, so other groups had better fill the cores.
+        busy = math.ceil(busy / groups)
     sharing = len(workers) if kind == "cpu" else 1
     widest = max(1, min(widest, lanes_that_fit(point, workers[0]) // sharing))
-    batches = math.ceil(lanes / widest / len(workers)) * len(workers)
+    batches = math.ceil(lanes / widest / busy) * busy
     return math.ceil(lanes / batches)

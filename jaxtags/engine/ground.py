@@ -1,8 +1,11 @@
 """A structure as the inner loops walk it: one place, and one neighbour, at a time."""
 
 import abc
+import itertools
 import math
 from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
 from typing import Any, TypeVar
 
 import equinox as eqx
@@ -11,7 +14,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, UInt32
 
-from jaxtags.engine.loops import UNROLLED, at, choose, repeat
+from jaxtags.engine.loops import UNROLLED, at, choose, put, repeat
 from jaxtags.engine.threefry import Words, below, high_word
 from jaxtags.model.params import Params
 from jaxtags.model.structures.torus import Torus
@@ -20,6 +23,9 @@ from jaxtags.settings.inputs.graph import Graph
 T = TypeVar("T")
 Place = UInt32[Array, ""]
 
+WIDTHS = (4, 8, 16)  # classes of degree that each get unrolled code...
+STRIDE = 4  # ...and the neighbours in one pass of the loop beyond them
+
 
 class Ground(eqx.Module):
     shape: tuple[int, ...] = eqx.field(static=True)
@@ -27,6 +33,7 @@ class Ground(eqx.Module):
     even: bool = eqx.field(static=True)  # every degree equals it
     # On a GPU, lanes share each instruction: no loop may end early, and no branch be skipped.
     lockstep: bool = eqx.field(static=True)
+    stride: int = eqx.field(static=True, default=1, kw_only=True)  # neighbours in a loop's pass
 
     @abc.abstractmethod
     def degree(self, place: Place) -> Any: ...
@@ -46,19 +53,15 @@ class Ground(eqx.Module):
         other = self.neighbor(place, high_word(draw, self.degree(place)))
         return other if self.even else jnp.where(self.degree(place) > 0, other, place)
 
-    def turns(
-        self, place: Place, body: Callable[[T, Place, Any], T], carry: T, stride: int = 1
-    ) -> T:
-        """`carry = body(carry, neighbour, real)`, `stride` times in each pass of the loop.
+    def turns(self, place: Place, body: Callable[[T, Place, Any], T], carry: T) -> T:
+        """`carry = body(carry, neighbour, real)`.
 
         Spare turns, which fill the last pass or keep lanes in lockstep, are not `real`.
         """
         degree, fixed = self.degree(place), self.even or self.lockstep
         whole = fixed and self.most <= UNROLLED
-        stride = self.most if whole else stride
-        exact = (
-            self.most % stride == 0 if self.even and stride else not self.lockstep and stride == 1
-        )
+        stride = max(self.most, 1) if whole else self.stride
+        exact = self.most % stride == 0 if self.even else not self.lockstep and stride == 1
 
         def one_pass(number: Any, carry: T) -> T:
             for index in (number * stride + offset for offset in range(stride)):
@@ -69,11 +72,11 @@ class Ground(eqx.Module):
             return one_pass(0, carry)
         return repeat(((self.most if fixed else degree) + stride - 1) // stride, one_pass, carry)
 
-    def fold(self, place: Place, body: Callable[[T, Place], T], carry: T, stride: int = 1) -> T:
+    def fold(self, place: Place, body: Callable[[T, Place], T], carry: T) -> T:
         def masked(carry: T, other: Place, real: Any) -> T:
             return body(carry, other) if real is True else choose(real, body(carry, other), carry)
 
-        return self.turns(place, masked, carry, stride)
+        return self.turns(place, masked, carry)
 
     def each(self, function: Callable[[Place], T]) -> T:
         places = jnp.arange(self.size, dtype=jnp.uint32)
@@ -104,6 +107,8 @@ class Lists(Ground):
 
     first: UInt32[Array, " node_and_one"]
     ends: UInt32[Array, " arc"]
+    rising: UInt32[Array, " node"]  # the nodes, by degree
+    within: UInt32[Array, " width"]  # how many of them have at most each of `WIDTHS` neighbours
 
     def degree(self, place: Place) -> Any:
         return self.most if self.even else at(self.first, place + 1) - at(self.first, place)
@@ -113,6 +118,24 @@ class Lists(Ground):
 
     def uniform(self, words: Words) -> UInt32[Array, " event"]:
         return below(words, self.size)
+
+    def each_by_degree(self, function: Callable[["Lists", Place], T]) -> T:
+        """`each`, for a CPU, where a loop over a few neighbours is four times slower than none."""
+        rest = replace(self, stride=STRIDE)
+        if self.even:
+            return self.each(partial(function, rest))
+
+        def fill(ground: Lists, index: Array, found: T) -> T:
+            node = at(self.rising, index)
+            return jax.tree.map(lambda x, new: put(x, node, new), found, function(ground, node))
+
+        shapes = jax.eval_shape(function, self, np.uint32(0))
+        found = jax.tree.map(lambda x: jnp.zeros((self.size, *x.shape), x.dtype), shapes)
+        grounds = [*(replace(self, most=width, lockstep=True) for width in WIDTHS), rest]
+        bounds = [np.uint32(0), *self.within, np.uint32(self.size)]
+        for ground, span in zip(grounds, itertools.pairwise(bounds), strict=True):
+            found = jax.lax.fori_loop(*span, partial(fill, ground), found)
+        return found
 
 
 def ground_of(params: Params, lockstep: bool) -> Ground:
@@ -128,6 +151,8 @@ def _lists(graph: Graph, lockstep: bool) -> Lists:
     even = bool(graph.degrees.min() == most > 0)
     if not even and not lockstep:  # a bound that leaves room for a game with oneself
         most = next((size for size in (2**5, 2**14) if most < size), 2 ** most.bit_length()) - 1
-    ends: Any = np.zeros(2 ** arcs.bit_length(), np.uint32)
-    ends[:arcs] = graph.ends
-    return Lists((graph.nodes,), most, even, lockstep, graph.first.astype(np.uint32), ends)  # type: ignore[arg-type]
+    ends = np.pad(graph.ends, (0, 2 ** arcs.bit_length() - arcs))
+    rising = np.argsort(graph.degrees, kind="stable")
+    within = np.searchsorted(graph.degrees[rising], WIDTHS, "right")
+    arrays: Any = [array.astype(np.uint32) for array in (graph.first, ends, rising, within)]
+    return Lists((graph.nodes,), most, even, lockstep, *arrays)

@@ -5,6 +5,7 @@ import jax.numpy as jnp
 from jaxtyping import Array, Float, Integer, UInt
 
 from jaxtags.engine.cells import vacant
+from jaxtags.engine.counting import sum_rows
 from jaxtags.engine.encounters import Encounters, along_edges, encounters
 from jaxtags.engine.ground import Grid, Ground, Lists
 from jaxtags.engine.layout import Layout, Wrapped
@@ -77,15 +78,15 @@ def _measure(
         "payoff": payoff,
         "same_tag": lambda: mean(met.alike) / neighbors,
         "tag_diversity": lambda: _tag_diversity(cells, agents, params.num_tags),
-        "density": lambda: _total(alive) / jnp.float32(_total(alive) + _total(~alive)),
+        "density": lambda: _total(alive) / (_total(alive) + _total(~alive)),
     }
     return {name: values[name]() for name in names}
 
 
 def _total(count: Counts) -> Float[Array, " lane"]:
-    columns = count.sum(0, dtype=jnp.int32)
+    columns = sum_rows(count)
     # In two halves, since the whole sum can pass 2^31.
-    high, low = (half.sum(0).astype(jnp.float32) for half in (columns >> 15, columns & 0x7FFF))
+    high, low = (sum_rows(half).astype(jnp.float32) for half in (columns >> 15, columns & 0x7FFF))
     return high * 2.0**15 + low
 
 

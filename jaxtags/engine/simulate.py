@@ -90,7 +90,9 @@ def _for_each_replicate(state: State, params: Params, replicates: int, dtype: An
     state = checked_state(state, params, batch_axes=1)
     if state.tags.shape[: -len(params.shape)] not in ((), (replicates,)):
         count = len(state.tags)
-        problem = f"the state has them along an axis of {count}. Drop it, or set replicates={count}."
+        problem = (
+            f"the state has them along an axis of {count}. Drop it, or set replicates={count}."
+        )
         raise refusal("replicates", replicates, problem)
     shape = (replicates, *params.shape)
     return jax.tree.map(lambda field: jnp.broadcast_to(field.astype(dtype), shape), state)

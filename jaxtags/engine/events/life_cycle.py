@@ -15,7 +15,7 @@ from jaxtyping import Array, Bool, UInt, UInt32
 from jaxtags.engine.cells import pack, unpack, vacant
 from jaxtags.engine.counting import count_cells
 from jaxtags.engine.events.asynchronous import each_lane
-from jaxtags.engine.events.imitation import Keys, draw_birth
+from jaxtags.engine.events.imitation import Keys, draw_birth, stored
 from jaxtags.engine.events.ledger import Game, add
 from jaxtags.engine.fast.around import RULE_BITS
 from jaxtags.engine.fast.law import Law, law_of, payoff
@@ -53,10 +53,10 @@ def _generation(
 ) -> Cells:
     game, (birth_keys, fate_key, *arrival_keys) = Game.of(law, params, ground), keys
     counter = (jnp.arange(ground.size, dtype=jnp.uint32), now)
-    birth_bits, death_bits = random_block(fate_key, counter)
+    birth_bits, death_bits = stored(lambda: random_block(fate_key, counter), counter)
 
     cells = _immigrate(cells, arrival_keys, now, params)
-    cells = _give_birth(cells, _fertile(cells, birth_bits, game), birth_keys, now, game)
+    cells = _give_birth(cells, _fertile(cells, birth_bits, counter, game), birth_keys, now, game)
     return jnp.where(happens(death_bits, params.death), vacant(params), cells)
 
 
@@ -83,7 +83,7 @@ def _immigrate(cells: Cells, keys: list[Words], now: Array, params: Params) -> C
     return repeat(jnp.minimum(wanted, room), arrive, (cells, jnp.uint32(0)))[0]
 
 
-def _fertile(cells: Cells, bits: UInt32[Array, " cell"], game: Game) -> Queue:
+def _fertile(cells: Cells, bits: UInt32[Array, " cell"], counter: Words, game: Game) -> Queue:
     ground, params = game.ground, game.params
     empty, summed = vacant(params), params.accounting == "summed"
 
@@ -104,18 +104,31 @@ def _fertile(cells: Cells, bits: UInt32[Array, " cell"], game: Game) -> Queue:
     best = jnp.maximum(jnp.stack(payoff_matrix(params)).max(), 0) * 1.001
     best = best * (ground.most + params.self_play if summed else 1)
     hopeful = (cells != empty) & happens(bits, params.birth + best)
-    places, count = _keep(ground.size, lambda index: (index, at(hopeful, index)), ground.size)
-    return _keep(count, lambda index: (at(places, index), passes(at(places, index))), ground.size)
-
-
-def _keep(count: Any, test: Any, room: int) -> Queue:
-    """Of `count` pairs `test(index)`, the places that pass. No branch, as none is foreseeable."""
+    places, count = _places_of(stored(lambda: jnp.uint32(hopeful), counter))
 
     def consider(index: Array, queue: Queue) -> Queue:
-        place, passed = test(index)
-        return put(queue[0], queue[1], place), queue[1] + jnp.uint32(passed)
+        """Without a branch, as none could be foreseen."""
+        place = at(places, index)
+        return put(queue[0], queue[1], place), queue[1] + jnp.uint32(passes(place))
 
-    return repeat(count, consider, (jnp.zeros(room, jnp.uint32), jnp.uint32(0)))
+    return repeat(count, consider, (jnp.zeros_like(places), jnp.uint32(0)))
+
+
+def _places_of(marked: UInt32[Array, " cell"]) -> Queue:
+    """In rising order. They are few, so it goes from one set bit of a word to the next."""
+    bits = jnp.pad(marked, (0, -len(marked) % 32)).reshape(-1, 32)
+    words = (bits << jnp.arange(32, dtype=jnp.uint32)[None]).sum(1, dtype=jnp.uint32)
+
+    def scan_word(index: Array, queue: Queue) -> Queue:
+        def lowest(_: Array, carry: tuple[Queue, Array]) -> tuple[Queue, Array]:
+            (places, count), word = carry
+            place = 32 * index + jax.lax.population_count(~word & word - 1)
+            return (put(places, count, place), count + 1), word & word - 1
+
+        word = at(words, index)
+        return repeat(jax.lax.population_count(word), lowest, (queue, word))[0]
+
+    return repeat(len(words), scan_word, (jnp.zeros(len(marked), jnp.uint32), jnp.uint32(0)))
 
 
 def _in_blocks(count: Array, draw: Callable[[Array], Any], turn: Callable[..., T], carry: T) -> T:

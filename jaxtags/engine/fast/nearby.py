@@ -15,8 +15,6 @@ from jaxtags.model.params import Params
 
 T = TypeVar("T")
 
-STRIDE = 2  # edges in a pass of a loop over rows, whose upkeep costs as much as an edge
-
 
 def games_at(place: Place, ground: Ground, params: Params) -> Real:
     return jnp.float32(jnp.int32(ground.degree(place) + params.self_play))
@@ -50,12 +48,7 @@ class Nearby:
         return self.ground.degree(self.place)
 
     def fold(self, body: Callable[[T, Agent], T], carry: T) -> T:
-        return self.ground.fold(
-            self.place,
-            lambda old, other: body(old, self.agent(other)),
-            carry,
-            STRIDE if self.own.cell.ndim else 1,
-        )
+        return self.ground.fold(self.place, lambda old, other: body(old, self.agent(other)), carry)
 
     def pick(self, draw: Draw) -> Agent:
         turn = high_word(draw, self.degree)

@@ -48,7 +48,7 @@ def parents(
     def agent(node: Place) -> Agent:
         return Agent(at(cells, node), tuple(at(part, node) for part in fitness))  # type: ignore[arg-type]
 
-    def parent(node: Place) -> Array:
+    def parent(ground: Lists, node: Place) -> Array:
         around = Nearby(agent, ground, node)
         own = around.own.pi[0] - (0 if with_own else 4 * OCTAVES)
         top = around.fold(lambda top, other: jnp.maximum(top, other.pi[0]), own)
@@ -60,4 +60,4 @@ def parents(
 
         return roulette(around, weight, at(draws, node), with_own)
 
-    return ground.each(parent)
+    return ground.each_by_degree(parent)

@@ -5,6 +5,7 @@ go over each node's own edges, so time follows their number, whatever the larges
 """
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import jax
@@ -15,7 +16,7 @@ from jaxtags.engine.cells import moves, pack, unpack
 from jaxtags.engine.counting import count_rows
 from jaxtags.engine.fast.law import Law, earnings, law_of, payoff
 from jaxtags.engine.fast.mutation import fate, inherit
-from jaxtags.engine.fast.nearby import STRIDE, Nearby, accounted, agent_at
+from jaxtags.engine.fast.nearby import Nearby, accounted, agent_at
 from jaxtags.engine.fast.rules import RULES, WITH_OWN
 from jaxtags.engine.gather import octaves
 from jaxtags.engine.ground import Lists, Place
@@ -73,7 +74,7 @@ def rows(key: Words, params: Params, ground: Lists) -> Kernel:
 
 
 def _payoffs(cells: Rows, law: Law, params: Params, ground: Lists) -> Float[Array, "node lane"]:
-    def earns(node: Place) -> Float[Array, " lane"]:
+    def earns(ground: Lists, node: Place) -> Float[Array, " lane"]:
         me = at(cells, node)
 
         def game(earned: list[Array], other: Array) -> list[Array]:
@@ -83,12 +84,10 @@ def _payoffs(cells: Rows, law: Law, params: Params, ground: Lists) -> Float[Arra
 
         earned = [jnp.zeros_like(base) for base in law.base]
         earned = game(earned, me) if params.self_play else earned
-        earned = ground.fold(
-            node, lambda earned, other: game(earned, at(cells, other)), earned, STRIDE
-        )
+        earned = ground.fold(node, lambda earned, other: game(earned, at(cells, other)), earned)
         return accounted(payoff(earned, law), node, ground, params)
 
-    return ground.each(earns)
+    return ground.each_by_degree(earns)
 
 
 def _parents(
@@ -102,5 +101,9 @@ def _parents(
     def agent(node: Place) -> Any:
         return agent_at(at(cells, node), at(pi, node), node, ground, params)
 
-    rule = RULES[params.update]
-    return ground.each(lambda node: rule(Nearby(agent, ground, node), at(draws, node), law))
+    def parent(ground: Lists, node: Place) -> Array:
+        return RULES[params.update](Nearby(agent, ground, node), at(draws, node), law)
+
+    if params.update in WITH_OWN:  # seldom needed beside `octaves`, and long to compile unrolled
+        return ground.each(partial(parent, ground))
+    return ground.each_by_degree(parent)

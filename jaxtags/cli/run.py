@@ -12,6 +12,7 @@ from jaxtags.driver.checks import check_room
 from jaxtags.driver.estimate import forecast
 from jaxtags.driver.extend import Request
 from jaxtags.driver.given import Files
+from jaxtags.driver.painter import painter
 from jaxtags.results import folder
 from jaxtags.results.jobs import Job
 from jaxtags.settings.values import refusal
@@ -32,10 +33,11 @@ def main(arguments: Arguments) -> int:
     spec, out = request.jobs[0].spec, files.out or folder.new_folder("run")
     job.announce(out, request, files, forecast([spec]))
 
-    from jaxtags.driver.execute import Execution
-    from jaxtags.driver.sweep import run_in
+    with painter() as painting:
+        from jaxtags.driver.execute import Execution
+        from jaxtags.driver.sweep import run_in
 
-    results = run_in(out, Execution(spec), request=request)
+        results = run_in(out, Execution(spec), request=request, painting=painting)
     job.finish(out, results, job.figure_of(settings), began)
     return 0
 

@@ -70,8 +70,8 @@ class Bar(tqdm):
     def format_dict(self) -> dict[str, Any]:
         began, done = self.first or (time.monotonic(), self.n)
         seconds = time.monotonic() - began
-        known = seconds > 1 and self.n > done
-        left = seconds * (self.total - self.n) / (self.n - done) if known else None
+        made = self.n - done
+        left = seconds * ((self.total or 0) - self.n) / made if seconds > 1 and made else None
         return dict(super().format_dict, left="?" if left is None else self.format_interval(left))
 
 

@@ -1,14 +1,12 @@
 """The tables and pictures that go beside `results.nc`."""
 
-from collections.abc import Callable
+import contextlib
 from pathlib import Path
 
 import pandas as pd
 import xarray as xr
 
-from jaxtags import plots
-from jaxtags.plots.snapshots import save_animation
-from jaxtags.plots.style import save_figure
+from jaxtags.driver.painter import Painting
 from jaxtags.results.export import table_text
 from jaxtags.results.folder import write_text
 from jaxtags.results.summary import summarize
@@ -19,22 +17,26 @@ def write_table(path: Path, table: pd.DataFrame) -> None:
     write_text(path, table_text(table))
 
 
-def write_files(results: xr.Dataset, out: Path) -> None:
+def write_files(results: xr.Dataset, out: Path, painting: Painting | None = None) -> None:
     """Writes those that are missing: a run may have been stopped between two of them."""
-    writers: dict[str, Callable[[Path], None]] = {
-        "summary.csv": lambda path: write_table(path, summarize(results)),
-        "shares.png": lambda path: save_figure(plots.shares(results, "stationary"), path),
-        "lattice.png": lambda path: save_figure(plots.lattice(results), path),
+    measured = any(name in results for name in MEASURES)
+    tables = {"summary.csv": "shares"} | ({"measures.csv": "measures"} if measured else {})
+    wanted = {
+        "shares.png": True,
+        "lattice.png": True,
+        "measures.png": measured,
+        "degree.png": "edges" in results and (results["graph_checksum"] > 0).any(),
+        "lattice.gif": "snapshot" in results.dims,
     }
-    if any(name in results for name in MEASURES):
-        writers["measures.csv"] = lambda path: write_table(path, summarize(results, "measures"))
-        writers["measures.png"] = lambda path: save_figure(
-            plots.measures(results, statistic="stationary"), path
-        )
-    if "edges" in results and (results["graph_checksum"] > 0).any():  # its job may have failed
-        writers["degree.png"] = lambda path: save_figure(plots.by_degree(results), path)
-    if "snapshot" in results.dims:
-        writers["lattice.gif"] = lambda path: save_animation(results, path)
-    for name, write in writers.items():
-        if not (out / name).exists():
-            write(out / name)
+
+    def missing() -> list[Path]:
+        return [out / name for name in wanted if wanted[name] and not (out / name).exists()]
+
+    with painting(missing()) if painting else contextlib.nullcontext():
+        for name, of in tables.items():
+            if not (out / name).exists():
+                write_table(out / name, summarize(results, of))
+    if paths := missing():
+        from jaxtags.driver.pictures import write_pictures
+
+        write_pictures(results, paths)

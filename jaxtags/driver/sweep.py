@@ -12,6 +12,7 @@ from jaxtags.driver.estimate import forecast
 from jaxtags.driver.execute import Execution
 from jaxtags.driver.extend import Request
 from jaxtags.driver.given import Files
+from jaxtags.driver.painter import Painting
 from jaxtags.model.params import Params, as_dict
 from jaxtags.model.state import State
 from jaxtags.model.step import Step
@@ -96,14 +97,16 @@ def run_in(
     with_files: bool = True,
     request: Request | None = None,
     parent: History | None = None,
+    painting: Painting | None = None,
 ) -> "xr.Dataset":
     """`parent` is the multirun that this is a job of."""
     execution.preload = ("jaxtags.driver.files" if with_files else "xarray", "jaxtags.results.load")
+    execution.preload += ("jaxtags.driver.pictures",) * (with_files and not painting)
     request = request or Request([Job(0, {}, execution.spec)])
     with request.claim(out, execution.notes(), parent) as history:
         results = execution.on_disk(history, parent)
         if with_files:
             from jaxtags.driver.files import write_files
 
-            write_files(results, out)
+            write_files(results, out, painting)
     return results

@@ -32,7 +32,7 @@ def hydra():
 def cheap(monkeypatch, request):
     """Batches of one width share a compilation, and of the derived files only the table is real."""
 
-    def write_files(results, out):
+    def write_files(results, out, painting=None):
         if not (out / "summary.csv").exists():
             files.write_table(out / "summary.csv", jaxtags.summarize(results))
         (out / "shares.png").touch()

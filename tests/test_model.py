@@ -159,6 +159,10 @@ def test_released_settings_keep_their_leaves():
 def test_params_print_what_was_changed():
     assert repr(Params(b=5, treatment="inherited")) == "Params(treatment='inherited', b=5.0)"
     assert repr(Params()) == "Params()"
+    own = Params(invaders={"defector": 1}, strategies=["defector", "homophile"], network="ring")
+    assert repr(own) == (
+        "Params(strategies=('defector', 'homophile'), invaders={'defector': 1}, network='ring')"
+    )
 
 
 @pytest.mark.law

@@ -75,7 +75,7 @@ def test_seeds_and_replicates(run):
     assert eqx.tree_equal(run, simulate(jax.random.PRNGKey(7), SMALL, 20, 4))
     assert (run.shares != simulate(jax.random.key(8), SMALL, 20, 4).shares).any()
     assert len(np.unique(run.shares[:, 0], axis=0)) == 4
-    assert run.shares.shape == (4, 21, 4)
+    assert repr(run) == "Run(shares=(4, 21, 4), final=(4, 10, 10))"
 
 
 def test_a_replicate_starts_from_init(run):

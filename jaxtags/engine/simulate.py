@@ -37,9 +37,9 @@ class Run(eqx.Module):
     measures: dict[str, Float[Array, "replicate record"]]
 
     def __repr__(self) -> str:
-        replicates, records = self.shares.shape[-3:-1]
         measures = f", measures={list(self.measures)}" if self.measures else ""
-        return f"Run({replicates=}, {records=}, shares={self.shares.shape}{measures})"
+        shares, cells = (getattr(x, "shape", x) for x in (self.shares, self.final.tags))
+        return f"Run(shares={shares}, final={cells}{measures})"
 
 
 def simulate(

@@ -5,6 +5,8 @@ import os
 import re
 import signal
 import threading
+import warnings
+from types import SimpleNamespace
 
 import jax
 import numpy as np
@@ -13,7 +15,8 @@ from numpy.testing import assert_array_equal
 
 import jaxtags
 from jaxtags import Params, simulate
-from jaxtags.engine import batching
+from jaxtags.engine import batching, devices, takeover
+from jaxtags.settings.point import Point
 
 KEY, slow = jax.random.key(3), pytest.mark.slow
 EVENTS, INHERITED = {"schedule": "asynchronous"}, {"treatment": "inherited"}
@@ -92,13 +95,14 @@ def test_inner_loops_are_native_and_copy_no_population(settings, event_depth):
 def test_company_and_jit_change_no_bit(settings):
     params = Params(**settings)
     both = jax.jit(jax.vmap(lambda beta: simulate(KEY, params.replace(beta=beta), 100, 1).shares))
-    mixed = jaxtags.sweep(params, {"beta": [0.5, 1e4]}, 100, 11)["share"]
+    mixed = jaxtags.sweep(params, {"beta": [0.5, 1e4]}, 100, 11, seed=3)["share"]
     assert_array_equal(both(np.array([0.5, 1e4]))[:, 0], mixed.sel(replicate=0))
 
 
 @slow
 def test_similar_graphs_share_a_compilation(compilations):
-    jaxtags.sweep(Params(**NETWORK), {"graph_seed": [0, 1, 2, 3]}, 3, 4)
+    """Similar: their largest degrees are all above 31, or all below."""
+    jaxtags.sweep(Params(**NETWORK | {"degree": 8}), {"graph_seed": [0, 1, 2, 3]}, 3, 4)
     assert compilations.count("jit(advance)") <= 1
 
 
@@ -138,3 +142,24 @@ def test_ctrl_c_stops_simulate(monkeypatch):
             simulate(KEY, Params(n=10), 2 * 10**9, 4, record_every=10**6)
     finally:
         signal.signal(signal.SIGINT, handler)
+
+
+def test_a_gpu_with_few_lanes_gets_a_warning():
+    gpu = SimpleNamespace(platform="gpu", memory_stats=lambda: {"bytes_limit": 4e10})
+    with pytest.warns(UserWarning, match="this run has 24. Set JAX_PLATFORMS=cpu"):
+        assert devices.batch_width(Point(EVENTS), 24, [gpu]) == 24
+    with warnings.catch_warnings(action="error"):
+        devices.batch_width(Point(EVENTS), 10_000, [gpu])
+        devices.batch_width(Point({}), 24, [gpu])
+
+
+@slow
+@pytest.mark.parametrize("schedule", ["synchronous", "asynchronous"])
+def test_the_gpus_takeovers_give_the_same(schedule, monkeypatch):
+    point = Point({"network": "star", "nodes": 6, "beta": 0.1, "schedule": schedule})
+    on_cpu, inputs = takeover.takeovers(point, 0, 3, 2, 5, 300, 1000), takeover.blank_inputs
+    monkeypatch.setattr(
+        takeover, "blank_inputs", lambda point, lanes, _: inputs(point, lanes, False)
+    )
+    assert takeover.takeovers(point, 0, 3, 2, 5, 300, 1000) == on_cpu
+    assert 0 < on_cpu.wins < 300

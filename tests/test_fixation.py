@@ -217,7 +217,7 @@ def test_resident_and_invader_as_axes():
     names = ["defector", "cooperator"]
     found = fixation(RING, {"invader": names, "b": [6], "resident": names}, method="exact")
     assert found["probability"].dims == ("invader", "b", "resident")
-    assert found.sel(invader="defector", resident="defector").to_array().isnull().all()
+    assert found.sel(invader="defector", resident="defector").to_dataarray().isnull().all()
     own = found["probability"].sel(invader="cooperator", resident="defector")
     assert own.item() == pytest.approx(0.19296, abs=1e-5)
 

@@ -17,7 +17,7 @@ from jaxtags.engine import threefry as words
 from jaxtags.engine.counting import shares as shares_of
 from jaxtags.engine.fast.exp2 import exp2
 from jaxtags.engine.fast.mutation import rates_of
-from jaxtags.engine.fusion import compiler_options
+from jaxtags.engine.fusion import compiler_options, materialize_pair
 from jaxtags.engine.threefry import threefry
 from jaxtags.settings.run import MEASURES, count_recorded, recorded
 
@@ -219,3 +219,15 @@ def test_the_gpus_branches_give_the_same(run, monkeypatch):
 def test_cpu_options_stay_on_the_cpu():
     assert compiler_options("gpu", own_threads=True) == {}
     assert compiler_options("cpu", own_threads=True)
+
+
+@pytest.mark.law
+def test_words_stored_as_floats_keep_their_bits():
+    nans, infinities, subnormals = (
+        [0x7F800001, 0xFFC12345],
+        [0x7F800000, 0xFF800000],
+        [1, 2**31 + 1],
+    )
+    words = np.array([*nans, *infinities, *subnormals, 0, 2**31] * 8, np.uint32)
+    stored = jax.jit(lambda x, true: materialize_pair(lambda: (x, x[::-1]), true))(words, True)
+    np.testing.assert_array_equal(stored, [words, words[::-1]])

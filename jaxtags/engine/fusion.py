@@ -5,9 +5,11 @@ from collections.abc import Callable
 from typing import Any, TypeVar
 
 import jax
-from jaxtyping import Array, Bool
+import jax.numpy as jnp
+from jaxtyping import Array, Bool, UInt32
 
 T = TypeVar("T")
+Pair = tuple[UInt32[Array, " *shape"], UInt32[Array, " *shape"]]
 
 
 def materialize(compute: Callable[[], T], true: Bool[Array, ""]) -> T:
@@ -29,6 +31,17 @@ def materialize(compute: Callable[[], T], true: Bool[Array, ""]) -> T:
         cpu=lambda: jax.lax.cond(true, compute, never),
         default=lambda: jax.lax.optimization_barrier(compute()),
     )
+
+
+def materialize_pair(compute: Callable[[], Pair], true: Bool[Array, ""]) -> Pair:
+    """A CPU would `compute` once for each of two arrays, so their bits travel as a complex one."""
+    compute, cast = jax.jit(compute), jax.lax.bitcast_convert_type
+
+    def as_one() -> Pair:
+        one = materialize(lambda: jax.lax.complex(*(cast(x, jnp.float32) for x in compute())), true)
+        return cast(one.real, jnp.uint32), cast(one.imag, jnp.uint32)
+
+    return jax.lax.platform_dependent(cpu=as_one, default=lambda: materialize(compute, true))
 
 
 def shortcut(allowed: Bool[Array, ""], quick: Callable[[], T], general: Callable[[], T]) -> T:

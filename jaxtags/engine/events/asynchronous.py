@@ -1,6 +1,7 @@
 """Asynchronous updating: a generation is as many events as there are cells."""
 
 from collections.abc import Callable
+from functools import partial
 from types import ModuleType
 from typing import Any, TypeVar
 
@@ -26,7 +27,7 @@ BLOCK = 256  # events that are drawn together; they stay in the first-level cach
 
 
 def events_of(params: Params) -> ModuleType:
-    """Each has `prepare`, `draw`, `is_idle` and `happen`."""
+    """Each has `prepare`, `draw`, `draw_faithful`, `is_idle` and `happen`."""
     return birth_death if params.update == "birth_death" else imitation
 
 
@@ -35,9 +36,10 @@ def block_size(ground: Ground) -> int:
     return -(-ground.size // blocks // 16) * 16
 
 
-def draw_block(keys: Keys, first: Array, generation: Array, game: Game) -> Event:
+def draw_block(keys: Keys, first: Array, generation: Array, game: Game, mutates: bool) -> Event:
     index = first + jnp.arange(block_size(game.ground), dtype=jnp.uint32)
-    return events_of(game.params).draw(keys, (index, generation), game)
+    kind = events_of(game.params)
+    return (kind.draw if mutates else kind.draw_faithful)(keys, (index, generation), game)
 
 
 def work_off(
@@ -62,13 +64,18 @@ def work_off(
 
         return jax.lax.while_loop(lambda carry: carry[1], ahead, (index - 1, jnp.bool(True)))[0]
 
-    def next_change(carry: tuple[Ledger, Array]) -> tuple[Ledger, Array]:
+    def next_change(form: Game, carry: tuple[Ledger, Array]) -> tuple[Ledger, Array]:
         index = skip(*carry)
-        ledger = kind.happen(carry[0], row(events, index), game, index < count)
+        ledger = kind.happen(carry[0], row(events, index), form, index < count)
         return ledger, jnp.minimum(index + 1, count)
 
-    start = (ledger, jnp.uint32(0))
-    return jax.lax.while_loop(lambda x: (x[1] < count) & goes_on(x[0]), next_change, start)
+    def lasts(end: Array, carry: tuple[Ledger, Array]) -> Array:
+        return (carry[1] < end) & goes_on(carry[0])
+
+    carry = (ledger, jnp.uint32(0))
+    for holds, form in game.forms():  # a loop for each is quicker than a branch in each event
+        carry = jax.lax.while_loop(partial(lasts, count * holds), partial(next_change, form), carry)
+    return carry
 
 
 def each_lane(function: Callable[..., T], ground: Ground, shared: Any, *lanes: Any) -> T:
@@ -108,7 +115,8 @@ def _generation(
     game, size = Game.of(law, params, ground), block_size(ground)
 
     def block(number: Array, ledger: Ledger) -> Ledger:
-        events, count = draw_block(keys, number * size, now, game), ground.size - number * size
-        return work_off(ledger, events, jnp.minimum(count, size), game, lambda _: True)[0]
+        events = draw_block(keys, number * size, now, game, mutates=True)
+        count = jnp.minimum(ground.size - number * size, size)
+        return work_off(ledger, events, count, game, lambda _: True)[0]
 
     return repeat(-(-ground.size // size), block, ledger)

@@ -51,6 +51,10 @@ def draw(keys: Keys, counter: Words, game: Game) -> Event:
     return Event(one_to_2_24(words) * 2.0**-24, None, *draw_birth(keys, counter, game))
 
 
+def draw_faithful(keys: Keys, counter: Words, game: Game) -> Event:
+    return draw(keys, counter, game)._replace(fate=None)
+
+
 def is_idle(_ledger: Ledger, _event: Event, _game: Game) -> bool:
     return False
 

@@ -4,6 +4,7 @@ A turn is a block of events, or one synchronous generation. A lane whose run has
 next in its next turn, so that no lane waits for a long run in another.
 """
 
+from functools import partial
 from typing import NamedTuple
 
 import jax
@@ -84,8 +85,7 @@ def go_on(progress: Progress, task: Task, game: Game) -> tuple[Progress, Ends]:
         if game.params.schedule == "synchronous":
             ledger, done = _all_at_once(ledger, keys, generations + 1, game), jnp.uint32(size)
         else:
-            block = draw_block(keys, events, generations + 1, game)
-            block = block if game.params.num_tags > 1 else block._replace(fate=None)
+            block = draw_block(keys, events, generations + 1, game, game.params.num_tags > 1)
             count = jnp.minimum(size - events, block_size(game.ground))
             ledger, done = work_off(ledger, block, count, game, is_mixed)
         whole = events + done == size
@@ -111,7 +111,15 @@ def go_on(progress: Progress, task: Task, game: Game) -> tuple[Progress, Ends]:
 def _all_at_once(ledger: Ledger, keys: Keys, now: Number, game: Game) -> Ledger:
     places = jnp.arange(game.ground.size, dtype=jnp.uint32)
     events = imitation.event_at(places, *imitation.draw_birth(keys, (places, now), game), game)
-    return game.open(game.ground.each(lambda i: imitation.child(ledger, row(events, i), game)))
+
+    def children(form: Game, _: Array) -> Array:
+        return game.ground.each(lambda i: imitation.child(ledger, row(events, i), form))
+
+    cells = ledger.cells
+    for holds, form in game.forms():
+        step = partial(children, form)
+        cells = step(cells) if isinstance(holds, bool) else when(holds, step, cells)
+    return game.open(cells)
 
 
 def _is_frozen(ledger: Ledger, game: Game) -> Bool[Array, ""]:

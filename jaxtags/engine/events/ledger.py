@@ -1,6 +1,7 @@
 """One lane's cells with their payoffs, which are mended after a change and never summed again."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any, NamedTuple, TypeVar
 
 import equinox as eqx
@@ -21,7 +22,7 @@ from jaxtags.model.params import Params
 T = TypeVar("T")
 Cell = UInt[Array, ""]
 
-OUTCOMES = 1024
+OUTCOMES = 1024  # a power of two: the bits above a payoff's index count the neighbours that differ
 
 
 class Ledger(NamedTuple):
@@ -41,6 +42,7 @@ class Game(eqx.Module):
     # Where few payoffs can occur, the ledger holds an index into these, which saves exponentials.
     payoffs: Float[Array, " outcome"] | None = None
     mild_fitnesses: Float[Array, " outcome"] | None = None
+    mild: bool = eqx.field(static=True, default=False)  # whether those are known to hold
 
     @classmethod
     def of(cls, law: Law, params: Params, ground: Ground) -> "Game":
@@ -53,10 +55,18 @@ class Game(eqx.Module):
             index = sum(
                 jnp.int32(count) * digit for count, digit in zip(counts, digits, strict=True)
             )
-            each = [np.arange(radix * digits[-1]) // digit % radix for digit in digits]
+            outcomes = np.arange(2 ** int(radix * digits[-1] - 1).bit_length())
+            each = [outcomes // digit % radix for digit in digits]
             pi = payoff(earnings(each, law), law)
+            index += OUTCOMES * ((pair < 16) | (pair >> 2 & 3 != pair & 3)).astype(np.int32)
             return cls(law, [jnp.asarray(index)], params, ground, pi, mild_fitness(pi, law))
         return cls(law, add(earnings(counts, law), law.base), params, ground)
+
+    def forms(self) -> list[tuple[Bool[Array, ""] | bool, "Game"]]:
+        """Games that give the same bits, each with the condition under which it is the quickest."""
+        if self.mild_fitnesses is None or self.ground.lockstep:
+            return [(True, self)]
+        return [(self.law.mild, replace(self, mild=True)), (~self.law.mild, self)]
 
     def gains(self, one: Cell, other: Cell) -> list[Int[Array, ""]]:
         one, other = jnp.uint32(one), jnp.uint32(other)
@@ -86,7 +96,7 @@ class Game(eqx.Module):
         pi = (
             payoff(earned, self.law)
             if self.payoffs is None
-            else at(self.payoffs, jnp.uint32(earned[0]))
+            else at(self.payoffs, jnp.uint32(earned[0]) % len(self.payoffs))
         )
         pi = accounted(pi, place, self.ground, self.params)
         return agent_at(at(ledger.cells, place), pi, place, self.ground, self.params)

@@ -15,11 +15,12 @@ from jaxtyping import Array, Bool, UInt, UInt32
 from jaxtags.engine.cells import pack, unpack, vacant
 from jaxtags.engine.counting import count_cells
 from jaxtags.engine.events.asynchronous import each_lane
-from jaxtags.engine.events.imitation import Keys, draw_birth, stored
+from jaxtags.engine.events.imitation import Keys, always, draw_birth
 from jaxtags.engine.events.ledger import Game, add
 from jaxtags.engine.fast.around import RULE_BITS
 from jaxtags.engine.fast.law import Law, law_of, payoff
 from jaxtags.engine.fast.mutation import inherit, mutant
+from jaxtags.engine.fusion import materialize, materialize_pair
 from jaxtags.engine.ground import Ground, Place
 from jaxtags.engine.kernel import Kernel
 from jaxtags.engine.loops import at, put, repeat, row
@@ -53,7 +54,9 @@ def _generation(
 ) -> Cells:
     game, (birth_keys, fate_key, *arrival_keys) = Game.of(law, params, ground), keys
     counter = (jnp.arange(ground.size, dtype=jnp.uint32), now)
-    birth_bits, death_bits = stored(lambda: random_block(fate_key, counter), counter)
+    birth_bits, death_bits = materialize_pair(
+        lambda: random_block(fate_key, counter), always(counter)
+    )
 
     cells = _immigrate(cells, arrival_keys, now, params)
     cells = _give_birth(cells, _fertile(cells, birth_bits, counter, game), birth_keys, now, game)
@@ -104,7 +107,7 @@ def _fertile(cells: Cells, bits: UInt32[Array, " cell"], counter: Words, game: G
     best = jnp.maximum(jnp.stack(payoff_matrix(params)).max(), 0) * 1.001
     best = best * (ground.most + params.self_play if summed else 1)
     hopeful = (cells != empty) & happens(bits, params.birth + best)
-    places, count = _places_of(stored(lambda: jnp.uint32(hopeful), counter))
+    places, count = _places_of(materialize(lambda: jnp.uint32(hopeful), always(counter)))
 
     def consider(index: Array, queue: Queue) -> Queue:
         """Without a branch, as none could be foreseen."""

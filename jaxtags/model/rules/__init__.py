@@ -43,5 +43,6 @@ def parent_logits(
     pi, games = pi.ravel(), games_of(params, structure).ravel()
     if isinstance(rule, OwnRule):
         return block.by_degree(lambda places: rule.function(pi[places], params))
-    candidates = Candidates(pi[block.places], games[block.places], block.real)
+    games = games[0] if structure.regular else games[block.places]
+    candidates = Candidates(pi[block.places], games, block.real)
     return jnp.where(block.real, rule(candidates, params), -jnp.inf)

@@ -12,8 +12,8 @@ from jaxtags.model.rules.candidates import Candidates
 
 
 def fermi(candidates: Candidates, params: Params) -> Float[Array, "candidate *cell"]:
-    pi, games, real = candidates
-    lead = advantage(pi[1:] - pi[:1], jnp.maximum(games[1:], games[:1]), params)
+    pi, _, real = candidates
+    lead = advantage(pi[1:] - pi[:1], candidates.games_of_pairs, params)
     copy = jax.nn.log_sigmoid(lead)
     stay = jax.nn.logsumexp(
         jnp.where(real[1:], jax.nn.log_sigmoid(-lead), -jnp.inf), 0, keepdims=True

@@ -10,8 +10,8 @@ from jaxtags.model.rules.candidates import Candidates
 
 
 def proportional(candidates: Candidates, params: Params) -> Float[Array, "candidate *cell"]:
-    pi, games, real = candidates
-    k, spread = jnp.maximum(games[1:], games[:1]), jnp.ptp(jnp.stack(payoff_matrix(params)))
+    pi, _, real = candidates
+    k, spread = candidates.games_of_pairs, jnp.ptp(jnp.stack(payoff_matrix(params)))
     divisor = jnp.where(spread > 0, spread, jnp.inf) * (k if params.accounting == "summed" else 1)
     gap = lead(pi[1:] - pi[:1], k, params)
     # A lead that fills the divisor on paper is a certain copy.

@@ -1,6 +1,5 @@
 """The paper's rule: a parent is picked in proportion to its fitness f = exp(beta * pi)."""
 
-import jax.numpy as jnp
 from jaxtyping import Array, Float
 
 from jaxtags.model.interaction import advantage
@@ -9,8 +8,7 @@ from jaxtags.model.rules.candidates import Candidates
 
 
 def softmax(candidates: Candidates, params: Params) -> Float[Array, "candidate *cell"]:
-    pi, games, _ = candidates
+    pi = candidates.pi
     # Measured from the local best, logits stay small enough for Gumbel noise to break ties.
     best = pi.max(axis=0, keepdims=True)
-    games_of_best = jnp.where(pi == best, games, 0).max(axis=0, keepdims=True)
-    return advantage(pi - best, jnp.maximum(games, games_of_best), params)
+    return advantage(pi - best, candidates.games_against(pi == best), params)

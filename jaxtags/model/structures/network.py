@@ -66,6 +66,7 @@ class Network:
     targets: Int[ArrayLike, " arc"]
     blocks: Sequence[Block]
     order: Int[np.ndarray, " node"]  # where each node lies among the blocks
+    regular = False
 
     @property
     def shape(self) -> tuple[int, ...]:

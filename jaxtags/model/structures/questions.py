@@ -35,6 +35,10 @@ class Structure(Protocol):
     def degree(self) -> Int[Array, " *cell"]: ...
 
     @property
+    def regular(self) -> bool:
+        """Whether all degrees are known to be equal, which saves looking them up."""
+
+    @property
     def blocks(self) -> Sequence[Block]: ...
 
     def join(self, parts: Sequence[Field]) -> Field:

@@ -32,6 +32,7 @@ class Torus:
     n: int
     r: int
     neighborhood: str
+    regular = True
 
     @property
     def shape(self) -> tuple[int, ...]:

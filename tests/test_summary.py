@@ -2,6 +2,7 @@
 
 import io
 import itertools
+import pickle
 import random
 import re
 from pathlib import Path
@@ -38,9 +39,9 @@ def run_of(snapshots, **changes):
     return invented(GRID, snapshot_every=1, **changes).assign_coords(snapshot=[2, 3, 4])
 
 
-def other_run(results, rng):
+def other_run(results, rng, changes=None):
     """With another c, another seed or nothing else, and as much selected."""
-    changes = rng.choice([{"c": 2.0}, {"c": 2.0, "seed": 1}, {"seed": 1}, {}])
+    changes = changes or rng.choice([{"c": 2.0}, {"c": 2.0, "seed": 1}, {"seed": 1}, {}])
     other = run_of("tags" in results, **changes)
     at = {
         name: results[name].values
@@ -86,6 +87,13 @@ def combine(results, rng):
     return xr.combine_by_coords(halves, combine_attrs="override", **JOIN)
 
 
+def merge_new(results, rng):
+    name, values = rng.choice([("c", [1.0, 2.0]), ("seed", [0, 1]), ("case", [0, 1])])
+    other = other_run(results, rng, {} if name == "case" else {name: values[1]})
+    pair = [results.expand_dims({name: values[:1]}), other.expand_dims({name: values[1:]})]
+    return xr.merge(rng.sample(pair, 2), compat="no_conflicts", join="outer")
+
+
 def rename(results, rng):
     old = rng.choice(results["share"].dims)
     return results.rename({old: rng.choice([f"my_{old}", "beta"])})
@@ -114,7 +122,7 @@ def reopen(results, rng):
 
 STEPS = [
     *(select, select, select_by_label, concat_new, concat_new, concat_old, combine),
-    *(rename, relabel, sort, mask, reopen),
+    *(merge_new, rename, relabel, sort, mask, reopen),
     lambda results, rng: results.squeeze(drop=rng.random() < 0.5),
     lambda results, rng: results.stack(z=rng.sample(results["share"].dims, 2)),
     lambda results, rng: results.transpose(*rng.sample(list(results.dims), len(results.dims))),
@@ -124,11 +132,17 @@ STEPS = [
 
 def chain(seed, snapshots=False):
     rng, results, steps = random.Random(seed), run_of(snapshots), 0
+    # xr.merge leaves only the coordinates to tell its runs apart, so false ones cannot be seen.
+    # `relabel` makes such, and so would a second `merge_new`, which takes its input for c=1.
+    left_out = rng.choice([merge_new, relabel])
+    allowed = [step for step in STEPS if step is not left_out]
     for _ in range(20):
         try:
-            results = rng.choice(STEPS)(results, rng)
+            results = (step := rng.choice(allowed))(results, rng)
         except (ValueError, KeyError, IndexError, TypeError, NotImplementedError):
             continue  # xarray's own refusal
+        if step is merge_new:
+            allowed = [other for other in allowed if other is not step]
         steps += 1
         if steps > seed % 4:
             break
@@ -240,6 +254,50 @@ def test_joined_runs_keep_their_own_settings():
     ]
 
 
+def test_single_runs_go_through_xr_merge(tmp_path):
+    folders = [tmp_path / name for name in "xyz"]
+    runs = [
+        jaxtags.sweep(jaxtags.Params(n=10, b=b, c=b / 3), {}, 20, 4, out=out)
+        for b, out in zip((3, 6, 9), folders, strict=True)
+    ]
+    runs[1] = jaxtags.sweep(jaxtags.Params(n=10, b=6, c=2), {}, 20, 4)
+    wanted = pd.concat(map(summarize, runs), ignore_index=True)
+    for each in (runs, runs[1:] + runs[:1], list(map(jaxtags.load, folders))):
+        merged = xr.merge([run.expand_dims(b=[summarize(run)["b"][0]]) for run in each])
+        pd.testing.assert_frame_equal(summarize(merged), wanted)
+    pd.testing.assert_frame_equal(summarize(merged.sel(b=9)), summarize(runs[2]))
+    merged.to_netcdf(tmp_path / "merged.nc", engine="h5netcdf")
+    pd.testing.assert_frame_equal(summarize(jaxtags.load(tmp_path / "merged.nc")), wanted)
+    with pytest.raises(SettingError, match="do not say which run"):
+        summarize(merged.sel(b=9, drop=True))
+    renamed = runs[1].rename({name: f"other_{name}" for name in runs[1].data_vars})
+    xr.testing.assert_equal(runs[0].merge(renamed)["other_share"], runs[1]["share"])
+    # This join asks for conflicts too, but must keep each run's settings in its own place.
+    nested = xr.combine_nested(runs, "case", combine_attrs="override")
+    pd.testing.assert_frame_equal(summarize(nested).drop(columns="case"), wanted)
+
+
+def test_a_grid_merges_with_a_single_run_of_another_size():
+    single = invented({"mu": GRID["mu"]}, b=5.0, c=2.0, n=6).expand_dims(b=[5.0])
+    for pair in itertools.permutations([invented(GRID), single]):
+        rows = check_summary(xr.merge(pair))[["b", "c", "n"]].drop_duplicates()
+        assert rows.values.tolist() == [[3, 1, 4], [4, 1, 4], [5, 2, 6]]
+
+
+def merged_and_mixed(one):
+    """The point c=1 gets the last strategies of a run with c=2."""
+    other = invented(GRID, c=2.0)
+    merged = xr.merge([one.expand_dims(c=[1.0]), other.expand_dims(c=[2.0])])
+    return xr.concat([merged.isel(strategy=[0]), other.isel(strategy=[1, 2, 3])], "strategy")
+
+
+def test_pickled_results_need_no_jaxtags():
+    results = invented(GRID)
+    stored = pickle.dumps(results)
+    assert b"jaxtags." not in stored
+    xr.testing.assert_identical(pickle.loads(stored), results)
+
+
 @pytest.mark.parametrize(
     ("operation", "message"),
     [
@@ -260,6 +318,7 @@ def test_joined_runs_keep_their_own_settings():
             ),
             "no setting is known to differ along case",
         ),
+        (merged_and_mixed, "do not say which run"),
         (lambda one: one["share"].to_dataset(), "no record"),
         (lambda one: one["share"], "give a dataset"),
     ],
@@ -267,6 +326,13 @@ def test_joined_runs_keep_their_own_settings():
 def test_refusals(operation, message):
     with pytest.raises(SettingError, match=message):
         summarize(operation(invented(GRID)))
+
+
+@pytest.mark.filterwarnings("ignore:Duplicate dimension")
+def test_two_dimensions_of_one_name_are_refused():
+    joined = xr.concat([invented(GRID), invented(GRID, c=2.0)], "case")
+    with pytest.raises(SettingError, match="two dimensions are called mu"):
+        summarize(joined.rename(case="mu"))
 
 
 def test_the_coordinate_adds_no_dimension_and_stays_with_all_variables():

@@ -10,6 +10,7 @@ import numpy as np
 import xarray as xr
 
 from jaxtags.results import records
+from jaxtags.results.mergeable import Mergeable, lines
 from jaxtags.results.records import DEFAULTS, NAME, NOT_AXES, UnknownSettings
 from jaxtags.settings.values import SettingError, show
 
@@ -57,6 +58,8 @@ def varying(found: list[tuple[Index, Settings]]) -> list[str]:
 def _check_dimensions(results: xr.Dataset) -> None:
     share = results["share"]
     for dim, size in share.sizes.items():
+        if share.dims.count(dim) > 1:
+            raise SettingError(f"results: two dimensions are called {dim}. Give each its own name.")
         if not size:
             raise SettingError(f"results: the selection is empty along {dim}. Select more.")
         if dim in NOT_AXES and dim not in OWN_DIMS:
@@ -90,6 +93,8 @@ def _recorded(results: xr.Dataset, axes: list[str], warn: bool) -> list[Settings
         texts = texts.compute()
         if "settings" in results.attrs and not records.MARK.keys() & results.attrs:
             raise UnknownSettings(PARTLY)
+        if any(len(lines(text)) > 1 for text in set(texts.values.flat)):
+            texts = _told_apart(results, axes, texts)
     elif records.MARK.keys() & results.attrs and {"row", "end"} & set(results.dims):
         raise UnknownSettings(
             f"results: their coordinate {NAME} is gone, as after a mean over points, arithmetic "
@@ -127,9 +132,36 @@ def _recorded(results: xr.Dataset, axes: list[str], warn: bool) -> list[Settings
     return recorded
 
 
+def _told_apart(results: xr.Dataset, axes: list[str], texts: xr.Variable) -> xr.Variable:
+    """After xr.merge a place has the lines of several runs. A point's own fits its coordinates."""
+    if "row" in texts.dims:  # a smaller lattice has no line in the last rows
+        texts = Mergeable.of(texts.isel(row=0)).fillna(texts.isel(row=-1))
+    named = [name for name in DEFAULTS if name in results.coords]
+    along = {*texts.dims, *(dim for name in named for dim in results[name].dims)}
+    axes = [axis for axis in axes if axis in along]
+    texts = texts.set_dims({axis: results.sizes[axis] for axis in axes} | dict(texts.sizes))
+    chosen = np.full(texts.shape, np.nan, object)
+    for index, coords in records.places(results, axes):
+        at: Any = (*index.values(), ...)
+        for text in filter(lines, set(texts.values[at].flat)):
+            fitting = [line for line in lines(text) if _fits(DEFAULTS | _parse(line), coords)]
+            if len(fitting) == 1:
+                chosen[at][texts.values[at] == text] = fitting[0]
+            elif results["share"][index].count():
+                raise UnknownSettings(
+                    "results: xr.merge has united runs with different settings, and their "
+                    f"coordinates do not say which run a point is from. {MERGE}"
+                )
+    return xr.Variable(texts.dims, chosen)
+
+
+def _fits(settings: Settings, coords: Settings) -> bool:
+    return all(records.same(coords[name], settings[name]) for name in settings.keys() & coords)
+
+
 def _one_point(results: xr.Dataset, lanes: np.ndarray, joined: list[str]) -> Settings | None:
     """`lanes` has a row of texts for each replicate, or one for all."""
-    each = [[_parse(text) for text in dict.fromkeys(row) if _is_text(text)] for row in lanes]
+    each = [[_parse(text) for text in dict.fromkeys(row) if lines(text)] for row in lanes]
     found = [own for row in each for own in row]
     if len(found) < 2 and "replicate" not in joined:
         return found[0] if found else None
@@ -152,10 +184,6 @@ def _one_point(results: xr.Dataset, lanes: np.ndarray, joined: list[str]) -> Set
         _check_sample(results, seeds)
     seed = values["seed"][0] if len(values["seed"]) == 1 else "+".join(map(str, values["seed"]))
     return found[0] | {"generations": max(values["generations"]), "seed": seed}
-
-
-def _is_text(text: Any) -> bool:
-    return isinstance(text, str) and text not in records.UNSET
 
 
 def _parse(text: str) -> Settings:

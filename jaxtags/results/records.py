@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from jaxtags.results.mergeable import Mergeable
 from jaxtags.settings import model, run
 from jaxtags.settings.strategies import STRATEGIES
 from jaxtags.settings.values import SettingError
@@ -47,6 +48,7 @@ def labelled(results: xr.Dataset) -> xr.Dataset:
             return results
     # First, since xr.concat stops comparing coordinates at one that only some runs have.
     coords: dict[Any, Any] = {NAME: texts} | dict(results.coords.variables)
+    coords[NAME] = Mergeable.of(texts)
     carrying = xr.Dataset(results.data_vars.variables, coords, results.attrs)
     carrying.attrs.update({} if NAME in results.coords else MARK)
     carrying.encoding = results.encoding
@@ -80,7 +82,7 @@ def write(file: Any, texts: xr.Variable) -> None:
 def _repeated(texts: xr.Variable, side: int | None) -> xr.Variable:
     within = {"strategy": len(STRATEGIES)} | ({"row": side} if side else {"end": 2})
     repeats = np.broadcast_to(texts.values[..., None, None], (*texts.shape, *within.values()))
-    return xr.Variable((*texts.dims, *within), repeats)
+    return Mergeable((*texts.dims, *within), repeats)
 
 
 def from_attributes(results: xr.Dataset) -> xr.Variable:

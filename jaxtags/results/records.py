@@ -47,8 +47,8 @@ def labelled(results: xr.Dataset) -> xr.Dataset:
         except UnknownSettings:
             return results
     # First, since xr.concat stops comparing coordinates at one that only some runs have.
-    coords: dict[Any, Any] = {NAME: texts} | dict(results.coords.variables)
-    coords[NAME] = Mergeable.of(texts)
+    others = results.drop_vars(NAME, errors="ignore").coords.variables
+    coords: dict[Any, Any] = {NAME: Mergeable.of(texts), **others}
     carrying = xr.Dataset(results.data_vars.variables, coords, results.attrs)
     carrying.attrs.update({} if NAME in results.coords else MARK)
     carrying.encoding = results.encoding

@@ -91,7 +91,8 @@ def test_lists_of_numbers_give_the_clean_graph(content):
     [
         CSV,
         *(CSV.encode(code) for code in ("utf-8-sig", "utf-16", "utf-16-be", "utf-32")),
-        *(module.compress(CSV.encode()) for module in (gzip, bz2, lzma)),
+        gzip.compress(CSV.encode(), mtime=0),  # or the id differs between workers
+        *(module.compress(CSV.encode()) for module in (bz2, lzma)),
         CSV.replace("\n", "\r"),
         CSV.replace("ë", "e\u0308", 1).replace(" ", "\xa0", 1),
         CSV.replace(",", "\t"),
@@ -208,7 +209,7 @@ GRAPHML = (
         ('{"nodes": [], "links": []}', "JSON"),
         (pickle.dumps([1]), "pickle"),
         (b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR", "not text"),
-        (gzip.compress(LIST.encode())[:-9], "damaged"),
+        (gzip.compress(LIST.encode(), mtime=0)[:-9], "damaged"),
         ('<!DOCTYPE g [<!ENTITY a "aa">]>' + GRAPHML.format("&a;"), "entities"),
         (GRAPHML.format('<edge source="a" target="b" directed="true"/>'), "directed"),
         (GRAPHML.format('<edge source="a" target="c"/>'), "ends at 'c'"),

@@ -16,7 +16,7 @@ from jax.experimental import topologies
 from jaxtags.engine import devices
 from jaxtags.engine.advance import compiled_advance
 from jaxtags.engine.batching import FIXED_LENGTHS, Plan, first_generation, slots_for
-from jaxtags.engine.takeover import blank_inputs, compiled_turns
+from jaxtags.engine.fixation_runs import blank_inputs, compiled_turns
 from jaxtags.model.params import params_of
 from jaxtags.model.start import Seeding
 from jaxtags.model.state import State
@@ -82,7 +82,7 @@ def compile_case(lanes: int, point: Point) -> tuple[Any, Any]:
     plan = Plan.of(model, point.kernel, point.measures, 1, on_cpu=False)
     key, cells = (array((lanes,), np.uint32),) * 2, array((lanes, *point.shape), point.cell_dtype)
     params = jax.tree.map(lambda _: array((lanes,), np.float32), plan.shared(model))
-    inputs = on_a100((key, params, plan.ground, State(cells, cells), (array((), np.int32),) * 3))
+    inputs = on_a100((key, params, plan.adjacency, State(cells, cells), (array((), np.int32),) * 3))
     program = plan.program(slots_for(lanes), FIXED_LENGTHS[0])
     loop = compiled_advance("gpu", False).lower(program, *inputs)
     start = on_a100((key, array((lanes, 5), np.float32)))

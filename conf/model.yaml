@@ -1,4 +1,4 @@
-# Written by `make settings` from jaxtags/settings/model.py.
+# Written by `make settings` from jaxtags/settings/model_settings.py.
 treatment: random       # tags are random, or inherited from the parent
 n: 50                   # side of the torus, 2r+1 to 40,000
 r: 1                    # range of the neighbourhood, 1 to 50

@@ -6,35 +6,39 @@ The names in `__all__` and in `jaxtags.plots` are the public API; every other mo
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from jaxtags import old_names
+
+old_names.install()
+
 __version__ = "0.1.0"
 
 # Imported on first use, so that `--help` and refusals do not wait for JAX.
 _HOMES = {
-    "EMPTY": "settings.strategies",
-    "STRATEGIES": "settings.strategies",
-    "SettingError": "settings.values",
+    "EMPTY": "inputs.strategies",
+    "STRATEGIES": "inputs.strategies",
+    "SettingError": "inputs.values",
     "Params": "model.params",
     "State": "model.state",
     "init": "model.start",
     "step": "model.step",
-    "step_with": "model.own_rule",
+    "step_with": "model.step",
     "payoffs": "model.interaction",
     "Run": "engine.simulate",
     "simulate": "engine.simulate",
-    "sweep": "driver.sweep",
-    "preset": "driver.preset",
-    "graph": "results.network",
-    "load": "results.load",
+    "sweep": "sweeps.sweep",
+    "preset": "sweeps.preset",
+    "graph": "storage.structure",
+    "load": "storage.load",
     "summarize": "results.summary",
     "expected_offspring": "analysis.mechanism",
     "neighbor_payoffs": "analysis.mechanism",
-    "payoff_curves": "analysis.curves",
+    "payoff_curves": "analysis.mechanism",
     "log_prob": "analysis.likelihood",
     "Fit": "analysis.fitting",
     "fit": "analysis.fitting",
     "search": "analysis.searching",
-    "fixation": "analysis.fixation",
-    "critical_ratio": "analysis.invasion.theory",
+    "fixation": "analysis.fixation.probability",
+    "critical_ratio": "analysis.fixation.theory",
 }
 __all__ = [
     "EMPTY",
@@ -67,27 +71,25 @@ __all__ = [
 
 if TYPE_CHECKING:
     from jaxtags import plots
-    from jaxtags.analysis.curves import payoff_curves
     from jaxtags.analysis.fitting import Fit, fit
-    from jaxtags.analysis.fixation import fixation
-    from jaxtags.analysis.invasion.theory import critical_ratio
+    from jaxtags.analysis.fixation.probability import fixation
+    from jaxtags.analysis.fixation.theory import critical_ratio
     from jaxtags.analysis.likelihood import log_prob
-    from jaxtags.analysis.mechanism import expected_offspring, neighbor_payoffs
+    from jaxtags.analysis.mechanism import expected_offspring, neighbor_payoffs, payoff_curves
     from jaxtags.analysis.searching import search
-    from jaxtags.driver.preset import preset
-    from jaxtags.driver.sweep import sweep
     from jaxtags.engine.simulate import Run, simulate
+    from jaxtags.inputs.strategies import EMPTY, STRATEGIES
+    from jaxtags.inputs.values import SettingError
     from jaxtags.model.interaction import payoffs
-    from jaxtags.model.own_rule import step_with
     from jaxtags.model.params import Params
     from jaxtags.model.start import init
     from jaxtags.model.state import State
-    from jaxtags.model.step import step
-    from jaxtags.results.load import load
-    from jaxtags.results.network import graph
+    from jaxtags.model.step import step, step_with
     from jaxtags.results.summary import summarize
-    from jaxtags.settings.strategies import EMPTY, STRATEGIES
-    from jaxtags.settings.values import SettingError
+    from jaxtags.storage.load import load
+    from jaxtags.storage.structure import graph
+    from jaxtags.sweeps.preset import preset
+    from jaxtags.sweeps.sweep import sweep
 
 
 def __getattr__(name: str) -> Any:

@@ -7,16 +7,16 @@ import re
 from collections.abc import Mapping
 from pathlib import Path
 
-from jaxtags.settings import model, run
+from jaxtags.inputs.values import show
+from jaxtags.settings import model_settings, run_settings
 from jaxtags.settings.declaration import Setting
-from jaxtags.settings.values import show
 
 ROOT = Path(__file__).resolve().parents[1]
 
 
 def model_yaml() -> str:
-    lines = ["# Written by `make settings` from jaxtags/settings/model.py."]
-    for name, setting in model.SETTINGS.items():
+    lines = ["# Written by `make settings` from jaxtags/settings/model_settings.py."]
+    for name, setting in model_settings.SETTINGS.items():
         lines.append(f"{f'{name}: {show(setting.default)}':<23} # {setting.help}")
     return "\n".join(lines) + "\n"
 
@@ -35,8 +35,8 @@ def table(settings: Mapping[str, Setting]) -> str:
 
 def settings_page() -> str:
     page = (ROOT / "docs" / "settings.md").read_text(encoding="utf-8")
-    for name, settings in (("model", model.SETTINGS), ("run", run.SETTINGS)):
-        mark = f"<!-- Written by `make settings` from jaxtags/settings/{name}.py. -->\n\n"
+    for name, settings in (("model", model_settings.SETTINGS), ("run", run_settings.SETTINGS)):
+        mark = f"<!-- Written by `make settings` from jaxtags/settings/{name}_settings.py. -->\n\n"
         before, _, after = page.partition(mark)
         page = before + mark + table(settings) + re.sub(r"\A(\|.*\n)*", "", after)
     return page

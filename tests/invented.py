@@ -7,13 +7,15 @@ import numpy as np
 import xarray as xr
 
 from jaxtags import STRATEGIES
-from jaxtags.results import records
-from jaxtags.results.folder import FORMAT_VERSION
+from jaxtags.results import point_settings
+from jaxtags.storage.folder import FORMAT_VERSION
 
 
 def signature(settings, strategy):
     """A share that differs for any two of the settings that the tests use."""
-    b, c, mu = (float(settings.get(name, records.DEFAULTS[name])) for name in ("b", "c", "mu"))
+    b, c, mu = (
+        float(settings.get(name, point_settings.DEFAULTS[name])) for name in ("b", "c", "mu")
+    )
     return 0.031 * b + 0.0701 * c + 0.23 * mu + 0.1 * STRATEGIES.index(strategy)
 
 
@@ -46,4 +48,4 @@ def invented(grid, rows=(), noise=0.0, measures=(), **fixed):
     if rows:
         entries = [{"at": {"point": i}, "settings": row} for i, row in enumerate(rows)]
         attrs["points"] = json.dumps(entries)
-    return records.labelled(xr.Dataset(data, coords, attrs))
+    return point_settings.labelled(xr.Dataset(data, coords, attrs))

@@ -12,9 +12,9 @@ import xarray as xr
 
 import jaxtags
 from jaxtags.cli import launch
-from jaxtags.driver import batch, files, merge
-from jaxtags.driver.execute import Execution
-from jaxtags.results.checkpoints import Checkpoints
+from jaxtags.storage.checkpoints import Checkpoints
+from jaxtags.sweeps import batch_run, merging, output_files
+from jaxtags.sweeps.execute import Execution
 
 SMALL = ("n=10", "generations=20", "replicates=4")
 PARAMS = jaxtags.Params(n=10)
@@ -34,7 +34,7 @@ def cheap(monkeypatch, request):
 
     def write_files(results, out, painting=None):
         if not (out / "summary.csv").exists():
-            files.write_table(out / "summary.csv", jaxtags.summarize(results))
+            output_files.write_table(out / "summary.csv", jaxtags.summarize(results))
         (out / "shares.png").touch()
 
     def in_turn(_arguments, out, titles, work):
@@ -46,14 +46,14 @@ def cheap(monkeypatch, request):
         monkeypatch.setattr(launch, "launch", in_turn)
         monkeypatch.setattr(launch, "is_remote", lambda _: False)
     monkeypatch.setattr(Execution, "_width", lambda *_: 4)
-    for module in (files, merge):
+    for module in (output_files, merging):
         monkeypatch.setattr(module, "write_files", write_files)
 
 
 @pytest.fixture
 def computed(monkeypatch):
     """Gives the generations of single lanes that were simulated since it was last called."""
-    counts, pieces = [], batch.BatchRun.pieces
+    counts, pieces = [], batch_run.BatchRun.pieces
 
     def counting(self, resume, stop, progress):
         return pieces(self, resume, stop, counts.append)
@@ -63,7 +63,7 @@ def computed(monkeypatch):
         counts.clear()
         return total
 
-    monkeypatch.setattr(batch.BatchRun, "pieces", counting)
+    monkeypatch.setattr(batch_run.BatchRun, "pieces", counting)
     return since
 
 
@@ -78,9 +78,9 @@ def disk_full_after(saves):
         save(*given)
 
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(batch, "CHECKPOINT_SECONDS", -1)
+        patch.setattr(batch_run, "CHECKPOINT_SECONDS", -1)
         patch.setattr(Checkpoints, "save", until_full)
-        patch.setattr("jaxtags.settings.resources.cores", lambda: 1)
+        patch.setattr("jaxtags.system.resources.cores", lambda: 1)
         yield
 
 

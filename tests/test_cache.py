@@ -8,7 +8,7 @@ from pathlib import Path
 
 import pytest
 
-from jaxtags.cli import cache
+from jaxtags.cli import compile_cache
 
 FOLDER = "JAX_COMPILATION_CACHE_DIR"
 
@@ -24,7 +24,7 @@ def home(monkeypatch, tmp_path):
 
 
 def chosen():
-    cache.use_cache()
+    compile_cache.use_cache()
     return Path(os.environ[FOLDER]) if os.environ[FOLDER] else None
 
 
@@ -56,10 +56,10 @@ def test_a_file_in_its_place_is_left_alone(home):
 
 
 def test_a_job_on_another_processor_gets_another_folder(home, monkeypatch):
-    monkeypatch.setattr(cache, "CPU_INFO", Path("cpuinfo"))
+    monkeypatch.setattr(compile_cache, "CPU_INFO", Path("cpuinfo"))
     folders = []
     for text in ("flags : avx2\ncpu MHz : 1", "flags : avx2\ncpu MHz : 2", "flags : avx2 avx512f"):
-        cache.CPU_INFO.write_text(text)
+        compile_cache.CPU_INFO.write_text(text)
         folders.append(chosen())
     assert folders[0] == folders[1] != folders[2]
 
@@ -79,7 +79,7 @@ def test_the_users_choice_stands(home, name, value, folder):
 
 
 def test_it_is_bounded(home, monkeypatch):
-    monkeypatch.setattr(cache, "MAX_BYTES", 400)
+    monkeypatch.setattr(compile_cache, "MAX_BYTES", 400)
     folder = chosen()
     (folder / "notes").write_bytes(bytes(1000))
     for age in range(5):

@@ -192,7 +192,7 @@ def test_out_is_taken_as_typed(cli, out):
 def settings_of(cli, *arguments):
     result = cli("run", *arguments, "--cfg", "job")
     assert result.status == 0, result.err
-    from jaxtags.cli.run import spec_of
+    from jaxtags.cli.commands.run import spec_of
 
     spec = spec_of(yaml.safe_load(result.out)).check()
     return spec.fixed | spec.grid

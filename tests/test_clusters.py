@@ -10,7 +10,7 @@ import pytest
 
 from jaxtags.cli import launch
 from jaxtags.cli.arguments import parse
-from jaxtags.settings import resources
+from jaxtags.system import resources
 
 V1, V2 = "4:memory:/slurm/job/step\n3:cpu,cpuacct:/slurm/job\n0::/", "0::/slurm/job/step"
 

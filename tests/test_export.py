@@ -11,13 +11,13 @@ import xarray as xr
 from invented import invented
 
 import jaxtags
-from jaxtags.results import export
+from jaxtags.results import csv_tables
 
 RELEASED = Path(__file__).parent / "formats" / "1" / "finished"
 
 
 def table(results, of="shares"):
-    return pd.read_csv(io.StringIO("".join(export.tidy(results, of))))
+    return pd.read_csv(io.StringIO("".join(csv_tables.tidy(results, of))))
 
 
 def test_shares(cli):
@@ -50,20 +50,20 @@ def test_the_size_of_blocks_does_not_matter(monkeypatch, block, read):
     results = invented({"mu": [0.01, 0.1]}, rows=[{"b": 3.0}, {"b": 5.0}], noise=0.1)
     whole = [table(results, of) for of in ("shares", "states")]
     assert list(whole[0])[:3] == ["point", "mu", "b"]
-    monkeypatch.setattr(export, "BLOCK", block)
-    monkeypatch.setattr(export, "READ", read)
+    monkeypatch.setattr(csv_tables, "BLOCK", block)
+    monkeypatch.setattr(csv_tables, "READ", read)
     for wanted, of in zip(whole, ("shares", "states"), strict=True):
         pd.testing.assert_frame_equal(table(results, of), wanted)
 
 
 def test_memory_is_bounded(monkeypatch):
-    monkeypatch.setattr(export, "BLOCK", 400)
-    monkeypatch.setattr(export, "READ", 2000)
+    monkeypatch.setattr(csv_tables, "BLOCK", 400)
+    monkeypatch.setattr(csv_tables, "READ", 2000)
     long = invented({}, generations=9999).isel(generation=np.zeros(10_000, int))
     long.assign_coords(generation=range(10_000)).to_netcdf("long.nc", engine="h5netcdf")
     with xr.open_dataset("long.nc") as results:
         tracemalloc.start()
-        written = sum(map(len, export.tidy(results, "shares")))
+        written = sum(map(len, csv_tables.tidy(results, "shares")))
         peak = tracemalloc.get_traced_memory()[1]
         tracemalloc.stop()
     assert peak < long["share"].nbytes < written / 5
@@ -81,7 +81,7 @@ def test_empty_cells_and_generations_with_nobody_alive():
 def test_labels_stay_text():
     names = ["=1+1.csv", "@a, b.csv", "-c.csv"]
     results = invented({"network": names, "c": [-1.0]})
-    summary = pd.read_csv(io.StringIO(export.table_text(jaxtags.summarize(results))))
+    summary = pd.read_csv(io.StringIO(csv_tables.table_text(jaxtags.summarize(results))))
     for written in (table(results), summary):
         assert written["network"].unique().tolist() == [f"'{name}" for name in names]
         assert set(written["c"]) == {-1}

@@ -26,7 +26,7 @@ from stored import (
 
 import jaxtags
 from jaxtags import SettingError
-from jaxtags.driver import sweep as driver
+from jaxtags.sweeps import sweep as driver
 
 pytest_plugins = ["stored"]
 pytestmark = pytest.mark.usefixtures("cheap")
@@ -68,7 +68,7 @@ def test_it_equals_a_fresh_run(computed, more, cost):
 
 def test_finished_points_are_not_unpacked(monkeypatch):
     sweep(out=OUT, replicates=8)
-    monkeypatch.setattr("jaxtags.results.stretches.InResults.pieces", None)
+    monkeypatch.setattr("jaxtags.storage.segments.InResults.pieces", None)
     more = {"grid": {"c": [2, 1], "b": [4, 5]}, "replicates": 12}
     xr.testing.assert_identical(sweep(out=OUT, extend=True, **more), sweep(**more))
 

@@ -13,7 +13,7 @@ from test_likelihood import MATRIX
 
 import jaxtags
 from jaxtags import Params, SettingError, State, fit
-from jaxtags.analysis import history
+from jaxtags.analysis import state_history
 
 TRUTH = Params(n=10)
 
@@ -56,7 +56,7 @@ def test_the_start_and_the_chunks_do_not_matter(data, monkeypatch):
     for start in ({"b": 30, "beta": 0.01, "mu": 0}, {"b": 0.5, "beta": 5, "mu": 0.9}):
         far = fit(states(data), TRUTH.replace(**start))
         assert far.log_likelihood == pytest.approx(near.log_likelihood, abs=1e-5)
-    monkeypatch.setattr(history, "CHUNK_CELLS", 300)  # three steps, and then one with padding
+    monkeypatch.setattr(state_history, "CHUNK_CELLS", 300)  # three steps, and then one with padding
     chunked = fit(data.isel(replicate=slice(8)), TRUTH)
     assert chunked.params.b == pytest.approx(near.params.b, abs=1e-3 * near.stderr["b"])
     assert chunked.stderr == pytest.approx(near.stderr, rel=1e-3)

@@ -9,8 +9,8 @@ import pytest
 from scipy import stats
 
 from jaxtags import Params, SettingError, fixation
-from jaxtags.analysis.invasion import absorption, chain, work
-from jaxtags.analysis.invasion.ledger import Account, wilson
+from jaxtags.analysis.fixation import absorption, chain, work
+from jaxtags.analysis.fixation.tally import Tally, wilson
 from jaxtags.engine import devices
 
 slow = pytest.mark.slow
@@ -134,10 +134,10 @@ def test_chunks_threads_and_the_grid_change_no_bit(monkeypatch):
 
 
 def test_an_account_stays_small_and_knows_its_gaps():
-    account = Account()
+    account = Tally()
     for first in np.random.default_rng(0).permutation(100).tolist():
         account.enter(range(5 * first, 5 * first + 5), 1, 4, 0, 7)
-    assert account == Account(100, 400, 0, 700, [[0, 500]])
+    assert account == Tally(100, 400, 0, 700, [[0, 500]])
 
 
 def test_a_run_that_reaches_its_bound_is_not_lost():

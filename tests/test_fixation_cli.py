@@ -13,8 +13,8 @@ from conftest import wait_until
 from test_fixation import RING
 
 import jaxtags
-from jaxtags.analysis.invasion import work
-from jaxtags.settings import fixation as settings
+from jaxtags.analysis.fixation import work
+from jaxtags.settings import fixation_settings as settings
 from jaxtags.settings.presets import CONF
 
 RULE = ("update=death_birth", "schedule=asynchronous", "num_tags=1", "beta=0.1")

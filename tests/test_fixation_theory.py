@@ -8,7 +8,7 @@ import pytest
 from test_fixation import ONE_TAG, RING, slow
 
 from jaxtags import Params, SettingError, critical_ratio, fixation
-from jaxtags.analysis.invasion import theory
+from jaxtags.analysis.fixation import theory
 
 
 @pytest.mark.parametrize(

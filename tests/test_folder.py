@@ -16,8 +16,8 @@ from stored import OUT, PARAMS, SMALL, contents, disk_full_after, refused, succe
 
 import jaxtags
 from jaxtags import SettingError
-from jaxtags.results import assembly, folder, lock
-from jaxtags.results.stream import Stream
+from jaxtags.storage import assembly, folder, lock
+from jaxtags.storage.netcdf import Stream
 
 pytest_plugins = ["stored"]
 pytestmark = pytest.mark.usefixtures("cheap")
@@ -141,7 +141,7 @@ def test_a_multirun_resumes_with_room_for_what_is_left(cli, monkeypatch):
     command = ("run", "-m", "b=3,4,5,6", "n=10", "generations=4000", "replicates=4")
     job = 4 * 4001 * 16
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr("jaxtags.driver.merge.merge_jobs", lambda *_: sys.exit(1))
+        patch.setattr("jaxtags.sweeps.merging.merge_jobs", lambda *_: sys.exit(1))
         cli(*command, "out=out")
     (OUT / "jobs" / "3" / "results.nc").unlink()
     monkeypatch.setattr(folder.shutil, "disk_usage", lambda _: SimpleNamespace(free=4 * job))

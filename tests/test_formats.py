@@ -10,10 +10,10 @@ import xarray as xr
 from stored import SAMPLES, names, refused, succeeds
 
 import jaxtags
-from jaxtags.results.network import graph
 from jaxtags.settings import spec
 from jaxtags.settings.record import FORMAT_VERSION, version_of
 from jaxtags.settings.spec import Spec
+from jaxtags.storage.structure import graph
 
 pytest_plugins = ["stored"]
 pytestmark = pytest.mark.usefixtures("cheap")

@@ -16,9 +16,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from jaxtags.settings.inputs import edge_list, networks
-from jaxtags.settings.inputs.graph import Graph
-from jaxtags.settings.values import SettingError
+from jaxtags.inputs import edge_list, networks
+from jaxtags.inputs.graph import Graph
+from jaxtags.inputs.values import SettingError
 
 pytestmark = pytest.mark.filterwarnings("error")
 

@@ -14,11 +14,11 @@ import pandas as pd
 import pytest
 from scipy import sparse
 
-from jaxtags.settings.inputs import families
-from jaxtags.settings.inputs.cache import Cache
-from jaxtags.settings.inputs.graph import Graph
-from jaxtags.settings.inputs.networks import read_network
-from jaxtags.settings.values import SettingError
+from jaxtags.inputs import families
+from jaxtags.inputs.graph import Graph
+from jaxtags.inputs.networks import read_network
+from jaxtags.inputs.recent import Cache
+from jaxtags.inputs.values import SettingError
 
 pytestmark = pytest.mark.filterwarnings("error")
 

@@ -10,10 +10,10 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from jaxtags.settings.inputs import grid, points, start
-from jaxtags.settings.inputs.start import Start, read_start
-from jaxtags.settings.strategies import EMPTY, read_initial
-from jaxtags.settings.values import SettingError, choice, number, whole
+from jaxtags.inputs import point_tables, starts, strategy_grid
+from jaxtags.inputs.starts import Start, read_start
+from jaxtags.inputs.strategies import EMPTY, read_initial
+from jaxtags.inputs.values import SettingError, choice, number, whole
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -76,7 +76,7 @@ def test_one_row_or_column_is_a_networks_nodes(content):
     ],
 )
 def test_a_faulty_grid_is_refused_with_its_place(content, message, monkeypatch):
-    monkeypatch.setattr(grid, "MAX_SIDE", 4)
+    monkeypatch.setattr(strategy_grid, "MAX_SIDE", 4)
     with pytest.raises(SettingError, match=f"^state=f.csv: .*{message}"):
         read_start("state", written(content))
 
@@ -121,7 +121,7 @@ class Trap:
     ],
 )
 def test_a_faulty_npz_is_refused(arrays, message, monkeypatch):
-    monkeypatch.setattr(start, "MAX_NPZ_BYTES", 10**6)
+    monkeypatch.setattr(starts, "MAX_NPZ_BYTES", 10**6)
     np.savez_compressed("s.npz", **arrays)
     with pytest.raises(SettingError, match=f"^state=s.npz: .*{message}"):
         read_start("state", "s.npz")
@@ -158,7 +158,7 @@ FRAME = pd.DataFrame(POINTS)
 
 def read_points(table):
     table = written(table) if isinstance(table, str | bytes) else table
-    return points.read_points("points", table, READERS)
+    return point_tables.read_points("points", table, READERS)
 
 
 @pytest.mark.parametrize(
@@ -220,6 +220,6 @@ def test_cells_that_hold_a_separator_or_a_mark(table, expected):
     ],
 )
 def test_a_faulty_table_is_refused_with_its_place(table, message, monkeypatch):
-    monkeypatch.setattr(points, "MAX_POINTS", 3)
+    monkeypatch.setattr(point_tables, "MAX_POINTS", 3)
     with pytest.raises(SettingError, match=f"^points=.*{message}"):
         read_points(table)

@@ -15,7 +15,7 @@ from numpy.testing import assert_array_equal
 
 import jaxtags
 from jaxtags import Params, simulate
-from jaxtags.engine import batching, devices, takeover
+from jaxtags.engine import batching, devices, fixation_runs
 from jaxtags.settings.point import Point
 
 KEY, slow = jax.random.key(3), pytest.mark.slow
@@ -157,9 +157,12 @@ def test_a_gpu_with_few_lanes_gets_a_warning():
 @pytest.mark.parametrize("schedule", ["synchronous", "asynchronous"])
 def test_the_gpus_takeovers_give_the_same(schedule, monkeypatch):
     point = Point({"network": "star", "nodes": 6, "beta": 0.1, "schedule": schedule})
-    on_cpu, inputs = takeover.takeovers(point, 0, 3, 2, 5, 300, 1000), takeover.blank_inputs
-    monkeypatch.setattr(
-        takeover, "blank_inputs", lambda point, lanes, _: inputs(point, lanes, False)
+    on_cpu, inputs = (
+        fixation_runs.count_fixations(point, 0, 3, 2, 5, 300, 1000),
+        fixation_runs.blank_inputs,
     )
-    assert takeover.takeovers(point, 0, 3, 2, 5, 300, 1000) == on_cpu
+    monkeypatch.setattr(
+        fixation_runs, "blank_inputs", lambda point, lanes, _: inputs(point, lanes, False)
+    )
+    assert fixation_runs.count_fixations(point, 0, 3, 2, 5, 300, 1000) == on_cpu
     assert 0 < on_cpu.wins < 300

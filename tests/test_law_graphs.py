@@ -9,7 +9,7 @@ import pytest
 
 import jaxtags
 from jaxtags.engine import batching
-from jaxtags.settings.run import MEASURES
+from jaxtags.settings.run_settings import MEASURES
 
 pytestmark = pytest.mark.law
 slow = pytest.mark.slow

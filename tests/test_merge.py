@@ -10,7 +10,7 @@ from stored import OUT, PARAMS, SAMPLES, contents, refused, succeeds
 
 import jaxtags
 from jaxtags import SettingError
-from jaxtags.results import stretches
+from jaxtags.storage import segments
 
 pytest_plugins = ["stored"]
 pytestmark = pytest.mark.usefixtures("cheap")
@@ -21,7 +21,7 @@ def sweep(out=None, grid=None, generations=20, replicates=4, params=PARAMS, **mo
 
 
 def test_what_differs_becomes_an_axis_and_merges_again(cli, monkeypatch):
-    monkeypatch.setattr(stretches, "PIECE_BYTES", 900)  # so that a point is copied in parts
+    monkeypatch.setattr(segments, "PIECE_BYTES", 900)  # so that a point is copied in parts
     sweep("monday", {"b": [5, 3]}, snapshot_every=8)
     sweep("tuesday", {"b": [4, 5]}, snapshot_every=8)
     before = contents("monday")

@@ -12,7 +12,7 @@ from conftest import wait_until
 from stored import PARAMS, names, refused, succeeds
 
 import jaxtags
-from jaxtags.driver import sweep as driver
+from jaxtags.sweeps import sweep as driver
 
 SMALL = ("n=10", "generations=20", "replicates=4", "out=out")
 pytest_plugins = ["stored"]

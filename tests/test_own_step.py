@@ -2,6 +2,7 @@
 
 import functools
 import json
+import sys
 import types
 from pathlib import Path
 
@@ -14,9 +15,8 @@ from stored import OUT, PARAMS, disk_full_after
 
 import jaxtags
 from jaxtags import SettingError, State
-from jaxtags.driver.digest import OwnStep
-from jaxtags.model import own_rule
 from jaxtags.settings.spec import Spec
+from jaxtags.sweeps.own_step import OwnStep
 
 pytest_plugins = ["stored"]
 pytestmark = pytest.mark.usefixtures("cheap")
@@ -78,10 +78,11 @@ def test_a_change_inside_jaxtags_leaves_the_digest_of_the_code(monkeypatch):
     def step(key, state, params):
         return jaxtags.step_with(lambda payoffs, params: 2.5 * payoffs)(key, state, params)
 
-    spec, generation = Spec.checked({"n": 10}, {}), own_rule.generation
+    module = sys.modules["jaxtags.model.step"]
+    spec, generation = Spec.checked({"n": 10}, {}), module.generation
     before = digests(step, spec)
     monkeypatch.setattr(
-        own_rule, "generation", lambda *given: jax.tree.map(jnp.negative, generation(*given))
+        module, "generation", lambda *given: jax.tree.map(jnp.negative, generation(*given))
     )
     after = digests(step, spec)
     assert (after[0] != before[0], after[1]) == (True, before[1])

@@ -6,7 +6,7 @@ import psutil
 import pytest
 from conftest import wait_until
 
-from jaxtags.settings import resources
+from jaxtags.system import resources
 
 pytestmark = pytest.mark.skipif(resources.cores() < 2, reason="one core gets no second process")
 SMALL = ("n=10", "generations=20", "replicates=4", "out=out")
@@ -15,7 +15,7 @@ PICTURES = {"shares.png", "lattice.png"}
 
 def painters(child):
     family = psutil.Process(child.pid).children()
-    return [process for process in family if "jaxtags.driver.painter" in process.cmdline()]
+    return [process for process in family if "jaxtags.sweeps.painter" in process.cmdline()]
 
 
 def test_the_first_process_does_not_draw(spawn):

@@ -9,12 +9,12 @@ import pandas as pd
 import pytest
 import xarray as xr
 
-from jaxtags.cli import reproduce as command
-from jaxtags.driver.execute import Execution
+from jaxtags.cli.commands import reproduce as command
 from jaxtags.model.params import params_of
 from jaxtags.paper import catalog, criteria
 from jaxtags.paper.claims import judge
 from jaxtags.paper.evidence import gather
+from jaxtags.sweeps.execute import Execution
 
 SIZES = {"generations": 800, "replicates": 8, "states": 200, "seed": 0}
 # The few points of each sweep that the rules need.

@@ -18,7 +18,7 @@ from PIL import Image
 
 import jaxtags
 from jaxtags import Params, SettingError, State, plots
-from jaxtags.plots import layout
+from jaxtags.plots import node_positions
 
 RELEASED = Path(__file__).parent / "formats" / "1" / "finished"
 ROWS = [{"b": 5.0, "c": 2.0}, {"b": 3.0, "c": 0.5}, {"b": 4.0, "c": 1.0}]
@@ -281,9 +281,9 @@ def test_hexagons_touch_their_six_neighbours():
 
 
 def test_a_large_network_is_shown_in_part(monkeypatch):
-    monkeypatch.setattr(layout, "MAX_NODES", 50)
+    monkeypatch.setattr(node_positions, "MAX_NODES", 50)
     params, state = Params(network="scale_free", nodes=2000, degree=4), random_state((2000,))
-    figure, shown = plots.lattice(state, params), layout.layout_of(params.graph)
+    figure, shown = plots.lattice(state, params), node_positions.layout_of(params.graph)
     assert figure.get_suptitle().startswith("50 of 2,000 nodes")
     np.testing.assert_array_equal(cells(figure), state.strategies[shown.nodes])
     part = params.graph.to_networkx().subgraph(shown.nodes.tolist())

@@ -9,15 +9,15 @@ import yaml
 
 import jaxtags
 from jaxtags.cli.arguments import parse
+from jaxtags.cli.commands.run import spec_of
 from jaxtags.cli.compose import compose
 from jaxtags.cli.help import COMMANDS
 from jaxtags.cli.hydra_config import composed
-from jaxtags.cli.run import spec_of
-from jaxtags.driver.preset import preset
 from jaxtags.model.params import as_dict
-from jaxtags.settings import fixation, model, presets, run
+from jaxtags.settings import fixation_settings, model_settings, presets, run_settings
 from jaxtags.settings.point import SETTINGS
 from jaxtags.settings.spec import Spec
+from jaxtags.sweeps.preset import preset
 
 ROOT = Path(__file__).parents[1]
 SMALL = {"n": 10, "generations": 20, "replicates": 4}
@@ -42,7 +42,11 @@ def test_the_written_files_follow_the_declarations():
     ("command", "declared", "undeclared"),
     [
         ("run", SETTINGS, {"points", "extend", "figure", "out", "config"}),
-        ("fixation", model.SETTINGS | fixation.SETTINGS, {"seed", "out", "config"}),
+        (
+            "fixation",
+            model_settings.SETTINGS | fixation_settings.SETTINGS,
+            {"seed", "out", "config"},
+        ),
     ],
 )
 def test_the_config_and_the_help_follow_the_declarations(cli, command, declared, undeclared):
@@ -70,7 +74,7 @@ def test_hydra_reads_each_preset_alike():
 def test_python_gets_what_the_command_line_runs(name):
     given = preset(name)
     params, grid = given.pop("params"), given.pop("grid")
-    assert given.keys() <= run.SETTINGS.keys()
+    assert given.keys() <= run_settings.SETTINGS.keys()
     ours = Spec.checked(as_dict(params) | given, grid).check()
     theirs = spec_of(settings_of(f"experiment={name}"))
     assert (ours.record(), list(ours.grid)) == (theirs.record(), list(theirs.grid))

@@ -3,7 +3,7 @@
 import sys
 from types import SimpleNamespace
 
-from jaxtags.driver import estimate
+from jaxtags.sweeps import estimate
 
 
 def test_the_time_left_leaves_out_the_compilation(monkeypatch):

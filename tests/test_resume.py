@@ -11,13 +11,13 @@ from conftest import wait_until
 
 import jaxtags
 from jaxtags import Params, SettingError
-from jaxtags.driver import batch, execute
-from jaxtags.results import folder
-from jaxtags.results.checkpoints import Checkpoints
+from jaxtags.storage import folder
+from jaxtags.storage.checkpoints import Checkpoints
+from jaxtags.sweeps import batch_run, execute
 
 pytest_plugins = ["stored"]
 COMMAND = ("run", "b=[4,4.2]", "replicates=12", "generations=1e4", "snapshot_every=3000", "out=out")
-OFTEN = "import jaxtags.driver.batch as batch; batch.CHECKPOINT_SECONDS = 0"
+OFTEN = "import jaxtags.driver.batch as batch; batch_run.CHECKPOINT_SECONDS = 0"
 OUT = Path("out")
 
 
@@ -79,7 +79,7 @@ def interrupted(monkeypatch, cheap):
         save(self, batch, piece, lattices)
 
     with monkeypatch.context() as patch:
-        patch.setattr(batch, "CHECKPOINT_SECONDS", -1)
+        patch.setattr(batch_run, "CHECKPOINT_SECONDS", -1)
         patch.setattr(Checkpoints, "save", until_full)
         with pytest.raises(OSError, match="No space"):
             small_sweep()
@@ -117,7 +117,7 @@ def test_damage_is_noticed(interrupted, part, harm):
 
 def test_resuming_with_other_cores(interrupted, monkeypatch):
     wanted = small_sweep(out=None)
-    monkeypatch.setattr("jaxtags.settings.resources.cores", lambda: 5)
+    monkeypatch.setattr("jaxtags.system.resources.cores", lambda: 5)
     monkeypatch.setattr(execute.Execution, "_width", lambda *_: 2)
     xr.testing.assert_equal(small_sweep(), wanted)
 

@@ -12,9 +12,9 @@ from hypothesis import strategies as st
 
 import jaxtags
 from jaxtags import Params, SettingError, State, simulate, sweep
-from jaxtags.settings import model, resources
+from jaxtags.inputs.values import tidy
+from jaxtags.settings import footprint, model_settings
 from jaxtags.settings.spec import DEFAULTS, Spec
-from jaxtags.settings.values import tidy
 
 KEY, ZEROS = jax.random.key(0), np.zeros((5, 5), int)
 TINY = Params(n=5)
@@ -120,8 +120,8 @@ def test_a_rate_below_the_resolution_is_not_changed_in_silence():
 
 def test_defaults_agree():
     from jaxtags.cli.arguments import Arguments
+    from jaxtags.cli.commands.run import spec_of
     from jaxtags.cli.compose import compose
-    from jaxtags.cli.run import spec_of
     from jaxtags.model.params import as_dict
 
     assert spec_of(compose(Arguments("run"))).fixed == DEFAULTS
@@ -138,18 +138,18 @@ def test_tidying_never_changes_a_simulation(value):
 def test_the_suggested_setting_makes_it_fit(settings):
     spec = Spec.checked(settings, {"b": range(100)})
     with pytest.raises(SettingError) as refused:
-        resources.check_results(
+        footprint.check_results(
             spec, 7e8 if settings.get("snapshot_every") is None else 5e9, "here"
         )
     name, value = str(refused.value).rpartition("Use ")[2].rstrip(".").split("=")
     fitted = Spec.checked(settings | {name: value}, spec.grid)
-    assert sum(resources.result_parts(fitted).values()) <= (5e9 if "snapshot" in name else 7e8)
+    assert sum(footprint.result_parts(fitted).values()) <= (5e9 if "snapshot" in name else 7e8)
 
 
 def test_the_signature_of_params_is_as_declared():
     signature = inspect.signature(Params.__init__).parameters
     defaults = {name: signature[name].default for name in list(signature)[1:-1]}
-    assert defaults == model.DEFAULTS
+    assert defaults == model_settings.DEFAULTS
     leaves = [field.name for field in dataclasses.fields(Params) if not field.metadata]
-    assert [field.name for field in dataclasses.fields(Params)] == list(model.SETTINGS)
-    assert tuple(leaves) == model.NUMERIC
+    assert [field.name for field in dataclasses.fields(Params)] == list(model_settings.SETTINGS)
+    assert tuple(leaves) == model_settings.NUMERIC

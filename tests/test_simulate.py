@@ -15,11 +15,11 @@ import jaxtags
 from jaxtags import Params, State, simulate
 from jaxtags.engine import threefry as words
 from jaxtags.engine.counting import shares as shares_of
-from jaxtags.engine.fast.exp2 import exp2
-from jaxtags.engine.fast.mutation import rates_of
-from jaxtags.engine.fusion import compiler_options, materialize_pair
+from jaxtags.engine.fast_rules import exp2
+from jaxtags.engine.inheritance import rates_of
 from jaxtags.engine.threefry import threefry
-from jaxtags.settings.run import MEASURES, count_recorded, recorded
+from jaxtags.engine.xla import compiler_options, materialize_pair
+from jaxtags.settings.run_settings import MEASURES, count_recorded, recorded
 
 KEY, SMALL = jax.random.key(7), Params(n=10)
 

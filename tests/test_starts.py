@@ -14,9 +14,9 @@ from stored import EDGES, OUT, PARAMS, SMALL, disk_full_after, refused, same_num
 
 import jaxtags
 from jaxtags import Params, SettingError, State
-from jaxtags.results.network import graph
-from jaxtags.settings.inputs import families
-from jaxtags.settings.inputs.graph import Graph
+from jaxtags.inputs import families
+from jaxtags.inputs.graph import Graph
+from jaxtags.storage.structure import graph
 
 pytest_plugins = ["stored"]
 pytestmark = pytest.mark.usefixtures("cheap")

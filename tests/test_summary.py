@@ -17,7 +17,7 @@ from scipy import stats
 import jaxtags
 from jaxtags import SettingError, plots, summarize
 from jaxtags.analysis.recorded import read_results
-from jaxtags.cli.table import print_run
+from jaxtags.cli.printed_summary import print_run
 from jaxtags.model.params import as_dict
 from jaxtags.results.outcomes import student_quantile
 

@@ -15,10 +15,11 @@ from scipy import stats
 
 import jaxtags
 from jaxtags import Params, sweep
-from jaxtags.driver import execute
-from jaxtags.driver.batch import BatchRun
-from jaxtags.results import reading, records
+from jaxtags.results import point_settings
 from jaxtags.settings import presets
+from jaxtags.storage import netcdf
+from jaxtags.sweeps import execute
+from jaxtags.sweeps.batch_run import BatchRun
 
 pytest_plugins = ["stored"]
 SMALL = Params(n=10)
@@ -172,5 +173,5 @@ def test_no_encoding_outlives_its_data(cheap):
 
 
 def test_no_setting_is_named_like_a_variable_or_a_dimension():
-    taken = {*reading.OURS, *records.NOT_AXES, "point"}
+    taken = {*netcdf.OURS, *point_settings.NOT_AXES, "point"}
     assert not taken & {*presets.defaults_of("run"), "experiment"}

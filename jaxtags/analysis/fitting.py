@@ -11,15 +11,15 @@ import optax
 import xarray as xr
 from scipy.special import expit, logit
 
-from jaxtags.analysis.history import History
 from jaxtags.analysis.recorded import read_results
 from jaxtags.analysis.score import Matrix, Score, Vector, hessian, score
+from jaxtags.analysis.state_history import StateHistory
+from jaxtags.inputs.values import SettingError, refusal, show, whole
 from jaxtags.model.params import Params, as_dict, single
 from jaxtags.model.state import State
 from jaxtags.settings.combinations import check_all_used
-from jaxtags.settings.fitting import RANGES, checked_free
-from jaxtags.settings.model import DEFAULTS
-from jaxtags.settings.values import SettingError, refusal, show, whole
+from jaxtags.settings.fit_settings import RANGES, checked_free
+from jaxtags.settings.model_settings import DEFAULTS
 
 # The squared distance to the maximum, in standard errors, at which a fit has converged.
 CONVERGED = 1e-7
@@ -69,7 +69,7 @@ def fit(
     if isinstance(states, xr.Dataset):
         history, params = read_results(states, params, free or ())
     else:
-        history = History.of(states)
+        history = StateHistory.of(states)
     if params is None:
         raise SettingError("params: a State records none. Give the model, as in Params(n=20).")
     names = checked_free(free, as_dict(params))
@@ -226,7 +226,7 @@ def _check_identified(information: Matrix, names: tuple[str, ...]) -> None:
 
 
 def _refuse_impossible(
-    history: History, place: tuple[int, ...], params: Params, free: tuple[str, ...]
+    history: StateHistory, place: tuple[int, ...], params: Params, free: tuple[str, ...]
 ) -> None:
     ends = (name for name in RANGES if name not in free and getattr(params, name) in RANGES[name])
     fixed = " and ".join(f"{name}={show(getattr(params, name))}" for name in ends)

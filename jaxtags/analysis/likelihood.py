@@ -5,12 +5,12 @@ import jax.numpy as jnp
 from jaxtyping import Array, Float
 
 from jaxtags.analysis.mechanism import parent_log_probabilities, require_candidates
+from jaxtags.inputs.strategies import STRATEGIES
+from jaxtags.inputs.values import SettingError
 from jaxtags.model.mutation import strategy_law, tag_law
 from jaxtags.model.params import Params, single
 from jaxtags.model.state import State, agents_at, checked_state, each_population
 from jaxtags.model.structures import structure_of
-from jaxtags.settings.strategies import STRATEGIES
-from jaxtags.settings.values import SettingError
 
 LARGEST_EXPONENT = 80.0  # that float32 holds
 

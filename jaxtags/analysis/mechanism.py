@@ -1,19 +1,24 @@
 """The paper's explanation: offspring depend on the neighbours' payoffs as well as on one's own."""
 
+import math
+from collections.abc import Iterator, Sequence
 from functools import partial
 
 import jax
 import jax.numpy as jnp
+import numpy as np
+import xarray as xr
 from jaxtyping import Array, Float, Int
 
-from jaxtags.model.interaction import play
+from jaxtags.inputs.strategies import EMPTY, STRATEGIES
+from jaxtags.inputs.values import is_list, refusal, whole
+from jaxtags.model.interaction import payoffs, play
 from jaxtags.model.params import Params, single
 from jaxtags.model.rules import RULES, parent_logits
 from jaxtags.model.state import State, checked_state, each_population
 from jaxtags.model.structures import structure_of
-from jaxtags.settings.fitting import require_synchronous
-from jaxtags.settings.strategies import EMPTY
-from jaxtags.settings.values import refusal, whole
+from jaxtags.results.summary import mean_interval
+from jaxtags.settings.fit_settings import require_synchronous
 
 
 def require_candidates(params: Params, what: str) -> None:
@@ -70,3 +75,82 @@ def _neighbor_payoffs(state: State, params: Params, radius: int) -> Float[Array,
     if params.update == "ecological":
         return around.neighbor_sum(pi) / around.neighbor_sum(jnp.float32(state.strategies != EMPTY))
     return around.neighbor_sum(pi) / around.degree
+
+
+CHUNK_CELLS = 250_000
+
+
+def chunks(states: State, params: Params) -> Iterator[State]:
+    """The populations of `states`, a few at a time, along one leading axis."""
+    states = checked_state(states, params, batch_axes=None)
+    tags, strategies = (x.reshape(-1, *params.shape) for x in (states.tags, states.strategies))
+    size = max(1, CHUNK_CELLS // math.prod(params.shape))
+    for first in range(0, len(tags), size):
+        yield State(tags[first : first + size], strategies[first : first + size])
+
+
+def payoff_curves(
+    states: State, params: Params, radius: int | None = None, bins: int | Sequence[float] = 10
+) -> xr.Dataset:
+    """For each strategy and bin of own payoff, the mean of `jaxtags.neighbor_payoffs`.
+
+    `states` has leading axes of independent populations. Means are over all agents in a bin that
+    have a neighbour, and their 95% intervals come from the variation between populations. `bins`
+    is a number, or edges.
+    """
+    params = single(params)
+    edges = _edges(states, params, bins)
+    count = len(edges) - 1
+    rows = []  # for each population: agents, own payoff and neighbours' payoff, summed in each bin
+    for chunk in chunks(states, params):
+        own = np.asarray(payoffs(chunk, params), float)
+        around = np.asarray(neighbor_payoffs(chunk, params, radius), float)
+        # Rounding must not split agents whose payoffs are equal on paper.
+        nudge = 1e-6 * (edges[-1] - edges[0])
+        strategies = np.asarray(chunk.strategies, int)
+        slot = np.searchsorted(edges[1:-1], own + nudge) + count * np.maximum(strategies, 0)
+        inside = (own >= edges[0] - nudge) & (own <= edges[-1] + nudge)
+        inside &= (strategies != EMPTY) & np.isfinite(around)
+        rows += [
+            [np.bincount(slot[i].ravel(), w[i].ravel(), 4 * count) for w in weights]
+            for weights in [(inside, inside * own, np.where(inside, around, 0))]
+            for i in range(len(own))
+        ]
+    agents, own, around = np.array(rows).reshape(-1, 3, 4, count).transpose(1, 0, 2, 3)
+    with np.errstate(invalid="ignore"):
+        mean = around.sum(0) / agents.sum(0)
+        # A ratio of two sums over populations, to first order.
+        _, low, high = mean_interval(mean + (around - mean * agents) / agents.mean(0))
+        centre = own.sum(0) / agents.sum(0)
+    populations = (agents > 0).sum(0)
+    data = {
+        "payoff": centre,
+        "neighbor_payoff": mean,
+        "ci_low": np.where(populations > 1, low, np.nan),
+        "ci_high": np.where(populations > 1, high, np.nan),
+        "agents": agents.sum(0).astype(int),
+    }
+    curves = xr.Dataset(
+        {name: (("strategy", "bin"), values) for name, values in data.items()},
+        {
+            "strategy": list(STRATEGIES),
+            "bin_low": ("bin", edges[:-1]),
+            "bin_high": ("bin", edges[1:]),
+        },
+        {"radius": radius or params.r, "states": len(agents)},
+    )
+    return curves.isel(strategy=np.flatnonzero(agents.sum((0, 2))))
+
+
+def _edges(states: State, params: Params, bins: int | Sequence[float]) -> np.ndarray:
+    if is_list(bins):
+        edges = np.asarray(bins, float)
+        if len(edges) < 2 or not (np.diff(edges) > 0).all() or not np.isfinite(edges).all():
+            raise refusal("bins", bins, "give a number of bins, or edges that rise.")
+        return edges
+    count = whole("bins", bins, 1, 10_000)
+    ends: list[float] = []
+    for chunk in chunks(states, params):
+        own = np.asarray(payoffs(chunk, params))[np.asarray(chunk.strategies) != EMPTY]
+        ends += [float(own.min()), float(own.max())] if own.size else []
+    return np.histogram_bin_edges(ends, count)

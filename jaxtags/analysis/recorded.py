@@ -8,26 +8,26 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from jaxtags.analysis.history import History, check_consecutive
+from jaxtags.analysis.state_history import StateHistory, check_consecutive
+from jaxtags.inputs.families import FAMILIES
+from jaxtags.inputs.graph import Graph
+from jaxtags.inputs.strategies import STRATEGIES
+from jaxtags.inputs.values import SettingError, refusal, show, tidy
 from jaxtags.model.params import Params, as_dict
 from jaxtags.results.labels import grid_axes, points
-from jaxtags.results.network import graph_of
-from jaxtags.results.records import UnknownSettings
-from jaxtags.settings import model
+from jaxtags.results.point_settings import UnknownSettings
+from jaxtags.settings import model_settings
 from jaxtags.settings.combinations import is_used
-from jaxtags.settings.inputs.families import FAMILIES
-from jaxtags.settings.inputs.graph import Graph
 from jaxtags.settings.point import Point
 from jaxtags.settings.spec import read
-from jaxtags.settings.strategies import STRATEGIES
-from jaxtags.settings.values import SettingError, refusal, show, tidy
+from jaxtags.storage.structure import graph_of
 
 OF_THE_START = ("initial", "invaders", "placement")  # which the likelihood takes as given
 
 
 def read_results(
     results: xr.Dataset, params: Params | None, free: Iterable[str]
-) -> tuple[History, Params]:
+) -> tuple[StateHistory, Params]:
     """`params` wins over the record, with a warning; the `free` ones are only starting values."""
     one = _one_point(results)
     try:
@@ -63,14 +63,19 @@ def read_results(
 
 def model_of(one: xr.Dataset, settings: Mapping[str, Any]) -> dict[str, Any]:
     """The arguments of `Params` at one point. The graph is the stored one."""
-    values = {name: read(name, settings[name]) for name in model.DEFAULTS if name != "network"}
+    values = {
+        name: read(name, settings[name]) for name in model_settings.DEFAULTS if name != "network"
+    }
     values["network"] = settings["network"]
     if values["network"] is not None:
         graph = graph_of(one)
         # A family keeps its name if this networkx still generates the same graph.
         if values["network"] not in FAMILIES or not _same(Point(values).graph, graph):
             values["network"] = graph
-    return {n: value if is_used(n, values) else model.DEFAULTS[n] for n, value in values.items()}
+    return {
+        n: value if is_used(n, values) else model_settings.DEFAULTS[n]
+        for n, value in values.items()
+    }
 
 
 def _same(one: Graph | None, other: Graph | None) -> bool:
@@ -90,10 +95,10 @@ def _reordered(one: Graph | None, other: Graph | None) -> bool:
 def _differences(given: Point, recorded: Point, free: set[str]) -> list[str]:
     skipped = {*free, *OF_THE_START}
     if same_graph := _same(given.graph, recorded.graph):
-        skipped |= set(model.GRAPH)
+        skipped |= set(model_settings.GRAPH)
     changes = [
         f"{name}={show(given[name])} where the results record {name}={show(recorded[name])}"
-        for name in model.DEFAULTS
+        for name in model_settings.DEFAULTS
         if name not in skipped
         and is_used(name, given)
         and tidy(read(name, given[name])) != recorded[name]
@@ -110,7 +115,7 @@ def _one_point(results: xr.Dataset) -> xr.Dataset:
     return results.isel(dict.fromkeys(axes, 0))
 
 
-def _history(one: xr.Dataset, point: Point, trusted: bool) -> History:
+def _history(one: xr.Dataset, point: Point, trusted: bool) -> StateHistory:
     names = ("tags", "snapshot_strategies" if "snapshot_strategies" in one else "strategies")
     if not all(name in one.data_vars for name in names):
         raise SettingError("data: it holds no snapshots. Run with snapshot_every=1, and keep them.")
@@ -124,7 +129,7 @@ def _history(one: xr.Dataset, point: Point, trusted: bool) -> History:
     tags, strategies = (_cells(one[name], point) for name in names)
     numbered = "replicate" in one["tags"].dims and "replicate" in one.coords
     first = one["snapshot"].values[:1].sum().item()
-    history = History(tags, strategies, one["replicate"].values if numbered else None, first)
+    history = StateHistory(tags, strategies, one["replicate"].values if numbered else None, first)
     if not trusted:
         _check_against_shares(one, strategies)
     return history

@@ -12,8 +12,8 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Bool, Float
 
-from jaxtags.analysis.history import History
 from jaxtags.analysis.likelihood import cell_log_probs
+from jaxtags.analysis.state_history import StateHistory
 from jaxtags.model.params import Params
 from jaxtags.model.state import State
 
@@ -57,7 +57,7 @@ def score(
     values: Vector,
     free: tuple[str, ...],
     params: Params,
-    history: History,
+    history: StateHistory,
     impossible: Callable[[tuple[int, ...]], None] = lambda _: None,
 ) -> Score:
     """`impossible` hears of a cell with probability 0, as ([replicate,] time, *cell)."""
@@ -74,6 +74,6 @@ def score(
     return Score(float(total), gradient, information)
 
 
-def hessian(values: Vector, free: tuple[str, ...], params: Params, history: History) -> Matrix:
+def hessian(values: Vector, free: tuple[str, ...], params: Params, history: StateHistory) -> Matrix:
     parts = (_second_order(values, free, params, *chunk[1:]) for chunk in history.chunks(params))
     return np.asarray(sum(map(np.asarray, parts)))

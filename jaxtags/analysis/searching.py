@@ -11,15 +11,15 @@ import xarray as xr
 from jaxtyping import Float
 from scipy.stats import qmc
 
-from jaxtags.driver import estimate
-from jaxtags.driver.execute import Execution
 from jaxtags.engine import devices
+from jaxtags.inputs.values import refusal
 from jaxtags.model.params import Params, as_dict
-from jaxtags.results.frame import provenance
 from jaxtags.results.summary import outcomes, share_interval
 from jaxtags.settings.point import Point
-from jaxtags.settings.search import PAIRS, TRIALS, SearchSpec
-from jaxtags.settings.values import refusal
+from jaxtags.settings.search_settings import PAIRS, TRIALS, SearchSpec
+from jaxtags.storage.schema import provenance
+from jaxtags.sweeps import estimate
+from jaxtags.sweeps.execute import Execution
 
 Places = Float[np.ndarray, "trial parameter"]  # in the unit cube
 

@@ -9,9 +9,9 @@ from pathlib import Path
 from typing import Any, NoReturn
 
 from jaxtags.cli.paths import PATHS, read_path, unquoted
+from jaxtags.inputs.values import SettingError, number_hint, refusal
 from jaxtags.settings.presets import defaults_of, preset_files
 from jaxtags.settings.spec import LIST_VALUED
-from jaxtags.settings.values import SettingError, number_hint, refusal
 
 WITH_JOBS = ("run", "fixation")
 MAX_JOBS = 100_000

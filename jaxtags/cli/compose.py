@@ -12,11 +12,11 @@ from typing import Any
 from jaxtags.cli.arguments import Arguments
 from jaxtags.cli.paths import PATHS
 from jaxtags.cli.user_file import earlier_run, read_config
+from jaxtags.inputs.values import check_names, is_unset, refusal
 from jaxtags.paper.catalog import can_draw
-from jaxtags.results import folder
 from jaxtags.settings import presets
 from jaxtags.settings.choices import Choices, set_aside, tell_of_unused
-from jaxtags.settings.values import check_names, is_unset, refusal
+from jaxtags.storage import folder
 
 Settings = Mapping[str, Any]
 

@@ -7,10 +7,10 @@ import pandas as pd
 import xarray as xr
 
 from jaxtags import plots
-from jaxtags.cli.table import columns, print_files
-from jaxtags.driver.files import write_table
+from jaxtags.cli.printed_summary import columns, print_files
+from jaxtags.inputs.values import show
 from jaxtags.plots.style import save_figure
-from jaxtags.settings.values import show
+from jaxtags.sweeps.output_files import write_table
 
 ROWS = 32
 

@@ -14,9 +14,9 @@ from omegaconf.errors import OmegaConfBaseException
 
 from jaxtags.cli.arguments import Arguments
 from jaxtags.cli.paths import PATHS
+from jaxtags.inputs.values import SettingError, refusal
 from jaxtags.settings.axes import SPACES
 from jaxtags.settings.presets import CONF, config_name
-from jaxtags.settings.values import SettingError, refusal
 
 
 def quoted(text: str, literal: bool = True) -> str:

@@ -8,14 +8,14 @@ from pathlib import Path
 from typing import Any
 
 from jaxtags.cli.user_file import earlier_run
-from jaxtags.driver.extend import Request
-from jaxtags.driver.given import Files
+from jaxtags.inputs.starts import Start
+from jaxtags.inputs.values import choice, flag, is_unset, refusal
 from jaxtags.paper.catalog import FIGURES
-from jaxtags.results import folder
-from jaxtags.results.jobs import Job
-from jaxtags.settings.inputs.start import Start
 from jaxtags.settings.spec import DEFAULTS, Spec
-from jaxtags.settings.values import choice, flag, is_unset, refusal
+from jaxtags.storage import folder
+from jaxtags.storage.jobs import Job
+from jaxtags.sweeps.named_files import NamedFiles
+from jaxtags.sweeps.request import Request
 
 NEW_FOLDER = Path("outputs", "a new folder")
 
@@ -24,7 +24,9 @@ def spec_of(settings: Mapping[str, Any]) -> Spec:
     return Spec.from_settings({name: settings[name] for name in DEFAULTS}, settings.get("points"))
 
 
-def spec_with_files(settings: Mapping[str, Any], given: Mapping[str, Any], files: Files) -> Spec:
+def spec_with_files(
+    settings: Mapping[str, Any], given: Mapping[str, Any], files: NamedFiles
+) -> Spec:
     """`given` is what the user gave, as opposed to defaults and presets."""
     settings, rounded = dict(settings), ()
     if (place := repeated(settings.get("config"))) and (earlier := folder.read_manifest(place)):
@@ -72,7 +74,7 @@ def repeated(config: Any) -> Path | None:
 
 
 def request_of(
-    jobs: Sequence[Job], command: str, settings: Mapping[str, Any], files: Files, configs: Any
+    jobs: Sequence[Job], command: str, settings: Mapping[str, Any], files: NamedFiles, configs: Any
 ) -> Request:
     extend, figure = flag("extend", settings["extend"]), figure_of(settings)
     files.check_extendable(extend)
@@ -85,7 +87,7 @@ def figure_of(settings: Mapping[str, Any]) -> str | None:
     return None if is_unset(settings["figure"]) else choice("figure", settings["figure"], FIGURES)
 
 
-def announce(out: Path, request: Request, files: Files, estimate: str) -> None:
+def announce(out: Path, request: Request, files: NamedFiles, estimate: str) -> None:
     for note in files.notes:
         print(note)
     if "earlier" in request.manifest_for(out):
@@ -99,7 +101,7 @@ def announce(out: Path, request: Request, files: Files, estimate: str) -> None:
 
 
 def finish(out: Path, results: Any, figure: str | None, began: float) -> None:
-    from jaxtags.cli.table import print_run
+    from jaxtags.cli.printed_summary import print_run
 
     if figure:
         _write_missing(figure, results, out / "figures")

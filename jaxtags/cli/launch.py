@@ -13,9 +13,9 @@ from typing import Any
 from jaxtags.cli.arguments import MAX_JOBS, Arguments
 from jaxtags.cli.compose import preset_file
 from jaxtags.cli.process import prepare_process
-from jaxtags.results import folder
+from jaxtags.inputs.values import SettingError, refusal
 from jaxtags.settings.presets import defaults_of
-from jaxtags.settings.values import SettingError, refusal
+from jaxtags.storage import folder
 
 # The srun of Slurm 22.05 and 23.02 does not inherit sbatch's --cpus-per-task.
 PASS_ON_CPUS = 'test -z "$SLURM_CPUS_PER_TASK" || export SRUN_CPUS_PER_TASK=$SLURM_CPUS_PER_TASK'

@@ -7,7 +7,7 @@ from importlib import import_module
 from jaxtags import __version__
 from jaxtags.cli.help import COMMANDS, help_text, overview
 from jaxtags.cli.process import Terminated, prepare_process
-from jaxtags.settings.values import SettingError, suggestion
+from jaxtags.inputs.values import SettingError, suggestion
 
 RESUME = "The same command with the same out= goes on from what was saved."
 
@@ -46,7 +46,7 @@ def _dispatch(argv: list[str]) -> int:
         arguments = parse(argv[0], argv[1:])
         if arguments.query:
             return import_module("jaxtags.cli.queries").answer(arguments)
-        return import_module(f"jaxtags.cli.{argv[0]}").main(arguments) or 0
+        return import_module(f"jaxtags.cli.commands.{argv[0]}").main(arguments) or 0
     return 0
 
 

@@ -18,32 +18,32 @@ from jaxtags.cli.job import (
     request_of,
     spec_with_files,
 )
-from jaxtags.driver.checks import check_folder, check_room
-from jaxtags.driver.estimate import forecast
-from jaxtags.driver.extend import Request
-from jaxtags.driver.given import Files
-from jaxtags.results import folder, tidy
-from jaxtags.results.history import History
-from jaxtags.results.inputs import Inputs, table_of
-from jaxtags.results.jobs import Job
-from jaxtags.results.matching import Progress
-from jaxtags.settings import resources
+from jaxtags.inputs.values import SettingError, counted, refusal
+from jaxtags.settings import footprint
 from jaxtags.settings.combinations import check_all_used
 from jaxtags.settings.record import plain, unnamed
-from jaxtags.settings.values import SettingError, counted, refusal
+from jaxtags.storage import cleanup, folder
+from jaxtags.storage.input_copies import InputCopies, table_of
+from jaxtags.storage.jobs import Job
+from jaxtags.storage.matching import Reach
+from jaxtags.storage.stored_run import StoredRun
+from jaxtags.sweeps.disk_space import check_folder, check_room
+from jaxtags.sweeps.estimate import forecast
+from jaxtags.sweeps.named_files import NamedFiles
+from jaxtags.sweeps.request import Request
 
 SHARED = ("out", "extend")  # all jobs have one value of these
 
 
 @dataclass
-class Plan:
+class Multirun:
     request: Request
-    files: Files
+    files: NamedFiles
     figure: str | None
     refused: dict[int, str]  # why each impossible job is
 
 
-def prepare(arguments: Arguments) -> Plan:
+def prepare(arguments: Arguments) -> Multirun:
     """A value that is wrong in itself is refused here, before any job runs."""
     jobs: dict[str, Job] = {}
     configs, first = [arguments.values.get("config")], None
@@ -53,7 +53,7 @@ def prepare(arguments: Arguments) -> Plan:
     for at, values in launch.variants(replace(arguments, values=typed), earlier):
         settings = compose(arguments, values)
         if first is None:
-            first, files = settings, Files(output_folder(settings))
+            first, files = settings, NamedFiles(output_folder(settings))
         for name in (name for name in SHARED if settings[name] != first[name]):
             problem = "the jobs of a multirun share one folder. Give one value on the command line."
             raise refusal(name, [first[name], settings[name]], problem)
@@ -70,7 +70,7 @@ def prepare(arguments: Arguments) -> Plan:
         raise SettingError(refused[0])
     good = [job for job in request.jobs if job.number not in refused]
     check_folder(request, files.out or NEW_FOLDER, good)
-    return Plan(request, files, figure_of(settings), refused)
+    return Multirun(request, files, figure_of(settings), refused)
 
 
 def main(arguments: Arguments) -> int:
@@ -80,24 +80,24 @@ def main(arguments: Arguments) -> int:
     count = counted(len(plan.request.jobs), "job")
     announce(out, plan.request, plan.files, f"{count}: {forecast(specs)}")
 
-    with plan.request.claim(out) as history:
+    with plan.request.claim(out) as stored_run:
         for number, problem in refused.items():
-            print(f"Leaving out {history.jobs[number]}: {problem}", file=sys.stderr)
-        from jaxtags.driver.files import write_files
-        from jaxtags.driver.merge import merge_jobs
-        from jaxtags.results.load import results_of
+            print(f"Leaving out {stored_run.jobs[number]}: {problem}", file=sys.stderr)
+        from jaxtags.storage.load import results_of
+        from jaxtags.sweeps.merging import merge_jobs
+        from jaxtags.sweeps.output_files import write_files
 
-        results, failed = results_of(history), []
+        results, failed = results_of(stored_run), []
         if results is None:
-            left = {job.number: str(job) for job in _unfinished(history, refused)}
+            left = {job.number: str(job) for job in _unfinished(stored_run, refused)}
             launch.launch(arguments, out, left, run_job)
-            unfinished = set(_unfinished(history, refused))
-            failed = [job for job in history.jobs if job in unfinished or job.number in refused]
-            if len(failed) < len(history.jobs):
-                results = merge_jobs(history, failed)
+            unfinished = set(_unfinished(stored_run, refused))
+            failed = [job for job in stored_run.jobs if job in unfinished or job.number in refused]
+            if len(failed) < len(stored_run.jobs):
+                results = merge_jobs(stored_run, failed)
         if results is not None:
             if not failed:
-                tidy.settle(out, history.manifest)
+                cleanup.settle(out, stored_run.manifest)
             write_files(results, out)
             finish(out, results, None if failed else plan.figure, began)
     for job in failed:
@@ -105,7 +105,7 @@ def main(arguments: Arguments) -> int:
         print(f"error: {job} failed: {reason}", file=sys.stderr)
     if failed:
         retry = f"The others are kept; the same command with out={out} tries these again."
-        print(f"{len(failed)} of {len(history.jobs)} jobs failed. {retry}", file=sys.stderr)
+        print(f"{len(failed)} of {len(stored_run.jobs)} jobs failed. {retry}", file=sys.stderr)
     return 1 if failed else 0
 
 
@@ -114,7 +114,7 @@ def _earlier(arguments: Arguments) -> dict[str, Any] | None:
     place = repeated(arguments.values.get("config"))
     if place is None or "jobs" not in (manifest := folder.read_manifest(place) or {}):
         return None
-    inputs, jobs = Inputs(place), []
+    inputs, jobs = InputCopies(place), []
     for entry in manifest["jobs"]:
         settings, table = inputs.restored(entry["settings"]), table_of(entry, inputs)
         own = {k: v for k, v in settings.items() if not table or k not in table.rows[0]}
@@ -127,24 +127,24 @@ def _problem(job: Job, remote: bool) -> str | None:
     try:
         job.spec.check_points()
         if not remote:
-            resources.check_memory(job.spec, on_disk=True)
+            footprint.check_memory(job.spec, on_disk=True)
     except SettingError as error:
         return str(error)
     return None
 
 
-def _unfinished(history: History, refused: dict[int, str]) -> list[Job]:
-    jobs = [job for job in history.jobs if job.number not in refused]
-    progress = Progress(jobs, history.stretches())
+def _unfinished(stored_run: StoredRun, refused: dict[int, str]) -> list[Job]:
+    jobs = [job for job in stored_run.jobs if job.number not in refused]
+    progress = Reach(jobs, stored_run.segments())
     return [job for job in jobs if not progress.is_finished(job)]
 
 
 def run_job(out: Path, number: int) -> None:
     """Runs wherever the launcher sends it. Run again, as after a requeue, it resumes."""
-    from jaxtags.driver.execute import Execution
-    from jaxtags.driver.sweep import run_in
+    from jaxtags.sweeps.execute import Execution
+    from jaxtags.sweeps.sweep import run_in
 
-    parent = History(out, folder.read_manifest(out) or {})
+    parent = StoredRun(out, folder.read_manifest(out) or {})
     job = Job.one_of(parent.manifest, number, parent.inputs)
     request, place = Request([Job(0, {}, job.spec)]), job.folder(out)
     check_room(request, place)

@@ -11,8 +11,8 @@ from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from jaxtags.results.folder import as_path
-from jaxtags.settings.values import SettingError, is_list, refusal
+from jaxtags.inputs.values import SettingError, is_list, refusal
+from jaxtags.storage.folder import as_path
 
 
 def stored_data(settings: Mapping[str, Any]) -> Any:

@@ -4,7 +4,7 @@ import os
 import re
 from typing import Any
 
-from jaxtags.settings.inputs.families import FAMILIES
+from jaxtags.inputs.families import FAMILIES
 
 PATHS = ("out", "config", "data", "network", "state", "points")
 LISTED = ("data", "network", "state", "points")

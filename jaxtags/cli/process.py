@@ -10,7 +10,7 @@ import threading
 import warnings
 from typing import Any
 
-from jaxtags.cli.cache import use_cache
+from jaxtags.cli.compile_cache import use_cache
 
 START_SECONDS = 4.0
 

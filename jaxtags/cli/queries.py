@@ -9,7 +9,7 @@ from jaxtags.cli.arguments import Arguments
 from jaxtags.cli.compose import compose, preset_file
 from jaxtags.cli.launch import variants
 from jaxtags.cli.user_file import earlier_run
-from jaxtags.settings.model import label
+from jaxtags.settings.model_settings import label
 from jaxtags.settings.presets import takes_model
 
 
@@ -18,7 +18,7 @@ def answer(arguments: Arguments) -> int:
     _, first = next(variants(arguments, None if config is None else earlier_run(config)))
     settings = compose(arguments, first)
     if arguments.query == ["--cfg", "job"]:
-        command = import_module(f"jaxtags.cli.{arguments.command}")
+        command = import_module(f"jaxtags.cli.commands.{arguments.command}")
         if hasattr(command, "check"):
             command.check(arguments)
         print(_as_yaml(settings | arguments.swept))

@@ -5,9 +5,9 @@ from typing import Any
 
 import yaml
 
-from jaxtags.results.folder import MANIFEST, as_path, read_manifest
-from jaxtags.results.inputs import Inputs, table_of
-from jaxtags.settings.values import refusal
+from jaxtags.inputs.values import refusal
+from jaxtags.storage.folder import MANIFEST, as_path, read_manifest
+from jaxtags.storage.input_copies import InputCopies, table_of
 
 
 class _TextLoader(yaml.BaseLoader):
@@ -31,7 +31,7 @@ def earlier_run(config: Any) -> dict[str, Any] | None:
 def read_config(config: Any) -> dict[str, Any]:
     path = as_path("config", config)
     if manifest := earlier_run(config):
-        inputs = Inputs(path.parent if path.name == MANIFEST else path)
+        inputs = InputCopies(path.parent if path.name == MANIFEST else path)
         table = table_of(manifest, inputs)
         return inputs.restored(manifest["settings"]) | ({"points": table} if table else {})
     if path.is_dir():

@@ -8,17 +8,16 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
+from jaxtags.engine.adjacency import Adjacency
 from jaxtags.engine.counting import shares
-from jaxtags.engine.events.asynchronous import asynchronous
-from jaxtags.engine.events.life_cycle import life_cycle
-from jaxtags.engine.fast.rules import RULES
-from jaxtags.engine.fusion import compiler_options
-from jaxtags.engine.gather.rows import rows
-from jaxtags.engine.ground import Ground
+from jaxtags.engine.fast_rules import RULES
 from jaxtags.engine.kernel import Kernel, stepwise
-from jaxtags.engine.stencil.patches import patches
-from jaxtags.engine.stencil.synchronous import synchronous
+from jaxtags.engine.kernels.asynchronous import asynchronous
+from jaxtags.engine.kernels.life_cycle import life_cycle
+from jaxtags.engine.kernels.on_network import rows
+from jaxtags.engine.kernels.on_torus import patches, synchronous
 from jaxtags.engine.threefry import Words
+from jaxtags.engine.xla import compiler_options
 from jaxtags.model.params import Params
 from jaxtags.model.state import State
 
@@ -55,17 +54,17 @@ def advance(
     program: Program,
     key: Words,
     params: Params,
-    ground: Ground,
+    adjacency: Adjacency,
     state: State,
     clock: tuple[Any, Any, Any],
 ) -> tuple[State, Records]:
     """`steps` more generations, for a `clock` of (start, steps, every).
 
     `key`, `params` and `state` have a leading axis of lanes. The records are those of
-    `settings.run.recorded(start, start + steps, every)`, in the first slots.
+    `run_settings.recorded(start, start + steps, every)`, in the first slots.
     """
     build = program.kernel if program.is_fast else functools.partial(stepwise, program.kernel)
-    kernel = build(key, params, ground)
+    kernel = build(key, params, adjacency)
     start, steps, every = map(jnp.int32, clock)
     length = steps if program.steps is None else program.steps
 

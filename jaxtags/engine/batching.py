@@ -12,9 +12,9 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
+from jaxtags.engine.adjacency import Adjacency, adjacency_of
 from jaxtags.engine.advance import Program, compiled_advance, fast_kernel
 from jaxtags.engine.devices import own_threads
-from jaxtags.engine.ground import Ground, ground_of
 from jaxtags.engine.threefry import Words, fold_in, random_block
 from jaxtags.model.mutation import tag_mutation
 from jaxtags.model.params import Params, as_dict
@@ -22,8 +22,8 @@ from jaxtags.model.start import INVADER_STREAM, Seeding, state_from_bits
 from jaxtags.model.state import State
 from jaxtags.model.step import Step, step
 from jaxtags.settings.combinations import CONDITIONAL, is_used
-from jaxtags.settings.model import DEFAULTS, GRAPH
-from jaxtags.settings.run import recorded
+from jaxtags.settings.model_settings import DEFAULTS, GRAPH
+from jaxtags.settings.run_settings import recorded
 
 CALL_SECONDS = 0.5  # between looks at the progress bar and at Ctrl-C
 FIXED_LENGTHS = (256, 16, 1, 0)  # of loops off the CPU; each takes a compilation
@@ -50,7 +50,7 @@ class Plan:
     kernel: Any
     is_fast: bool
     built_in: bool
-    ground: Ground
+    adjacency: Adjacency
     measures: tuple[str, ...]
     every: int
 
@@ -60,8 +60,8 @@ class Plan:
     ) -> "Plan":
         fast = fast_kernel(params, on_cpu) if kernel == "fast" else None
         chosen = fast or (kernel if callable(kernel) else step)
-        ground = ground_of(params, lockstep=not on_cpu)
-        return cls(chosen, bool(fast), not callable(kernel), ground, measures, every)
+        adjacency = adjacency_of(params, lockstep=not on_cpu)
+        return cls(chosen, bool(fast), not callable(kernel), adjacency, measures, every)
 
     def shared(self, params: Params) -> Params:
         """A user's step may read any parameter, and so gets them as they are."""
@@ -100,7 +100,7 @@ class Lanes:
     params: Params
     state: State
 
-    def stretches(
+    def segments(
         self,
         span: tuple[int, int],
         device: Any,
@@ -115,10 +115,10 @@ class Lanes:
         of `pause_every`.
         """
         (now, end), plan, width = span, self.plan, len(self.key[0])
-        key, params, ground, state = jax.device_put(
-            (self.key, self.params, plan.ground, self.state), device
+        key, params, adjacency, state = jax.device_put(
+            (self.key, self.params, plan.adjacency, self.state), device
         )
-        slots, cells = slots_for(width), width * ground.size
+        slots, cells = slots_for(width), width * adjacency.size
         advance = compiled_advance(device.platform, own_threads(cores_filled, cells))
         # Each call also rearranges the cells, so large batches take longer turns.
         seconds = CALL_SECONDS * (1 if cells < 1e6 else 4)
@@ -132,7 +132,9 @@ class Lanes:
                 steps = next(length for length in FIXED_LENGTHS if length <= steps)
             program = plan.program(slots, steps if fixed_lengths else None)
             began = time.monotonic()
-            state, records = advance(program, key, params, ground, state, (now, steps, plan.every))
+            state, records = advance(
+                program, key, params, adjacency, state, (now, steps, plan.every)
+            )
             records = jax.device_get(records)
             if steps:
                 # A short call is mostly overhead, or a compilation: it may only raise the pace.

@@ -4,9 +4,9 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Bool, UInt
 
+from jaxtags.inputs.strategies import EMPTY
 from jaxtags.model.params import Params
 from jaxtags.model.state import State
-from jaxtags.settings.strategies import EMPTY
 
 Cells = UInt[Array, " *cell"]
 

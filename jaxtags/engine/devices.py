@@ -6,9 +6,9 @@ from typing import Any
 
 import jax
 
-from jaxtags.settings import resources
 from jaxtags.settings.footprint import working_bytes
 from jaxtags.settings.point import Point
+from jaxtags.system import resources
 
 CPU_CELLS = 40_000  # about 12 bytes each are in use at once: this fits a core's L2 cache
 GPU_CELLS = 30_000_000  # enough that launching a kernel takes a small part of its time

@@ -6,10 +6,10 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Int, UInt
 
+from jaxtags.engine.adjacency import AdjacencyLists, Place
 from jaxtags.engine.cells import moves, vacant
-from jaxtags.engine.ground import Lists, Place
-from jaxtags.engine.layout import Field, Layout, Wrapped, window
-from jaxtags.engine.loops import at, fold, native
+from jaxtags.engine.interleaving import Field, Interleaving, Wrapped, window
+from jaxtags.engine.xla import at, fold, native
 from jaxtags.model.params import Params
 
 
@@ -23,7 +23,7 @@ class Encounters(NamedTuple):
     neighbors: Field  # the opponent is another agent
 
 
-def encounters(wrapped: Wrapped, layout: Layout, params: Params) -> Encounters:
+def encounters(wrapped: Wrapped, layout: Interleaving, params: Params) -> Encounters:
     """On a torus, with a border r cells deep. In bytes, one instruction serves up to 64 cells."""
     r, lanes, neighbors = layout.r, layout.lanes, layout.neighbors
     rows, width = layout.n + 2 * r, wrapped.shape[1]
@@ -62,31 +62,35 @@ def encounters(wrapped: Wrapped, layout: Layout, params: Params) -> Encounters:
     return Encounters(*(count.reshape(rows, width) for count in counts))
 
 
-def along_edges(cells: UInt[Array, "node lane"], ground: Lists, params: Params) -> Encounters:
+def along_edges(
+    cells: UInt[Array, "node lane"], adjacency: AdjacencyLists, params: Params
+) -> Encounters:
     """On a network. Each count has the shape (node, lane, 1)."""
     cells = cells[..., None]
-    if ground.lockstep:
+    if adjacency.lockstep:
         # The spare arcs at the end get a source beyond the last node, and are dropped.
-        sources = jnp.zeros(len(ground.ends), jnp.int32).at[ground.first[1:]].add(1).cumsum()
-        each = _meeting(cells.at[sources].get(mode="clip"), cells[ground.ends], params)
+        sources = jnp.zeros(len(adjacency.ends), jnp.int32).at[adjacency.first[1:]].add(1).cumsum()
+        each = _meeting(cells.at[sources].get(mode="clip"), cells[adjacency.ends], params)
         counts = [jax.ops.segment_sum(x, sources, len(cells), True) for x in each]
     else:
-        counts = native(_node_by_node, cells, ground, params)
+        counts = native(_node_by_node, cells, adjacency, params)
     if params.self_play:
         counts[:3] = jax.tree.map(jnp.add, counts[:3], _meeting(cells, cells, params)[:3])
     return Encounters(*counts)
 
 
-def _node_by_node(cells: UInt[Array, "node lane 1"], ground: Lists, params: Params) -> list[Array]:
+def _node_by_node(
+    cells: UInt[Array, "node lane 1"], adjacency: AdjacencyLists, params: Params
+) -> list[Array]:
     def count(node: Place) -> list[Array]:
         def meet(counts: list[Array], other: Place) -> list[Array]:
             return jax.tree.map(
                 jnp.add, counts, _meeting(at(cells, node), at(cells, other), params)
             )
 
-        return ground.fold(node, meet, [jnp.zeros(cells.shape[1:], jnp.int32)] * 5)
+        return adjacency.fold(node, meet, [jnp.zeros(cells.shape[1:], jnp.int32)] * 5)
 
-    return ground.each(count)
+    return adjacency.each(count)
 
 
 def _meeting(me: Array, other: Array, params: Params) -> list[Int[Array, " *shape"]]:

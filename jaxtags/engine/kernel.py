@@ -7,15 +7,15 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Int, UInt32
 
+from jaxtags.engine.adjacency import Adjacency
 from jaxtags.engine.cells import pack
 from jaxtags.engine.counting import count_cells
-from jaxtags.engine.ground import Ground
 from jaxtags.engine.measures import Measures, measure_cells
 from jaxtags.engine.threefry import Words, as_keys
+from jaxtags.inputs.values import refusal
 from jaxtags.model.params import Params
 from jaxtags.model.state import State
 from jaxtags.model.step import Step
-from jaxtags.settings.values import refusal
 
 
 class Kernel(NamedTuple):
@@ -28,7 +28,7 @@ class Kernel(NamedTuple):
     measure: Callable[[Any, tuple[str, ...]], Measures]
 
 
-def stepwise(step: Step, key: Words, params: Params, ground: Ground) -> Kernel:
+def stepwise(step: Step, key: Words, params: Params, adjacency: Adjacency) -> Kernel:
     """`step`, vmapped over lanes."""
 
     def one_lane(key: Any, state: State, params: Params, generation: Any) -> State:
@@ -39,7 +39,7 @@ def stepwise(step: Step, key: Words, params: Params, ground: Ground) -> Kernel:
         return _int32(new)
 
     def cells(state: State) -> Array:
-        return pack(state, params).reshape(-1, ground.size)
+        return pack(state, params).reshape(-1, adjacency.size)
 
     all_lanes = jax.vmap(one_lane, in_axes=(0, 0, 0, None))
     return Kernel(
@@ -47,7 +47,7 @@ def stepwise(step: Step, key: Words, params: Params, ground: Ground) -> Kernel:
         step=lambda state, generation: all_lanes(as_keys(key), state, params, generation),
         read=lambda state: state,
         census=lambda state: count_cells(cells(state), params),
-        measure=lambda state, names: measure_cells(cells(state), params, ground, names),
+        measure=lambda state, names: measure_cells(cells(state), params, adjacency, names),
     )
 
 

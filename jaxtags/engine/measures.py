@@ -4,11 +4,11 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float, Integer, UInt
 
+from jaxtags.engine.adjacency import Adjacency, AdjacencyLists, TorusAdjacency
 from jaxtags.engine.cells import vacant
 from jaxtags.engine.counting import sum_rows
 from jaxtags.engine.encounters import Encounters, along_edges, encounters
-from jaxtags.engine.ground import Grid, Ground, Lists
-from jaxtags.engine.layout import Layout, Wrapped
+from jaxtags.engine.interleaving import Interleaving, Wrapped
 from jaxtags.model.games import payoff_matrix
 from jaxtags.model.params import Params
 
@@ -17,19 +17,19 @@ Counts = Integer[Array, "row column lane"]  # the sum over the rows fits an int3
 
 
 def measure_cells(
-    cells: UInt[Array, "lane cell"], params: Params, ground: Ground, names: tuple[str, ...]
+    cells: UInt[Array, "lane cell"], params: Params, adjacency: Adjacency, names: tuple[str, ...]
 ) -> Measures:
-    if isinstance(ground, Grid):
-        layout = Layout(ground.torus, len(cells))
-        wrapped = layout.to_wrapped(cells.reshape(-1, *ground.shape))
+    if isinstance(adjacency, TorusAdjacency):
+        layout = Interleaving(adjacency.torus, len(cells))
+        wrapped = layout.to_wrapped(cells.reshape(-1, *adjacency.shape))
         return measure_wrapped(wrapped, layout, params, names)
-    assert isinstance(ground, Lists)
-    met = Encounters(*(count.swapaxes(1, 2) for count in along_edges(cells.T, ground, params)))
+    assert isinstance(adjacency, AdjacencyLists)
+    met = Encounters(*(count.swapaxes(1, 2) for count in along_edges(cells.T, adjacency, params)))
     return _measure(cells.T[:, None], met, params, names, None)
 
 
 def measure_wrapped(
-    wrapped: Wrapped, layout: Layout, params: Params, names: tuple[str, ...]
+    wrapped: Wrapped, layout: Interleaving, params: Params, names: tuple[str, ...]
 ) -> Measures:
     shape = (layout.n, layout.n, layout.lanes)
     met = Encounters(

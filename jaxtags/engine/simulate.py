@@ -14,18 +14,19 @@ from jaxtags.engine import devices
 from jaxtags.engine.advance import Records, compiled_advance
 from jaxtags.engine.batching import Lanes, Plan, first_generation
 from jaxtags.engine.threefry import Words, key_words, replicate_keys
-from jaxtags.engine.workers import work_through
+from jaxtags.inputs.strategies import initial_weights
+from jaxtags.inputs.values import refusal, whole
 from jaxtags.model.params import Params, as_dict, single
 from jaxtags.model.start import Seeding
 from jaxtags.model.state import State, checked_state
 from jaxtags.model.step import Step
-from jaxtags.settings import resources
+from jaxtags.settings import footprint
 from jaxtags.settings.combinations import check_all_used
 from jaxtags.settings.point import Point
-from jaxtags.settings.run import MAX_GENERATION, count_recorded, recorded
+from jaxtags.settings.run_settings import MAX_GENERATION, count_recorded, recorded
 from jaxtags.settings.spec import Spec
-from jaxtags.settings.strategies import initial_weights
-from jaxtags.settings.values import refusal, whole
+from jaxtags.system import resources
+from jaxtags.system.workers import work_through
 
 
 class Run(eqx.Module):
@@ -116,8 +117,8 @@ def _checked_point(params: Params, settings: dict[str, Any]) -> Point:
     spec = Spec.checked(known | settings, {})
     if not callable(settings["kernel"]):
         check_all_used([spec.fixed])
-    resources.check_lattice(spec.point(0), resources.memory())
-    resources.check_results(spec, resources.memory() / 8, "memory", ", or sweep with out=")
+    footprint.check_lattice(spec.point(0), resources.memory())
+    footprint.check_results(spec, resources.memory() / 8, "memory", ", or sweep with out=")
     return spec.point(0)
 
 
@@ -139,9 +140,9 @@ def _traced(
 
     def run(on_cpu: bool) -> tuple[State, Records]:
         lanes = _lanes(point, key, params, state, on_cpu)
-        program, ground = lanes.plan.program(slots, point.generations), lanes.plan.ground
+        program, adjacency = lanes.plan.program(slots, point.generations), lanes.plan.adjacency
         advance = compiled_advance(None, False)
-        return advance(program, key, lanes.params, ground, state, (*clock, point.record_every))
+        return advance(program, key, lanes.params, adjacency, state, (*clock, point.record_every))
 
     on_network = point.network is not None
     if (point.kernel == "fast" and (point.one_at_a_time or on_network)) or (
@@ -168,8 +169,8 @@ def _in_batches(
 
     def work(first: int, device: Any, stop: threading.Event) -> None:
         batch, parts = lanes.take(np.minimum(np.arange(first, first + width), count - 1)), []
-        for stretch in batch.stretches(span, device, count >= len(workers), not on_cpu):
-            _, final, records = stretch
+        for segment in batch.segments(span, device, count >= len(workers), not on_cpu):
+            _, final, records = segment
             parts.append(records)
             if stop.is_set():
                 return

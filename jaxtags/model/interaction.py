@@ -4,11 +4,11 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, ArrayLike, Float
 
+from jaxtags.inputs.strategies import EMPTY
 from jaxtags.model.games import payoff_matrix
 from jaxtags.model.params import Params, single
 from jaxtags.model.state import State, checked_state, each_population
 from jaxtags.model.structures import Structure, structure_of
-from jaxtags.settings.strategies import EMPTY
 
 
 def payoffs(state: State, params: Params) -> Float[Array, " *cell"]:

@@ -7,9 +7,9 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, ArrayLike, Float, Integer, PRNGKeyArray, UInt32
 
+from jaxtags.inputs.strategies import STRATEGIES
 from jaxtags.model.params import Params, Scalar
 from jaxtags.model.state import State
-from jaxtags.settings.strategies import STRATEGIES
 
 Trait = Integer[Array, " *cell"]
 

@@ -8,11 +8,11 @@ import jax
 import numpy as np
 from jaxtyping import ArrayLike, Float
 
+from jaxtags.inputs.graph import Graph
+from jaxtags.inputs.values import check_names, is_list, refusal
 from jaxtags.settings import combinations
-from jaxtags.settings import model as settings
-from jaxtags.settings.inputs.graph import Graph
+from jaxtags.settings import model_settings as settings
 from jaxtags.settings.point import Point
-from jaxtags.settings.values import check_names, is_list, refusal
 
 Scalar = Float[ArrayLike, ""]
 

@@ -9,9 +9,9 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float, Int, PRNGKeyArray, UInt32
 
+from jaxtags.inputs.strategies import EMPTY, STRATEGIES, initial_weights
 from jaxtags.model.params import Params, as_dict
 from jaxtags.model.state import State
-from jaxtags.settings.strategies import EMPTY, STRATEGIES, initial_weights
 
 INVADER_STREAM = np.uint32(2**32 - 1)  # no cell has this counter
 

@@ -9,9 +9,9 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Int, Integer
 
+from jaxtags.inputs.values import SettingError, refusal
 from jaxtags.model.params import Params, as_dict
 from jaxtags.settings.combinations import check_cells
-from jaxtags.settings.values import SettingError, refusal
 
 
 class State(eqx.Module):

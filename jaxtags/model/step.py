@@ -5,8 +5,9 @@ from functools import partial
 
 import jax
 import jax.numpy as jnp
-from jaxtyping import PRNGKeyArray
+from jaxtyping import Array, Float, PRNGKeyArray
 
+from jaxtags.inputs.values import refusal
 from jaxtags.model.interaction import play
 from jaxtags.model.mutation import children
 from jaxtags.model.params import Params, single
@@ -14,6 +15,7 @@ from jaxtags.model.rules import RULES, OwnRule, Rule, parent_logits
 from jaxtags.model.schedules import OWN_SCHEDULE, one_by_one
 from jaxtags.model.state import State, agents_at, checked_state
 from jaxtags.model.structures import Structure, structure_of
+from jaxtags.model.structures.protocol import Logits
 
 Step = Callable[[PRNGKeyArray, State, Params], State]
 
@@ -51,3 +53,16 @@ def generation(
     if params.schedule == "asynchronous":
         return one_by_one(partial(reproduce, params=params, rule=rule), key, state, structure)
     return reproduce(key, state, structure, params, rule)
+
+
+def step_with(rule: Callable[[Float[Array, "candidate *cell"], Params], Logits]) -> Step:
+    """A `step` that picks parents by your own `rule(payoffs, params) -> logits`."""
+
+    def custom_step(key: PRNGKeyArray, state: State, params: Params) -> State:
+        params = single(params)
+        if params.update in OWN_SCHEDULE:
+            problem = "a cell has no candidate parents there, for step_with's rule to weigh."
+            raise refusal("update", params.update, f"{problem} Leave update=softmax.")
+        return generation(key, checked_state(state, params), params, OwnRule(rule))
+
+    return custom_step

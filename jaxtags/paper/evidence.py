@@ -9,17 +9,16 @@ import numpy as np
 import xarray as xr
 from jaxtyping import Float
 
-from jaxtags.analysis.curves import chunks, payoff_curves
-from jaxtags.analysis.mechanism import expected_offspring, neighbor_payoffs
+from jaxtags.analysis.mechanism import chunks, expected_offspring, neighbor_payoffs, payoff_curves
+from jaxtags.inputs.values import counted
 from jaxtags.model.interaction import payoffs
 from jaxtags.model.params import Params, params_of
 from jaxtags.model.state import State
 from jaxtags.paper import catalog
-from jaxtags.results.frame import Frame
 from jaxtags.results.summary import mean_interval, outcomes, points
-from jaxtags.settings.model import STRATEGIES
+from jaxtags.settings.model_settings import STRATEGIES
 from jaxtags.settings.spec import Spec
-from jaxtags.settings.values import counted
+from jaxtags.storage.schema import Schema
 
 Samples = Float[np.ndarray, " sample"]
 
@@ -50,7 +49,7 @@ def gather(specs: Mapping[str, Spec], run: Callable[[int, Spec], xr.Dataset]) ->
         sources |= {catalog.identity(p): (results, i) for i, p in enumerate(stage.points())}
     datasets = {}
     for name, spec in specs.items():
-        frame = Frame.of(spec, results.attrs["device"])
+        frame = Schema.of(spec, results.attrs["device"])
         arrays = frame.in_memory()
         for index, point in zip(np.ndindex(spec.shape), spec.points(), strict=True):
             source, row = sources[catalog.identity(point)]

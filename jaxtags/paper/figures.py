@@ -13,17 +13,17 @@ from matplotlib.figure import Figure as AnyFigure
 from matplotlib.patches import Patch
 
 from jaxtags import plots
-from jaxtags.analysis.curves import payoff_curves
-from jaxtags.driver.files import write_table
+from jaxtags.analysis.mechanism import payoff_curves
 from jaxtags.model.structures.torus import offsets
 from jaxtags.paper.catalog import HIGH, LOW
 from jaxtags.paper.evidence import final_states, split_text
 from jaxtags.plots import style
-from jaxtags.plots.curves import draw_curves
 from jaxtags.plots.figure import Figure
 from jaxtags.plots.grids import numeric_axes
+from jaxtags.plots.neighbor_curves import draw_curves
 from jaxtags.plots.series import draw_series, thinned
 from jaxtags.results.summary import grid_axes, outcomes, points, share_interval, summarize
+from jaxtags.sweeps.output_files import write_table
 
 Drawn = tuple[AnyFigure, pd.DataFrame]
 

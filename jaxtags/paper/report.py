@@ -10,13 +10,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from jaxtags.driver.estimate import duration_text
+from jaxtags.inputs.values import show
 from jaxtags.paper import catalog
 from jaxtags.paper.evidence import Evidence, split_text
 from jaxtags.results.summary import points
 from jaxtags.settings.combinations import is_used
-from jaxtags.settings.model import DEFAULTS, label
-from jaxtags.settings.values import show
+from jaxtags.settings.model_settings import DEFAULTS, label
+from jaxtags.sweeps.estimate import duration_text
 
 STYLE = """
 body { font: 16px/1.5 system-ui, sans-serif; max-width: 66rem; margin: 2rem auto; padding: 0 1rem;

@@ -6,13 +6,13 @@ import numpy as np
 from jaxtyping import Float
 from matplotlib.axes import Axes
 
+from jaxtags.inputs.strategies import EMPTY, STRATEGIES
+from jaxtags.inputs.values import SettingError
 from jaxtags.plots import style
-from jaxtags.plots.given import Results
+from jaxtags.plots.datasets import Results
 from jaxtags.plots.populations import Population
 from jaxtags.plots.series import label_shares
 from jaxtags.plots.snapshots import MAX_POINTS, populations
-from jaxtags.settings.strategies import EMPTY, STRATEGIES
-from jaxtags.settings.values import SettingError
 
 CLASSES = 14
 

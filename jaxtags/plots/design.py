@@ -8,13 +8,13 @@ from typing import Any, NamedTuple
 import numpy as np
 import xarray as xr
 
+from jaxtags.inputs.values import refusal
 from jaxtags.plots import style
 from jaxtags.results.columns import distinguishing, table_of
 from jaxtags.results.labels import Index, Settings, grid_axes, points
 from jaxtags.results.outcomes import extinct
-from jaxtags.results.records import DEFAULTS
+from jaxtags.results.point_settings import DEFAULTS
 from jaxtags.settings.combinations import is_used
-from jaxtags.settings.values import refusal
 
 NUMBERING = ("seed", "graph_seed", "point")  # numbers without a scale
 NAMING = ("experiment", "config")  # axes whose labels stand for all that differs along them

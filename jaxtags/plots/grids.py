@@ -7,13 +7,13 @@ import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 
+from jaxtags.inputs.values import choice, refusal
 from jaxtags.plots import style
+from jaxtags.plots.datasets import Results, as_results
 from jaxtags.plots.design import Design, Scale, numeric_axes
-from jaxtags.plots.given import Results, as_results
 from jaxtags.plots.maps import draw_map, means
 from jaxtags.plots.series import draw_series, label_shares, lines, over_time, singles
 from jaxtags.results.outcomes import complete, outcomes, recorded_measures
-from jaxtags.settings.values import choice, refusal
 
 __all__ = ["against", "heatmaps", "measures", "numeric_axes", "shares"]
 

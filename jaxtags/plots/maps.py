@@ -6,10 +6,10 @@ import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 
+from jaxtags.inputs.values import refusal
 from jaxtags.plots import style
 from jaxtags.plots.design import Scale
 from jaxtags.results.outcomes import mean_interval
-from jaxtags.settings.values import refusal
 
 FEW = 7  # so many cells are equally wide, and each has its tick
 

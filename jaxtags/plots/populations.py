@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from jaxtags.inputs.graph import Graph
+from jaxtags.inputs.strategies import EMPTY
+from jaxtags.inputs.values import SettingError, refusal, whole
 from jaxtags.plots.design import NO_DATA, Design
 from jaxtags.results.labels import Index, Settings
-from jaxtags.results.records import STATE_DIMS
-from jaxtags.settings.inputs.graph import Graph
-from jaxtags.settings.strategies import EMPTY
-from jaxtags.settings.values import SettingError, refusal, whole
+from jaxtags.results.point_settings import STATE_DIMS
 
 FIELDS = ("strategies", "tags")
 
@@ -122,7 +122,7 @@ def of_point(results: xr.Dataset, index: Index, settings: Settings) -> Populatio
     numbers = np.ravel(one["replicate"].values).tolist() if "replicate" in one.coords else None
     graph, side = None, settings.get("n")
     if "node" in tags.dims:
-        from jaxtags.results.network import graph_of
+        from jaxtags.storage.structure import graph_of
 
         graph = graph_of(one)
         if tags.sizes["node"] < (graph.nodes if graph else (side or np.inf) ** 2):

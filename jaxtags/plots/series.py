@@ -7,11 +7,11 @@ import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 
+from jaxtags.inputs.values import SettingError
 from jaxtags.plots import style
+from jaxtags.plots.datasets import Results, as_results
 from jaxtags.plots.design import Design
-from jaxtags.plots.given import Results, as_results
 from jaxtags.results.outcomes import SHARES, mean_interval, within_unit
-from jaxtags.settings.values import SettingError
 
 POINTS = 500  # more than a figure can show
 SINGLES = 24

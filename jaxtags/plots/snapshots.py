@@ -10,20 +10,13 @@ from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from PIL import Image
 
-from jaxtags.plots import cells, style
+from jaxtags.inputs.values import SettingError
+from jaxtags.plots import cell_drawing, style
+from jaxtags.plots.datasets import Results, as_results, is_run, is_state
 from jaxtags.plots.design import Design
 from jaxtags.plots.figure import Figure
-from jaxtags.plots.given import Results, as_results, is_run, is_state
-from jaxtags.plots.populations import (
-    FIELDS,
-    Population,
-    chosen_points,
-    frames,
-    of_point,
-    of_state,
-)
-from jaxtags.results.folder import atomic
-from jaxtags.settings.values import SettingError
+from jaxtags.plots.populations import FIELDS, Population, chosen_points, frames, of_point, of_state
+from jaxtags.storage.folder import atomic
 
 FRAMES = 200
 MAX_POINTS, MAX_GRAPHS = 12, 4  # each graph needs a layout of its own
@@ -43,7 +36,7 @@ def lattice(
     titled, note = populations(results, params, MAX_GRAPHS)
     position = titled[0][1].position(replicate)
     whens = {population.when for _, population in titled}
-    parts = {cells.part(population) for _, population in titled}
+    parts = {cell_drawing.part(population) for _, population in titled}
     numbers = titled[0][1].replicates
     shared = [
         *(whens if len(whens) == 1 else []),
@@ -63,7 +56,9 @@ def lattice(
     _draw(figure, panels, [population for _, population in titled], position)
     for name, axes in panels.items():
         for each, (title, population) in zip(axes, titled, strict=True):
-            own = [population.when] * (len(whens) > 1) + [cells.part(population)] * (len(parts) > 1)
+            own = [population.when] * (len(whens) > 1) + [cell_drawing.part(population)] * (
+                len(parts) > 1
+            )
             if len(titled) == 1:
                 style.set_title(each, name if ax is None else f"{name}\n{heading}")
             elif name == "strategies":
@@ -97,7 +92,11 @@ def save_animation(results: xr.Dataset, path: Path) -> None:
     else:
         return
     first = sequence[0]
-    rest = [design.title(point[0]), f"replicate {(first.replicates or [0])[0]}", cells.part(first)]
+    rest = [
+        design.title(point[0]),
+        f"replicate {(first.replicates or [0])[0]}",
+        cell_drawing.part(first),
+    ]
     longest = _joined([sequence[-1].when, *rest])
     figure, panels = _side_by_side(longest)
     artists = _draw(figure, panels, [first], 0, keyed=[first, sequence[-1]])
@@ -115,7 +114,7 @@ def save_animation(results: xr.Dataset, path: Path) -> None:
         canvas.restore_region(background)
         heading.set_text(style.wrapped(_joined([population.when, *rest]), figure.get_figwidth()))
         for artist, name in zip(artists, FIELDS, strict=True):
-            cells.paint(artist, cells.shown(population, name, 0))
+            cell_drawing.paint(artist, cell_drawing.shown(population, name, 0))
         for artist in (*artists, *outlines, heading):
             figure.draw_artist(artist)
         picture = Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB")
@@ -167,12 +166,14 @@ def _draw(
     artists = []
     entries: dict[str, Any] = {}
     for name, axes in panels.items():
-        codes = [cells.shown(population, name, position) for population in keyed or drawn]
+        codes = [cell_drawing.shown(population, name, position) for population in keyed or drawn]
         counts = [population.num_tags or 0 for population in drawn]
-        colors = cells.colors_of(name, max(*counts, *(int(own.max()) + 1 for own in codes), 1))
+        colors = cell_drawing.colors_of(
+            name, max(*counts, *(int(own.max()) + 1 for own in codes), 1)
+        )
         for ax, population, own in zip(axes, drawn, codes, strict=False):
-            artists.append(cells.draw(ax, population, own, colors))
-        patches = cells.key(colors, codes)
+            artists.append(cell_drawing.draw(ax, population, own, colors))
+        patches = cell_drawing.key(colors, codes)
         entries |= {str(patch.get_label()): patch for patch in patches}
         if len(drawn) == 1:
             many = len(patches) > 6

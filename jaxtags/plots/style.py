@@ -14,11 +14,11 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter
 from matplotlib.transforms import offset_copy
 
+from jaxtags.inputs.values import refusal
 from jaxtags.plots.figure import Figure
 from jaxtags.results.columns import cell
-from jaxtags.results.folder import atomic
 from jaxtags.results.outcomes import interval_of
-from jaxtags.settings.values import refusal
+from jaxtags.storage.folder import atomic
 
 AnyFigure = matplotlib.figure.Figure
 

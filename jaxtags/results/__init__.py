@@ -1,1 +1,1 @@
-"""Labelled datasets, summaries, and their storage."""
+"""What a dataset of results is and means: its labels, summaries and tables."""

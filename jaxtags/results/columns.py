@@ -6,9 +6,9 @@ from typing import Any
 import pandas as pd
 import xarray as xr
 
-from jaxtags.results import records
+from jaxtags.results import point_settings
 from jaxtags.results.labels import Index, Settings, grid_axes, varying
-from jaxtags.settings import model
+from jaxtags.settings import model_settings
 
 Found = list[tuple[Index, Settings]]
 
@@ -27,7 +27,7 @@ def distinguishing(results: xr.Dataset, found: Found) -> list[str]:
     along = [
         str(name)
         for name, coord in results.coords.variables.items()
-        if coord.dims and set(coord.dims) <= set(axes) and name != records.NAME
+        if coord.dims and set(coord.dims) <= set(axes) and name != point_settings.NAME
     ]
     names = dict.fromkeys([*axes, *along, *varying(found)])
     return [name for name in names if name not in stacked]
@@ -36,12 +36,12 @@ def distinguishing(results: xr.Dataset, found: Found) -> list[str]:
 def label_columns(results: xr.Dataset, found: Found) -> pd.DataFrame:
     """A row for each point: the model's parameters, and whatever else tells points apart."""
     different = distinguishing(results, found)
-    kinds = [records.DEFAULTS | settings for _, settings in found]
-    shown = [name for name in model.DEFAULTS if name in different or _matters(name, kinds)]
+    kinds = [point_settings.DEFAULTS | settings for _, settings in found]
+    shown = [name for name in model_settings.DEFAULTS if name in different or _matters(name, kinds)]
     shown += ["state"] * any(settings["state"] is not None for settings in kinds)
     table = table_of(results, found, dict.fromkeys([*shown, *different]))
-    for name in model.SETTINGS.keys() & set(shown) - set(different):
-        setting = model.SETTINGS[name]
+    for name in model_settings.SETTINGS.keys() & set(shown) - set(different):
+        setting = model_settings.SETTINGS[name]
         # nodes=2500 beside a graph from a file would be read as its size.
         if setting.since > 1 and not all(counts := list(map(setting.counts_in, kinds))):
             table[name] = table[name].astype(object).where(counts, cell(name, None))
@@ -50,7 +50,7 @@ def label_columns(results: xr.Dataset, found: Found) -> pd.DataFrame:
 
 def table_of(results: xr.Dataset, found: Found, names: Iterable[str]) -> pd.DataFrame:
     columns: dict[str, list[Any]] = {name: [] for name in names}
-    places = records.places(results, grid_axes(results))
+    places = point_settings.places(results, grid_axes(results))
     for (index, settings), (_, coords) in zip(found, places, strict=True):
         for name, column in columns.items():
             value = settings.get(name, index.get(name, "unknown"))
@@ -63,7 +63,7 @@ def table_of(results: xr.Dataset, found: Found, names: Iterable[str]) -> pd.Data
 
 def _matters(name: str, kinds: list[Settings]) -> bool:
     """A later setting gets a column only where a point changes it, or switches it on."""
-    setting, default = model.SETTINGS[name], records.DEFAULTS[name]
+    setting, default = model_settings.SETTINGS[name], point_settings.DEFAULTS[name]
     if setting.since == 1 or any(settings[name] != default for settings in kinds):
         return True
-    return not setting.counts_in(records.DEFAULTS) and any(map(setting.counts_in, kinds))
+    return not setting.counts_in(point_settings.DEFAULTS) and any(map(setting.counts_in, kinds))

@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from jaxtags.results import records
+from jaxtags.inputs.values import SettingError, show
+from jaxtags.results import point_settings
 from jaxtags.results.mergeable import Mergeable, lines
-from jaxtags.results.records import DEFAULTS, NAME, NOT_AXES, UnknownSettings
-from jaxtags.settings.values import SettingError, show
+from jaxtags.results.point_settings import DEFAULTS, NAME, NOT_AXES, UnknownSettings
 
 Index = dict[str, int]
 Settings = dict[str, Any]
@@ -45,7 +45,7 @@ def points(results: xr.Dataset, strict: bool = True) -> Iterator[tuple[Index, Se
         if strict:
             raise
         _check_sample(results, None)
-        return records.places(results, axes)
+        return point_settings.places(results, axes)
     return _with_coordinates(results, axes, recorded)
 
 
@@ -91,18 +91,18 @@ def _recorded(results: xr.Dataset, axes: list[str], warn: bool) -> list[Settings
         if texts.sizes.get("row", 0) > 2:  # rows are alike, but a join may have padded one end
             texts = texts.isel(row=slice(None, None, texts.sizes["row"] - 1))
         texts = texts.compute()
-        if "settings" in results.attrs and not records.MARK.keys() & results.attrs:
+        if "settings" in results.attrs and not point_settings.MARK.keys() & results.attrs:
             raise UnknownSettings(PARTLY)
         if any(len(lines(text)) > 1 for text in set(texts.values.flat)):
             texts = _told_apart(results, axes, texts)
-    elif records.MARK.keys() & results.attrs and {"row", "end"} & set(results.dims):
+    elif point_settings.MARK.keys() & results.attrs and {"row", "end"} & set(results.dims):
         raise UnknownSettings(
             f"results: their coordinate {NAME} is gone, as after a mean over points, arithmetic "
             "between runs or reset_coords. Give them as they were before that."
         )
     else:
-        texts = records.from_attributes(results)
-        if warn and records.MARK.keys() & results.attrs:
+        texts = point_settings.from_attributes(results)
+        if warn and point_settings.MARK.keys() & results.attrs:
             warnings.warn(
                 f"these results lack {NAME}, so their labels come from attrs, which are wrong if "
                 f"runs were joined. Keep it: results[['share', '{NAME}']].",
@@ -141,7 +141,7 @@ def _told_apart(results: xr.Dataset, axes: list[str], texts: xr.Variable) -> xr.
     axes = [axis for axis in axes if axis in along]
     texts = texts.set_dims({axis: results.sizes[axis] for axis in axes} | dict(texts.sizes))
     chosen = np.full(texts.shape, np.nan, object)
-    for index, coords in records.places(results, axes):
+    for index, coords in point_settings.places(results, axes):
         at: Any = (*index.values(), ...)
         for text in filter(lines, set(texts.values[at].flat)):
             fitting = [line for line in lines(text) if _fits(DEFAULTS | _parse(line), coords)]
@@ -156,7 +156,9 @@ def _told_apart(results: xr.Dataset, axes: list[str], texts: xr.Variable) -> xr.
 
 
 def _fits(settings: Settings, coords: Settings) -> bool:
-    return all(records.same(coords[name], settings[name]) for name in settings.keys() & coords)
+    return all(
+        point_settings.same(coords[name], settings[name]) for name in settings.keys() & coords
+    )
 
 
 def _one_point(results: xr.Dataset, lanes: np.ndarray, joined: list[str]) -> Settings | None:
@@ -188,7 +190,7 @@ def _one_point(results: xr.Dataset, lanes: np.ndarray, joined: list[str]) -> Set
 
 def _parse(text: str) -> Settings:
     try:
-        return records.parse(text)
+        return point_settings.parse(text)
     except ValueError:
         raise UnknownSettings(
             f"results: {NAME} was cut short when they were saved. "
@@ -220,12 +222,14 @@ def _with_coordinates(
     named = [name for name in DEFAULTS if name in results.coords]
     words = {name: {own.get(name, DEFAULTS[name]) for own in known} for name in named}
     reaches = {
-        name: max(records.reach(words[name]), records.recorded_reach(results.attrs, name))
+        name: max(
+            point_settings.reach(words[name]), point_settings.recorded_reach(results.attrs, name)
+        )
         for name in named
     }
     # A gap has its coordinates, and those settings on which all other points agree.
     gap = {} if len(known) == len(recorded) else _agreed(known)
-    for (index, coords), own in zip(records.places(results, axes), recorded, strict=True):
+    for (index, coords), own in zip(point_settings.places(results, axes), recorded, strict=True):
         if own is None:
             yield index, gap | coords
             continue
@@ -234,7 +238,7 @@ def _with_coordinates(
             given, true = coords[name], settings[name]
             # Other words, such as "Random tags", are the user's way to say the same.
             paraphrase = isinstance(given, str) and given not in words[name]
-            if not records.same(given, true, reaches[name]) and not paraphrase:
+            if not point_settings.same(given, true, reaches[name]) and not paraphrase:
                 raise SettingError(
                     f"results: a coordinate says {name}={show(given)} where {name}={show(true)} "
                     "was run. Mend it, or give it a name that is no setting's."

@@ -8,11 +8,11 @@ import numpy as np
 import xarray as xr
 from jaxtyping import Float
 
+from jaxtags.inputs.strategies import EMPTY
+from jaxtags.inputs.values import SettingError
 from jaxtags.results.labels import Index, Settings, grid_axes, points
-from jaxtags.results.records import STATE_DIMS
-from jaxtags.settings.run import MEASURES
-from jaxtags.settings.strategies import EMPTY
-from jaxtags.settings.values import SettingError
+from jaxtags.results.point_settings import STATE_DIMS
+from jaxtags.settings.run_settings import MEASURES
 
 SHARES = ("share", *(name for name in MEASURES if name != "payoff"))  # variables within 0 to 1
 AT_ONCE_BYTES = 32e6  # xarray takes longer to index a small point than to average it

@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from jaxtags.results import records
+from jaxtags.inputs.values import SettingError, is_list, refusal, show, suggestion
+from jaxtags.results import point_settings
 from jaxtags.results.labels import points, varying
-from jaxtags.settings.model import label
+from jaxtags.settings.model_settings import label
 from jaxtags.settings.spec import LIST_VALUED, READERS
-from jaxtags.settings.values import SettingError, is_list, refusal, show, suggestion
 
 
 def select(results: xr.Dataset, where: Mapping[str, Any], keep: bool = False) -> xr.Dataset:
@@ -20,10 +20,10 @@ def select(results: xr.Dataset, where: Mapping[str, Any], keep: bool = False) ->
     A dimension of which one value is left goes, unless `keep` is set.
     """
     for name, wanted in where.items():
-        if name not in results.coords or results[name].ndim > 1 or name == records.NAME:
+        if name not in results.coords or results[name].ndim > 1 or name == point_settings.NAME:
             _check_fixed(results, name, wanted)
             continue
-        values = records.python_values(name, np.ravel(results[name].values)).tolist()
+        values = point_settings.python_values(name, np.ravel(results[name].values)).tolist()
         whole_value = name in LIST_VALUED and is_list(wanted) and not any(map(is_list, wanted))
         several = is_list(wanted) and not whole_value
         positions: list[int] = []
@@ -47,19 +47,25 @@ def select(results: xr.Dataset, where: Mapping[str, Any], keep: bool = False) ->
 
 
 def _positions(name: str, wanted: Any, values: list[Any]) -> list[int]:
-    spellings = [wanted, str(wanted), None if str(wanted).lower() in records.UNSET else wanted]
+    spellings = [
+        wanted,
+        str(wanted),
+        None if str(wanted).lower() in point_settings.UNSET else wanted,
+    ]
     if name in READERS and name not in ("network", "state"):  # their readers would open a file
         with contextlib.suppress(SettingError):
             spellings.append(label(READERS[name](name, wanted)))
     exact = [i for i, value in enumerate(values) if value in spellings]
-    near = (i for i, value in enumerate(values) if any(records.same(value, s) for s in spellings))
+    near = (
+        i for i, value in enumerate(values) if any(point_settings.same(value, s) for s in spellings)
+    )
     return exact or list(near)
 
 
 def _check_fixed(results: xr.Dataset, name: str, wanted: Any) -> None:
     """A setting that is no axis may be named, with the value that it has."""
     known = [str(key) for key, coord in results.coords.items() if coord.ndim == 1]
-    if name in records.DEFAULTS and "strategy" in results.coords:
+    if name in point_settings.DEFAULTS and "strategy" in results.coords:
         found = list(points(results))
         if name not in varying(found):
             if _positions(name, wanted, [value := found[0][1][name]]):

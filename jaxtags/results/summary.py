@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from jaxtags.inputs.values import SettingError, choice, choices, refusal
 from jaxtags.results.columns import label_columns
 from jaxtags.results.labels import Index, Settings, grid_axes, points, varying
 from jaxtags.results.outcomes import (
@@ -18,9 +19,8 @@ from jaxtags.results.outcomes import (
     recorded_measures,
     share_interval,
 )
-from jaxtags.results.records import DEFAULTS
+from jaxtags.results.point_settings import DEFAULTS
 from jaxtags.settings.combinations import is_used
-from jaxtags.settings.values import SettingError, choice, choices, refusal
 
 __all__ = ["grid_axes", "mean_interval", "outcomes", "points", "share_interval", "summarize"]
 

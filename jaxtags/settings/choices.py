@@ -7,12 +7,12 @@ from collections.abc import Collection, Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from jaxtags.settings import model
+from jaxtags.inputs.families import FAMILIES
+from jaxtags.inputs.point_tables import read_points
+from jaxtags.inputs.values import SettingError, choice, is_list, is_unset, refusal, show
+from jaxtags.settings import model_settings
 from jaxtags.settings.combinations import CONDITIONAL, is_used
-from jaxtags.settings.inputs.families import FAMILIES
-from jaxtags.settings.inputs.points import read_points
 from jaxtags.settings.spec import AXES, Table, read
-from jaxtags.settings.values import SettingError, choice, is_list, is_unset, refusal, show
 
 
 def is_axis(name: str, value: Any) -> bool:
@@ -58,8 +58,8 @@ class Choices:
 
     def values(self, name: str) -> Iterable[Any]:
         if name in self.columns:
-            return dict.fromkeys(row.get(name, model.DEFAULTS[name]) for row in self._rows)
-        options = self._options.get(name, [model.DEFAULTS[name]])
+            return dict.fromkeys(row.get(name, model_settings.DEFAULTS[name]) for row in self._rows)
+        options = self._options.get(name, [model_settings.DEFAULTS[name]])
         return (_switch(name, v) for o in options for v in (o if is_axis(name, o) else [o]))
 
 
@@ -104,7 +104,8 @@ def set_aside(inherited: Mapping[str, Any], own: Collection[str], choices: Choic
     for name in names:
         reason = None if name in dropped else _void(name, inherited[name], choices)
         if reason and not _void(name, inherited[name], Choices(inherited)):
-            change = f"{name}={show(inherited[name])} gives way to {name}={model.DEFAULTS[name]}"
+            default = model_settings.DEFAULTS[name]
+            change = f"{name}={show(inherited[name])} gives way to {name}={default}"
             warnings.warn(f"{change}, since {reason}.", stacklevel=2)
             dropped.append(name)
     return dropped
@@ -124,7 +125,7 @@ def tell_of_unused(own: Mapping[str, Any], choices: Choices) -> None:
     idle = {}
     for name, value in own.items():
         if name in CONDITIONAL and not is_unset(value) and not choices.use(name):
-            if not is_axis(name, value) and read(name, value) == model.DEFAULTS[name]:
+            if not is_axis(name, value) and read(name, value) == model_settings.DEFAULTS[name]:
                 idle[f"{name}={show(value)}"] = CONDITIONAL[name].text
             elif name == "b" and _is_weak_dilemma(choices):
                 problem = (

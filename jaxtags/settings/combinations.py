@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from jaxtags.settings.inputs import families
-from jaxtags.settings.model import DEFAULTS, MATRIX, SETTINGS
-from jaxtags.settings.strategies import EMPTY, OCCUPANTS, STRATEGIES, initial_weights
-from jaxtags.settings.values import SettingError, refusal, show
+from jaxtags.inputs import families
+from jaxtags.inputs.strategies import EMPTY, OCCUPANTS, STRATEGIES, initial_weights
+from jaxtags.inputs.values import SettingError, refusal, show
+from jaxtags.settings.model_settings import DEFAULTS, MATRIX, SETTINGS
 
 CONDITIONAL = {name: setting.counts for name, setting in SETTINGS.items() if setting.counts}
 

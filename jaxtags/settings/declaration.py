@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Any, NamedTuple
 
-from jaxtags.settings.values import choice, is_unset
+from jaxtags.inputs.values import choice, is_unset
 
 Reader = Callable[[str, Any], Any]  # from a name and what the user gave, to one clean value
 

@@ -1,8 +1,13 @@
-"""The device memory that a running replicate takes."""
+"""The memory and disk that a run needs, and the refusal of one that does not fit."""
 
 import math
 
+from jaxtags.inputs.values import SettingError, counted, refusal
 from jaxtags.settings.point import Point
+from jaxtags.settings.run_settings import count_recorded
+from jaxtags.settings.spec import Spec
+from jaxtags.system import resources
+from jaxtags.system.resources import PROGRAM_BYTES, size_text
 
 
 def working_bytes(point: Point) -> int:
@@ -27,3 +32,73 @@ def largest_that_fits(point: Point, available: float) -> tuple[str, str]:
         share = math.sqrt(share) if point.network == "complete" else share
         return "nodes", f"nodes={int(point.cells * share)} or fewer"
     return "n" if point.network is None else "network", "a machine or a job with more memory"
+
+
+def check_lattice(point: Point, available: float) -> None:
+    needed = working_bytes(point)
+    if needed > available:
+        name, fix = largest_that_fits(point, available)
+        other = "" if point.kernel == "fast" else ", or kernel=fast"
+        problem = (
+            f"one replicate needs {size_text(needed)} of memory, and there is "
+            f"{size_text(max(available, 0))}. Use {fix}{other}."
+        )
+        raise refusal(name, point[name], problem)
+
+
+def result_parts(spec: Spec) -> dict[str, int]:
+    """Uncompressed bytes of the results, under the setting that governs each part."""
+    settings = spec.fixed
+    lanes = spec.size * settings["replicates"]
+    lattice = 4 * max(point.cells for point in spec.points())
+    records, snapshots = (
+        count_recorded(0, settings["generations"], settings[name])
+        for name in ("record_every", "snapshot_every")
+    )
+    return {
+        "record_every": lanes * records * 4 * (4 + len(settings["measures"])),
+        "snapshot_every": lanes * snapshots * lattice,
+        "replicates": lanes * lattice,
+    }
+
+
+def check_results(spec: Spec, available: float, place: str, other_fix: str = "") -> None:
+    """Refuse results larger than `available` bytes, with the setting that makes them fit."""
+    parts = result_parts(spec)
+    total = sum(parts.values())
+    if total <= available:
+        return
+    name = max(parts, key=parts.__getitem__)
+    fix = "fewer points, a smaller population or fewer replicates"
+    if (room := available - (total - parts[name])) > 0:
+        excess = parts[name] / room
+        if name == "replicates" and spec.fixed[name] * available >= total:
+            fix = f"replicates={int(spec.fixed[name] * available / total)}"
+        elif name != "replicates":
+            every = spec.fixed[name] * 10 ** math.ceil(math.log10(2 * excess))
+            fix = f"{name}={every}" if every <= spec.fixed["generations"] else fix
+    cells = max(point.cells for point in spec.points())
+    raise SettingError(
+        f"{name}={spec.fixed[name]}: with generations={spec.fixed['generations']}, "
+        f"replicates={spec.fixed['replicates']}, {counted(cells, 'cell')} and "
+        f"{counted(spec.size, 'point')} the results take {size_text(total)}, and {place} has "
+        f"room for {size_text(max(available, 0))}. Use {fix}{other_fix}."
+    )
+
+
+def check_memory(spec: Spec, on_disk: bool) -> None:
+    available = resources.memory()
+    if not available:
+        raise SettingError(
+            f"memory: this job or container may use less than the {size_text(PROGRAM_BYTES)} that "
+            "jaxtags needs to start. Raise its limit; on Slurm, with hydra.launcher.mem_gb=2."
+        )
+    for point in spec.points():
+        check_lattice(point, available)
+    if not on_disk:
+        check_results(spec, available / 2, "memory", ", or set out= to keep them on disk")
+        return
+    # Summaries and figures hold the shares of one point at a time, a few times over.
+    first = next(spec.points())
+    one = Spec(dict(first) | {"snapshot_every": None, "network": None, "n": 1}, {})
+    check_results(one, available / 6, "memory")

@@ -6,13 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from jaxtags.settings import combinations, model, run
-from jaxtags.settings.inputs import families
-from jaxtags.settings.inputs.graph import Graph
-from jaxtags.settings.values import counted, refusal
+from jaxtags.inputs import families
+from jaxtags.inputs.graph import Graph
+from jaxtags.inputs.values import counted, refusal
+from jaxtags.settings import combinations, model_settings, run_settings
 
-SETTINGS = model.SETTINGS | run.SETTINGS
-DEFAULTS = model.DEFAULTS | run.DEFAULTS
+SETTINGS = model_settings.SETTINGS | run_settings.SETTINGS
+DEFAULTS = model_settings.DEFAULTS | run_settings.DEFAULTS
 
 # Cells within range r, the centre left out.
 NEIGHBORS = {
@@ -51,13 +51,13 @@ class Point(Mapping[str, Any]):
         return f"Point({ {k: v for k, v in self.items() if v != DEFAULTS.get(k)} })"
 
     def __or__(self, changes: Mapping[str, Any]) -> "Point":
-        same_graph = not changes.keys() & set(model.GRAPH)
+        same_graph = not changes.keys() & set(model_settings.GRAPH)
         return Point(self._values | dict(changes), self.stored_graph if same_graph else None)
 
     @property
     def model(self) -> dict[str, Any]:
         """The arguments of `Params`."""
-        return {name: self._values[name] for name in model.SETTINGS}
+        return {name: self._values[name] for name in model_settings.SETTINGS}
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -78,10 +78,10 @@ class Point(Mapping[str, Any]):
 
     @property
     def graph_key(self) -> tuple[Any, ...]:
-        """Equal for points that share a graph: the settings in `model.GRAPH`, where they count."""
-        counted = (name for name in model.GRAPH if combinations.is_used(name, self))
+        """Equal for points that share a graph: the settings in `GRAPH`, where they count."""
+        counted = (name for name in model_settings.GRAPH if combinations.is_used(name, self))
         values = DEFAULTS | {name: self[name] for name in counted}
-        return tuple(values[name] for name in model.GRAPH)
+        return tuple(values[name] for name in model_settings.GRAPH)
 
     @property
     def graph(self) -> Graph | None:

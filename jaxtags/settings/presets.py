@@ -7,7 +7,7 @@ from typing import Any
 
 import yaml
 
-from jaxtags.settings.values import check_names, refusal, suggestion
+from jaxtags.inputs.values import check_names, refusal, suggestion
 
 _PACKAGE = Path(__file__).resolve().parents[1]
 # A wheel carries a copy of the checkout's conf/.

@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-from jaxtags.settings.inputs.stored import Stored
+from jaxtags.inputs.stored import Stored
 from jaxtags.settings.point import DEFAULTS, SETTINGS
 
 FORMAT_VERSION = 2

@@ -10,18 +10,18 @@ from typing import Any
 
 import numpy as np
 
-from jaxtags.settings import model, run
+from jaxtags.inputs.graph import Graph
+from jaxtags.inputs.stored import Stored
+from jaxtags.inputs.values import SettingError, check_names, is_list, refusal, show, tidy
+from jaxtags.settings import model_settings, run_settings
+from jaxtags.settings.axes import has_float32_noise
 from jaxtags.settings.combinations import check_all_used
-from jaxtags.settings.inputs.graph import Graph
-from jaxtags.settings.inputs.stored import Stored
 from jaxtags.settings.point import DEFAULTS, SETTINGS, Point
 from jaxtags.settings.record import plain, unnamed
-from jaxtags.settings.rounding import has_float32_noise
-from jaxtags.settings.values import SettingError, check_names, is_list, refusal, show, tidy
 
-READERS = model.READERS | run.READERS
+READERS = model_settings.READERS | run_settings.READERS
 RELEASED = tuple(name for name, setting in SETTINGS.items() if setting.since == 1)
-AXES = (*model.DEFAULTS, "seed")
+AXES = (*model_settings.DEFAULTS, "seed")
 LIST_VALUED = ("strategies", "measures")
 MAX_POINTS = 1_000_000
 
@@ -37,7 +37,7 @@ def read_axis(name: str, values: Any) -> list[Any]:
     if not is_list(values) or not len(values):
         raise refusal(name, values, "an axis is a list with at least one value.")
     axis = [read(name, value) for value in values]
-    for items in (axis, list(map(model.label, axis))):
+    for items in (axis, list(map(model_settings.label, axis))):
         if len(set(items)) < len(items):
             twice = next(value for value in items if items.count(value) > 1)
             raise refusal(name, axis, f"{show(twice)} is there twice. Give each value once.")
@@ -56,12 +56,12 @@ class Table:
 
 
 def read_table(value: Any, reader: Callable[[str, Any], Any] = read) -> Table:
-    from jaxtags.settings.inputs import files, points
+    from jaxtags.inputs import point_tables, text_files
 
     if isinstance(value, Table):
         return value
-    name = str(value) if files.is_path(value) else "table"
-    found = points.read_points("points", value, dict.fromkeys(AXES, reader))
+    name = str(value) if text_files.is_path(value) else "table"
+    found = point_tables.read_points("points", value, dict.fromkeys(AXES, reader))
     rows = [{column: row[column] for column in AXES if column in row} for row in found]
     first: dict[tuple[Any, ...], int] = {}
     for i, row in enumerate(rows):

@@ -2,7 +2,7 @@
 
 from jaxtags.model.params import Params
 from jaxtags.model.structures.network import network_of
-from jaxtags.model.structures.questions import Structure
+from jaxtags.model.structures.protocol import Structure
 from jaxtags.model.structures.torus import Torus
 
 __all__ = ["Structure", "structure_of"]

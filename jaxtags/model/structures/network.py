@@ -10,8 +10,8 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, ArrayLike, Bool, Int, PRNGKeyArray
 
-from jaxtags.model.structures.questions import Block, Field, Logits, Weigh
-from jaxtags.settings.inputs.graph import Graph
+from jaxtags.inputs.graph import Graph
+from jaxtags.model.structures.protocol import Block, Field, Logits, Weigh
 
 
 def _logits(weigh: Weigh, places: Int[Array, "candidate node"], degree: int) -> Logits:

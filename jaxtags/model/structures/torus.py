@@ -9,7 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Bool, Float, Int, PRNGKeyArray
 
-from jaxtags.model.structures.questions import Field, Logits, Weigh
+from jaxtags.model.structures.protocol import Field, Logits, Weigh
 
 DISTANCES = {
     "moore": lambda i, j: max(abs(i), abs(j)),

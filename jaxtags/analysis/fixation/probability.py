@@ -1,0 +1,56 @@
+"""The chance that a few mutants take over a population, and how long they take."""
+
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import xarray as xr
+
+from jaxtags.analysis.fixation.dataset import dataset_of
+from jaxtags.analysis.fixation.tally import Tally
+from jaxtags.analysis.fixation.work import complete
+from jaxtags.inputs.values import is_list, refusal
+from jaxtags.model.params import Params, as_dict
+from jaxtags.settings.fixation_settings import (
+    SET_ASIDE,
+    SETTINGS,
+    FixationSpec,
+    check_together,
+    warn_of_set_aside,
+)
+from jaxtags.settings.model_settings import DEFAULTS
+
+
+def fixation(
+    params: Params,
+    grid: Mapping[str, Iterable[Any]] | None = None,
+    *,
+    resident: str = "defector",
+    invader: str = "cooperator",
+    count: int = 1,
+    runs: int = 10_000,
+    seed: int = 0,
+    max_generations: int | None = None,
+    method: str = "simulation",
+    progress: bool | None = None,
+) -> xr.Dataset:
+    """How often `count` invaders on uniform cells take over from the residents.
+
+    `grid` maps parameters, or any of the arguments from `resident` to `method`, to lists. The
+    result has `probability`, its 95% limits `ci_low` and `ci_high`, the mean generations `time` of
+    the runs that were won, and the number of runs left `undecided`: those that froze, or reached
+    `max_generations`, by default 1,000 times the number of cells. `method="exact"` solves the
+    Markov chain of a small population.
+    """
+    given = locals()
+    if not isinstance(grid, Mapping | None):
+        raise refusal("grid", grid, "give a mapping from names to lists, such as {'b': [3, 4]}.")
+    model, own = as_dict(params), {name: given[name] for name in ("seed", *SETTINGS)}
+    axes = {name: value for name, value in own.items() if is_list(value)} | dict(grid or {})
+    spec = FixationSpec.checked(model | own, axes)
+    invasions = list(spec.invasions())
+    check_together(invasions)
+    changed = {name: [model[name]] for name in SET_ASIDE if model[name] != DEFAULTS[name]}
+    warn_of_set_aside(changed | {name: axes[name] for name in SET_ASIDE if name in axes}, invasions)
+    tallies = [Tally() for _ in invasions]
+    complete(invasions, tallies, progress)
+    return dataset_of(spec.coordinates(), invasions, tallies, spec.record()["settings"])

@@ -1,0 +1,46 @@
+"""`jaxtags merge`."""
+
+import time
+from pathlib import Path
+
+from jaxtags.cli.arguments import Arguments
+from jaxtags.cli.compose import compose, output_folder
+from jaxtags.cli.job import NEW_FOLDER, finish
+from jaxtags.inputs.values import is_list, refusal
+from jaxtags.storage import folder
+from jaxtags.storage.jobs import manifest_of
+from jaxtags.storage.join import Join
+from jaxtags.system.resources import size_text
+
+
+def check(arguments: Arguments) -> None:
+    """Makes every refusal of `main`, and writes nothing."""
+    _prepare(arguments)
+
+
+def main(arguments: Arguments) -> None:
+    began = time.monotonic()
+    join, out = _prepare(arguments)
+    out = out or folder.new_folder("merge")
+    axes = " × ".join(f"{len(axis):,} of {name}" for name, axis in join.layout.axes.items())
+    print(f"Merging {len(join.stored_runs)} runs into {axes or 'one point'}.\nWriting to out={out}")
+
+    from jaxtags.sweeps.merging import merge_runs
+
+    finish(out, merge_runs(join, out), None, began)
+
+
+def _prepare(arguments: Arguments) -> tuple[Join, Path | None]:
+    settings = compose(arguments)
+    data, out = settings["data"], output_folder(settings)
+    if not is_list(data) or len(data) < 2:
+        raise refusal("data", data, "give two folders or more, as in 'data=[monday,tuesday]'.")
+    join, place = Join(data, "data"), out or NEW_FOLDER
+    if folder.check(place, manifest_of(join.layout.jobs, "merge")) is None:
+        size = sum(
+            folder.size_of(stored_run.out / folder.RESULTS) for stored_run in join.stored_runs
+        )
+        if size > (room := folder.free_space(place)):
+            problem = f"the merge takes {size_text(size)}, and its disk has {size_text(room)}."
+            raise refusal("out", out, f"{problem} Make room, or use another disk.")
+    return join, out

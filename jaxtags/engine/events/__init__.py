@@ -1,1 +1,0 @@
-"""One cell at a time, on any structure."""

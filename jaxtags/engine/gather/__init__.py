@@ -1,1 +1,0 @@
-"""All nodes of a network at once."""

@@ -1,0 +1,1 @@
+"""The fast kernels. They follow the law of `jaxtags.step` with other random numbers."""

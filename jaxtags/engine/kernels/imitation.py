@@ -1,0 +1,118 @@
+"""An event in which a cell picks its parent, by any of the rules."""
+
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Bool, UInt32
+
+from jaxtags.engine.adjacency import Place
+from jaxtags.engine.around import RULE_BITS, Agent, Nearby
+from jaxtags.engine.fast_rules import RULES, WITH_OWN, roulette
+from jaxtags.engine.inheritance import Fate, fate, inherit
+from jaxtags.engine.kernels.payoff_cache import OUTCOMES, Cell, Game, PayoffCache
+from jaxtags.engine.threefry import Words, below, random_block, stream
+from jaxtags.engine.xla import at, materialize, materialize_pair
+
+
+class Keys(NamedTuple):
+    main: Words
+    spare: Words
+    place: Words
+
+    @classmethod
+    def of(cls, key: Words) -> "Keys":
+        return cls(key, stream(key, 1), stream(key, 2))
+
+
+class Event(NamedTuple):
+    """All that does not depend on the state, drawn for many events at once in vector code."""
+
+    place: Any
+    partner: Any  # the neighbour that a pairwise rule looks at
+    draw: UInt32[Array, " *event"]
+    fate: Fate | None  # None where nothing can mutate
+
+    def child_of(self, parent: Cell, game: Game) -> Cell:
+        return parent if self.fate is None else inherit(parent, self.fate, game.params)
+
+
+@dataclass(frozen=True)
+class Paired(Nearby):
+    partner: Place
+
+    def pick(self, draw: Any) -> Agent:
+        return self.agent(self.partner)
+
+
+def always(counter: Words) -> Bool[Array, ""]:
+    """True, though the compiler cannot know."""
+    return counter[1] != np.uint32(2**32 - 1)
+
+
+def draw_birth(keys: Keys, counter: Words, game: Game) -> tuple[UInt32[Array, " event"], Fate]:
+    block = materialize_pair(lambda: random_block(keys.main, counter), always(counter))
+    return block[0], fate(block, keys.spare, counter, game.coefficients.mutation, game.params)
+
+
+def draw(keys: Keys, counter: Words, game: Game) -> Event:
+    adjacency = game.adjacency
+    place = materialize(
+        lambda: adjacency.uniform(random_block(keys.place, counter)), always(counter)
+    )
+    return event_at(place, *draw_birth(keys, counter, game), game)
+
+
+def draw_faithful(keys: Keys, counter: Words, game: Game) -> Event:
+    """Where nothing can mutate, one block is enough: a mutant's 40 bits give the place."""
+
+    def place_and_draw() -> Words:
+        draw, rest = random_block(keys.main, counter)
+        return below((rest, draw << 24), game.adjacency.size), draw
+
+    return event_at(*materialize_pair(place_and_draw, always(counter)), None, game)
+
+
+def event_at(place: Array, draw: UInt32[Array, " event"], fate: Fate | None, game: Game) -> Event:
+    if game.params.update in WITH_OWN:
+        return Event(place, None, draw, fate)
+    return Event(place, jax.vmap(game.adjacency.pick)(place, draw & RULE_BITS), draw, fate)
+
+
+def child(cache: PayoffCache, event: Event, game: Game) -> Cell:
+    update, around = game.params.update, (game.adjacency, event.place)
+    if game.mild:
+        fit = Nearby(partial(replace(game, payoffs=game.mild_fitnesses).agent, cache), *around)
+        parent = roulette(fit, lambda agent: agent.pi, event.draw, WITH_OWN[update])
+    else:
+        paid = Paired(partial(game.agent, cache), *around, event.partner)
+        parent = RULES[update](paid, event.draw, game.coefficients)
+    return event.child_of(parent, game)
+
+
+def is_idle(cache: PayoffCache, event: Event, game: Game) -> Bool[Array, ""]:
+    """Among equals it does not matter who earns what, and only a mutation changes anything."""
+    own = at(cache.cells, event.place)
+
+    def differs(found: Cell, other: Place) -> Cell:
+        return found | at(cache.cells, other) ^ own
+
+    mutated = event.child_of(own, game) ^ own
+    if game.payoffs is not None:
+        return (mutated == 0) & (at(cache.earned[0], event.place) < OUTCOMES)
+    if event.partner is None:
+        return game.adjacency.fold(event.place, differs, mutated) == 0
+    return differs(mutated, event.partner) == 0
+
+
+def happen(cache: PayoffCache, event: Event, game: Game, real: Bool[Array, ""]) -> PayoffCache:
+    old = at(cache.cells, event.place)
+    new = jnp.where(real, child(cache, event, game), old)
+    return game.if_changed(old != new, lambda x: game.replace(x, event.place, old, new), cache)
+
+
+def prepare(cache: PayoffCache, _game: Game) -> PayoffCache:
+    return cache

@@ -1,0 +1,1 @@
+"""What users hand over: typed values, networks, starts and tables of points."""

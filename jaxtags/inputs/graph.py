@@ -1,0 +1,134 @@
+"""An undirected graph without weights or self-loops, as arrays."""
+
+import re
+from collections import Counter
+from collections.abc import Iterable
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from jaxtags.inputs.stored import Stored, frozen
+from jaxtags.inputs.values import SettingError
+
+if TYPE_CHECKING:
+    import networkx
+    from jaxtyping import Int, Shaped
+
+MAX_NODES = 5_000_000
+MAX_EDGES = 20_000_000
+# An array of text gives each label the room of the longest.
+MAX_LABEL_CHARACTERS = 100_000_000
+
+_PLAIN_INTEGER = re.compile(r"0|-?[1-9][0-9]{0,18}")
+
+
+def check_size(nodes: int, edges: int) -> None:
+    for count, limit, what in ((nodes, MAX_NODES, "nodes"), (edges, MAX_EDGES, "edges")):
+        if count > limit:
+            raise SettingError(
+                f"the graph has {count:,} {what}, and the limit is {limit:,}. Give a smaller one."
+            )
+
+
+def _label_array(labels: Iterable[Any]) -> np.ndarray:
+    texts = [str(label) for label in labels]
+    if len(set(texts)) < len(texts):
+        twice = Counter(texts).most_common(1)[0][0]
+        raise SettingError(f"two nodes have the label {twice!r}. Give each its own.")
+    if all(map(_PLAIN_INTEGER.fullmatch, texts)):
+        numbers = list(map(int, texts))
+        if max(map(abs, numbers), default=0) < 2**63:
+            return np.array(numbers, np.int64)
+    longest = max(texts, key=len)
+    if len(longest) * len(texts) > MAX_LABEL_CHARACTERS:
+        raise SettingError(
+            f"the label {longest[:30]!r}... has {len(longest):,} characters, and with so many "
+            f"nodes the limit is {MAX_LABEL_CHARACTERS // len(texts):,}. Shorten the labels."
+        )
+    return np.array(texts, np.str_)
+
+
+class Graph(Stored):
+    """Nodes are known by their positions, 0 to `nodes` - 1, and carry the user's labels."""
+
+    kind = "graph"
+
+    @classmethod
+    def of(
+        cls,
+        nodes: int,
+        edges: ArrayLike,
+        labels: Iterable[Any] | None = None,
+        name: str | None = None,
+    ) -> Self:
+        """From pairs of positions, in any order. Repeats count once, and self-loops not at all."""
+        check_size(nodes, 0)
+        pairs = np.asarray(edges).reshape(-1, 2)
+        if pairs.size and not (
+            pairs.dtype.kind in "iu" and 0 <= pairs.min() <= pairs.max() < nodes
+        ):
+            raise SettingError(f"an edge must join two positions from 0 to {nodes - 1}.")
+        low, high = np.minimum(*pairs.T), np.maximum(*pairs.T)
+        keys = low.astype(np.int64)
+        keys *= nodes
+        keys += high.astype(np.int32, copy=False)
+        keys = keys[low != high]
+        keys.sort()
+        keys = np.concatenate([keys[:1], keys[1:][keys[1:] != keys[:-1]]])
+        check_size(nodes, len(keys))
+        unique = np.empty((len(keys), 2), np.int32)
+        unique[:, 0], unique[:, 1] = np.divmod(keys, nodes)
+        names = np.arange(nodes, dtype=np.int64) if labels is None else _label_array(labels)
+        if len(names) != nodes:
+            raise SettingError(f"{len(names)} labels do not fit {nodes} nodes. Give one for each.")
+        return cls({"edges": unique, "labels": names}, name)
+
+    @property
+    def nodes(self) -> int:
+        return len(self.labels)
+
+    @property
+    def edges(self) -> "Int[np.ndarray, 'edge 2']":
+        """Each edge once, as positions i < j, sorted."""
+        return self._arrays["edges"]
+
+    @property
+    def labels(self) -> "Shaped[np.ndarray, ' node']":
+        """Integers if every label is a plain one, else text: 007 is not 7."""
+        return self._arrays["labels"]
+
+    @cached_property
+    def degrees(self) -> "Int[np.ndarray, ' node']":
+        return frozen(np.bincount(self.edges.ravel(), minlength=self.nodes).astype(np.int32))
+
+    @cached_property
+    def first(self) -> "Int[np.ndarray, ' node+1']":
+        """The neighbours of node i are `ends[first[i]:first[i + 1]]`."""
+        return frozen(np.concatenate([[0], np.cumsum(self.degrees)]).astype(np.int32))
+
+    @cached_property
+    def ends(self) -> "Int[np.ndarray, ' 2*edge']":
+        """Each node's neighbours in turn, ascending."""
+        keys = self.edges.astype(np.int64)
+        keys *= self.nodes
+        keys += self.edges[:, ::-1]
+        keys = keys.ravel()
+        keys.sort()
+        keys %= self.nodes
+        return frozen(keys.astype(np.int32))
+
+    def to_networkx(self) -> "networkx.Graph":
+        import networkx
+
+        labels = self.labels.tolist()
+        graph = networkx.Graph()
+        graph.add_nodes_from(labels)
+        graph.add_edges_from((labels[i], labels[j]) for i, j in self.edges.tolist())
+        return graph
+
+
+def footprint(graph: Graph) -> int:
+    """Bytes that a graph takes once its neighbour lists are built."""
+    return 2 * graph.edges.nbytes + graph.labels.nbytes + 8 * graph.nodes + 2000

@@ -1,0 +1,155 @@
+"""Graphs that users hold in Python: networkx's, and adjacency matrices."""
+
+import itertools
+import sys
+import warnings
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+
+from jaxtags.inputs.graph import Graph, check_size
+from jaxtags.inputs.text_files import counted
+from jaxtags.inputs.values import SettingError
+
+MAX_DENSE_NODES = 20_000
+
+
+def assemble(
+    nodes: int,
+    pairs: np.ndarray,
+    labels: Iterable[Any] | None,
+    name: str | None,
+    *,
+    weighted: bool,
+    assumed: Iterable[str] = (),
+) -> Graph:
+    """The graph of these pairs, with a note of what was read and a warning of what was dropped."""
+    graph = Graph.of(nodes, pairs, labels, name)
+    if nodes < 2:
+        raise SettingError(f"the graph has {counted(nodes, 'node')}. Give one with at least 2.")
+    loops = int(np.count_nonzero(pairs[:, 0] == pairs[:, 1]))
+    if weighted:
+        warnings.warn(f"{graph}: weights were dropped, so every edge counts alike.", stacklevel=2)
+    if loops:
+        warnings.warn(f"{graph}: dropped {counted(loops, 'self-loop')}.", stacklevel=2)
+    read = f"read {counted(nodes, 'node')} and {counted(len(graph.edges), 'edge')}"
+    if repeats := len(pairs) - loops - len(graph.edges):
+        read += f", after merging {counted(repeats, 'repeat')}"
+    if isolated := int(np.count_nonzero(graph.degrees == 0)):
+        read += f"; {counted(isolated, 'node')} without neighbours"
+    return graph.noting(*assumed, read + ".")
+
+
+def is_networkx(value: Any) -> bool:
+    # Whoever holds such an object has imported its library.
+    return "networkx" in sys.modules and isinstance(value, sys.modules["networkx"].Graph)
+
+
+def is_weight(value: Any) -> bool:
+    """Whether dropping this weight of an edge changes anything."""
+    try:
+        return value is not None and float(value) != 1
+    except (TypeError, ValueError):
+        return True
+
+
+def from_networkx(graph: Any) -> Graph:
+    if graph.is_directed():
+        raise SettingError("the graph is directed. Give graph.to_undirected() instead.")
+    check_size(len(graph), graph.number_of_edges())
+    position = {node: index for index, node in enumerate(graph)}
+    ends = map(position.__getitem__, itertools.chain.from_iterable(graph.edges()))
+    weighted = any(
+        is_weight(data[key])
+        for _, _, data in graph.edges(data=True)
+        for key in data
+        if str(key).lower() in ("weight", "value")
+    )
+    pairs = np.fromiter(ends, np.int32).reshape(-1, 2)
+    return assemble(len(graph), pairs, map(_plain, graph), None, weighted=weighted)
+
+
+def _plain(label: Any) -> Any:
+    """(0, 1) for (np.int64(0), np.int64(1))."""
+    if isinstance(label, tuple):
+        return tuple(map(_plain, label))
+    return label.item() if isinstance(label, np.integer | np.floating | np.str_) else label
+
+
+def from_matrix(matrix: Any) -> Graph:
+    from scipy import sparse
+
+    labels = None
+    if not hasattr(matrix, "shape"):
+        try:
+            matrix = np.asarray(matrix)
+        except ValueError:
+            raise SettingError("the rows differ in length. Give a square matrix.") from None
+    shape = tuple(matrix.shape)
+    if len(shape) != 2 or shape[0] != shape[1]:
+        fix = "from_pandas_edgelist(table)" if hasattr(matrix, "columns") else "Graph(list(pairs))"
+        raise SettingError(
+            f"an adjacency matrix is square, and this has shape {shape}. "
+            f"For a list of edges, give networkx.{fix}."
+        )
+    check_size(shape[0], 0)
+    if not sparse.issparse(matrix):
+        if shape[0] > MAX_DENSE_NODES:
+            raise SettingError(
+                f"a dense matrix may have {MAX_DENSE_NODES:,} rows. Give a scipy.sparse one."
+            )
+        if hasattr(matrix, "columns"):
+            matrix, labels = _labelled(matrix)
+        matrix = _numbers(np.asarray(matrix))
+    check_size(0, (matrix.nnz if sparse.issparse(matrix) else int(np.count_nonzero(matrix))) // 2)
+    entries = sparse.coo_array(matrix, copy=True)
+    entries.sum_duplicates()
+    entries.eliminate_zeros()
+    rows, columns, weights = entries.row, entries.col, _numbers(entries.data)
+    if (bad := np.flatnonzero(~np.isfinite(weights))).size:
+        at = bad[0]
+        raise SettingError(
+            f"the entry [{rows[at]}, {columns[at]}] is {weights[at]}. Write 0 for no edge."
+        )
+    joined = entries.astype(bool).astype(np.int8).tocsr()
+    one_way = ((joined - joined.T) > 0).tocoo()
+    if one_way.nnz:
+        i, j = one_way.row[0], one_way.col[0]
+        raise SettingError(
+            f"the matrix is not symmetric ([{i}, {j}] is an edge and [{j}, {i}] is none), so the "
+            "graph is directed. Give matrix + matrix.T to make it undirected."
+        )
+    weighted = bool(np.any(weights[rows != columns] != 1))
+    if weighted and abs(entries - entries.T).max() > 1e-6 * np.abs(weights).max():
+        raise SettingError(
+            "the matrix is not symmetric, so the graph is directed. "
+            "Give matrix + matrix.T to make it undirected."
+        )
+    pairs = np.column_stack([rows, columns])[rows <= columns]
+    return assemble(shape[0], pairs, labels, None, weighted=weighted)
+
+
+def _numbers(array: np.ndarray) -> np.ndarray:
+    if array.dtype.kind in "biu" or array.dtype in (np.float32, np.float64):
+        return array
+    try:
+        if array.dtype.kind not in "cUSMm":
+            return array.astype(np.float64)
+    except (TypeError, ValueError):
+        pass
+    raise SettingError("an adjacency matrix holds real numbers: 1 for an edge, and 0 for none.")
+
+
+def _labelled(table: Any) -> tuple[Any, list[Any]]:
+    """A DataFrame with its columns in the order of its rows, and the labels of both."""
+    rows, columns = (
+        [str(_plain(label)) for label in axis] for axis in (table.index, table.columns)
+    )
+    unlabelled = [str(index) for index in range(len(rows))]
+    if sorted(rows) == sorted(columns):
+        position = {label: index for index, label in enumerate(columns)}
+        return table.iloc[:, [position[label] for label in rows]], rows
+    if unlabelled in (rows, columns):
+        return table, columns if rows == unlabelled else rows
+    raise SettingError("the rows and the columns have different labels. Give both the same.")

@@ -1,0 +1,48 @@
+"""Modules under the names that they had in a release. Users' pickles hold those names."""
+
+import sys
+from collections.abc import Sequence
+from importlib import import_module
+from importlib.abc import Loader, MetaPathFinder
+from importlib.machinery import ModuleSpec
+from types import ModuleType
+from typing import Any
+
+# Each module that held a public name, or a class inside a public object, and where those are now.
+MOVED = {
+    "settings.values": ["inputs.values"],
+    "settings.strategies": ["inputs.strategies"],
+    "settings.model": ["inputs.strategies"],
+    "settings.inputs": [],
+    "settings.inputs.graph": ["inputs.graph"],
+    "model.own_rule": ["model.step"],
+    "results.load": ["storage.load"],
+    "results.network": ["storage.structure"],
+    "driver": [],
+    "driver.sweep": ["sweeps.sweep"],
+    "driver.preset": ["sweeps.preset"],
+    "analysis.curves": ["analysis.mechanism"],
+    "analysis.invasion": [],
+    "analysis.invasion.theory": ["analysis.fixation.theory"],
+}
+
+
+class _Finder(MetaPathFinder, Loader):
+    """Makes a stand-in for a moved module, and only when something asks for it."""
+
+    def find_spec(
+        self, fullname: str, path: Sequence[str] | None, target: Any = None
+    ) -> ModuleSpec | None:
+        package, _, name = fullname.partition(".")
+        if package == "jaxtags" and name in MOVED:
+            return ModuleSpec(fullname, self, is_package=True)
+        return None
+
+    def exec_module(self, module: ModuleType) -> None:
+        for home in MOVED[module.__name__.removeprefix("jaxtags.")]:
+            members = vars(import_module(f"jaxtags.{home}"))
+            vars(module).update({k: v for k, v in members.items() if not k.startswith("__")})
+
+
+def install() -> None:
+    sys.meta_path.append(_Finder())

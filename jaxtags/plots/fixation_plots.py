@@ -1,0 +1,166 @@
+"""Fixation probabilities beside the neutral one: against a parameter, or as who invades whom."""
+
+import math
+import os
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from matplotlib import colormaps
+from matplotlib.axes import Axes
+from matplotlib.colors import LogNorm
+
+from jaxtags.inputs.values import SettingError, choice
+from jaxtags.plots import style
+from jaxtags.plots.datasets import holding
+
+PAIR = ("resident", "invader")
+NEEDED = ("probability", "ci_low", "ci_high", "undecided", "neutral")
+SERIES = ("#005A9C", "#F2B632", "#009E73", "#1A1A1A", "#A8457C", "#56B4E9", "#D55E00")
+MARKS = "os^Dv<>"
+GUIDES = {"neutral": "--", "threshold": ":"}
+FOLD = 10  # times more or less than neutral, at which the colours end
+
+
+def fixation(
+    found: xr.Dataset | str | os.PathLike[str], x: str | None = None, *, ax: Axes | None = None
+) -> style.AnyFigure:
+    """What `jaxtags.fixation` found, against the axis `x`.
+
+    Without `x`, results over both `resident` and `invader` are drawn as a table of the pairs.
+    """
+    found = holding(found, "found", "probability", "fixation")
+    if lost := [name for name in NEEDED if name not in found.variables]:
+        raise SettingError(
+            f"found: it has lost {lost[0]}. Give all that jaxtags.fixation returned."
+        )
+    dims = [str(dim) for dim in found["probability"].dims]
+    if x is not None:
+        x = choice("x", x, dims)
+    dims = [dim for dim in dims if found.sizes[dim] > 1 or dim == x]
+    found = found.squeeze([dim for dim in found["probability"].dims if dim not in dims])
+    found = found.assign_coords({dim: found[dim] for dim in dims if dim not in found.coords})
+    if x is None and set(PAIR) <= set(dims):
+        return _pairs(found, [dim for dim in dims if dim not in PAIR], ax)
+    if not dims:
+        found, dims = found.expand_dims("invader"), ["invader"]
+    numeric = [dim for dim in dims if found[dim].dtype.kind in "iuf"]
+    x = x or ("b" if "b" in dims else max(numeric or dims, key=found.sizes.__getitem__))
+    return _against(found, x, [dim for dim in dims if dim != x], ax)
+
+
+def _against(found: xr.Dataset, x: str, others: list[str], ax: Axes | None) -> style.AnyFigure:
+    series = [dim for dim in others if found.sizes[dim] <= len(SERIES)][-1:]
+    split = [dim for dim in others if dim not in series]
+    facets = style.facets(found, split)
+    figure, axes = style.panels(len(facets), ax=ax, sharey=True)
+    numeric = found[x].dtype.kind in "iuf"
+    found = found.sortby(x) if numeric else found
+    for panel, facet in zip(axes, facets, strict=True):
+        if numeric:
+            places = style.positions(panel, found[x].values, x)
+        else:
+            places = np.arange(found.sizes[x])
+            panel.set_xticks(places, map(str, found[x].values), parse_math=False)
+            panel.set(xlabel=x, xlim=(-0.5, len(places) - 0.5))
+        lines = style.facets(found, series)
+        for number, line in enumerate(lines):
+            shift = 0 if numeric else 0.08 * (number - (len(lines) - 1) / 2)
+            name = style.title_of(found, line)
+            _series(panel, found.isel(facet | line), x, places + shift, number, name)
+        style.set_title(panel, style.title_of(found, facet))
+        panel.set_ylabel("fixation probability")
+    for name, dashes in GUIDES.items():  # after the series, in the legend
+        if any(line.get_linestyle() == dashes for panel in axes for line in panel.lines):
+            axes[-1].plot([], [], color="0.45", linestyle=dashes, label=name)
+    _scale(axes, found)
+    style.note_omitted(figure, found, split, len(facets))
+    style.legend(figure, axes)
+    return figure
+
+
+def _series(ax: Axes, own: xr.Dataset, x: str, places: np.ndarray, number: int, name: str) -> None:
+    color, numeric = SERIES[number], own[x].dtype.kind in "iuf"
+    ax.vlines(places, own["ci_low"].values, own["ci_high"].values, color, linewidth=1.2)
+    look: dict[str, Any] = {"marker": MARKS[number], "markersize": 4, "linewidth": 1 * numeric}
+    ax.plot(places, own["probability"].values, color=color, label=name or _who(own), **look)
+    neutral = own["neutral"].values
+    look = {"color": "0.45", "linestyle": GUIDES["neutral"], "linewidth": 1}
+    if np.ptp(neutral) and numeric:
+        ax.plot(places, neutral, **look)
+    elif np.ptp(neutral):
+        ax.plot(np.add.outer([-0.3, 0.3], places.round()), [neutral, neutral], **look)
+    else:
+        ax.axhline(neutral.flat[0], **look)
+    if x == "b" and "critical_b" in own.coords:
+        at = np.unique(own["critical_b"].values)
+        reach = np.ptp(places)
+        if len(at) == 1 and places.min() - reach <= at[0] <= places.max() + reach:
+            ax.axvline(at[0], color=color, linestyle=GUIDES["threshold"], linewidth=1.2)
+
+
+def _who(own: xr.Dataset) -> str:
+    names = [
+        f"{own[name].item()}" if name in own and own[name].size == 1 else name for name in PAIR
+    ]
+    return f"{names[1]} among {names[0]}s"
+
+
+def _scale(axes: list[Axes], found: xr.Dataset) -> None:
+    """Logarithmic if the values span orders of magnitude, and no 0 would be lost."""
+    values = np.append(found["probability"].values, found["neutral"].values)
+    low, high = np.nanmin(values), np.nanmax(values)
+    for ax in axes:
+        if 0 < low < high / 100:
+            ax.set_yscale("log")
+        else:
+            ax.set_ylim(bottom=-0.02 * high)
+
+
+def _pairs(found: xr.Dataset, split: list[str], ax: Axes | None) -> style.AnyFigure:
+    facets = style.facets(found, split)
+    figure, axes = style.panels(len(facets), ax=ax)
+    if ax is None:
+        rows, columns = axes[0].get_gridspec().get_geometry()  # type: ignore[union-attr]
+        figure.set_size_inches(5.2 * columns + 1, 3.8 * rows)
+    for panel, facet in zip(axes, facets, strict=True):
+        own = found.isel(facet).transpose(*PAIR, ...)
+        image, neutral = _table(panel, own), np.unique(own["neutral"].values)
+        notes = [style.title_of(found, facet), f"neutral = {neutral[0]:.3g}" * (len(neutral) == 1)]
+        style.set_title(panel, ", ".join(filter(None, notes)))
+    bar = figure.colorbar(image, ax=axes, label="fixation probability / neutral", extend="both")
+    bar.set_ticks([1 / FOLD, 1, FOLD], labels=[f"1/{FOLD}", "1", f"{FOLD}"])
+    style.note_omitted(figure, found, split, len(facets))
+    return figure
+
+
+def _table(ax: Axes, own: xr.Dataset) -> Any:
+    # Without a win, the colour claims no more than the upper limit does.
+    shown = own["probability"].where(
+        own["probability"] != 0, own["ci_high"].clip(0, own["neutral"])
+    )
+    fold = np.clip((shown / own["neutral"]).transpose(*PAIR).values, 1 / FOLD, FOLD)
+    colors = colormaps["PuOr_r"].with_extremes(bad="0.75")
+    image = ax.imshow(fold, colors, LogNorm(1 / FOLD, FOLD), aspect="auto")
+    for row, column in np.ndindex(fold.shape):
+        color = "white" if abs(math.log(fold[row, column], FOLD)) > 0.6 else "black"
+        value, details = _cell(own.isel(resident=row, invader=column))
+        ax.text(column, row, value, color=color, ha="center", va="bottom", fontsize=10)
+        ax.text(column, row + 0.05, details, color=color, ha="center", va="top", fontsize=7)
+    ax.set_xticks(range(fold.shape[1]), own["invader"].values, fontsize=9)
+    ax.set_yticks(range(fold.shape[0]), own["resident"].values, fontsize=9)
+    ax.set(xlabel="invader", ylabel="resident")
+    return image
+
+
+def _cell(one: xr.Dataset) -> tuple[str, str]:
+    chance, low, high, undecided = (float(one[name]) for name in NEEDED[:4])
+    if math.isnan(undecided):
+        return "", ""
+    details = []
+    if high - low > 1e-9:
+        places = max(2, math.ceil(-math.log10(high - low)))
+        ends = (math.floor(low * 10**places), math.ceil(high * 10**places))
+        details.append(" to ".join(f"{end / 10**places:.{places}f}" for end in ends))
+    details += [f"{undecided:,.0f} undecided"] * (undecided > 0)
+    return "?" if math.isnan(chance) else f"{chance:.4g}", "\n".join(details)

@@ -1,0 +1,237 @@
+"""Each point's settings as a coordinate, which xarray carries along where it drops attributes.
+
+`point_settings` has a JSON text for each point, repeated along `strategy` and `row` (on networks,
+`end`). No variable has both, so a variable taken from a dataset comes without it and combines with
+those of other runs, while the dataset keeps it through `sel(drop=True)` and gains no dimension.
+"""
+
+import json
+import math
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from jaxtags.inputs.strategies import STRATEGIES
+from jaxtags.inputs.values import SettingError
+from jaxtags.results.mergeable import Mergeable
+from jaxtags.settings import model_settings, run_settings
+
+NAME = "point_settings"
+MARK = {"settings_coordinate": NAME}  # an attribute, which tells a lost coordinate from none
+STATE_DIMS = ("row", "column", "node")
+NOT_AXES = ("replicate", "generation", "strategy", "snapshot", *STATE_DIMS, "edge", "end")
+# What tells one sample from another. How it was recorded does not.
+DEFAULTS: dict[str, Any] = {
+    **{name: model_settings.label(value) for name, value in model_settings.DEFAULTS.items()},
+    **{name: run_settings.DEFAULTS[name] for name in ("generations", "seed")},
+    "state": None,
+}
+UNSET = ("", "nan", "none", "null", "unset", "torus")
+
+
+class UnknownSettings(SettingError):
+    """The data may be sound, but nothing says which settings made them."""
+
+
+def labelled(results: xr.Dataset) -> xr.Dataset:
+    """Adds the coordinate to results that are as jaxtags wrote them, and leaves others alone."""
+    if NAME in results.coords:
+        texts = results.variables[NAME]
+    elif MARK.keys() & results.attrs or not {"strategy", "row"} <= set(results.dims):
+        return results
+    else:
+        try:
+            texts = _repeated(from_attributes(results), results.sizes["row"])
+        except UnknownSettings:
+            return results
+    # First, since xr.concat stops comparing coordinates at one that only some runs have.
+    others = results.drop_vars(NAME, errors="ignore").coords.variables
+    coords: dict[Any, Any] = {NAME: Mergeable.of(texts), **others}
+    carrying = xr.Dataset(results.data_vars.variables, coords, results.attrs)
+    carrying.attrs.update({} if NAME in results.coords else MARK)
+    carrying.encoding = results.encoding
+    carrying.set_close(results.close)
+    return carrying
+
+
+def coordinate(
+    axes: Mapping[str, np.ndarray], attrs: Mapping[str, Any], side: int | None, /, **along: Any
+) -> xr.Variable:
+    """For results yet to be written, whose lattices have that `side`; None for networks.
+
+    `along` has coordinates such as `b=("point", values)`.
+    """
+    return _repeated(_texts(xr.Dataset(coords={**axes, **along}, attrs=attrs), list(axes)), side)
+
+
+def write(file: Any, texts: xr.Variable) -> None:
+    """Into an h5netcdf file that has its dimensions. As characters, whose repeats compress."""
+    once = np.array(texts.values[..., :1, :1], bytes)  # JSON is ASCII
+    file.dimensions["character"] = length = once.itemsize
+    chunks = (*(1,) * (once.ndim - 2), texts.shape[-2], min(texts.shape[-1], 512), length)
+    options = {"chunks": chunks, "compression": "gzip"}
+    variable = file.create_variable(NAME, (*texts.dims, "character"), "S1", **options)
+    variable.attrs["_Encoding"] = "utf-8"
+    for first in np.ndindex(once.shape[: once.ndim > 2]):
+        characters = once[first][..., None].view("S1")
+        variable[(*first, ...)] = np.broadcast_to(characters, variable.shape[len(first) :])
+
+
+def _repeated(texts: xr.Variable, side: int | None) -> xr.Variable:
+    within = {"strategy": len(STRATEGIES)} | ({"row": side} if side else {"end": 2})
+    repeats = np.broadcast_to(texts.values[..., None, None], (*texts.shape, *within.values()))
+    return Mergeable((*texts.dims, *within), repeats)
+
+
+def from_attributes(results: xr.Dataset) -> xr.Variable:
+    return _texts(results, [str(dim) for dim in results["share"].dims if dim not in NOT_AXES])
+
+
+def places(
+    results: xr.Dataset, axes: Sequence[str]
+) -> Iterator[tuple[dict[str, int], dict[str, Any]]]:
+    """Each point's index, and its value of each coordinate that lies along the axes."""
+    columns = {
+        str(name): (coord.dims, python_values(str(name), coord.values))
+        for name, coord in results.coords.variables.items()
+        if name not in (*NOT_AXES, NAME) and set(coord.dims) <= set(axes)
+    }
+    for position in np.ndindex(*(results.sizes[axis] for axis in axes)):
+        index = dict(zip(axes, position, strict=True))
+        yield (
+            index,
+            {
+                name: values[tuple(index[str(dim)] for dim in dims)]
+                for name, (dims, values) in columns.items()
+            },
+        )
+
+
+def reach(values: Iterable[Any]) -> float:
+    """The largest finite size on an axis."""
+    sizes = (abs(value) for value in values if isinstance(value, int | float))
+    return max(filter(math.isfinite, sizes), default=0)
+
+
+def recorded_reach(attrs: Mapping[str, Any], name: str) -> float:
+    return reach(_axis_values(name, json.loads(attrs.get("settings", "{}")).get(name)) or ())
+
+
+def same(one: Any, other: Any, reach: float = 0) -> bool:
+    """A coordinate may be a setting's value, rounded as float32 rounds an axis of that `reach`."""
+    if isinstance(one, int | float) and isinstance(other, int | float):
+        rounded = isinstance(one, float) or isinstance(other, float)
+        return one == other or (
+            rounded and math.isclose(one, other, rel_tol=2e-6, abs_tol=5e-7 * reach)
+        )
+    return bool(one == other)
+
+
+def parse(text: str) -> dict[str, Any]:
+    return {name: _label(name, value) for name, value in json.loads(text).items()}
+
+
+def python_values(name: str, values: np.ndarray) -> np.ndarray:
+    optional = DEFAULTS.get(name, run_settings.DEFAULTS.get(name, 0)) is None
+    clean = np.empty(values.size, object)
+    for i, value in enumerate(values.ravel().tolist()):
+        clean[i] = None if value != value or (optional and value in UNSET) else value
+    return clean.reshape(values.shape)
+
+
+def _label(name: str, value: Any) -> Any:
+    """From a setting's form in JSON. No reader is called, since one might open a file."""
+    if isinstance(value, Mapping) and "digest" in value:
+        return value["name"]
+    if value == "inf" and name in model_settings.NUMERIC:
+        return math.inf
+    return model_settings.label(tuple(value) if isinstance(value, list) else value)
+
+
+def _axis_values(name: str, value: Any) -> list[Any] | None:
+    """The labels of a recorded axis, or None if `value` is a single one."""
+    if not isinstance(value, list):
+        return None
+    if name in ("strategies", "measures") and all(isinstance(item, str) for item in value):
+        return None
+    return [each for item in value for each in _axis_values(name, item) or [_label(name, item)]]
+
+
+class _Attributes:
+    """The settings that all points share, those of single points, and the values of the axes."""
+
+    def __init__(self, attrs: Mapping[str, Any]) -> None:
+        if "settings" not in attrs:
+            raise UnknownSettings(
+                "results: they hold no record of their settings. Select from the whole dataset "
+                "that jaxtags.load or jaxtags.sweep gave, not from one of its variables."
+            )
+        self.axes: dict[str, dict[Any, Any]] = {}
+        self.common = self._fixed(json.loads(attrs["settings"]))
+        self.special: dict[tuple[str, ...], dict[tuple[Any, ...], dict[str, Any]]] = {}
+        parts = [self.common]
+        for entry in json.loads(attrs.get("points", "[]")):
+            at = {name: _label(name, value) for name, value in entry["at"].items()}
+            parts.append(self._fixed(entry["settings"]))
+            self.special.setdefault(tuple(at), {})[tuple(at.values())] = parts[-1]
+            for name, value in at.items():
+                self.axes.setdefault(name, {})[value] = value
+        for name, values in self.axes.items():  # an axis of one job may be fixed in another
+            values |= {part[name]: part[name] for part in parts if name in part}
+
+    def _fixed(self, settings: Mapping[str, Any]) -> dict[str, Any]:
+        fixed = {}
+        for name, value in settings.items():
+            if (values := _axis_values(name, value)) is None:
+                fixed[name] = _label(name, value)
+            else:
+                self.axes.setdefault(name, {}).update(zip(values, values, strict=True))
+        return fixed
+
+    def place(self, coords: Mapping[str, Any]) -> dict[str, Any]:
+        """The recorded value of each axis, at a point with these coordinates."""
+        at = {}
+        for name, known in self.axes.items():
+            if name not in coords and len(known) > 1:
+                raise _unexplained(f"they were run along {name}, but have lost that coordinate")
+            value = coords.get(name, next(iter(known)))
+            if value not in known:
+                size = reach(known)
+                if not (near := [each for each in known if same(each, value, size)]):
+                    raise _unexplained(f"their record has no {name}={value}")
+                known[value] = min(near, key=lambda each: abs(each - value))
+            at[name] = known[value]
+        return at
+
+    def settings(self, at: Mapping[str, Any]) -> dict[str, Any]:
+        settings = dict(self.common)
+        for names, entries in self.special.items():
+            settings |= entries.get(tuple(at[name] for name in names), {})
+        return settings | dict(at)
+
+
+def _texts(results: xr.Dataset, axes: list[str]) -> xr.Variable:
+    record, texts = _Attributes(results.attrs), {}
+    for _, coords in places(results, axes):
+        at = record.place(coords)
+        if (key := tuple(at.values())) in texts:
+            raise _unexplained(f"their record does not explain the points along {', '.join(axes)}")
+        settings = record.settings(at)
+        # Only what differs from its default, so that a new setting changes no stored text.
+        changed = {
+            name: "inf" if settings[name] == math.inf else settings[name]
+            for name, default in DEFAULTS.items()
+            if settings.get(name, default) != default
+        }
+        texts[key] = json.dumps(changed, separators=(",", ":"), sort_keys=True)
+    shape = [results.sizes[axis] for axis in axes]
+    return xr.Variable(axes, np.array(list(texts.values()), object).reshape(shape))
+
+
+def _unexplained(problem: str) -> UnknownSettings:
+    return UnknownSettings(
+        f"results: {problem}. Open each run with jaxtags.load before you select or join, "
+        "or merge their folders with jaxtags.load([...])."
+    )

@@ -1,1 +1,0 @@
-"""What users hand over as a file or an object: networks, starts and tables of points."""

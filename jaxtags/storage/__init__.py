@@ -1,0 +1,1 @@
+"""Runs on disk: folders, locks, checkpoints, netCDF files and copies of inputs."""

@@ -1,0 +1,102 @@
+"""Filling the arrays of a schema, a piece at a time."""
+
+import contextlib
+import itertools
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+
+from jaxtags.inputs.values import show
+from jaxtags.storage.batches import Batch, Piece
+from jaxtags.storage.chunks import Copier
+from jaxtags.storage.jobs import Job
+from jaxtags.storage.matching import Matcher, nothing_yet
+from jaxtags.storage.netcdf import variable_name
+from jaxtags.storage.schema import Arrays, Schema
+from jaxtags.storage.segments import EVERY, FINAL, SNAPSHOTS, InResults, Segment, numbers_in
+
+
+class Assembly:
+    def __init__(self, schema: Schema, arrays: Arrays) -> None:
+        self.schema, self.arrays = schema, arrays
+        self.matcher, self.copier = Matcher(schema.layout.jobs), Copier(schema, arrays)
+        self.filled = {job: nothing_yet(job) for job in schema.started}  # without a gap, so far
+
+    def add(self, segments: Iterable[Segment]) -> "Assembly":
+        """In the order they were computed."""
+        for file, together in itertools.groupby(segments, lambda own: getattr(own, "file", None)):
+            with file.kept_open() if file else contextlib.nullcontext():
+                for segment in together:
+                    matches = self._matches(segment.job, segment.batch)
+                    if not all(self._copy(segment, *match) for match in matches):
+                        for piece in segment.pieces():
+                            self.put(segment.job, segment.batch, piece)
+        return self
+
+    def _matches(self, source: Job, batch: Batch) -> list[tuple[slice, Job, int, slice]]:
+        return [match for match in self.matcher.matches(source, batch) if match[1] in self.filled]
+
+    def _copy(
+        self, segment: Segment, lanes: slice, job: Job, number: int, replicates: slice
+    ) -> bool:
+        """Whether the lanes were finished already, and could be copied as they are."""
+        end, index = job.spec.fixed["generations"], self.schema.layout.index(job, number)
+        if not isinstance(segment, InResults) or segment.reach != end:
+            return False
+        if lanes.stop < len(segment.batch.points) or not self.copier.copy(segment, index):
+            return False
+        self.filled[job][number, replicates] = end
+        return True
+
+    def put(self, source: Job, batch: Batch, piece: Piece) -> None:
+        numbers = {dim: numbers_in(source.spec, dim, piece.start, piece.stop) for dim in EVERY}
+        spans: dict[Job, dict[str, tuple[int, Any]]] = {}
+        for lanes, job, number, replicates in self._matches(source, batch):
+            if job not in spans:
+                spans[job] = {dim: self._span(job, dim, numbers[dim]) for dim in EVERY}
+            lane = (*self.schema.layout.index(job, number), replicates)
+            for name, values in piece.arrays.items():
+                if name not in FINAL:
+                    count, places = spans[job]["snapshot" if name in SNAPSHOTS else "generation"]
+                    if count:
+                        self._write(name, (*lane, places), values[lanes, :count], 2)
+                elif piece.stop == job.spec.fixed["generations"]:
+                    self._write(name, lane, values[lanes], 1)
+            filled = self.filled[job][number, replicates]
+            filled[(filled >= piece.start) & (filled < piece.stop)] = piece.stop
+
+    def _span(self, job: Job, dim: str, numbers: np.ndarray) -> tuple[int, Any]:
+        """How many of these records the job keeps, and where. One that was only the last is not."""
+        every, end = job.spec.fixed[EVERY[dim]], job.spec.fixed["generations"]
+        if len(numbers) and numbers[-1] % every and numbers[-1] != end:
+            numbers = numbers[:-1]
+        along = self.schema.generations if dim == "generation" else self.schema.snapshots
+        places = np.searchsorted(along, numbers)
+        if len(places) and places[-1] - places[0] == len(places) - 1:
+            return len(places), slice(places[0], places[-1] + 1)
+        return len(places), places
+
+    def _write(self, name: str, where: tuple[Any, ...], block: np.ndarray, leading: int) -> None:
+        if self.schema.graphs and name in (*FINAL, *SNAPSHOTS):  # a torus goes in row by row
+            block = block.reshape(*block.shape[:leading], -1)
+        array = self.arrays[variable_name(name, self.schema.layout)]
+        rest = tuple(map(slice, block.shape[leading:]))
+        if isinstance(array, np.ndarray):  # NumPy would move an indexed axis to the front
+            array[where[:-leading]][(*where[-leading:], *rest)] = block
+        else:
+            array[(*where, *rest)] = block
+
+    def missing(self) -> list[str]:
+        """A line for each unfinished job or, in a plain run, for each unfinished point."""
+        layout = self.schema.layout
+        left = {j: (n < j.spec.fixed["generations"]).sum(1) for j, n in self.filled.items()}
+        if layout.command != "run":
+            return [str(job) for job in layout.jobs if job not in left or left[job].any()]
+        (job,), lines = layout.jobs, []
+        for number in np.flatnonzero(left[job]).tolist():
+            place = zip(job.spec.axes.items(), layout.index(job, number), strict=True)
+            labels = [f"{name}={show(axis[i])}" for (name, axis), i in place]
+            count = f"{left[job][number]} of {self.schema.replicates} replicates"
+            lines.append(" ".join([count, *labels]))
+        return lines

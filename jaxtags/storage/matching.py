@@ -1,0 +1,95 @@
+"""Which stored lanes are the beginning of which wanted ones."""
+
+import itertools
+from collections.abc import Iterable, Iterator, Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from jaxtags.settings.combinations import CONDITIONAL, is_used
+from jaxtags.settings.point import DEFAULTS, Point
+from jaxtags.storage.batches import Batch
+from jaxtags.storage.checkpoints import Lattices
+from jaxtags.storage.jobs import Job
+from jaxtags.storage.segments import Segment
+
+SIZES = ("generations", "replicates")
+IDENTIFYING = tuple(name for name in DEFAULTS if name not in SIZES)
+
+
+def identity(point: Point) -> tuple[Any, ...]:
+    """Equal for points whose replicates have the same history and the same records of it.
+
+    A user's step may read any setting. It is known by its name here: its digest is checked apart.
+    """
+    name, own_step, _ = point.kernel.partition(":")
+    values = dict(point) | {"kernel": name + own_step}
+    idle = () if own_step else [k for k in CONDITIONAL if not is_used(k, values)]
+    return tuple(DEFAULTS[k] if k in idle else values[k] for k in IDENTIFYING)
+
+
+class Matcher:
+    def __init__(self, jobs: Sequence[Job]) -> None:
+        self.jobs = dict.fromkeys(jobs)
+
+    @cached_property
+    def wanted(self) -> dict[tuple[Any, ...], list[tuple[Job, int]]]:
+        found: dict[tuple[Any, ...], list[tuple[Job, int]]] = {}
+        for job in self.jobs:
+            for number, point in enumerate(job.spec.points()):
+                found.setdefault(identity(point), []).append((job, number))
+        return found
+
+    def targets(self, source: Job, number: int) -> list[tuple[Job, int]]:
+        """A job's own work is for that job alone, and an earlier one's for all that go as far."""
+        if source in self.jobs:
+            return [(source, number)]
+        end, found = source.spec.fixed["generations"], identity(source.spec.point(number))
+        return [(j, i) for j, i in self.wanted.get(found, ()) if j.spec.fixed["generations"] >= end]
+
+    def matches(self, source: Job, batch: Batch) -> Iterator[tuple[slice, Job, int, slice]]:
+        """Lanes of the batch, and the job, the point and the replicates that they belong to."""
+        breaks = np.flatnonzero((np.diff(batch.points) != 0) | (np.diff(batch.replicates) != 1)) + 1
+        for first, last in itertools.pairwise([0, *breaks.tolist(), len(batch.points)]):
+            low = int(batch.replicates[first])
+            for job, number in self.targets(source, int(batch.points[first])):
+                if (count := min(last - first, job.spec.fixed["replicates"] - low)) > 0:
+                    yield slice(first, first + count), job, number, slice(low, low + count)
+
+
+def nothing_yet(job: Job) -> np.ndarray:
+    return np.full((job.spec.size, job.spec.fixed["replicates"]), -1, np.int32)
+
+
+class Reach:
+    """How far each lane of some jobs has come, by segments in the order they were computed."""
+
+    def __init__(self, jobs: Sequence[Job], segments: Iterable[Segment]) -> None:
+        self.reached = {job: nothing_yet(job) for job in jobs}
+        self._source = {job: nothing_yet(job) for job in jobs}
+        self._lane = {job: nothing_yet(job) for job in jobs}
+        self._segments, matcher = list(segments), Matcher(jobs)
+        for i, segment in enumerate(self._segments):
+            for lanes, job, number, replicates in matcher.matches(segment.job, segment.batch):
+                where = number, replicates
+                reached = self.reached[job][where]
+                further = (reached >= segment.batch.start) & (reached < segment.reach)
+                reached[further] = segment.reach
+                self._source[job][where][further] = i
+                self._lane[job][where][further] = np.arange(lanes.start, lanes.stop)[further]
+
+    def is_finished(self, job: Job) -> bool:
+        return bool((self.reached[job] == job.spec.fixed["generations"]).all())
+
+    def lattices(self, job: Job, batch: Batch) -> Lattices:
+        """To go on from, padded to the width of the batch."""
+        padded = np.minimum(np.arange(batch.width), len(batch.points) - 1)
+        where = batch.points[padded], batch.replicates[padded]
+        sources, lanes = self._source[job][where], self._lane[job][where]
+        point = job.spec.point(batch.points[0])
+        tags, strategies = np.empty((2, batch.width, *point.shape), point.cell_dtype)
+        for source in np.unique(sources):
+            own, stored = sources == source, self._segments[source].lattices()
+            tags[own], strategies[own] = (field[lanes[own]] for field in stored)
+        return tags, strategies

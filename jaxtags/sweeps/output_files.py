@@ -1,0 +1,42 @@
+"""The tables and pictures that go beside `results.nc`."""
+
+import contextlib
+from pathlib import Path
+
+import pandas as pd
+import xarray as xr
+
+from jaxtags.results.csv_tables import table_text
+from jaxtags.results.summary import summarize
+from jaxtags.settings.run_settings import MEASURES
+from jaxtags.storage.folder import write_text
+from jaxtags.sweeps.painter import Painting
+
+
+def write_table(path: Path, table: pd.DataFrame) -> None:
+    write_text(path, table_text(table))
+
+
+def write_files(results: xr.Dataset, out: Path, painting: Painting | None = None) -> None:
+    """Writes those that are missing: a run may have been stopped between two of them."""
+    measured = any(name in results for name in MEASURES)
+    tables = {"summary.csv": "shares"} | ({"measures.csv": "measures"} if measured else {})
+    wanted = {
+        "shares.png": True,
+        "lattice.png": True,
+        "measures.png": measured,
+        "degree.png": "edges" in results and (results["graph_checksum"] > 0).any(),
+        "lattice.gif": "snapshot" in results.dims,
+    }
+
+    def missing() -> list[Path]:
+        return [out / name for name in wanted if wanted[name] and not (out / name).exists()]
+
+    with painting(missing()) if painting else contextlib.nullcontext():
+        for name, of in tables.items():
+            if not (out / name).exists():
+                write_table(out / name, summarize(results, of))
+    if paths := missing():
+        from jaxtags.sweeps.pictures import write_pictures
+
+        write_pictures(results, paths)

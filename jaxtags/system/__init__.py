@@ -1,0 +1,1 @@
+"""The machine: memory, cores, threads and signals."""

@@ -1,4 +1,4 @@
-"""Writes conf/model.yaml and the tables of docs/settings.md from the declarations of the settings.
+"""Writes conf/model.yaml and the tables of docs/reference/settings.md from the declarations of the settings.
 
 Run it with `make settings`.
 """
@@ -34,7 +34,7 @@ def table(settings: Mapping[str, Setting]) -> str:
 
 
 def settings_page() -> str:
-    page = (ROOT / "docs" / "settings.md").read_text(encoding="utf-8")
+    page = (ROOT / "docs/reference/settings.md").read_text(encoding="utf-8")
     for name, settings in (("model", model_settings.SETTINGS), ("run", run_settings.SETTINGS)):
         mark = f"<!-- Written by `make settings` from jaxtags/settings/{name}_settings.py. -->\n\n"
         before, _, after = page.partition(mark)
@@ -43,7 +43,10 @@ def settings_page() -> str:
 
 
 def files() -> dict[Path, str]:
-    return {ROOT / "conf/model.yaml": model_yaml(), ROOT / "docs/settings.md": settings_page()}
+    return {
+        ROOT / "conf/model.yaml": model_yaml(),
+        ROOT / "docs/reference/settings.md": settings_page(),
+    }
 
 
 if __name__ == "__main__":

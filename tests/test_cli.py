@@ -100,7 +100,7 @@ def test_help_and_refusals_do_not_import_jax(spawn):
 
 
 def test_help_and_docs_explain_every_setting(cli):
-    docs = "".join(path.read_text(encoding="utf-8") for path in (ROOT / "docs").glob("*.md"))
+    docs = "".join(path.read_text(encoding="utf-8") for path in (ROOT / "docs").rglob("*.md"))
     for command in COMMANDS:
         explained = cli(command, "--help").out
         for name in defaults_of(command):

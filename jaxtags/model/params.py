@@ -23,7 +23,7 @@ class Idle(float):
 
 
 class Params(eqx.Module):
-    """The paper's parameters, with its defaults. docs/settings.md explains each one.
+    """The paper's parameters, with its defaults. docs/reference/settings.md explains each one.
 
     Real numbers are the leaves of this pytree: they can be traced, and changing them does not
     recompile. The other fields choose the program and are static.

@@ -35,6 +35,41 @@ class UnknownSettings(SettingError):
     """The data may be sound, but nothing says which settings made them."""
 
 
+def has_model(results: xr.Dataset) -> bool:
+    """Whether they are of a user's model, or one of the gallery."""
+    return json.loads(results.attrs.get("settings", "{}")).get("model") is not None
+
+
+def strategies_of(results: xr.Dataset) -> list[str]:
+    """The name of each code in a state. The coordinate `strategy` may be a selection of them."""
+    if not has_model(results):
+        return list(STRATEGIES)
+    if "strategy_names" in results.attrs:
+        return list(json.loads(results.attrs["strategy_names"]))
+    return list(np.ravel(results["strategy"].values).tolist())
+
+
+def measures_of(results: xr.Dataset) -> list[str]:
+    """The variables that hold recorded measures."""
+    if not has_model(results):
+        return [name for name in run_settings.MEASURES if name in results.data_vars]
+    series = set(results["share"].dims) - {"strategy"}
+    return [
+        str(name)
+        for name, variable in results.data_vars.items()
+        if set(variable.dims) - {"strategy"} == series
+        and name not in ("share", "final_strategies", "node_count", "graph_checksum")
+    ]
+
+
+def traits_of(results: xr.Dataset) -> list[str]:
+    """A model's traits, each of which has a variable `final_NAME`. Built-in models have none."""
+    others = ("final_strategies", *measures_of(results))
+    names = [str(name) for name in results.data_vars if name not in others]
+    finals = [name.removeprefix("final_") for name in names if name.startswith("final_")]
+    return finals if has_model(results) else []
+
+
 def labelled(results: xr.Dataset) -> xr.Dataset:
     """Adds the coordinate to results that are as jaxtags wrote them, and leaves others alone."""
     if NAME in results.coords:

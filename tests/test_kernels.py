@@ -127,7 +127,7 @@ def test_no_rank_is_promoted():
 
 def test_ctrl_c_stops_simulate(monkeypatch):
     """The run would take hours."""
-    stretches, sent = batching.Lanes.stretches, threading.Lock()
+    stretches, sent = batching.Lanes.segments, threading.Lock()
 
     def interrupted(*arguments):
         for stretch in stretches(*arguments):
@@ -135,7 +135,7 @@ def test_ctrl_c_stops_simulate(monkeypatch):
                 os.kill(os.getpid(), signal.SIGINT)
             yield stretch
 
-    monkeypatch.setattr(batching.Lanes, "stretches", interrupted)
+    monkeypatch.setattr(batching.Lanes, "segments", interrupted)
     handler = signal.signal(signal.SIGINT, signal.default_int_handler)
     try:
         with pytest.raises(KeyboardInterrupt):

@@ -2,6 +2,7 @@
 
 import functools
 from collections.abc import Callable
+from importlib import import_module
 from typing import Any, NamedTuple
 
 import jax
@@ -14,7 +15,7 @@ from jaxtags.engine.fast_rules import RULES
 from jaxtags.engine.kernel import Kernel, stepwise
 from jaxtags.engine.kernels.asynchronous import asynchronous
 from jaxtags.engine.kernels.life_cycle import life_cycle
-from jaxtags.engine.kernels.on_network import rows
+from jaxtags.engine.kernels.on_network import on_network
 from jaxtags.engine.kernels.on_torus import patches, synchronous
 from jaxtags.engine.threefry import Words
 from jaxtags.engine.xla import compiler_options
@@ -22,7 +23,7 @@ from jaxtags.model.params import Params
 from jaxtags.model.state import State
 
 Records = dict[str, Float[Array, "lane slot ..."]]
-Build = Callable[[Words, Params, Any], Kernel]
+Build = Callable[[Words, Params, Any, int], Kernel]  # key, params, adjacency, row
 
 
 class Program(NamedTuple):
@@ -34,10 +35,13 @@ class Program(NamedTuple):
     measures: tuple[str, ...] = ()
     steps: int | None = None  # a GPU asks the host about a loop of unknown length at every turn
     dense: bool = True  # every generation is recorded, so measures need no branch
+    row: int = 1  # so many consecutive lanes have one key
 
 
 def fast_kernel(params: Params, on_cpu: bool) -> Build | None:
     """None where `step` serves: for a rule with no fast form, and where it suits a GPU best."""
+    if getattr(params, "model", None) is not None:
+        return import_module("jaxtags.engine.kernels.own_model").pick(params, on_cpu)
     on_torus = params.network is None
     if params.update == "ecological":
         return life_cycle if on_cpu else None
@@ -47,7 +51,7 @@ def fast_kernel(params: Params, on_cpu: bool) -> Build | None:
         return None
     if params.schedule == "asynchronous":
         return patches if on_torus and not on_cpu else asynchronous
-    return synchronous if on_torus else rows if on_cpu else None
+    return synchronous if on_torus else on_network if on_cpu else None
 
 
 def advance(
@@ -63,8 +67,10 @@ def advance(
     `key`, `params` and `state` have a leading axis of lanes. The records are those of
     `run_settings.recorded(start, start + steps, every)`, in the first slots.
     """
-    build = program.kernel if program.is_fast else functools.partial(stepwise, program.kernel)
-    kernel = build(key, params, adjacency)
+    if program.is_fast:
+        kernel = program.kernel(key, params, adjacency, program.row)
+    else:
+        kernel = stepwise(program.kernel, key, params, adjacency)
     start, steps, every = map(jnp.int32, clock)
     length = steps if program.steps is None else program.steps
 

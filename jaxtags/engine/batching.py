@@ -15,6 +15,7 @@ from jaxtyping import Array, Float
 from jaxtags.engine.adjacency import Adjacency, adjacency_of
 from jaxtags.engine.advance import Program, compiled_advance, fast_kernel
 from jaxtags.engine.devices import own_threads
+from jaxtags.engine.rows import arrange, fewest_in_a_row
 from jaxtags.engine.threefry import Words, fold_in, random_block
 from jaxtags.model.mutation import tag_mutation
 from jaxtags.model.params import Params, as_dict
@@ -53,6 +54,7 @@ class Plan:
     adjacency: Adjacency
     measures: tuple[str, ...]
     every: int
+    fewest_in_a_row: float
 
     @classmethod
     def of(
@@ -61,15 +63,16 @@ class Plan:
         fast = fast_kernel(params, on_cpu) if kernel == "fast" else None
         chosen = fast or (kernel if callable(kernel) else step)
         adjacency = adjacency_of(params, lockstep=not on_cpu)
-        return cls(chosen, bool(fast), not callable(kernel), adjacency, measures, every)
+        fewest = fewest_in_a_row(params) if fast and on_cpu else math.inf
+        return cls(chosen, bool(fast), not callable(kernel), adjacency, measures, every, fewest)
 
     def shared(self, params: Params) -> Params:
         """A user's step may read any parameter, and so gets them as they are."""
         return canonical(params, self.is_fast) if self.built_in else params
 
-    def program(self, slots: int, steps: int | None) -> Program:
+    def program(self, slots: int, steps: int | None, row: int = 1) -> Program:
         dense = self.every == 1 or not self.measures
-        return Program(self.kernel, self.is_fast, slots, self.measures, steps, dense)
+        return Program(self.kernel, self.is_fast, slots, self.measures, steps, dense, row)
 
 
 @functools.partial(jax.jit, static_argnums=(2, 3))
@@ -114,6 +117,25 @@ class Lanes:
         A `fresh` batch records the first generation of `span` too. A call ends at each multiple
         of `pause_every`.
         """
+        rows = arrange(self.key, (self.params, self.state), self.plan.fewest_in_a_row)
+        timing = (span, device, cores_filled, fixed_lengths, pause_every, fresh)
+        if rows is None:
+            yield from self._calls(1, *timing)
+            return
+        for now, *found in self.take(rows.order)._calls(rows.row, *timing):
+            state, records = jax.tree.map(lambda x: np.asarray(x)[rows.back], found)
+            yield now, state, records
+
+    def _calls(
+        self,
+        row: int,
+        span: tuple[int, int],
+        device: Any,
+        cores_filled: bool,
+        fixed_lengths: bool,
+        pause_every: int | None,
+        fresh: bool,
+    ) -> Iterator[tuple[int, State, dict[str, np.ndarray]]]:
         (now, end), plan, width = span, self.plan, len(self.key[0])
         key, params, adjacency, state = jax.device_put(
             (self.key, self.params, plan.adjacency, self.state), device
@@ -130,7 +152,7 @@ class Lanes:
                 steps = 0 if fresh else min(steps, pause_every - now % pause_every)
             if fixed_lengths:
                 steps = next(length for length in FIXED_LENGTHS if length <= steps)
-            program = plan.program(slots, steps if fixed_lengths else None)
+            program = plan.program(slots, steps if fixed_lengths else None, row)
             began = time.monotonic()
             state, records = advance(
                 program, key, params, adjacency, state, (now, steps, plan.every)
@@ -148,5 +170,7 @@ class Lanes:
             yield now, state, {name: x[:, np.flatnonzero(due)] for name, x in records.items()}
 
     def take(self, chosen: np.ndarray) -> "Lanes":
-        key, params, state = jax.tree.map(lambda x: x[chosen], (self.key, self.params, self.state))
+        key, params, state = jax.tree.map(
+            lambda x: np.asarray(x)[chosen], (self.key, self.params, self.state)
+        )
         return replace(self, key=key, params=params, state=state)

@@ -2,7 +2,7 @@
 
 import jax
 import jax.numpy as jnp
-from jaxtyping import Array, Float, Int, Integer, UInt
+from jaxtyping import Array, Bool, Float, Int, Integer, UInt
 
 from jaxtags.engine.cells import vacant
 from jaxtags.model.params import Params
@@ -11,18 +11,30 @@ BLOCK = 32  # XLA vectorises sums of up to 32 rows, and splits longer ones into 
 
 
 def count_cells(cells: UInt[Array, "lane cell"], params: Params) -> Int[Array, "lane 4"]:
-    alive = (cells != vacant(params)) | (params.update != "ecological")
+    return _count(cells, (cells != vacant(params)) | (params.update != "ecological"))
+
+
+def _count(
+    cells: Integer[Array, "lane cell"], alive: Bool[Array, "lane cell"]
+) -> Int[Array, "lane 4"]:
+    """By the two lowest bits."""
 
     def at_once() -> Int[Array, "lane 4"]:
         codes = jnp.arange(4, dtype=cells.dtype)[None, None]
         return (alive[..., None] & (cells[..., None] & 3 == codes)).sum(1, dtype=jnp.int32)
 
     def in_blocks() -> Int[Array, "lane 4"]:
-        ones = jnp.pad(_counters(cells) * alive, ((0, 0), (0, -cells.shape[1] % BLOCK)))
+        ones = jnp.pad(_counters(cells) * jnp.uint32(alive), ((0, 0), (0, -cells.shape[1] % BLOCK)))
         sums = ones.reshape(len(cells), BLOCK, -1).sum(1, dtype=jnp.uint32)
         return _unpacked(sums).sum(2, dtype=jnp.int32).T
 
     return jax.lax.platform_dependent(cpu=in_blocks, default=at_once)
+
+
+def count_codes(codes: Integer[Array, "lane cell"], kinds: int) -> Int[Array, "lane strategy"]:
+    """For any number of strategies: four at a time, with all others as empty cells."""
+    fours = [_count(codes, codes >> 2 == four) for four in range(-(-kinds // 4))]
+    return jnp.hstack(fours)[:, :kinds]
 
 
 def sum_rows(count: Integer[Array, "row *rest"]) -> Int[Array, " *rest"]:
@@ -72,9 +84,9 @@ def _count_in_blocks(cells: UInt[Array, "row column_lane"], lanes: int) -> Int[A
     return jnp.reshape(columns, (4, -1, lanes)).sum(1, dtype=jnp.int32).T
 
 
-def shares(counts: Int[Array, "*batch 4"]) -> Float[Array, "*batch 4"]:
+def shares(counts: Int[Array, "*batch strategy"]) -> Float[Array, "*batch strategy"]:
     """Among the living; NaN where there are none."""
     # XLA turns division by a constant or a broadcast into multiplication by its inverse, with
     # which a full lattice can miss 1. So each count gets a total of its own.
-    totals = sum(jnp.roll(counts, shift, axis=-1) for shift in range(4))
+    totals = sum(jnp.roll(counts, shift, axis=-1) for shift in range(counts.shape[-1]))
     return counts.astype(jnp.float32) / jnp.float32(totals)

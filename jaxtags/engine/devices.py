@@ -84,3 +84,13 @@ def batch_width(point: Point, lanes: int, workers: list[Any], groups: int = 1) -
     widest = max(1, min(widest, lanes_that_fit(point, workers[0]) // sharing))
     batches = math.ceil(lanes / widest / busy) * busy
     return math.ceil(lanes / batches)
+
+
+def batch_shape(
+    point: Point, points: int, replicates: int, workers: list[Any], groups: int = 1
+) -> tuple[int, int] | None:
+    """How many of the `points` of one seed, by how many of their `replicates`, make a batch.
+
+    None where lanes gain nothing from sharing a key, and `batch_width` applies.
+    """
+    return None

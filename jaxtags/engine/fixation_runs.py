@@ -23,17 +23,12 @@ from jaxtags.engine.cells import cell_type
 from jaxtags.engine.coefficients import Coefficients, coefficients_of
 from jaxtags.engine.fast_rules import RULES
 from jaxtags.engine.kernels import imitation
-from jaxtags.engine.kernels.asynchronous import (
-    block_size,
-    draw_block,
-    each_lane,
-    events_of,
-    work_off,
-)
+from jaxtags.engine.kernels.asynchronous import draw_block, events_of, work_off
+from jaxtags.engine.kernels.event_loop import block_size, each_lane
 from jaxtags.engine.kernels.imitation import Keys
 from jaxtags.engine.kernels.payoff_cache import Game, PayoffCache
 from jaxtags.engine.threefry import below, fold_in, random_block, stream
-from jaxtags.engine.xla import at, compiler_options, put, repeat, row, when
+from jaxtags.engine.xla import at, compiler_options, entry, put, repeat, when
 from jaxtags.inputs.strategies import STRATEGIES
 from jaxtags.inputs.values import refusal
 from jaxtags.model.params import Params, params_of
@@ -130,7 +125,7 @@ def _all_at_once(cache: PayoffCache, keys: Keys, now: Number, game: Game) -> Pay
     events = imitation.event_at(places, *imitation.draw_birth(keys, (places, now), game), game)
 
     def children(form: Game, _: Array) -> Array:
-        return game.adjacency.each(lambda i: imitation.child(cache, row(events, i), form))
+        return game.adjacency.each(lambda i: imitation.child(cache, entry(events, i), form))
 
     cells = cache.cells
     for holds, form in game.forms():

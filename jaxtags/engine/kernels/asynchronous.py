@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from functools import partial
 from types import ModuleType
-from typing import Any, TypeVar
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -14,26 +14,18 @@ from jaxtags.engine.cells import pack, unpack
 from jaxtags.engine.coefficients import coefficients_of
 from jaxtags.engine.kernel import Kernel
 from jaxtags.engine.kernels import birth_death, imitation
+from jaxtags.engine.kernels.event_loop import block_size, each_lane
 from jaxtags.engine.kernels.imitation import Event, Keys
 from jaxtags.engine.kernels.payoff_cache import Game, PayoffCache
 from jaxtags.engine.measures import measure_cells
 from jaxtags.engine.threefry import Words
-from jaxtags.engine.xla import native, repeat, row
+from jaxtags.engine.xla import entry, repeat
 from jaxtags.model.params import Params
-
-T = TypeVar("T")
-
-BLOCK = 256  # events that are drawn together; they stay in the first-level cache
 
 
 def events_of(params: Params) -> ModuleType:
     """Each has `prepare`, `draw`, `draw_faithful`, `is_idle` and `happen`."""
     return birth_death if params.update == "birth_death" else imitation
-
-
-def block_size(adjacency: Adjacency) -> int:
-    blocks = -(-adjacency.size // BLOCK)
-    return -(-adjacency.size // blocks // 16) * 16
 
 
 def draw_block(keys: Keys, first: Array, generation: Array, game: Game, mutates: bool) -> Event:
@@ -55,7 +47,7 @@ def work_off(
 
         def in_step(index: Array, carry: tuple[PayoffCache, Array]) -> tuple[PayoffCache, Array]:
             real = (index < count) & goes_on(carry[0])
-            return kind.happen(carry[0], row(events, index), game, real), carry[1] + real
+            return kind.happen(carry[0], entry(events, index), game, real), carry[1] + real
 
         return repeat(len(events.draw), in_step, (cache, jnp.uint32(0)))
 
@@ -64,13 +56,13 @@ def work_off(
 
         def ahead(carry: tuple[Array, Array]) -> tuple[Array, Array]:
             index = carry[0] + 1
-            return index, (index < count) & kind.is_idle(cache, row(events, index), game)
+            return index, (index < count) & kind.is_idle(cache, entry(events, index), game)
 
         return jax.lax.while_loop(lambda carry: carry[1], ahead, (index - 1, jnp.bool(True)))[0]
 
     def next_change(form: Game, carry: tuple[PayoffCache, Array]) -> tuple[PayoffCache, Array]:
         index = skip(*carry)
-        cache = kind.happen(carry[0], row(events, index), form, index < count)
+        cache = kind.happen(carry[0], entry(events, index), form, index < count)
         return cache, jnp.minimum(index + 1, count)
 
     def lasts(end: Array, carry: tuple[PayoffCache, Array]) -> Array:
@@ -82,18 +74,7 @@ def work_off(
     return carry
 
 
-def each_lane(function: Callable[..., T], adjacency: Adjacency, shared: Any, *lanes: Any) -> T:
-    """`function(ground, shared, *lane)`: side by side on a GPU, and one after another on a CPU."""
-    if adjacency.lockstep:
-        return jax.vmap(lambda *lane: function(adjacency, shared, *lane))(*lanes)
-
-    def in_turn(adjacency: Adjacency, shared: Any, lanes: Any) -> T:
-        return jax.lax.map(lambda lane: function(adjacency, shared, *lane), lanes)
-
-    return native(in_turn, adjacency, shared, lanes)
-
-
-def asynchronous(key: Words, params: Params, adjacency: Adjacency) -> Kernel:
+def asynchronous(key: Words, params: Params, adjacency: Adjacency, row: int) -> Kernel:
     coefficients, keys, shape = (
         coefficients_of(params, adjacency),
         Keys.of(key),

@@ -19,12 +19,12 @@ from jaxtags.engine.coefficients import Coefficients, coefficients_of, payoff
 from jaxtags.engine.counting import count_cells
 from jaxtags.engine.inheritance import inherit, mutant
 from jaxtags.engine.kernel import Kernel
-from jaxtags.engine.kernels.asynchronous import each_lane
+from jaxtags.engine.kernels.event_loop import each_lane
 from jaxtags.engine.kernels.imitation import Keys, always, draw_birth
 from jaxtags.engine.kernels.payoff_cache import Game, add
 from jaxtags.engine.measures import measure_cells
 from jaxtags.engine.threefry import Words, below, high_word, random_block, stream
-from jaxtags.engine.xla import at, materialize, materialize_pair, put, repeat, row
+from jaxtags.engine.xla import at, entry, materialize, materialize_pair, put, repeat
 from jaxtags.model.games import payoff_matrix
 from jaxtags.model.mutation import happens
 from jaxtags.model.params import Params
@@ -36,7 +36,7 @@ Queue = tuple[UInt32[Array, " cell"], UInt32[Array, ""]]  # places, and how many
 BLOCK = 64  # births that are drawn together
 
 
-def life_cycle(key: Words, params: Params, adjacency: Adjacency) -> Kernel:
+def life_cycle(key: Words, params: Params, adjacency: Adjacency, row: int) -> Kernel:
     coefficients, shape = coefficients_of(params, adjacency), (len(key[0]), *adjacency.shape)
     keys = (Keys.of(key), *(stream(key, index) for index in range(3, 7)))
     return Kernel(
@@ -147,7 +147,7 @@ def _in_blocks(count: Array, draw: Callable[[Array], Any], turn: Callable[..., T
         first = number * BLOCK
         drawn = draw(first + jnp.arange(BLOCK, dtype=jnp.uint32))
         left = jnp.minimum(count - first, BLOCK)
-        return repeat(left, lambda i, carry: turn(carry, first + i, row(drawn, i)), carry)
+        return repeat(left, lambda i, carry: turn(carry, first + i, entry(drawn, i)), carry)
 
     return repeat((count + BLOCK - 1) // BLOCK, block, carry)
 

@@ -29,7 +29,7 @@ from jaxtags.model.params import Params
 Rows = UInt[Array, "node lane"]
 
 
-def rows(key: Words, params: Params, adjacency: AdjacencyLists) -> Kernel:
+def on_network(key: Words, params: Params, adjacency: AdjacencyLists, row: int) -> Kernel:
     count = len(key[0])
     # Spare lanes fill the last vector, which costs less than a loop over what is left.
     width = -(-count // 16) * 16 if count > 8 else 1 << (count - 1).bit_length()

@@ -104,7 +104,7 @@ def offspring(
     return materialize(general, true)
 
 
-def synchronous(key: Words, params: Params, adjacency: TorusAdjacency) -> Kernel:
+def synchronous(key: Words, params: Params, adjacency: TorusAdjacency, row: int) -> Kernel:
     """All cells at once."""
     layout = Interleaving(adjacency.torus, len(key[0]))
     n, coefficients = layout.n, jax.tree.map(layout.spread, coefficients_of(params, adjacency))
@@ -131,7 +131,7 @@ def synchronous(key: Words, params: Params, adjacency: TorusAdjacency) -> Kernel
 Cells = UInt[Array, "lane n n"]
 
 
-def patches(key: Words, params: Params, adjacency: TorusAdjacency) -> Kernel:
+def patches(key: Words, params: Params, adjacency: TorusAdjacency, row: int) -> Kernel:
     """Asynchronous updating for a GPU: one cell of each lane at a time, in few launches.
 
     The patch around a cell is the wrapped form of a 1×1 lattice, so `offspring` serves here too. It

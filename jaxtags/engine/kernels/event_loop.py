@@ -1,0 +1,70 @@
+"""The loop of asynchronous events over rows, for the built-in model and for users' models.
+
+In an event all lanes of a row renew the same cell. With lanes as the last axis that cell is one
+stretch of memory, and the event is a few vector instructions.
+"""
+
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, UInt32
+
+from jaxtags.engine.adjacency import Adjacency, Place
+from jaxtags.engine.xla import entry, native, put, repeat
+
+T = TypeVar("T")
+
+BLOCK = 256  # events that are drawn together; they stay in the first-level cache
+
+
+def block_size(adjacency: Adjacency) -> int:
+    blocks = -(-adjacency.size // BLOCK)
+    return -(-adjacency.size // blocks // 16) * 16
+
+
+def one_generation(
+    adjacency: Adjacency,
+    cells: T,
+    draw: Callable[[UInt32[Array, " event"]], Any],
+    renew: Callable[[T, Any], tuple[Place, T]],
+) -> T:
+    """As many events as there are cells, for one row, on a CPU and inside `each_lane`.
+
+    `cells` is a pytree of arrays whose first axis is the place. `draw` makes all that does not
+    depend on them, for a block of events with the given numbers. `renew(cells, event)` gives the
+    place of one event, and its new values.
+    """
+    size = block_size(adjacency)
+
+    def store(cells: T, place: Place, new: T) -> T:
+        return jax.tree.map(lambda array, values: put(array, place, values), cells, new)
+
+    def block(number: Array, carry: tuple[T, Place, T]) -> tuple[T, Place, T]:
+        events = draw(number * size + jnp.arange(size, dtype=jnp.uint32))
+
+        # An event stores what the one before it made. Fused with its store, it is not vectorised.
+        def event(index: Array, carry: tuple[T, Place, T]) -> tuple[T, Place, T]:
+            cells = store(*carry)
+            return cells, *renew(cells, entry(events, index))
+
+        return repeat(jnp.minimum(adjacency.size - number * size, size), event, carry)
+
+    first = np.uint32(0)
+    return store(*repeat(-(-adjacency.size // size), block, (cells, first, entry(cells, first))))
+
+
+def each_lane(function: Callable[..., T], adjacency: Adjacency, shared: Any, *lanes: Any) -> T:
+    """`function(adjacency, shared, *lane)` along the first axis of `lanes`, which may be of rows.
+
+    They go side by side on a GPU, and one after another, as native code, on a CPU.
+    """
+    if adjacency.lockstep:
+        return jax.vmap(lambda *lane: function(adjacency, shared, *lane))(*lanes)
+
+    def in_turn(adjacency: Adjacency, shared: Any, lanes: Any) -> T:
+        return jax.lax.map(lambda lane: function(adjacency, shared, *lane), lanes)
+
+    return native(in_turn, adjacency, shared, lanes)

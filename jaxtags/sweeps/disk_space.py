@@ -2,13 +2,13 @@
 
 from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
 from jaxtags.settings import footprint
 from jaxtags.settings.spec import Spec
 from jaxtags.storage import folder
 from jaxtags.storage.jobs import Job
 from jaxtags.storage.stored_run import StoredRun
-from jaxtags.sweeps.request import Request
 
 DISK_FACTOR = 1.6  # at the end, the checkpoints and the compressed results are both there
 
@@ -18,9 +18,9 @@ def check_disk(spec: Spec, out: Path) -> None:
         footprint.check_results(spec, folder.free_space(out) / DISK_FACTOR, f"the disk of {out}")
 
 
-def check_folder(request: Request, out: Path, jobs: Sequence[Job] | None = None) -> None:
-    """Whether `out` can take the request, and has room for what is still missing of `jobs`."""
-    stored_run, jobs = StoredRun(out, request.manifest_for(out)), jobs or request.jobs
+def check_missing(stored_run: StoredRun, jobs: Sequence[Job]) -> None:
+    """Whether the folder has room for what is still missing of `jobs`."""
+    out = stored_run.out
     if not stored_run.is_extension and (out / folder.RESULTS).exists():
         return
     # A finished job needs room once more, as it is copied into the results.
@@ -39,11 +39,11 @@ def check_folder(request: Request, out: Path, jobs: Sequence[Job] | None = None)
     footprint.check_results(largest.spec, _bytes([largest]) * room / needed, f"the disk of {out}")
 
 
-def check_room(request: Request, out: Path | None) -> None:
-    """For a plain run."""
-    footprint.check_memory(request.jobs[0].spec, on_disk=out is not None)
-    if out is not None:
-        check_folder(request, out)
+def check_room(request: Any, out: Path | None, jobs: Sequence[Job] | None = None) -> None:
+    request.check(out, jobs)
+
+
+check_folder = check_room
 
 
 def _bytes(jobs: Sequence[Job]) -> int:

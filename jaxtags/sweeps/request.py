@@ -7,14 +7,17 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from jaxtags.inputs.values import SettingError, show
+from jaxtags.settings import footprint
 from jaxtags.settings.model_settings import label
 from jaxtags.settings.point import Point
+from jaxtags.settings.spec import Spec
 from jaxtags.storage import cleanup, folder
 from jaxtags.storage.differences import differences, edited
 from jaxtags.storage.input_copies import InputCopies
 from jaxtags.storage.jobs import KINDS, Job, manifest_of
 from jaxtags.storage.matching import IDENTIFYING, SIZES, Matcher, identity
 from jaxtags.storage.stored_run import StoredRun
+from jaxtags.sweeps import disk_space
 
 if TYPE_CHECKING:
     from jaxtags.sweeps.own_step import OwnStep
@@ -34,6 +37,19 @@ class Request:
 
     def __post_init__(self) -> None:
         self.wanted = manifest_of(self.jobs, self.command)
+
+    @classmethod
+    def of(cls, spec: Spec, **options: Any) -> "Request":
+        """For a plain run."""
+        return cls([Job(0, {}, spec)], **options)
+
+    def check(self, out: Path | None, jobs: Sequence[Job] | None = None) -> None:
+        """Makes every refusal, and writes nothing. Of a multirun, only `jobs` will be run."""
+        if self.command == "run":  # a multirun's jobs may be sent to larger machines
+            footprint.check_memory(self.jobs[0].spec, on_disk=out is not None)
+        if out is not None:
+            stored_run = StoredRun(out, self.manifest_for(out))
+            disk_space.check_missing(stored_run, jobs or self.jobs)
 
     def manifest_for(self, out: Path, notes: Mapping[str, Any] | None = None) -> dict[str, Any]:
         """What the manifest in `out` is to be. Refuses a folder it cannot use; writes nothing."""

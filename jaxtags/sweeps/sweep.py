@@ -17,12 +17,12 @@ from jaxtags.settings.spec import Spec
 from jaxtags.storage import folder
 from jaxtags.storage.jobs import Job
 from jaxtags.storage.stored_run import StoredRun
-from jaxtags.sweeps.disk_space import check_room
 from jaxtags.sweeps.estimate import forecast
 from jaxtags.sweeps.execute import Execution
 from jaxtags.sweeps.named_files import NamedFiles
 from jaxtags.sweeps.painter import Painting
 from jaxtags.sweeps.request import Request
+from jaxtags.sweeps.running import run
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -83,12 +83,9 @@ def sweep(
         footprint.check_memory(spec, on_disk=path is not None)  # tracing generates the graphs
         own = OwnStep(step, spec)
         spec = replace(spec, fixed=spec.fixed | {"kernel": own.kernel})
-    request = Request([Job(0, {}, spec)], extend=extend, step=own)
-    check_room(request, path)
     if progress or (progress is None and sys.stderr and sys.stderr.isatty()):
         print(forecast([spec]), file=sys.stderr)
-    execution = Execution(spec, progress, step=own.as_traced() if own else None)
-    return execution.in_memory() if path is None else run_in(path, execution, request=request)
+    return run(Request.of(spec, extend=extend, step=own), path, progress)
 
 
 def run_in(

@@ -1,0 +1,96 @@
+"""The one way to carry out a request, behind `sweep`, `jaxtags run` and a multirun's jobs.
+
+JAX and xarray take seconds to import, so they are imported once every refusal has been made.
+"""
+
+import contextlib
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from jaxtags.storage import cleanup, folder
+from jaxtags.storage.jobs import Job
+from jaxtags.storage.matching import Reach
+from jaxtags.storage.stored_run import StoredRun
+from jaxtags.sweeps.painter import painter as second_process
+from jaxtags.sweeps.request import Request
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+# Given a title for each job's number, it calls `work(out, number)` for each, anywhere, and waits.
+Launch = Callable[[dict[int, str], Callable[[Path, int], None]], None]
+
+
+def run(
+    request: Request,
+    out: Path | None,
+    progress: bool | None = None,
+    *,
+    title: str = "",
+    files: bool = True,
+    painter: bool = False,
+    parent: StoredRun | None = None,
+) -> "xr.Dataset":
+    """The results of a plain run, in memory or in `out`, where it goes on from what is stored.
+
+    `title` goes before the progress bar. `files` are the tables and pictures, which the `painter`
+    draws in a second process. `parent` is the multirun that this is a job of.
+    """
+    request.check(out)
+    with second_process() if painter else contextlib.nullcontext() as painting:
+        from jaxtags.sweeps.execute import Execution
+
+        step = request.step.as_traced() if request.step else None
+        execution = Execution(request.jobs[0].spec, progress, title, step)
+        if out is None:
+            return execution.in_memory()
+        execution.preload = (
+            "jaxtags.storage.load",
+            *["jaxtags.sweeps.output_files"] * files,
+            *["jaxtags.sweeps.pictures"] * (files and not painting),
+        )
+        with request.claim(out, execution.notes(), parent) as stored_run:
+            results = execution.on_disk(stored_run, parent)
+            if files:
+                from jaxtags.sweeps.output_files import write_files
+
+                write_files(results, out, painting)
+        return results
+
+
+def run_jobs(
+    request: Request, out: Path, launch: Launch, refused: Mapping[int, str] | None = None
+) -> tuple["xr.Dataset | None", list[Job]]:
+    """A multirun's results, unless every job failed, and the jobs that failed or were `refused`."""
+    left_out = set(refused or ())
+    with request.claim(out) as stored_run:
+        from jaxtags.storage.load import results_of
+        from jaxtags.sweeps.merging import merge_jobs
+        from jaxtags.sweeps.output_files import write_files
+
+        results, failed = results_of(stored_run), []
+        if results is None:
+            launch({job.number: str(job) for job in _unfinished(stored_run, left_out)}, run_job)
+            left_out |= {job.number for job in _unfinished(stored_run, left_out)}
+            failed = [job for job in stored_run.jobs if job.number in left_out]
+            if len(failed) == len(stored_run.jobs):
+                return None, failed
+            results = merge_jobs(stored_run, failed)
+        if not failed:
+            cleanup.settle(out, stored_run.manifest)
+        write_files(results, out)
+    return results, failed
+
+
+def _unfinished(stored_run: StoredRun, left_out: set[int]) -> list[Job]:
+    jobs = [job for job in stored_run.jobs if job.number not in left_out]
+    reach = Reach(jobs, stored_run.segments())
+    return [job for job in jobs if not reach.is_finished(job)]
+
+
+def run_job(out: Path, number: int) -> None:
+    """Runs wherever the launcher sends it. Run again, as after a requeue, it resumes."""
+    parent = StoredRun(out, folder.read_manifest(out) or {})
+    job = Job.one_of(parent.manifest, number, parent.inputs)
+    run(Request.of(job.spec), job.folder(out), title=f"{job} ", files=False, parent=parent).close()

@@ -3,20 +3,21 @@
 import functools
 import math
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Float
+from jaxtyping import Array, Float, Int
 
 from jaxtags.engine.adjacency import Adjacency, adjacency_of
 from jaxtags.engine.advance import Program, compiled_advance, fast_kernel
 from jaxtags.engine.devices import own_threads
 from jaxtags.engine.rows import arrange, fewest_in_a_row
-from jaxtags.engine.threefry import Words, fold_in, random_block
+from jaxtags.engine.threefry import Words, as_keys, fold_in, random_block
+from jaxtags.model import start
 from jaxtags.model.mutation import tag_mutation
 from jaxtags.model.params import Params, as_dict
 from jaxtags.model.start import INVADER_STREAM, Seeding, state_from_bits
@@ -38,8 +39,10 @@ def slots_for(lanes: int) -> int:
 def canonical(params: Params, without_graph: bool) -> Params:
     """The same dynamics in a form that more points share, and so one compilation."""
     values = as_dict(params)
-    dropped = [name for name in CONDITIONAL if not is_used(name, values)]
-    dropped += ["initial", "invaders", "placement", *(GRAPH if without_graph else ())]
+    dropped = ["initial", "invaders", "placement", *(GRAPH if without_graph else ())]
+    if getattr(params, "model", None) is not None:
+        return params.replace(**{name: DEFAULTS[name] for name in dropped})
+    dropped += [name for name in CONDITIONAL if not is_used(name, values)]
     shared = {"treatment": "inherited", "mu_tag": tag_mutation(params)}
     return params.replace(**{name: DEFAULTS[name] for name in dropped} | shared)
 
@@ -75,15 +78,42 @@ class Plan:
         return Program(self.kernel, self.is_fast, slots, self.measures, steps, dense, row)
 
 
-@functools.partial(jax.jit, static_argnums=(2, 3))
+def stacked(each: Sequence[Params], chosen: Int[np.ndarray, " lane"]) -> Params:
+    """One `Params` whose numbers have an axis of lanes; lane i is `each[chosen[i]]`."""
+    with np.errstate(over="ignore"):  # a beta beyond float32 is as good as infinite
+        return jax.tree.map(lambda *values: np.array(values, np.float32)[chosen], *each)
+
+
 def first_generation(
-    key: Words, weights: Float[Array, "lane 5"], seeding: Seeding, dtype: Any
+    key: Words,
+    weights: Float[Array, "lane occupant"],
+    seeding: Seeding,
+    dtype: Any,
+    params: Params | None = None,
 ) -> State:
-    """`jaxtags.init` for each lane. The same bits from `jax.random` take seconds to compile."""
+    """`jaxtags.init` for each lane. A user's model needs `params`, as `started` takes them."""
+    state = _drawn(key, weights, seeding, dtype)
+    return state if params is None or params.model is None else started(key, params, state)
+
+
+@jax.jit
+def started(key: Words, params: Params, state: State) -> State:
+    """`state` with the traits that it lacks, from the `start` of a user's model.
+
+    All have an axis of lanes. `key` is that of generation 0, and `params` have their graph.
+    """
+    return jax.vmap(start.with_traits)(as_keys(key), state, params)
+
+
+@functools.partial(jax.jit, static_argnums=(2, 3))
+def _drawn(
+    key: Words, weights: Float[Array, "lane occupant"], seeding: Seeding, dtype: Any
+) -> State:
+    """The bits of `jax.random`, which would take seconds to compile."""
     size = math.prod(seeding.shape)
     place = jnp.arange(size, dtype=jnp.uint32).reshape(seeding.shape)
 
-    def one_lane(key: Words, weights: Float[Array, "5"]) -> State:
+    def one_lane(key: Words, weights: Float[Array, " occupant"]) -> State:
         keys = [key, fold_in(key, INVADER_STREAM)] if seeding.draws_places else [key]
         counters = (place, place + np.uint32(size))
         blocks = (random_block(key, (np.uint32(0), index)) for key in keys for index in counters)

@@ -16,20 +16,13 @@ from matplotlib.transforms import offset_copy
 
 from jaxtags.inputs.values import refusal
 from jaxtags.plots.figure import Figure
+from jaxtags.plots.palette import COLORS
 from jaxtags.results.columns import cell
 from jaxtags.results.outcomes import interval_of
 from jaxtags.storage.folder import atomic
 
 AnyFigure = matplotlib.figure.Figure
 
-# Okabe and Ito's hues, which survive any common colour blindness, at lightnesses (L* 9, 79, 37
-# and 62) far enough apart for grey print. Lines also differ in their dashes and markers.
-COLORS = {
-    "defector": "#1A1A1A",
-    "heterophile": "#F5BC3C",
-    "homophile": "#005A9C",
-    "cooperator": "#14AB80",
-}
 DASHES: dict[str, Any] = {
     "defector": (0, (1, 1)),
     "heterophile": "solid",

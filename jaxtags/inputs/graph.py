@@ -3,6 +3,7 @@
 import re
 from collections import Counter
 from collections.abc import Iterable
+from decimal import Decimal
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, Self
 
@@ -22,6 +23,7 @@ MAX_EDGES = 20_000_000
 MAX_LABEL_CHARACTERS = 100_000_000
 
 _PLAIN_INTEGER = re.compile(r"0|-?[1-9][0-9]{0,18}")
+_WHOLE_FLOAT = re.compile(r"-?\d{1,19}(?:\.0+|(?:\.\d{1,30})?[eE]\+\d\d?)")
 
 
 def check_size(nodes: int, edges: int) -> None:
@@ -32,7 +34,17 @@ def check_size(nodes: int, edges: int) -> None:
             )
 
 
-def _label_array(labels: Iterable[Any]) -> np.ndarray:
+def whole_labels(labels: list[str]) -> list[str]:
+    """pandas and NumPy may write node 7 as 7.0, and R writes node 100000 as 1e+05."""
+    odd = [label for label in labels if not label.removeprefix("-").isdigit()]
+    if not odd or not all(_WHOLE_FLOAT.fullmatch(x) and float(x).is_integer() for x in odd):
+        return labels
+    whole = {label: str(int(Decimal(label))) for label in odd}
+    return [whole.get(label, label) for label in labels]
+
+
+def label_array(labels: Iterable[Any]) -> np.ndarray:
+    """Distinct labels, as integers if every one is a plain integer, and otherwise as text."""
     texts = [str(label) for label in labels]
     if len(set(texts)) < len(texts):
         twice = Counter(texts).most_common(1)[0][0]
@@ -80,7 +92,7 @@ class Graph(Stored):
         check_size(nodes, len(keys))
         unique = np.empty((len(keys), 2), np.int32)
         unique[:, 0], unique[:, 1] = np.divmod(keys, nodes)
-        names = np.arange(nodes, dtype=np.int64) if labels is None else _label_array(labels)
+        names = np.arange(nodes, dtype=np.int64) if labels is None else label_array(labels)
         if len(names) != nodes:
             raise SettingError(f"{len(names)} labels do not fit {nodes} nodes. Give one for each.")
         return cls({"edges": unique, "labels": names}, name)

@@ -8,11 +8,14 @@ from pathlib import Path
 from typing import Any
 
 from jaxtags.inputs import graph_objects, markup, text_files
+from jaxtags.inputs.delimited import is_number
 from jaxtags.inputs.edge_list import read_edge_list
 from jaxtags.inputs.families import FAMILIES
 from jaxtags.inputs.graph import Graph, footprint
 from jaxtags.inputs.recent import Cache
-from jaxtags.inputs.values import SettingError, is_unset, refusal, suggestion
+from jaxtags.inputs.values import SettingError, is_list, is_unset, refusal, show, suggestion
+
+Columns = tuple[int, int] | tuple[str, str]
 
 MAX_BYTES = 300 * text_files.MB
 MAX_GML_BYTES = 50 * text_files.MB  # networkx takes about a second for each megabyte
@@ -42,7 +45,23 @@ _OTHER_FORMATS = {
 _READ = Cache(footprint, 256 * text_files.MB)
 
 
-def read_network(name: str, value: Any) -> str | Graph | None:
+def read_columns(name: str, value: Any) -> Columns | None:
+    """The two columns of an edge list that hold the nodes, as numbers from 1 or as names."""
+    if is_unset(value):
+        return None
+    items = re.split("[,+]", value.strip("[]() ")) if isinstance(value, str) else value
+    words = [show(item).strip() for item in items] if is_list(items) else []
+    if len(words) != 2 or not all(words) or words[0] == words[1]:
+        problem = f"give two different columns, as in {name}=[2,3] or {name}=[ego,alter]."
+        raise refusal(name, value, problem)
+    if not all(map(is_number, words)):
+        return words[0], words[1]
+    if not all(word.isdecimal() and 1 <= int(word[:9]) <= 10**6 for word in words):
+        raise refusal(name, value, f"columns are counted from 1, as in {name}=[1,2].")
+    return int(words[0]), int(words[1])
+
+
+def read_network(name: str, value: Any, columns: Columns | None = None) -> str | Graph | None:
     """A family's name, or the graph in a file, a networkx graph or an adjacency matrix.
 
     None for the torus.

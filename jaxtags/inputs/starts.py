@@ -1,8 +1,12 @@
 """The reader of `state=`: generation 0, from arrays, an .npz or a grid in a CSV file."""
 
 import math
+import re
+import warnings
 import zipfile
 import zlib
+from collections import Counter
+from collections.abc import Collection, Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
 
@@ -10,10 +14,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from jaxtags.inputs import text_files
+from jaxtags.inputs.graph import label_array, whole_labels
 from jaxtags.inputs.stored import Stored
 from jaxtags.inputs.strategies import EMPTY, STRATEGIES
-from jaxtags.inputs.strategy_grid import CODES, read_grid
-from jaxtags.inputs.values import SettingError, refusal
+from jaxtags.inputs.strategy_grid import read_grid
+from jaxtags.inputs.text_files import quoted
+from jaxtags.inputs.values import SettingError, refusal, suggestion
 
 if TYPE_CHECKING:
     from jaxtyping import Int
@@ -22,19 +28,31 @@ MAX_TAGS = 256
 MAX_NPZ_BYTES = 1000 * text_files.MB
 MAX_GRID_BYTES = 64 * text_files.MB
 
+Traits = Mapping[str, tuple[str, tuple[int, ...]]]  # the type and the own shape of each
+
+_TRAIT = "trait_"  # keeps a trait's name apart from the other arrays'
+
 
 def _first(where: np.ndarray) -> tuple[int, ...]:
     return tuple(map(int, np.unravel_index(where.argmax(), where.shape)))
 
 
-def _codes(field: str, values: ArrayLike, count: int) -> np.ndarray:
+def _codes_of(names: Sequence[str], empty: bool) -> dict[str, int]:
+    return {name: code for code, name in enumerate(names)} | ({"empty": EMPTY} if empty else {})
+
+
+def _numbers(field: str, values: ArrayLike, kinds: str = "biuf") -> np.ndarray:
     try:
         array = np.asarray(values)
     except ValueError:
         raise SettingError(f"the rows of {field} differ in length. Give an array.") from None
-    # True would be the code of a heterophile, where a cooperator is likelier meant.
-    if array.dtype.kind not in ("biuf" if field == "tags" else "iuf"):
-        raise SettingError(f"{field} has the type {array.dtype}. Give whole numbers.")
+    if array.dtype.kind not in kinds:
+        raise SettingError(f"{field} has the type {array.dtype}. Give it as numbers.")
+    return array
+
+
+def _cells(field: str, array: np.ndarray, count: int, empty: bool, fix: str) -> np.ndarray:
+    """Tags or strategies as int16, each below `count`."""
     square = array.ndim < 3 or array.shape[1] == array.shape[2]
     if not (1 <= array.ndim <= 3 and array.size and square):
         raise SettingError(
@@ -43,92 +61,251 @@ def _codes(field: str, values: ArrayLike, count: int) -> np.ndarray:
         )
     with np.errstate(invalid="ignore"):
         codes = array.astype(np.int16, order="C")
-    wrong = (codes != array) | (codes >= count) | ((codes < 0) & (codes != EMPTY))
+    wrong = (codes != array) | (codes >= count) | ((codes < 0) & ((codes != EMPTY) | (not empty)))
     if wrong.any():
         at = _first(wrong)
-        known = ", ".join(f"{code} for {name}" for name, code in CODES.items())
-        fix = known if field == "strategies" else f"0 to {count - 1}, or {EMPTY} for empty"
         raise SettingError(f"{field}{list(at)} is {array[at]}. Give {fix}.")
     return codes
 
 
+def _strategies(values: ArrayLike, names: Sequence[str], empty: bool) -> np.ndarray:
+    # True would be the code of a heterophile, where a cooperator is likelier meant.
+    array = _numbers("strategies", values, "iuf")
+    fix = ", ".join(f"{code} for {name}" for name, code in _codes_of(names, empty).items())
+    return _cells("strategies", array, len(names), empty, fix)
+
+
+def _tags(values: ArrayLike, strategies: np.ndarray) -> np.ndarray:
+    fix = f"0 to {MAX_TAGS - 1}, or {EMPTY} for empty"
+    tags = _cells("tags", _numbers("tags", values), MAX_TAGS, True, fix)
+    if tags.shape != strategies.shape:
+        raise SettingError(
+            f"tags has shape {tags.shape} and strategies {strategies.shape}. Give both the same."
+        )
+    if (half_empty := (tags == EMPTY) != (strategies == EMPTY)).any():
+        raise SettingError(
+            f"the cell {list(_first(half_empty))} is empty in only one of tags and "
+            f"strategies. Give it {EMPTY} in both, or in neither."
+        )
+    return tags
+
+
+def _trait(name: str, array: np.ndarray, dtype: str, shape: tuple[int, ...]) -> np.ndarray:
+    """A trait in the model's type, which must hold its values."""
+    if array.shape != shape:
+        raise SettingError(
+            f"{name} has shape {array.shape}. Give {shape}: that of strategies, and then any axes "
+            "of the trait itself."
+        )
+    with np.errstate(invalid="ignore", over="ignore"):
+        cast = array.astype(dtype, order="C")
+    real = cast.dtype.kind == "f"
+    if (wrong := np.isfinite(cast) != np.isfinite(array) if real else cast != array).any():
+        at = _first(wrong)
+        raise SettingError(f"{name}{list(at)} is {array[at]}. Give what {dtype} can hold.")
+    return cast
+
+
+def _is_numbering(labels: list[str]) -> bool:
+    """Whether these count as pandas and R do where nothing has a name: 0, 1, ... or V1, V2, ..."""
+    found = re.fullmatch(r"([VX]?)([01])", labels[0])
+    return bool(found and all(x == f"{found[1]}{i}" for i, x in enumerate(labels, int(found[2]))))
+
+
 class Start(Stored):
-    """Generation 0, shaped as given: (n, n), (replicate, n, n), (nodes,) or (replicate, nodes)."""
+    """Generation 0, shaped as given: (n, n), (replicate, n, n), (nodes,) or (replicate, nodes).
+
+    One that names its nodes keeps the names, since each graph of a sweep has its own order.
+    """
 
     kind = "state"
 
     @classmethod
-    def of(cls, tags: ArrayLike | None, strategies: ArrayLike, name: str | None = None) -> Self:
-        arrays = {"strategies": _codes("strategies", strategies, len(STRATEGIES))}
+    def of(
+        cls,
+        tags: ArrayLike | None,
+        strategies: ArrayLike,
+        name: str | None = None,
+        *,
+        names: Sequence[str] = STRATEGIES,
+        traits: Mapping[str, ArrayLike] | None = None,
+    ) -> Self:
+        """From arrays, which are checked and copied. `names` are the strategies', by code."""
+        arrays = {"strategies": _strategies(strategies, names, tuple(names) == STRATEGIES)}
         if tags is not None:
-            arrays["tags"] = _codes("tags", tags, MAX_TAGS)
-            if arrays["tags"].shape != arrays["strategies"].shape:
-                raise SettingError(
-                    f"tags has shape {arrays['tags'].shape} and strategies "
-                    f"{arrays['strategies'].shape}. Give both the same."
-                )
-            half_empty = (arrays["tags"] == EMPTY) != (arrays["strategies"] == EMPTY)
-            if half_empty.any():
-                raise SettingError(
-                    f"the cell {list(_first(half_empty))} is empty in only one of tags and "
-                    f"strategies. Give it {EMPTY} in both, or in neither."
-                )
+            arrays["tags"] = _tags(tags, arrays["strategies"])
+        for key, values in (traits or {}).items():
+            arrays[_TRAIT + key] = _numbers(key, values).copy()
         return cls(arrays, name)
 
     @property
     def strategies(self) -> "Int[np.ndarray, '...']":
+        """The code of each cell's strategy."""
         return self._arrays["strategies"]
 
     @property
     def tags(self) -> "Int[np.ndarray, '...'] | None":
-        """None if the tags are still to be drawn."""
+        """None if the tags are still to be drawn, or the model has none."""
         return self._arrays.get("tags")
 
+    @property
+    def traits(self) -> dict[str, np.ndarray]:
+        """All traits of a user's model, or none if its `start` is still to make them."""
+        arrays = self._arrays.items()
+        return {key.removeprefix(_TRAIT): x for key, x in arrays if key.startswith(_TRAIT)}
 
-def read_start(name: str, value: Any) -> Start:
-    """A start from an .npz or CSV file, or from any object with `tags` and `strategies`."""
-    if isinstance(value, Start):
-        return value
-    with text_files.blaming(name, value):
-        if text_files.is_path(value):
-            return _read_file(text_files.as_path(value), str(value))
-        if hasattr(value, "tags") and hasattr(value, "strategies"):
-            return Start.of(value.tags, value.strategies)
-    shown = value if np.isscalar(value) else f"<{type(value).__name__}>"
-    raise refusal(name, shown, "give a run's folder, an .npz file, a .csv grid or a State.")
+    def named(self, labels: Collection[Any], *, certain: bool = True) -> Self:
+        """The same start with a label for each node. If not `certain`, they may number rows."""
+        texts = [str(label) for label in labels]
+        if len(texts) != self.strategies.shape[-1] or not all(texts):
+            raise SettingError("not every node has a name. Give each strategy its node.")
+        texts = whole_labels(texts)
+        if len(set(texts)) < len(texts):
+            twice = Counter(texts).most_common(1)[0][0]
+            raise SettingError(f"the node {quoted(twice)} is listed twice. Give it one strategy.")
+        key = "labels" if certain or not _is_numbering(texts) else "numbering"
+        return type(self)(self.unnamed()._arrays | {key: label_array(texts)}, self.name, self.notes)
+
+    def unnamed(self) -> Self:
+        """The same cells in the order in which they were given, without labels."""
+        arrays = {key: x for key, x in self._arrays.items() if key not in ("labels", "numbering")}
+        same = len(arrays) == len(self._arrays)
+        return self if same else type(self)(arrays, self.name, self.notes)
+
+    def ordered(self, labels: np.ndarray | None, *, warn: bool = True) -> Self:
+        """The start with its nodes in the order of a graph's `labels`, or of the torus for None."""
+        numbering = "numbering" in self._arrays
+        own = self._arrays.get("numbering" if numbering else "labels")
+        start = self.unnamed()
+        if own is None or labels is None or np.array_equal(own, labels):
+            return start
+        row = {text_files.plain(str(label)): i for i, label in enumerate(own.tolist())}
+        nodes = [text_files.plain(str(label)) for label in labels.tolist()]
+        missing = [node for node in nodes if node not in row]
+        unknown = set(row).difference(nodes)
+        if numbering and (missing or unknown):
+            return start
+        # A family's nodes have no names, only the numbers of their places.
+        nameless = len(missing) == len(nodes) or np.array_equal(labels, np.arange(len(labels)))
+        if missing and len(row) == len(nodes) and nameless:
+            if warn:
+                problem = "its names are not the graph's nodes, so its rows were taken in order."
+                warnings.warn(f"{self}: {problem} To go by names, use the graph's.", stacklevel=2)
+            return start
+        if missing or unknown:
+            lacks = [f"it lacks the node {quoted(node)}" for node in missing[:1]]
+            lacks += [f"the graph has no node {quoted(node)}" for node in sorted(unknown)[:1]]
+            raise refusal("state", self, f"{', and '.join(lacks)}. List each node of the graph.")
+        order, axis = [row[node] for node in nodes], self.strategies.ndim - 1
+        arrays = {key: np.take(x, order, axis) for key, x in start._arrays.items()}
+        moved = type(self)(arrays, self.name, self.notes)
+        if warn and numbering and moved != start:
+            warnings.warn(
+                f"{self}: its numbers were taken for the names of nodes, which the graph has in "
+                "another order. If they only number the rows, delete them. If they are names, "
+                "write the header node,strategy.",
+                stacklevel=2,
+            )
+        return moved
+
+    def for_model(self, strategies: Sequence[str], traits: Traits) -> Self:
+        """The start, checked against a user's model, with its traits in the model's types."""
+        _strategies(self.strategies, strategies, empty=False)
+        given = self.traits
+        for key in [*given, *(["tags"] if self.tags is not None else [])]:
+            if key not in traits:
+                known = f"Its traits are {', '.join(traits)}." if traits else "It has no traits."
+                raise SettingError(
+                    f"the model has no trait {key}. {suggestion(key, traits)}{known}"
+                )
+        if given and (missing := [key for key in traits if key not in given]):
+            raise SettingError(
+                f"it lacks the trait {missing[0]}. Give all of {', '.join(traits)}, or only "
+                "strategies, and the model's start then makes the traits."
+            )
+        cast = {
+            _TRAIT + key: _trait(key, x, traits[key][0], (*self.strategies.shape, *traits[key][1]))
+            for key, x in given.items()
+        }
+        return type(self)(self._arrays | cast, self.name, self.notes)
 
 
-def _read_file(path: Path, name: str) -> Start:
+def read_start(
+    name: str,
+    value: Any,
+    strategies: Sequence[str] = STRATEGIES,
+    traits: Traits | None = None,
+    labels: np.ndarray | None = None,
+) -> Start:
+    """A start from an .npz or CSV file, or from any object with the arrays of a State.
+
+    `strategies` are the model's names by code, and `traits` is None for the built-in model.
+    Given a graph's `labels`, the start comes in their order; otherwise see `Start.ordered`.
+    """
+    built_in = traits is None and tuple(strategies) == STRATEGIES
+    has_arrays = hasattr(value, "strategies") and (hasattr(value, "tags") or not built_in)
+    if not (has_arrays or text_files.is_path(value)):
+        shown = value if np.isscalar(value) else f"<{type(value).__name__}>"
+        raise refusal(name, shown, "give a run's folder, an .npz file, a .csv grid or a State.")
+    with text_files.blaming(name, value.name if isinstance(value, Start) else value):
+        if isinstance(value, Start):
+            start = value
+        elif has_arrays:
+            tags, own = getattr(value, "tags", None), getattr(value, "traits", None)
+            if built_in and isinstance(own, Mapping) and tags is None:
+                raise SettingError("this is the state of a model of your own. Give its model= too.")
+            start = Start.of(tags, value.strategies, names=strategies, traits=own)
+        else:
+            start = _read_file(value, strategies, None if built_in else traits or {})
+        if not built_in:
+            start = start.for_model(strategies, traits or {})
+    return start if labels is None else start.ordered(labels)
+
+
+def _read_file(value: Any, names: Sequence[str], traits: Traits | None) -> Start:
+    path, codes = text_files.as_path(value), _codes_of(names, empty=traits is None)
+    arrays = ["tags", "strategies"] if traits is None else ["strategies", *traits]
+    fix = f"Write it with numpy.savez(file, {', '.join(f'{key}=...' for key in arrays)})."
     if path.suffix.lower() == ".npy":
-        raise SettingError("this is one array. Use numpy.savez(file, tags=..., strategies=...).")
+        raise SettingError(f"this is one array. {fix}")
     if path.suffix.lower() == ".npz":
-        start = Start.of(*_read_npz(path), name=name)
+        found = _read_npz(path, traits, fix)
+        labels = None if "labels" in arrays else found.pop("labels", None)
+        tags = found.pop("tags") if traits is None else None
+        start = Start.of(tags, found.pop("strategies"), str(value), names=names, traits=found)
+        start = start if labels is None else start.named(labels.ravel().tolist())
     else:
-        codes, assumed = read_grid(text_files.read_text(path, MAX_GRID_BYTES))
-        start = Start.of(None, codes, name).noting(*assumed)
-    counts = {kind: np.count_nonzero(start.strategies == code) for kind, code in CODES.items()}
-    found = ", ".join(f"{count:,} {kind}" for kind, count in counts.items() if count)
-    shape = " x ".join(map(str, start.strategies.shape))
-    tags = " Tags are drawn at random." if start.tags is None else ""
-    return start.noting(f"read {shape} cells: {found}.{tags}")
+        grid = read_grid(text_files.read_text(path, MAX_GRID_BYTES), codes)
+        start = Start.of(None, grid.codes, str(value), names=names).noting(*grid.assumed)
+        start = start if grid.labels is None else start.named(grid.labels, certain=grid.titled)
+    counts = {kind: np.count_nonzero(start.strategies == code) for kind, code in codes.items()}
+    held = ", ".join(f"{count:,} {kind}" for kind, count in counts.items() if count)
+    rest = " Tags are drawn at random." if traits is None and start.tags is None else ""
+    if traits and not start.traits:
+        rest = " The model's start makes the traits."
+    return start.noting(f"read {' x '.join(map(str, start.strategies.shape))} cells: {held}.{rest}")
 
 
-def _read_npz(path: Path) -> tuple[np.ndarray, np.ndarray]:
-    fix = "Write it with numpy.savez(file, tags=..., strategies=...)."
+def _read_npz(path: Path, traits: Traits | None, fix: str) -> dict[str, np.ndarray]:
+    needed = ["tags", "strategies"] if traits is None else ["strategies"]
     with text_files.opened(path, MAX_NPZ_BYTES) as stream:
         try:
             with zipfile.ZipFile(stream) as archive:
-                members = {m.filename.removesuffix(".npy").lower(): m for m in archive.infolist()}
-                if missing := [key for key in ("tags", "strategies") if key not in members]:
-                    held = text_files.quoted(", ".join(members))
-                    raise SettingError(f"it has no array {missing[0]}, only {held}. {fix}")
-                if members["tags"].file_size + members["strategies"].file_size > MAX_NPZ_BYTES:
+                held = {m.filename.removesuffix(".npy"): m for m in archive.infolist()}
+                held = {key if key in (traits or ()) else key.lower(): m for key, m in held.items()}
+                if missing := [key for key in needed if key not in held]:
+                    only = quoted(", ".join(held))
+                    raise SettingError(f"it has no array {missing[0]}, only {only}. {fix}")
+                # For a model any other array is read too, since it may be a misspelt trait.
+                wanted = [*needed, "labels"] if traits is None else set(held) - {"generation"}
+                members = {key: member for key, member in held.items() if key in wanted}
+                if sum(member.file_size for member in members.values()) > MAX_NPZ_BYTES:
                     raise SettingError(
                         "unpacked, the arrays pass the limit of "
                         f"{MAX_NPZ_BYTES // text_files.MB:,} MB. "
                         "Give fewer cells, or save them as int16."
                     )
-                return _array(archive, members["tags"]), _array(archive, members["strategies"])
+                return {key: _array(archive, member) for key, member in members.items()}
         except SettingError:
             raise
         except (zipfile.BadZipFile, zlib.error, ValueError, OSError, EOFError, RuntimeError):

@@ -31,3 +31,5 @@ graph_seed: 0           # picks the graph, which all replicates share
 birth: 0.12             # an agent's chance of a child, before its payoff is added
 death: 0.1              # an agent's chance to die in a generation
 immigration: 1          # newcomers in a generation; a fraction is a chance
+columns: null           # the two columns of an edge list that hold the nodes, as [2,3] or [ego,alter]
+model: null             # a model of your own: file.py, file.py:Class, or a name from the gallery

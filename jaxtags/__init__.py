@@ -18,6 +18,7 @@ _HOMES = {
     "STRATEGIES": "inputs.strategies",
     "SettingError": "inputs.values",
     "Params": "model.params",
+    "Model": "model.custom.base",
     "State": "model.state",
     "init": "model.start",
     "step": "model.step",
@@ -44,6 +45,7 @@ __all__ = [
     "EMPTY",
     "STRATEGIES",
     "Fit",
+    "Model",
     "Params",
     "Run",
     "SettingError",
@@ -80,6 +82,7 @@ if TYPE_CHECKING:
     from jaxtags.engine.simulate import Run, simulate
     from jaxtags.inputs.strategies import EMPTY, STRATEGIES
     from jaxtags.inputs.values import SettingError
+    from jaxtags.model.custom.base import Model
     from jaxtags.model.interaction import payoffs
     from jaxtags.model.params import Params
     from jaxtags.model.start import init

@@ -1,4 +1,4 @@
-"""Writes conf/model.yaml and the tables of docs/reference/settings.md from the declarations of the settings.
+"""Writes conf/model.yaml and the manual's tables of settings from their declarations.
 
 Run it with `make settings`.
 """

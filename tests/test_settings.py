@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 
 import jaxtags
 from jaxtags import Params, SettingError, State, simulate, sweep
-from jaxtags.inputs.values import tidy
+from jaxtags.inputs.values import show, tidy
 from jaxtags.settings import footprint, model_settings
 from jaxtags.settings.spec import DEFAULTS, Spec
 
@@ -150,6 +150,8 @@ def test_the_signature_of_params_is_as_declared():
     signature = inspect.signature(Params.__init__).parameters
     defaults = {name: signature[name].default for name in list(signature)[1:-1]}
     assert defaults == model_settings.DEFAULTS
-    leaves = [field.name for field in dataclasses.fields(Params) if not field.metadata]
-    assert [field.name for field in dataclasses.fields(Params)] == list(model_settings.SETTINGS)
-    assert tuple(leaves) == model_settings.NUMERIC
+    fields = [field for field in dataclasses.fields(Params) if field.name[0] != "_"]
+    assert [field.name for field in fields] == list(model_settings.SETTINGS)
+    assert tuple(field.name for field in fields if not field.metadata) == model_settings.NUMERIC
+    for name, setting in model_settings.SETTINGS.items():
+        assert f"{name}: Default `{show(setting.default)}`: {setting.help}" in Params.__doc__

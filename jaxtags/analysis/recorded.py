@@ -46,7 +46,7 @@ def read_results(
         one = one if ran.all() else one.isel(snapshot=np.flatnonzero(ran))
     history = _history(one, recorded, trusted="replicate" in one.coords)
     if params is None:
-        return history, Params(**recorded.model)
+        return history, Params(**recorded.parameters)
     given = Point(as_dict(params))
     if (given.network is None) != (recorded.network is None):
         problem = f"the results were run with network={show(recorded.network)}. Leave params out."

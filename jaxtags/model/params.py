@@ -1,7 +1,8 @@
 """The parameters of the model."""
 
-from collections.abc import Iterable, Mapping
-from typing import Any
+import inspect
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
 
 import equinox as eqx
 import jax
@@ -9,9 +10,13 @@ import numpy as np
 from jaxtyping import ArrayLike, Float
 
 from jaxtags.inputs.graph import Graph
-from jaxtags.inputs.values import check_names, is_list, refusal
-from jaxtags.settings import combinations
-from jaxtags.settings import model_settings as settings
+from jaxtags.inputs.strategies import strategy_names
+from jaxtags.inputs.values import is_list, refusal, show
+from jaxtags.settings import combinations, model_settings, run_settings
+from jaxtags.settings.declaration import Setting
+from jaxtags.settings.declared import check_declared, deciding, declared, of_model
+from jaxtags.settings.model_settings import DEFAULTS
+from jaxtags.settings.own_model import OwnModel
 from jaxtags.settings.point import Point
 
 Scalar = Float[ArrayLike, ""]
@@ -23,10 +28,24 @@ class Idle(float):
 
 
 class Params(eqx.Module):
-    """The paper's parameters, with its defaults. docs/reference/settings.md explains each one.
+    """The settings of one population: its game, its structure, and how it is renewed.
 
-    Real numbers are the leaves of this pytree: they can be traced, and changing them does not
-    recompile. The other fields choose the program and are static.
+    The defaults are the paper's. Real numbers are the leaves of this pytree: they can be traced,
+    and changing them does not recompile. The other settings choose the program and are static.
+    With `model`, the model's own settings are arguments and attributes too.
+
+    Args:
+        SETTINGS
+
+    Raises:
+        SettingError: If a name is unknown, a value is out of range, or two values conflict.
+
+    Examples:
+        >>> import jaxtags
+        >>> jaxtags.Params(treatment="inherited", b=5)
+        Params(treatment='inherited', b=5.0)
+        >>> float(jaxtags.Params(model="public_goods").factor)
+        4.5
     """
 
     treatment: str = eqx.field(static=True)
@@ -61,65 +80,65 @@ class Params(eqx.Module):
     birth: Scalar
     death: Scalar
     immigration: Scalar
+    columns: tuple[int, int] | tuple[str, str] | None = eqx.field(static=True)
+    model: OwnModel | None = eqx.field(static=True)
+    # The settings of a user's model that have no place above.
+    _traced: dict[str, Scalar | None]
+    _static: tuple[tuple[str, Any], ...] = eqx.field(static=True)
 
-    def __init__(
-        self,
-        *,
-        treatment: str = "random",
-        n: int = 50,
-        r: int = 1,
-        neighborhood: str = "moore",
-        num_tags: int = 2,
-        b: Scalar = 4.2,
-        c: Scalar = 1.0,
-        beta: Scalar = 1.0,
-        mu: Scalar = 0.03,
-        mu_tag: Scalar | None = None,
-        strategies: Iterable[str] = settings.STRATEGIES,
-        initial: str | Mapping[str, float] = "uniform",
-        game: str = "donation",
-        reward: Scalar | None = None,
-        sucker: Scalar | None = None,
-        temptation: Scalar | None = None,
-        punishment: Scalar | None = None,
-        self_play: bool = False,
-        update: str = "softmax",
-        schedule: str = "synchronous",
-        accounting: str = "summed",
-        mutation: str = "uniform",
-        invaders: Mapping[str, int] | None = None,
-        placement: str = "random",
-        network: Any = None,
-        nodes: int = 2500,
-        degree: int = 8,
-        rewiring: float = 0.1,
-        graph_seed: int = 0,
-        birth: Scalar = 0.12,
-        death: Scalar = 0.1,
-        immigration: Scalar = 1.0,
-        **unknown: Any,
-    ) -> None:
-        given = locals()
-        _refuse_unknown(unknown)
-        values = {name: _read(name, given[name]) for name in settings.DEFAULTS}
+    def __init__(self, **given: Any) -> None:
+        first = deciding(given)
+        known = _parameters(first)
+        for name in given.keys() & {"G", "generations", "replicates"} - known.keys():
+            argument = "generations" if name == "G" else name
+            raise refusal(name, given[name], f"pass {argument}= to simulate or sweep instead.")
+        check_declared(given, known, first["model"])
+        given |= first
+        values = {name: _read(own, given.get(name, own.default)) for name, own in known.items()}
         combinations.check_together(values)
-        for name, setting in settings.SETTINGS.items():
-            idle = setting.numeric and setting.since > 1 and not setting.counts_in(values)
-            plain = isinstance(values[name], float)
-            setattr(self, name, Idle(values[name]) if idle and plain else values[name])
+
+        traced: dict[str, Any] = {}
+        static: dict[str, Any] = {}
+        for name, setting in known.items():
+            value, was_leaf = values[name], name in model_settings.NUMERIC
+            if was_leaf and isinstance(value, float) and _is_idle(setting, values):
+                value = Idle(value)
+            if name in _own_apart(first["model"]):
+                (traced if setting.numeric else static)[name], value = value, None
+            if name in model_settings.SETTINGS:
+                setattr(self, name, value)
+        self._traced, self._static = traced, tuple(static.items())
+
+    if not TYPE_CHECKING:  # or a type checker would accept any attribute
+
+        def __getattr__(self, name: str) -> Any:
+            own = vars(self).get("_traced", {}) | dict(vars(self).get("_static", ()))
+            if name not in own:
+                raise AttributeError(f"Params has no setting {name!r}")
+            return own[name]
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """A pickle of an earlier release lacks the later settings."""
+        later = {name: value for name, value in DEFAULTS.items() if name not in state}
+        later |= {name: Idle(later[name]) for name in later.keys() & set(model_settings.NUMERIC)}
+        vars(self).update({"_traced": {}, "_static": ()} | later | state)
 
     def __repr__(self) -> str:
         changed = (
             f"{name}={float(value) if isinstance(value, float) else value!r}"
-            for name, value in as_dict(self).items()
-            if hasattr(value, "aval") or not np.array_equal(value, settings.DEFAULTS[name])
+            for name, value in _changed(self).items()
         )
         return f"Params({', '.join(changed)})"
 
     @property
     def shape(self) -> tuple[int, ...]:
-        """Of the arrays of a `State`."""
+        """Of the arrays of a `State`: (n, n) on the torus, and (nodes,) on a network."""
         return combinations.shape_of(as_dict(self))
+
+    @property
+    def strategy_names(self) -> tuple[str, ...]:
+        """All strategies of the model, in the order of their codes."""
+        return strategy_names({"model": self.model})
 
     @property
     def graph(self) -> Graph | None:
@@ -127,21 +146,85 @@ class Params(eqx.Module):
         return Point(as_dict(self)).graph
 
     def replace(self, **changes: Any) -> "Params":
-        """A checked copy with some parameters changed."""
-        return Params(**(as_dict(self) | changes))
+        """Make a checked copy with some settings changed.
+
+        Args:
+            **changes: The new values. With a new `model`, the settings that were left at their
+                defaults take that model's defaults.
+
+        Returns:
+            The copy.
+
+        Raises:
+            SettingError: As for `Params` itself.
+
+        Examples:
+            >>> import jaxtags
+            >>> jaxtags.Params(b=5).replace(n=10)
+            Params(n=10, b=5.0)
+        """
+        if "network" not in changes and isinstance(self.network, Graph) and changes.get("columns"):
+            problem = "the graph has been read already. Give its file as network= too."
+            raise refusal("columns", changes["columns"], problem)
+        return Params(**((_changed(self) if "model" in changes else as_dict(self)) | changes))
+
+
+def _document() -> None:
+    """The arguments follow from the declarations, in `help` and in editors alike."""
+    lines = [
+        f"{n}: Default `{show(s.default)}`: {s.help}." for n, s in model_settings.SETTINGS.items()
+    ]
+    text = inspect.cleandoc(Params.__doc__ or "")
+    Params.__doc__ = text.replace("SETTINGS", "\n    ".join(lines))
+    kind = inspect.Parameter
+    named = [kind(name, kind.KEYWORD_ONLY, default=value) for name, value in DEFAULTS.items()]
+    arguments = [kind("self", kind.POSITIONAL_ONLY), *named, kind("own", kind.VAR_KEYWORD)]
+    Params.__init__.__signature__ = inspect.Signature(arguments)  # type: ignore[attr-defined]
+
+
+_document()
+
+
+def _parameters(first: Mapping[str, Any]) -> dict[str, Setting]:
+    return {name: own for name, own in declared(first).items() if name not in run_settings.SETTINGS}
+
+
+def _is_idle(setting: Setting, values: Mapping[str, Any]) -> bool:
+    if values["model"] is not None:
+        return not setting.numeric
+    return setting.since > 1 and not setting.counts_in(values)
+
+
+def _own_apart(model: OwnModel | None) -> list[str]:
+    """A model's setting takes the place of a built-in one, if both are traced or both static."""
+    return [
+        name
+        for name, field in (model.fields.items() if model else ())
+        if name not in DEFAULTS or field.is_traced != (name in model_settings.NUMERIC)
+    ]
 
 
 def as_dict(params: Params) -> dict[str, Any]:
     if not isinstance(params, Params):
         raise refusal("params", params, "give a jaxtags.Params, such as Params(b=4.2).")
-    return {name: getattr(params, name) for name in settings.DEFAULTS}
+    built_in = {name: getattr(params, name) for name in DEFAULTS}
+    return built_in | params._traced | dict(params._static)
+
+
+def _changed(params: Params) -> dict[str, Any]:
+    known = of_model(params.model)
+    return {
+        name: value
+        for name, value in as_dict(params).items()
+        if hasattr(value, "aval") or not np.array_equal(value, known[name].default)
+    }
 
 
 def single(params: Params) -> Params:
     """`params`, checked again (`eqx.tree_at` skips the checks) and known to be one point."""
     values = as_dict(params)
-    for name in settings.NUMERIC:
-        if is_list(values[name]):
+    for name, setting in of_model(params.model).items():
+        if setting.numeric and is_list(values[name]):
             raise refusal(name, values[name], "give one number; use jax.vmap or sweep for many.")
     combinations.check_game(values)
     return Params(**values)
@@ -150,24 +233,17 @@ def single(params: Params) -> Params:
 def params_of(point: Mapping[str, Any]) -> Params:
     """A `Point` keeps its own graph, which may be a stored one."""
     point = point if isinstance(point, Point) else Point(point)
-    values: dict[str, Any] = point.model | {"network": point.stored_graph or point.network}
+    values: dict[str, Any] = point.parameters | {"network": point.stored_graph or point.network}
     return Params(**values)
 
 
-def _refuse_unknown(unknown: Mapping[str, Any]) -> None:
-    for name in unknown.keys() & {"G", "generations", "replicates"}:
-        argument = "generations" if name == "G" else name
-        raise refusal(name, unknown[name], f"pass {argument}= to simulate or sweep instead.")
-    check_names(unknown, settings.DEFAULTS)
-
-
-def _read(name: str, value: Any) -> Any:
-    read = settings.READERS[name]
+def _read(setting: Setting, value: Any) -> Any:
+    name, read = setting.name, setting.read
     if isinstance(value, jax.core.Tracer):
-        if name not in settings.NUMERIC:
+        if not setting.numeric:
             raise refusal(name, "<traced>", "it is static. Give a plain value, or use sweep.")
         return value
-    if name not in settings.NUMERIC:
+    if not setting.numeric:
         return read(name, value)
     if isinstance(value, list | tuple):
         raise refusal(name, value, f"give one number, or use sweep(params, {{{name!r}: [...]}}).")

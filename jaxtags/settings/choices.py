@@ -10,14 +10,15 @@ from typing import Any
 from jaxtags.inputs.families import FAMILIES
 from jaxtags.inputs.point_tables import read_points
 from jaxtags.inputs.values import SettingError, choice, is_list, is_unset, refusal, show
-from jaxtags.settings import model_settings
-from jaxtags.settings.combinations import CONDITIONAL, is_used
-from jaxtags.settings.spec import AXES, Table, read
+from jaxtags.settings.combinations import is_used
+from jaxtags.settings.declaration import When
+from jaxtags.settings.declared import deciding, declared, defaults, of_model
+from jaxtags.settings.spec import Table, axes_of, read
 
 
-def is_axis(name: str, value: Any) -> bool:
+def is_axis(name: str, value: Any, settings: Mapping[str, Any] | None = None) -> bool:
     """Whether this is several values. A set of strategies and an adjacency matrix are one."""
-    if name not in AXES or not is_list(value):
+    if not is_list(value) or name not in axes_of(declared(settings or {})):
         return False
     if name == "strategies":
         return any(map(is_list, value))
@@ -37,7 +38,9 @@ class Choices:
         self, settings: Mapping[str, Any], swept: Mapping[str, list[Any]] | None = None
     ) -> None:
         self._options = {name: [value] for name, value in settings.items()} | dict(swept or {})
-        tables = [_rows(table) for table in self._options.get("points", ())]
+        self.first = {"model": deciding(settings)["model"]}
+        self.declared, self.defaults = declared(self.first), defaults(self.first)
+        tables = [_rows(table, self.first["model"]) for table in self._options.get("points", ())]
         self._is_known = None not in tables
         self._rows = [row for rows in tables for row in rows or ()]
         self.columns = {name for row in self._rows for name in row}
@@ -46,7 +49,11 @@ class Choices:
         if not self._is_known:
             return True
         starts = self._options.get("state", [None])
-        return any(self._use(name, {"state": None if is_unset(s) else s}) for s in starts)
+        chosen = (self.first | {"state": None if is_unset(start) else start} for start in starts)
+        return any(self._use(name, each) for each in chosen)
+
+    def condition(self, name: str) -> When | None:
+        return self.declared[name].counts if name in self.declared else None
 
     def _use(self, name: str, chosen: dict[str, Any]) -> bool:
         """Only the settings that the condition asks for are read, and tried in turn."""
@@ -58,37 +65,39 @@ class Choices:
 
     def values(self, name: str) -> Iterable[Any]:
         if name in self.columns:
-            return dict.fromkeys(row.get(name, model_settings.DEFAULTS[name]) for row in self._rows)
-        options = self._options.get(name, [model_settings.DEFAULTS[name]])
-        return (_switch(name, v) for o in options for v in (o if is_axis(name, o) else [o]))
+            return dict.fromkeys(row.get(name, self.defaults[name]) for row in self._rows)
+        options = self._options.get(name, [self.defaults[name]])
+        values = (v for o in options for v in (o if is_axis(name, o, self.first) else [o]))
+        return (_switch(name, value, self.first) for value in values)
 
 
-def _switch(name: str, value: Any) -> Any:
+def _switch(name: str, value: Any, settings: Mapping[str, Any]) -> Any:
     """No graph's file is opened: a stored run has a copy of one that is gone."""
     if name != "network" or is_unset(value):
-        return read(name, value)
+        return read(name, value, settings)
     with contextlib.suppress(SettingError):
         if isinstance(value, str):
             return choice(name, value, FAMILIES)
     return "a given graph"
 
 
-def _rows(table: Any) -> Sequence[Mapping[str, Any]] | None:
+def _rows(table: Any, model: Any) -> Sequence[Mapping[str, Any]] | None:
     """None if it cannot be read. Whoever runs it refuses it then, or has a copy."""
     if is_unset(table) or isinstance(table, Table):
         return getattr(table, "rows", ())
     try:
         if isinstance(table, str):
             path = Path(table).expanduser().absolute()
-            return _rows_in(path, path.stat().st_mtime_ns)
-        return read_points("points", table, dict.fromkeys(AXES, _switch))
+            return _rows_in(path, path.stat().st_mtime_ns, model)
+        reader = functools.partial(_switch, settings={"model": model})
+        return read_points("points", table, dict.fromkeys(axes_of(of_model(model)), reader))
     except (SettingError, OSError, RuntimeError):
         return None
 
 
 @functools.lru_cache(maxsize=4)  # each job of a multirun asks
-def _rows_in(path: Path, _changed: int) -> Sequence[Mapping[str, Any]] | None:
-    return _rows(path)
+def _rows_in(path: Path, _changed: int, model: Any) -> Sequence[Mapping[str, Any]] | None:
+    return _rows(path, model)
 
 
 def set_aside(inherited: Mapping[str, Any], own: Collection[str], choices: Choices) -> list[str]:
@@ -97,14 +106,14 @@ def set_aside(inherited: Mapping[str, Any], own: Collection[str], choices: Choic
     One that was so to begin with stays, and is refused like any other.
     """
     names = [name for name in inherited if name not in own]
-    idle = [name for name in names if name in CONDITIONAL and not choices.use(name)]
+    idle = [name for name in names if choices.condition(name) and not choices.use(name)]
     before = Choices(inherited) if idle else choices
     replaced = [name for name in names if name in choices.columns and "points" in own]
     dropped = [*replaced, *filter(before.use, idle)]
     for name in names:
         reason = None if name in dropped else _void(name, inherited[name], choices)
         if reason and not _void(name, inherited[name], Choices(inherited)):
-            default = model_settings.DEFAULTS[name]
+            default = choices.defaults[name]
             change = f"{name}={show(inherited[name])} gives way to {name}={default}"
             warnings.warn(f"{change}, since {reason}.", stacklevel=2)
             dropped.append(name)
@@ -124,9 +133,9 @@ def tell_of_unused(own: Mapping[str, Any], choices: Choices) -> None:
     """Warn of values that change nothing and equal their defaults. Any other is refused later."""
     idle = {}
     for name, value in own.items():
-        if name in CONDITIONAL and not is_unset(value) and not choices.use(name):
-            if not is_axis(name, value) and read(name, value) == model_settings.DEFAULTS[name]:
-                idle[f"{name}={show(value)}"] = CONDITIONAL[name].text
+        if (condition := choices.condition(name)) and not is_unset(value) and not choices.use(name):
+            if not is_axis(name, value) and read(name, value) == choices.defaults[name]:
+                idle[f"{name}={show(value)}"] = condition.text
             elif name == "b" and _is_weak_dilemma(choices):
                 problem = (
                     "this has no effect without game=donation. In this game Nowak and May's b is "
@@ -139,4 +148,6 @@ def tell_of_unused(own: Mapping[str, Any], choices: Choices) -> None:
 
 
 def _is_weak_dilemma(choices: Choices) -> bool:
+    if model := choices.first["model"]:
+        return "temptation" in model.fields
     return [list(choices.values(name)) for name in ("reward", "sucker")] == [[1], [0]]

@@ -6,11 +6,18 @@ from typing import Any
 import numpy as np
 
 from jaxtags.inputs import families
-from jaxtags.inputs.strategies import EMPTY, OCCUPANTS, STRATEGIES, initial_weights
+from jaxtags.inputs.strategies import EMPTY, initial_weights, strategy_names
 from jaxtags.inputs.values import SettingError, refusal, show
-from jaxtags.settings.model_settings import DEFAULTS, MATRIX, SETTINGS
+from jaxtags.settings.declared import of_model
+from jaxtags.settings.model_settings import MATRIX, SETTINGS
 
 CONDITIONAL = {name: setting.counts for name, setting in SETTINGS.items() if setting.counts}
+NOT_WITH_A_MODEL = {
+    ("update", "birth_death"): "there a parent picks a cell, and a model says what a cell picks",
+    ("update", "ecological"): "there a parent picks a cell, and a model has no empty cells",
+    ("update", "proportional"): "it needs the range of payoffs, which a model does not state",
+    ("mutation", "flip"): "it flips the two moves of the paper's strategies",
+}
 
 
 def shape_of(model: Mapping[str, Any]) -> tuple[int, ...]:
@@ -28,11 +35,17 @@ def check_together(model: Mapping[str, Any]) -> None:
         raise refusal("n", n, problem)
     if isinstance(network, str):
         families.check(network, model["nodes"], model["degree"])
+    for (name, value), reason in NOT_WITH_A_MODEL.items() if model.get("model") else ():
+        if model[name] == value:
+            method = "revise" if name == "update" else "mutate"
+            fix = f"Use another {name}, or write the rule in the model's `{method}`."
+            raise refusal(name, value, f"this cannot run model={model['model']}: {reason}. {fix}")
     if model["update"] == "birth_death" and model["schedule"] == "synchronous":
         problem = "it has one birth at a time. Add schedule=asynchronous."
         raise refusal("update", model["update"], problem)
-    weights = dict(zip(OCCUPANTS, initial_weights(model), strict=True))
-    if weights.pop("empty") and model["update"] != "ecological":
+    *chances, empty = initial_weights(model)
+    weights = dict(zip(strategy_names(model), chances, strict=True))
+    if empty and model["update"] != "ecological":
         problem = "only update=ecological has empty cells. Set that, or fill every cell."
         raise refusal("initial", model["initial"], problem)
     _check_allowed("initial", [name for name in weights if weights[name]], model)
@@ -68,40 +81,42 @@ def _check_invaders(model: Mapping[str, Any]) -> None:
 def check_game(model: Mapping[str, Any]) -> None:
     """Checked when the game is played, since a grid may still supply an entry."""
     missing = [name for name in MATRIX if model[name] is None]
-    if model["game"] == "matrix" and missing:
+    if model["game"] == "matrix" and missing and not model.get("model"):
         raise SettingError(f"game=matrix: it needs all four payoffs. Give {', '.join(missing)}.")
 
 
 def is_used(name: str, point: Mapping[str, Any]) -> bool:
-    return name not in CONDITIONAL or CONDITIONAL[name].holds(point)
+    setting = of_model(point.get("model")).get(name)
+    return setting is None or setting.counts_in(point)
 
 
-def unused(points: Iterable[Mapping[str, Any]]) -> dict[str, Any]:
-    """The parameters that were changed although no point depends on them."""
-    changed, used = {}, set()
-    for point in points:
-        for name in CONDITIONAL:
-            if name in used or name not in point:
-                continue
-            if is_used(name, point):
-                used.add(name)
-            elif point[name] != DEFAULTS[name]:
-                changed[name] = point[name]
-    return {name: value for name, value in changed.items() if name not in used}
+def no_effect(name: str, value: Any, model: Any = None) -> SettingError:
+    setting = of_model(model)[name]
+    assert setting.counts
+    fix = f"Drop {name}." if model else f"Set that, or leave {name}={show(setting.default)}."
+    return refusal(name, value, f"this has no effect without {setting.counts.text}. {fix}")
 
 
 def check_all_used(points: Iterable[Mapping[str, Any]]) -> None:
-    for name, value in unused(points).items():
-        problem = (
-            f"this has no effect without {CONDITIONAL[name].text}. "
-            f"Set that, or leave {name}={show(DEFAULTS[name])}."
-        )
-        raise refusal(name, value, problem)
+    """Refuses a parameter that was changed although no point depends on it."""
+    changed, used, model = {}, set(), None
+    for point in points:
+        model = point.get("model")
+        for name, setting in of_model(model).items():
+            if name in used or name not in point or not setting.counts:
+                continue
+            if setting.counts_in(point):
+                used.add(name)
+            elif point[name] != setting.default:
+                changed[name] = point[name]
+    for name, value in changed.items():
+        if name not in used:
+            raise no_effect(name, value, model)
 
 
 def check_cells(tags: np.ndarray | None, strategies: np.ndarray, model: Mapping[str, Any]) -> None:
     """Whether the model has such agents."""
-    empty = strategies == EMPTY
+    empty, names = (strategies == EMPTY) & (model.get("model") is None), strategy_names(model)
     if empty.any():
         if model["update"] != "ecological":
             problem = "the state has empty cells. Use update=ecological, or fill them."
@@ -112,10 +127,30 @@ def check_cells(tags: np.ndarray | None, strategies: np.ndarray, model: Mapping[
     if tags is not None and tags.size and not 0 <= tags.min() <= tags.max() < model["num_tags"]:
         problem = f"the state has tags from {tags.min()} to {tags.max()}. Use 0 to num_tags-1."
         raise refusal("num_tags", model["num_tags"], problem)
-    if strategies.size and not 0 <= strategies.min() <= strategies.max() <= 3:
+    if strategies.size and not 0 <= strategies.min() <= strategies.max() < len(names):
         found = f"{strategies.min()} to {strategies.max()}"
-        raise SettingError(f"state.strategies has codes from {found}: use 0 to 3.")
-    for code, name in enumerate(STRATEGIES):
+        raise SettingError(f"state.strategies has codes from {found}: use 0 to {len(names) - 1}.")
+    for code, name in enumerate(names):
         if name not in model["strategies"] and (strategies == code).any():
             problem = f"the state holds a {name}. Allow it."
             raise refusal("strategies", model["strategies"], problem)
+
+
+def check_traits(
+    traits: Mapping[str, Any], shape: tuple[int, ...], settings: Mapping[str, Any]
+) -> None:
+    """Whether these are just the traits of the user's model, for strategies of that `shape`."""
+    model = settings["model"]
+    wanted = model.outline(settings).traits
+    if traits.keys() != wanted.keys():
+        has, needs = (", ".join(names) or "none" for names in (traits, wanted))
+        raise SettingError(
+            f"state: its traits are {has}, and those of model={model} are {needs}. "
+            "Give just those, or strategies alone."
+        )
+    for name, (dtype, own) in wanted.items():
+        found = traits[name]
+        if found.shape != (*shape, *own):
+            raise SettingError(f"state: {name} has shape {found.shape}. Give {(*shape, *own)}.")
+        if found.dtype.kind == "f" and np.dtype(dtype).kind != "f":
+            raise SettingError(f"state: {name} is {found.dtype}. Give {dtype}, as the model has.")

@@ -5,11 +5,18 @@ from collections.abc import Iterable, Mapping
 from typing import Any
 
 from jaxtags.inputs.values import choice, refusal
-from jaxtags.settings.combinations import CONDITIONAL, check_game, is_used
+from jaxtags.settings.combinations import check_game, is_used
+from jaxtags.settings.declared import of_model
 from jaxtags.settings.model_settings import MATRIX, NUMERIC
 
 USUALLY_FREE = ("b", "beta", "mu")
 RANGES = {"beta": (0, math.inf), "mu": (0, 1), "mu_tag": (0, 1)}
+
+
+def require_built_in(model: Any, what: str, reason: str) -> None:
+    if model is not None:
+        fix = "Drop model=, or study yours with run, sweep or search."
+        raise refusal("model", model, f"{what} takes only the built-in model: {reason}. {fix}")
 
 
 def require_synchronous(schedule: str, what: str) -> None:
@@ -20,14 +27,15 @@ def require_synchronous(schedule: str, what: str) -> None:
 
 def require_used(setting: str, value: Any, name: str, point: Mapping[str, Any]) -> None:
     if not is_used(name, point):
-        problem = (
-            f"{name} has no effect without {CONDITIONAL[name].text}. Set that, or drop {name}."
-        )
+        condition = of_model(point.get("model"))[name].counts
+        assert condition
+        problem = f"{name} has no effect without {condition.text}. Set that, or drop {name}."
         raise refusal(setting, value, problem)
 
 
 def checked_free(free: Any, point: Mapping[str, Any]) -> tuple[str, ...]:
     """`free=None` is those of b, beta and mu that count."""
+    require_built_in(point.get("model"), "fit", "jaxtags cannot know the likelihood of your code")
     if point["update"] in ("birth_death", "ecological"):
         problem = "the likelihood has no closed form when births come one by one."
         raise refusal("update", point["update"], f"{problem} Fit data from a synchronous rule.")

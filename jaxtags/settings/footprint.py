@@ -2,6 +2,7 @@
 
 import math
 
+from jaxtags.inputs.strategies import strategy_names
 from jaxtags.inputs.values import SettingError, counted, refusal
 from jaxtags.settings.point import Point
 from jaxtags.settings.run_settings import count_recorded
@@ -10,8 +11,16 @@ from jaxtags.system import resources
 from jaxtags.system.resources import PROGRAM_BYTES, size_text
 
 
+def agent_bytes(point: Point) -> int:
+    """In the results: its strategy, and its tag or traits."""
+    return 4 + sum(4 * math.prod(shape) for _, shape in point.traits.values())
+
+
 def working_bytes(point: Point) -> int:
     """An upper bound."""
+    if point.model is not None:
+        per_edge = 24 + 2 * agent_bytes(point)
+        return int(point.cells * (200 + 8 * agent_bytes(point) + per_edge * point.mean_degree))
     if point.network is not None:
         per_edge = 40 if point.kernel == "fast" else 100
         return int(point.cells * (200 + per_edge * point.mean_degree))
@@ -50,13 +59,16 @@ def result_parts(spec: Spec) -> dict[str, int]:
     """Uncompressed bytes of the results, under the setting that governs each part."""
     settings = spec.fixed
     lanes = spec.size * settings["replicates"]
-    lattice = 4 * max(point.cells for point in spec.points())
+    lattice = max(agent_bytes(point) * point.cells for point in spec.points())
     records, snapshots = (
         count_recorded(0, settings["generations"], settings[name])
         for name in ("record_every", "snapshot_every")
     )
     return {
-        "record_every": lanes * records * 4 * (4 + len(settings["measures"])),
+        "record_every": lanes
+        * records
+        * 4
+        * (len(strategy_names(settings)) + len(settings["measures"])),
         "snapshot_every": lanes * snapshots * lattice,
         "replicates": lanes * lattice,
     }
@@ -100,5 +112,6 @@ def check_memory(spec: Spec, on_disk: bool) -> None:
         return
     # Summaries and figures hold the shares of one point at a time, a few times over.
     first = next(spec.points())
-    one = Spec(dict(first) | {"snapshot_every": None, "network": None, "n": 1}, {})
+    smallest = {} if first.model else {"network": None, "n": 1}  # a model's n sets its traits
+    one = Spec(dict(first) | {"snapshot_every": None} | smallest, {})
     check_results(one, available / 6, "memory")

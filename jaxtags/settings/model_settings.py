@@ -7,11 +7,12 @@ from functools import partial
 from typing import Any
 
 from jaxtags.inputs.families import FAMILIES
-from jaxtags.inputs.networks import read_network
+from jaxtags.inputs.networks import read_columns, read_network
 from jaxtags.inputs.stored import Stored
 from jaxtags.inputs.strategies import STRATEGIES, read_initial, read_invaders, read_strategies
 from jaxtags.inputs.values import flag, number, refusal, show, whole
 from jaxtags.settings.declaration import Setting, When, declare, one_of, optional, where
+from jaxtags.settings.model_files import read_model
 
 MATRIX = ("reward", "sucker", "temptation", "punishment")
 MAX_SIDE = 40_000  # cells are counted in an int32
@@ -48,6 +49,10 @@ DRAWN = When(lambda point: point.get("state") is None, "state=null, which draws 
 INVADED = When(lambda point: bool(point["invaders"]) and DRAWN.holds(point), "invaders={...}")
 SCHEDULED = When(lambda point: point["update"] != "ecological", "an update other than ecological")
 ECOLOGICAL, DONATION = where("update", "ecological"), where("game", "donation")
+FROM_FILE = When(
+    lambda point: point["columns"] is None or point["network"] not in (None, *FAMILIES),
+    "network=FILE",
+)
 RANDOM_GRAPHS = ("small_world", "scale_free", "random_regular", "erdos_renyi")
 
 _Released = partial(Setting, since=1)
@@ -120,12 +125,20 @@ SETTINGS = declare(
             "an agent's chance to die in a generation", ECOLOGICAL, numeric=True),
     Setting("immigration", 1.0, _real(0, 2**24),
             "newcomers in a generation; a fraction is a chance", ECOLOGICAL, numeric=True),
+    Setting("columns", None, read_columns,
+            "the two columns of an edge list that hold the nodes, as [2,3] or [ego,alter]",
+            FROM_FILE, since=3),
+    Setting("model", None, read_model,
+            "a model of your own: file.py, file.py:Class, or a name from the gallery", since=3),
 )
 # fmt: on
 
 DEFAULTS = {name: setting.default for name, setting in SETTINGS.items()}
 READERS = {name: setting.read for name, setting in SETTINGS.items()}
 NUMERIC = tuple(name for name, setting in SETTINGS.items() if setting.numeric)
+# Those of the built-in model alone. A user's model may have its own under these names.
+LIFE_CYCLE = ("birth", "death", "immigration")
+BUILT_IN = ("treatment", "num_tags", "mu_tag", "b", "c", "game", *MATRIX, *LIFE_CYCLE)
 GRAPH = ("network", "nodes", "degree", "rewiring", "graph_seed")
 
 
@@ -136,5 +149,5 @@ def label(value: Any) -> Any:
     if isinstance(value, Mapping):
         return "+".join(f"{name}:{show(weight)}" for name, weight in value.items())
     if isinstance(value, tuple):
-        return "all" if value == STRATEGIES else "+".join(value) or "none"
+        return "all" if value == STRATEGIES else "+".join(map(str, value)) or "none"
     return value

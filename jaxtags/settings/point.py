@@ -1,5 +1,6 @@
 """One value for every setting, and what follows from them."""
 
+import functools
 import math
 from collections.abc import Iterator, Mapping
 from typing import Any
@@ -8,11 +9,12 @@ import numpy as np
 
 from jaxtags.inputs import families
 from jaxtags.inputs.graph import Graph
+from jaxtags.inputs.strategies import strategy_names
 from jaxtags.inputs.values import counted, refusal
 from jaxtags.settings import combinations, model_settings, run_settings
+from jaxtags.settings.declared import DEFAULTS, SETTINGS, Declared, of_model
 
-SETTINGS = model_settings.SETTINGS | run_settings.SETTINGS
-DEFAULTS = model_settings.DEFAULTS | run_settings.DEFAULTS
+__all__ = ["DEFAULTS", "SETTINGS", "Point"]
 
 # Cells within range r, the centre left out.
 NEIGHBORS = {
@@ -32,9 +34,11 @@ class Point(Mapping[str, Any]):
 
     def __init__(self, values: Mapping[str, Any], graph: Graph | None = None) -> None:
         self._values, self.stored_graph = DEFAULTS | dict(values), graph
+        if self.model is not None:
+            self._values = self.defaults | dict(values)
 
     def __getattr__(self, name: str) -> Any:
-        if name not in SETTINGS:
+        if name.startswith("_") or name not in self._values:
             raise AttributeError(name)
         return self._values[name]
 
@@ -55,9 +59,39 @@ class Point(Mapping[str, Any]):
         return Point(self._values | dict(changes), self.stored_graph if same_graph else None)
 
     @property
-    def model(self) -> dict[str, Any]:
+    def declared(self) -> Declared:
+        return of_model(self.model)
+
+    @property
+    def defaults(self) -> dict[str, Any]:
+        return {name: setting.default for name, setting in self.declared.items()}
+
+    @property
+    def parameters(self) -> dict[str, Any]:
         """The arguments of `Params`."""
-        return {name: self._values[name] for name in model_settings.SETTINGS}
+        return {name: self[name] for name in self.declared if name not in run_settings.SETTINGS}
+
+    @property
+    def numeric(self) -> tuple[str, ...]:
+        """The settings that can be traced."""
+        return tuple(name for name, setting in self.declared.items() if setting.numeric)
+
+    @property
+    def strategy_names(self) -> tuple[str, ...]:
+        """All that the model has, by code. `strategies` are those that are allowed."""
+        return strategy_names(self)
+
+    @property
+    def traits(self) -> dict[str, tuple[str, tuple[int, ...]]]:
+        """The type and the own shape of each trait of a user's model."""
+        return self.model.outline(self).traits if self.model else {}
+
+    @property
+    def measure_names(self) -> tuple[str, ...]:
+        """All that can be recorded."""
+        if self.model is None:
+            return run_settings.MEASURES
+        return ("payoff", *self.model.outline(self).measures)
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -105,12 +139,26 @@ class Point(Mapping[str, Any]):
     def check(self) -> "Point":
         combinations.check_together(self)
         combinations.check_game(self)
+        if self.model is not None:
+            self._check_measures()
         if self.state is not None:
             self._check_state()
         return self
 
+    def _check_measures(self) -> None:
+        known = self.measure_names  # which also finds any mistake in the model
+        for name in self.measures:
+            if name not in known:
+                problem = f"{self.model} has no measure {name}. Choose from {', '.join(known)}."
+                raise refusal("measures", self.measures, problem)
+            if name in self.model.fields:
+                problem = f"{name} is also a setting of {self.model}. Rename one of the two."
+                raise refusal("measures", self.measures, problem)
+
     def _check_state(self) -> None:
         start, rank = self.state, len(self.shape)
+        if self.network is not None:
+            _check_names(start, self.network if isinstance(self.network, Graph) else self.nodes)
         found = start.strategies.shape
         if found[-rank:] != self.shape or len(found) > rank + 1:
             square = len(found) > 1 and found[-1] == found[-2]
@@ -121,4 +169,15 @@ class Point(Mapping[str, Any]):
             has = counted(found[0], "replicate")
             problem = f"state={start} has {has}. Set replicates={found[0]}."
             raise refusal("replicates", self.replicates, problem)
+        if self.model is not None and start.tags is not None:
+            problem = f"it holds the built-in model's tags, and {self.model} has none. Drop them."
+            raise refusal("state", start, problem)
         combinations.check_cells(start.tags, start.strategies, self)
+        if self.model is not None and start.traits:
+            combinations.check_traits(start.traits, found, self)
+
+
+@functools.lru_cache(maxsize=4)  # each point of a sweep asks
+def _check_names(start: Any, graph: Graph | int) -> None:
+    """That a start which names its nodes names those of this graph, or of a family this large."""
+    start.ordered(graph.labels if isinstance(graph, Graph) else np.arange(graph))

@@ -5,9 +5,9 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 from jaxtags.inputs.stored import Stored
-from jaxtags.settings.point import DEFAULTS, SETTINGS
+from jaxtags.settings.declared import DEFAULTS, SETTINGS
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 # What a reader of version 1 knows, besides the settings that were declared with `since=1`.
 FIRST_COMMANDS = ("run", "multirun", "reproduce", "fit", "search")
 FIRST_CHOICES = {
@@ -18,7 +18,7 @@ FIRST_CHOICES = {
 
 
 def plain(value: Any) -> Any:
-    """As strict JSON, which has no infinity. A user's graph or start is its name and digest."""
+    """As strict JSON, which has no infinity. A user's file is its name and digest."""
     if isinstance(value, Stored):
         return {"name": value.name, "digest": value.digest}
     if isinstance(value, Mapping):
@@ -55,19 +55,22 @@ def with_defaults(settings: Mapping[str, Any]) -> dict[str, Any]:
 
 def version_of(record: Mapping[str, Any]) -> int:
     """The lowest format version whose readers understand a manifest or a part of one."""
-    if record.get("command", "run") not in FIRST_COMMANDS or {"table", "earlier"} & record.keys():
-        return 2
-    if "strategies" in (*record.get("axes", ()), *record.get("swept", ())) and any(
-        part["settings"].get("snapshot_every") for part in record.get("jobs", [record])
-    ):
-        return 2  # the snapshots have another name
     versions = [
         _version_needed(name, value)
         for settings in (record.get("settings", {}), *record.get("rows", ()))
         for name, value in settings.items()
         if name in SETTINGS and value != plain(DEFAULTS[name])
     ]
-    return max([1, *versions, *map(version_of, record.get("jobs", ()))])
+    if record.get("command", "run") not in FIRST_COMMANDS or {"table", "earlier"} & record.keys():
+        versions.append(2)
+    if "strategies" in (*record.get("axes", ()), *record.get("swept", ())) and any(
+        part["settings"].get("snapshot_every") for part in record.get("jobs", [record])
+    ):
+        versions.append(2)  # the snapshots have another name
+    if record.get("tiles"):
+        versions.append(3)  # the batches are in another order
+    parts = (*record.get("jobs", ()), *record.get("earlier", ()))
+    return max([1, *versions, *map(version_of, parts)])
 
 
 def _version_needed(name: str, value: Any) -> int:

@@ -17,10 +17,10 @@ def _kernel(name: str, value: Any) -> Any:
     return value if callable(value) else choice(name, value, ("fast", "reference"))
 
 
-def _state(name: str, value: Any) -> Any:
+def read_state(name: str, value: Any, **model: Any) -> Any:
     from jaxtags.inputs.starts import read_start
 
-    return read_start(name, value)
+    return read_start(name, value, **model)
 
 
 _Released = partial(Setting, since=1)
@@ -42,7 +42,7 @@ SETTINGS = declare(
               f"any of {', '.join(MEASURES)}"),
     _Released("kernel", "fast", _kernel,
               "fast; or reference, which runs jaxtags.step itself"),
-    Setting("state", None, optional(_state),
+    Setting("state", None, optional(read_state),
             "generation 0: a run's folder, an .npz, or a .csv grid of strategies"),
 )
 # fmt: on

@@ -8,8 +8,10 @@ import numpy as np
 from jaxtyping import Float
 
 from jaxtags.inputs.graph import Graph
+from jaxtags.inputs.strategies import read_strategy
 from jaxtags.inputs.values import choice, is_list, refusal, whole
-from jaxtags.settings import footprint, model_settings
+from jaxtags.settings import footprint
+from jaxtags.settings.declared import deciding
 from jaxtags.settings.fit_settings import require_used
 from jaxtags.settings.point import Point
 from jaxtags.settings.record import plain
@@ -39,8 +41,10 @@ class SearchSpec:
 
     @classmethod
     def checked(cls, settings: Mapping[str, Any]) -> "SearchSpec":
-        point = {name: read(name, settings[name]) for name in model_settings.DEFAULTS}
-        maximize = choice("maximize", settings["maximize"], point["strategies"])
+        first = deciding(settings)
+        given = Point(first).parameters | dict(settings) | first
+        point = {name: read(name, given[name], first) for name in Point(first).parameters}
+        maximize = read_strategy("maximize", settings["maximize"], point["strategies"])
         sizes = {name: whole(name, settings[name], *limits) for name, limits in SIZES.items()}
         spec = cls(point, maximize, _bounds(settings["bounds"], point), sizes)
         for final, count in ((False, max(sizes["scan"], TRIALS)), (True, 1)):
@@ -90,9 +94,10 @@ def _bounds(bounds: Any, point: Mapping[str, Any]) -> dict[str, tuple[float, flo
         raise refusal("bounds", bounds, "give each parameter its ends, as in {b:[3,6]}.")
     checked = {}
     for key, ends in bounds.items():
-        name = choice("bounds", key, model_settings.NUMERIC)
+        numeric = Point(point).numeric
+        name = key if key in numeric else choice("bounds", key, numeric)
         require_used("bounds", bounds, name, point)
-        ends = [read(name, end) for end in ends] if is_list(ends) else []
+        ends = [read(name, end, point) for end in ends] if is_list(ends) else []
         if len(ends) != 2 or None in ends or not ends[0] < ends[1] < float("inf"):
             raise refusal("bounds", bounds, f"give {name} two finite ends, the lower one first.")
         checked[name] = (ends[0], ends[1])

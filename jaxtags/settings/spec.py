@@ -6,37 +6,58 @@ import json
 import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 
 from jaxtags.inputs.graph import Graph
 from jaxtags.inputs.stored import Stored
-from jaxtags.inputs.values import SettingError, check_names, is_list, refusal, show, tidy
+from jaxtags.inputs.values import SettingError, is_list, refusal, show, tidy
 from jaxtags.settings import model_settings, run_settings
 from jaxtags.settings.axes import has_float32_noise
 from jaxtags.settings.combinations import check_all_used
-from jaxtags.settings.point import DEFAULTS, SETTINGS, Point
+from jaxtags.settings.declared import (
+    DECIDING,
+    DEFAULTS,
+    ONE_MODEL,
+    SETTINGS,
+    Declared,
+    check_declared,
+    deciding,
+    declared,
+    defaults,
+    of_model,
+    read,
+)
+from jaxtags.settings.point import Point
 from jaxtags.settings.record import plain, unnamed
+
+__all__ = ["DEFAULTS", "Spec", "Table", "read", "read_axis", "read_table"]
 
 READERS = model_settings.READERS | run_settings.READERS
 RELEASED = tuple(name for name, setting in SETTINGS.items() if setting.since == 1)
-AXES = (*model_settings.DEFAULTS, "seed")
-LIST_VALUED = ("strategies", "measures")
+LIST_VALUED = ("strategies", "measures", "columns")
 MAX_POINTS = 1_000_000
 
 
-def read(name: str, value: Any) -> Any:
-    return tidy(READERS[name](name, value))
+def axes_of(known: Declared) -> tuple[str, ...]:
+    """The settings that can be an axis of a grid, or a column of a table."""
+    return (*(name for name in known if name not in (*run_settings.SETTINGS, *DECIDING)), "seed")
 
 
-def read_axis(name: str, values: Any) -> list[Any]:
-    if name not in AXES:
+AXES = axes_of(SETTINGS)
+
+
+def read_axis(name: str, values: Any, settings: Mapping[str, Any] | None = None) -> list[Any]:
+    if name == "model":
+        raise refusal(name, values, ONE_MODEL)
+    if name not in axes_of(known := declared(settings or {})):
         problem = f"this cannot be a grid axis. Give one value, or sweep it with -m {name}=a,b."
         raise refusal(name, values, problem)
     if not is_list(values) or not len(values):
         raise refusal(name, values, "an axis is a list with at least one value.")
-    axis = [read(name, value) for value in values]
+    axis = [tidy(known[name].read(name, value)) for value in values]
     for items in (axis, list(map(model_settings.label, axis))):
         if len(set(items)) < len(items):
             twice = next(value for value in items if items.count(value) > 1)
@@ -55,14 +76,20 @@ class Table:
         return self.name
 
 
-def read_table(value: Any, reader: Callable[[str, Any], Any] = read) -> Table:
+def read_table(
+    value: Any,
+    reader: Callable[[str, Any], Any] | None = None,
+    settings: Mapping[str, Any] | None = None,
+) -> Table:
+    """`settings` has the `model`, whose own settings may be columns too."""
     from jaxtags.inputs import point_tables, text_files
 
     if isinstance(value, Table):
         return value
     name = str(value) if text_files.is_path(value) else "table"
-    found = point_tables.read_points("points", value, dict.fromkeys(AXES, reader))
-    rows = [{column: row[column] for column in AXES if column in row} for row in found]
+    known, reader = axes_of(declared(settings or {})), reader or partial(read, settings=settings)
+    found = point_tables.read_points("points", value, dict.fromkeys(known, reader))
+    rows = [{column: row[column] for column in known if column in row} for row in found]
     first: dict[tuple[Any, ...], int] = {}
     for i, row in enumerate(rows):
         if (twin := first.setdefault(tuple(row.values()), i)) != i:
@@ -96,12 +123,15 @@ class Spec:
         cls, fixed: Mapping[str, Any], grid: Mapping[str, Any], points: Any = None
     ) -> "Spec":
         """Reads each value by itself; `check_points` checks them together."""
-        check_names({**fixed, **grid}, READERS)
-        axes = {name: read_axis(name, values) for name, values in grid.items()}
-        rest = {name: value for name, value in (DEFAULTS | dict(fixed)).items() if name not in axes}
+        first = deciding(fixed)
+        check_declared({**fixed, **grid}, declared(first), first["model"])
+        axes = {name: read_axis(name, values, first) for name, values in grid.items()}
+        rest = defaults(first) | dict(fixed) | first
+        known = declared(rest | axes)
+        values = {k: tidy(known[k].read(k, v)) for k, v in rest.items() if k not in axes}
         rounded = tuple(name for name in axes if has_float32_noise(grid[name], axes[name]))
-        spec = cls({name: read(name, value) for name, value in rest.items()}, axes, rounded=rounded)
-        spec = spec if points is None else spec._along(read_table(points))
+        spec = cls(values, axes, rounded=rounded)
+        spec = spec if points is None else spec._along(read_table(points, settings=first))
         if spec.size > MAX_POINTS:
             sizes = " × ".join(f"{len(axis)} of {name}" for name, axis in spec.axes.items())
             raise SettingError(f"the grid has {sizes}: use at most {MAX_POINTS:,} points.")
@@ -111,7 +141,7 @@ class Spec:
         for name in table.rows[0].keys() & self.grid.keys():
             problem = f"{name} is also a column of points={table}. Drop one of them."
             raise refusal(name, self.grid[name], problem)
-        fixed = self.fixed | {name: DEFAULTS[name] for name in table.rows[0]}
+        fixed = self.fixed | {name: self.declared[name].default for name in table.rows[0]}
         return replace(self, fixed=fixed, rows=table.rows, table=table.name)
 
     @classmethod
@@ -119,7 +149,7 @@ class Spec:
         """From flat settings, where a list is an axis."""
         grid = {
             name: settings[name]
-            for name in DEFAULTS
+            for name in declared(settings)
             if name not in LIST_VALUED and is_list(settings.get(name))
         }
         if "initial" in grid:
@@ -130,23 +160,46 @@ class Spec:
     @classmethod
     def from_record(cls, record: Mapping[str, Any]) -> "Spec":
         """A setting that the record lacks has its default. Its inputs must have been restored."""
-        settings, axes = DEFAULTS | record["settings"], record["axes"]
+        known, axes = defaults(record["settings"]), record["axes"]
+        settings = known | record["settings"]
+        if settings["model"] is not None:
+            settings["model"].remember(record.get("outlines", {}))
         spec = cls.checked(
-            {name: settings[name] for name in DEFAULTS if name not in (*axes, "kernel")},
+            {name: settings[name] for name in known if name not in (*axes, "kernel")},
             {name: settings[name] for name in axes},
         )
-        rows = [{name: read(name, v) for name, v in row.items()} for row in record.get("rows", ())]
+        rows = [
+            {name: read(name, value, spec.fixed) for name, value in row.items()}
+            for row in record.get("rows", ())
+        ]
         fixed = spec.fixed | {"kernel": settings["kernel"]}
         return cls(fixed, spec.grid, rows, record.get("table"), tuple(record.get("rounded", ())))
 
     def record(self) -> dict[str, Any]:
-        """As JSON, for `from_record`. A setting that came later is left out at its default."""
-        merged = self.fixed | self.grid
-        later = (name for name in sorted(merged) if name not in RELEASED)
-        names = (*RELEASED, *(name for name in later if merged[name] != DEFAULTS[name]))
+        """As JSON, for `from_record`. A setting that came later is left out at its default.
+
+        A user's model has all its own settings there, and none of the built-in model's.
+        """
+        merged, model = self.fixed | self.grid, self.fixed.get("model")
+        own = model.fields if model else {}
+        later = (name for name in sorted(merged) if name not in (*RELEASED, *own))
+        names = [*RELEASED, *(name for name in later if merged[name] != DEFAULTS[name])]
+        if model:
+            names = [*(name for name in names if name not in model_settings.BUILT_IN), *own]
         record = {"settings": {name: merged[name] for name in names}, "axes": list(self.grid)}
         extras = {"rows": self.rows, "table": self.table, "rounded": self.rounded}
+        extras["outlines"] = self._outlines
         return plain(record | {name: value for name, value in extras.items() if value})
+
+    @cached_property
+    def _outlines(self) -> Any:
+        """What tracing shows of a user's model, so that the run opens without its code."""
+        model = self.fixed.get("model")
+        return model and model.outlines(self.points())
+
+    @property
+    def declared(self) -> Declared:
+        return of_model(self.fixed.get("model"))
 
     def fingerprint(self) -> str:
         record = unnamed(replace(self, rounded=()).record())
@@ -187,8 +240,8 @@ class Spec:
         return list(dict.fromkeys(row.get(name, self.fixed[name]) for row in self.rows or [{}]))
 
     def inputs(self) -> list[Stored]:
-        """The user's graphs and start."""
-        values = (value for name in ("network", "state") for value in self.values_of(name))
+        """The user's graphs, start and model."""
+        values = (value for name in ("network", "state", "model") for value in self.values_of(name))
         return [value for value in values if isinstance(value, Stored)]
 
     def check_points(self) -> None:

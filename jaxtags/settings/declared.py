@@ -1,0 +1,122 @@
+"""All the settings that there are, which depends on `model` and on `columns`."""
+
+import re
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+from jaxtags.inputs.networks import read_columns, read_network
+from jaxtags.inputs.strategies import read_initial, read_invaders, read_strategies
+from jaxtags.inputs.values import check_names, is_list, is_unset, refusal, tidy
+from jaxtags.settings import model_settings, run_settings
+from jaxtags.settings.declaration import Setting, When, optional
+from jaxtags.settings.model_files import read_model, reader_of
+from jaxtags.settings.own_model import REACHABLE, OwnModel
+
+Declared = Mapping[str, Setting]
+
+SETTINGS = model_settings.SETTINGS | run_settings.SETTINGS
+DEFAULTS = model_settings.DEFAULTS | run_settings.DEFAULTS
+DECIDING = ("model", "columns")  # they are read first, and have one value in a run
+ONE_MODEL = "a run has one model, whose strategies and settings shape its results. Run each apart."
+
+
+def deciding(settings: Mapping[str, Any]) -> dict[str, Any]:
+    """`model` and `columns`, read. `settings` may be as typed, or read already."""
+    if is_list(model := settings.get("model")):
+        raise refusal("model", model, ONE_MODEL)
+    columns = read_columns("columns", settings.get("columns"))
+    return {"model": read_model("model", model), "columns": columns}
+
+
+def declared(settings: Mapping[str, Any]) -> Declared:
+    """The parameters, then the model's own settings, then the settings of a run."""
+    model, columns = deciding(settings).values()
+    found = dict(of_model(model))
+    if columns is not None:
+        network = optional(partial(read_network, columns=columns))
+        found["network"] = replace(found["network"], read=network)
+    if model is not None:
+        state = optional(partial(_read_state, model, settings))
+        found["state"] = replace(found["state"], read=state)
+    return found
+
+
+def of_model(model: Any) -> Declared:
+    """A label in place of a model, as results hold it, says nothing of the model's settings."""
+    if not isinstance(model, OwnModel):
+        return SETTINGS
+    if "_declared" not in vars(model):
+        vars(model)["_declared"] = _declare(model)
+    return vars(model)["_declared"]
+
+
+def defaults(settings: Mapping[str, Any]) -> dict[str, Any]:
+    return {name: setting.default for name, setting in declared(settings).items()}
+
+
+def read(name: str, value: Any, settings: Mapping[str, Any] | None = None) -> Any:
+    """One clean value. Some depend on the other `settings`, above all on `model`."""
+    known = SETTINGS if settings is None or name in DECIDING else declared(settings)
+    return tidy(known[name].read(name, value))
+
+
+def check_declared(given: Mapping[str, Any], known: Iterable[str], model: OwnModel | None) -> None:
+    known = list(known)
+    for name in given.keys() - known if model else ():
+        if isinstance(default := getattr(model and model.cls, str(name), None), int | float | str):
+            annotated = f"{name}: {type(default).__name__} = {default!r}"
+            problem = f"in {model} it is a constant. To make it a setting, write `{annotated}`."
+            raise refusal(name, given[name], problem)
+    check_names(given, known)
+
+
+def _declare(model: OwnModel) -> dict[str, Setting]:
+    names, found = model.strategies, dict(SETTINGS)
+
+    def change(name: str, **changes: Any) -> None:
+        found[name] = replace(found[name], **changes)
+
+    for name in model_settings.BUILT_IN:
+        text = f"model=null, as {model} has no such setting"
+        change(name, counts=When(lambda _: False, text), numeric=False)
+    for name in REACHABLE:
+        text = f"a model that uses it, which {model} does not"
+        change(name, counts=When(partial(_reaches, model, name), text))
+    change("strategies", default=names, read=partial(read_strategies, names=names))
+    change("initial", read=partial(read_initial, names=names))
+    change("invaders", read=partial(read_invaders, names=names))
+    change("measures", read=_read_measures, help="payoff, and those of the model's `measure`")
+
+    parameters = {name: found[name] for name in model_settings.SETTINGS}
+    for name, field in model.fields.items():
+        text = f"a setting of {model}"
+        parameters[name] = Setting(
+            name, field.default, reader_of(field), text, numeric=field.is_traced, since=3
+        )
+    return parameters | {name: found[name] for name in run_settings.SETTINGS}
+
+
+def _reaches(model: OwnModel, name: str, point: Mapping[str, Any]) -> bool:
+    return name in model.outline(point).reaches
+
+
+def _read_state(model: OwnModel, settings: Mapping[str, Any], name: str, value: Any) -> Any:
+    """With the traits of the first point. Each other point checks that they are its own too."""
+    known, point = of_model(model), {}
+    for key in ("n", "network", *model.fields):
+        own = settings.get(key, known[key].default)
+        own = own[0] if isinstance(own, list | tuple) and own else own
+        point[key] = own if key == "network" else known[key].read(key, own)
+    traits = model.outline(point).traits
+    return run_settings.read_state(name, value, strategies=model.strategies, traits=traits)
+
+
+def _read_measures(name: str, value: Any) -> tuple[str, ...]:
+    """Which of them a model has may depend on its settings, so each point checks that."""
+    items = () if is_unset(value) else re.split("[+,]", value) if isinstance(value, str) else value
+    if isinstance(items, Mapping) or not isinstance(items, Iterable):
+        raise refusal(name, value, "give a list of names, such as [payoff].")
+    chosen = {str(item).strip() for item in items}
+    return tuple(sorted(chosen, key=lambda item: (item != "payoff", item)))

@@ -29,7 +29,8 @@ RESERVED = (
     "defaults", "hydra",
     # The dimensions and variables of results
     "point", "replicate", "generation", "strategy", "snapshot", "row", "column", "node", "edge",
-    "end", "share", "payoff",
+    "end", "share", "payoff", "edges", "node_count", "node_labels", "graph_checksum",
+    "point_settings",
     # The members of a model, and of Params
     "start", "game", "group_game", "revise", "mutate", "measure", "replace", "shape", "graph",
 )
@@ -75,7 +76,8 @@ class OwnModel(Stored):
 
     kind = "model"
     cls: Any = None
-    origin: Any = None  # what `read_model` loads it from again
+    origin: Any = None  # the call that loads it again, for a pickle
+    trace = ""  # a digest of what it computes, where a sweep has taken one
 
     def __init__(
         self, arrays: Mapping[str, np.ndarray], name: str | None = None, notes: Iterable[str] = ()
@@ -85,7 +87,7 @@ class OwnModel(Stored):
         vars(self)["digest"] = hashlib.sha256(f"model {identity}".encode()).hexdigest()
 
     @classmethod
-    def of(cls, name: str, source: str, description: Mapping[str, Any], **live: Any) -> Self:
+    def of(cls, name: str, source: str, description: Mapping[str, Any], /, **live: Any) -> Self:
         texts = {"source": source, "description": json.dumps(description)}
         model = cls({key: np.frombuffer(text.encode(), "u1") for key, text in texts.items()}, name)
         vars(model).update(live)
@@ -145,11 +147,17 @@ class OwnModel(Stored):
         for key, record in outlines.items():
             _RECORDED[self.digest, key] = Outline.from_record(record)
 
+    def as_traced(self, trace: str) -> Self:
+        """JAX keeps one program for equal Params, even after a global of the model changes."""
+        copy = object.__new__(type(self))
+        vars(copy).update(vars(self), trace=trace)
+        return copy
+
     def __eq__(self, other: object) -> bool:
         # A class that a notebook defines again may read other globals, and must compile again.
         if not isinstance(other, OwnModel) or self.digest != other.digest:
             return False
-        return self.cls is other.cls or None in (self.cls, other.cls)
+        return (self.cls, self.trace) == (other.cls, other.trace) or None in (self.cls, other.cls)
 
     __hash__ = Stored.__hash__
 

@@ -12,9 +12,9 @@ from jaxtyping import Array, Float, Int, PRNGKeyArray
 
 from jaxtags.engine import devices
 from jaxtags.engine.advance import Records, compiled_advance
-from jaxtags.engine.batching import Lanes, Plan, first_generation
+from jaxtags.engine.batching import Lanes, Plan, canonical, first_generation, started
 from jaxtags.engine.threefry import Words, key_words, replicate_keys
-from jaxtags.inputs.strategies import initial_weights
+from jaxtags.inputs.strategies import STRATEGIES, initial_weights
 from jaxtags.inputs.values import refusal, whole
 from jaxtags.model.params import Params, as_dict, single
 from jaxtags.model.start import Seeding
@@ -30,16 +30,39 @@ from jaxtags.system.workers import work_through
 
 
 class Run(eqx.Module):
-    """What `simulate` returns. Strategies are in the order of `jaxtags.STRATEGIES`."""
+    """What `simulate` returns: the records of each replicate, and its last generation.
 
-    shares: Float[Array, "replicate record 4"]
+    Attributes:
+        shares: The share of each strategy, with the axes (replicate, record, strategy).
+        generations: The generation of each record.
+        final: The last generation, as a `State` with a leading axis of replicates.
+        measures: For each measure that was asked for, an array with the axes (replicate, record).
+        strategy_names: The strategies along the last axis of `shares`: `jaxtags.STRATEGIES`, or
+            those of your own model.
+
+    Examples:
+        >>> import jax
+        >>> import jaxtags
+        >>> run = jaxtags.simulate(jax.random.key(0), jaxtags.Params(n=10), 20, 4)
+        >>> run
+        Run(shares=(4, 21, 4), final=(4, 10, 10))
+        >>> int(run.generations[-1]), run.strategy_names[1]
+        (20, 'heterophile')
+    """
+
+    shares: Float[Array, "replicate record strategy"]
     generations: Int[Array, " record"]
     final: State
     measures: dict[str, Float[Array, "replicate record"]]
+    strategy_names: tuple[str, ...] = eqx.field(static=True, default=STRATEGIES)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """A pickle of an earlier release has no names."""
+        vars(self).update({"strategy_names": STRATEGIES} | state)
 
     def __repr__(self) -> str:
         measures = f", measures={list(self.measures)}" if self.measures else ""
-        shares, cells = (getattr(x, "shape", x) for x in (self.shares, self.final.tags))
+        shares, cells = (getattr(x, "shape", x) for x in (self.shares, self.final.strategies))
         return f"Run(shares={shares}, final={cells}{measures})"
 
 
@@ -55,12 +78,40 @@ def simulate(
     kernel: str | Step = "fast",
     measures: Iterable[str] | None = None,
 ) -> Run:
-    """Run `replicates` populations for `generations` generations after generation `start`.
+    """Run independent replicates of one point, and record their shares.
 
-    Works under `jit`, and under `vmap` over the key, the state or the numeric parameters.
-    `state` is one population for all replicates, or one for each; by default each draws its own.
-    With the same key, `state=run.final, start=20_000` goes on as a longer run would have.
-    `kernel` is "fast", "reference", or a function with the signature of `jaxtags.step`.
+    It is pure, and works under `jit`, and under `vmap` over the key, the state or the numeric
+    parameters. On a CPU it is quickest outside `jit`, where each core takes its own replicates.
+
+    Args:
+        key: One JAX key. A replicate's random numbers depend on it and on the replicate's index.
+        params: The model and its settings.
+        generations: How many generations to add.
+        replicates: How many populations to run.
+        record_every: Records fall on the multiples of this, and on the first and last generation.
+        state: One population for all replicates, or one for each. By default each draws its own.
+            If it lacks the traits of your own model, the model's `start` makes them.
+        start: The number of generations that lie behind `state`. With the same key,
+            `state=run.final, start=20_000` goes on exactly as a longer run would have. Unless it
+            is 0, it replaces the `generation` of a state of your own model.
+        kernel: "fast", "reference", or a function with the signature of `jaxtags.step`.
+        measures: The names of further things to record, such as "payoff".
+
+    Returns:
+        The records and the last generation of each replicate.
+
+    Raises:
+        SettingError: If an argument is wrong, or the run would not fit in memory. Outside `jit`,
+            also if your own model gives an agent a strategy that is out of range.
+
+    Examples:
+        >>> import jax
+        >>> import jaxtags
+        >>> key, params = jax.random.key(0), jaxtags.Params(n=10)
+        >>> run = jaxtags.simulate(key, params, generations=20, replicates=4)
+        >>> more = jaxtags.simulate(key, params, 20, 4, state=run.final, start=20)
+        >>> int(more.generations[0]), int(more.generations[-1])
+        (20, 40)
     """
     params = single(params)
     settings = {
@@ -72,31 +123,45 @@ def simulate(
     }
     point = _checked_point(params, settings | {"start": start})
     start = whole("start", start, 0, MAX_GENERATION - point.generations)
-    dtype = np.int32 if callable(kernel) else point.cell_dtype
+    dtype = point.cell_dtype if params.model is None and not callable(kernel) else np.int32
     replicates, span = point.replicates, (start, start + point.generations)
 
     first_key, words = _keys(jnp.asarray(key_words(key)), np.arange(replicates, dtype=np.uint32))
-    if state is None:
-        weights = np.tile(np.array(initial_weights(point), np.float32), (replicates, 1))
-        state = first_generation(first_key, weights, Seeding.of(params), dtype)
-    else:
-        state = _for_each_replicate(state, params, replicates, dtype)
+    state = _first_state(first_key, point, params, state, dtype)
+    if start and params.model is not None:
+        state = State(None, state.strategies, state.traits, np.full(replicates, start, np.int32))
     run = _traced if _is_traced((words, params, state)) else _in_batches
     final, records = run(point, words, params, state, span)
     numbers = jnp.asarray(recorded(*span, point.record_every), jnp.int32)
-    return Run(records.pop("share"), numbers, final, records)
+    return Run(records.pop("share"), numbers, final, records, params.strategy_names)
+
+
+def _first_state(
+    key: Words, point: Point, params: Params, state: State | None, dtype: Any
+) -> State:
+    """With a leading axis of replicates."""
+    own = None if params.model is None else _in_each_lane(canonical(params, False), point)
+    if state is None:
+        weights = np.tile(np.array(initial_weights(point), np.float32), (point.replicates, 1))
+        return first_generation(key, weights, Seeding.of(params), dtype, own)
+    state = _for_each_replicate(state, params, point.replicates, dtype)
+    return started(key, own, state) if own is not None and state.traits is None else state
 
 
 def _for_each_replicate(state: State, params: Params, replicates: int, dtype: Any) -> State:
     state = checked_state(state, params, batch_axes=1)
-    if state.tags.shape[: -len(params.shape)] not in ((), (replicates,)):
-        count = len(state.tags)
+    leading = state.strategies.shape[: -len(params.shape)]
+    if leading not in ((), (replicates,)):
+        count = leading[0]
         problem = (
             f"the state has them along an axis of {count}. Drop it, or set replicates={count}."
         )
         raise refusal("replicates", replicates, problem)
-    shape = (replicates, *params.shape)
-    return jax.tree.map(lambda field: jnp.broadcast_to(field.astype(dtype), shape), state)
+    if params.model is None:
+        state = jax.tree.map(lambda field: field.astype(dtype), state)
+    return jax.tree.map(
+        lambda field: jnp.broadcast_to(field, (replicates, *field.shape[len(leading) :])), state
+    )
 
 
 @jax.jit
@@ -124,12 +189,20 @@ def _checked_point(params: Params, settings: dict[str, Any]) -> Point:
 
 def _lanes(point: Point, key: Words, params: Params, state: State, on_cpu: bool) -> Lanes:
     plan = Plan.of(params, point.kernel, point.measures, point.record_every, on_cpu)
+    return Lanes(plan, key, _in_each_lane(plan.shared(params), point), state)
+
+
+def _in_each_lane(params: Params, point: Point) -> Params:
     with np.errstate(over="ignore"):  # a beta beyond float32 is as good as infinite
-        each = jax.tree.map(
-            lambda x: (jnp if _is_traced(x) else np).full(point.replicates, x, np.float32),
-            plan.shared(params),
+        return jax.tree.map(
+            lambda x: (jnp if _is_traced(x) else np).full(point.replicates, x, np.float32), params
         )
-    return Lanes(plan, key, each, state)
+
+
+def _widened(state: State, int32: Any) -> State:
+    """With its tags and strategies as `int32`, of NumPy or of JAX."""
+    tags, strategies = jax.tree.map(int32, (state.tags, state.strategies))
+    return State(tags, strategies, state.traits, state.generation)
 
 
 def _traced(
@@ -145,15 +218,14 @@ def _traced(
         return advance(program, key, lanes.params, adjacency, state, (*clock, point.record_every))
 
     on_network = point.network is not None
-    if (point.kernel == "fast" and (point.one_at_a_time or on_network)) or (
-        on_network and point.measures
-    ):
+    own_kernel = point.one_at_a_time or on_network or params.model is not None
+    if (point.kernel == "fast" and own_kernel) or (on_network and point.measures):
         final, records = jax.lax.platform_dependent(
             cpu=lambda: run(True), default=lambda: run(False)
         )
     else:
         final, records = run(True)
-    return jax.tree.map(jnp.int32, final), records
+    return _widened(final, jnp.int32), records
 
 
 def _in_batches(
@@ -180,4 +252,4 @@ def _in_batches(
     work_through(iter(range(0, count, width)), busy, work)
     batches = (done[first] for first in sorted(done))
     final, records = jax.tree.map(lambda *parts: np.concatenate(parts)[:count], *batches)
-    return jax.device_put((jax.tree.map(np.int32, final), records))
+    return jax.device_put((_widened(final, np.int32), records))

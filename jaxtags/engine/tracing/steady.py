@@ -1,0 +1,142 @@
+"""Arithmetic that rounds alike in every batch.
+
+XLA and LLVM fuse a product with the sum that follows it, turn a division into a product, and
+reorder sums, each as the shapes of the arrays invite. A user's model is therefore traced, and
+evaluated again in a form that leaves them no such choice.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, TypeVar
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import lax
+from jax.extend.core import JaxprEqn
+from jaxtyping import Array, Float, Integer
+
+from jaxtags.engine.tracing.jaxprs import Traced, as_arrays, bind, evaluate
+from jaxtags.engine.tracing.small_arrays import REWRITES, reduced
+
+T = TypeVar("T")
+
+# These end in a product, or may be rewritten into one.
+_INEXACT = """
+mul div square integer_pow pow sqrt rsqrt cbrt exp exp2 expm1 log log1p logistic erf erfc erf_inv
+sin cos tan asin acos atan atan2 sinh cosh tanh asinh acosh atanh lgamma digamma
+"""
+INEXACT = frozenset(_INEXACT.split())
+
+
+def steadily(function: Callable[[], T], count: Integer[Array, ""]) -> T:
+    """`function()`, with the same bits under any `vmap`. `count` is as for `hidden_zero`."""
+    return Traced(function)(Steady(hidden_zero(count), for_one_agent=False))
+
+
+def hidden_zero(count: Integer[Array, ""]) -> Float[Array, ""]:
+    """-0.0, from a number that the compiler does not know to lie from 0 to 2^31 - 1."""
+    bits = jnp.uint32(count) >> 31 | np.uint32(2**31)
+    return lax.bitcast_convert_type(bits, jnp.float32)
+
+
+@dataclass(frozen=True)
+class Steady:
+    """Applies an operation, for `jaxprs.evaluate`.
+
+    Adding `zero` changes no number. A product that is fused with that sum is rounded once, as it is
+    when it stands alone, and no later sum can be fused with it.
+    """
+
+    zero: Float[Array, ""]
+    for_one_agent: bool  # arrays are small, and a native loop must be able to hold the code
+
+    def __call__(self, equation: JaxprEqn, inputs: list[Any]) -> Any:
+        name, options = equation.primitive.name, equation.params
+        if name in ("while", "scan", "cond"):
+            return getattr(self, f"_{name}")(equation, inputs)
+        dtype = equation.outvars[0].aval.dtype if equation.outvars else None  # type: ignore[attr-defined]
+        real = dtype is not None and jnp.issubdtype(dtype, jnp.floating)
+        if name == "dot_general" and (real or self.for_one_agent):
+            return [self._dot(*(jnp.asarray(x, dtype) for x in inputs), options)]
+        if name in ("reduce_sum", "reduce_prod") and real:
+            combine = lax.add if name == "reduce_sum" else self._times
+            neutral = int(name == "reduce_prod")
+            return [reduced(combine, jnp.asarray(inputs[0], dtype), options["axes"], neutral)]
+        if self.for_one_agent and name in REWRITES:
+            arrays = as_arrays(inputs, [variable.aval for variable in equation.invars])
+            if (outputs := REWRITES[name](equation, *arrays)) is not None:
+                return outputs
+        if not real or name not in INEXACT:
+            return bind(equation, inputs)
+        if name == "div":  # a divisor of the dividend's shape is not replaced by its inverse
+            inputs = [inputs[0], lax.select(self.zero != 0, *_alike(inputs, dtype))]
+        if name == "rsqrt":  # some processors approximate it, in vectors alone
+            return [self._rounded(1 / self._rounded(lax.sqrt(inputs[0])))]
+        return [self._rounded(bind(equation, inputs)[0])]
+
+    def _rounded(self, value: Array) -> Array:
+        return lax.add(value, lax.convert_element_type(self.zero, value.dtype))
+
+    def _times(self, one: Array, other: Array) -> Array:
+        product = one * other
+        return self._rounded(product) if jnp.issubdtype(product.dtype, jnp.floating) else product
+
+    def _dot(self, left: Array, right: Array, options: dict[str, Any]) -> Array:
+        def arranged(array: Array, summed: Any, shared: Any) -> tuple[Array, int]:
+            own = [axis for axis in range(array.ndim) if axis not in (*summed, *shared)]
+            return array.transpose(*summed, *shared, *own), len(own)
+
+        summed, shared = options["dimension_numbers"]
+        left, own_left = arranged(left, summed[0], shared[0])
+        right, own_right = arranged(right, summed[1], shared[1])
+        first = left.ndim - own_left
+        terms = self._times(
+            lax.expand_dims(left, range(left.ndim, left.ndim + own_right)),
+            lax.expand_dims(right, range(first, first + own_left)),
+        )
+        return reduced(jnp.add, terms, tuple(range(len(summed[0]))), 0)
+
+    def _inside(self, closed: Any, *inputs: Any) -> list[Array]:
+        return as_arrays(evaluate(closed, inputs, self), closed.out_avals)
+
+    def _cond(self, equation: JaxprEqn, inputs: list[Any]) -> Any:
+        if equation.params.get("branches_platforms"):  # its choice is made when it is compiled
+            return bind(equation, inputs)
+        branches = [
+            lambda closed=closed: self._inside(closed, *inputs[1:])
+            for closed in equation.params["branches"]
+        ]
+        return lax.switch(inputs[0], branches)
+
+    def _while(self, equation: JaxprEqn, inputs: list[Any]) -> Any:
+        options = equation.params
+        first, second = options["cond_nconsts"], options["cond_nconsts"] + options["body_nconsts"]
+        return lax.while_loop(
+            lambda carry: self._inside(options["cond_jaxpr"], *inputs[:first], *carry)[0],
+            lambda carry: self._inside(options["body_jaxpr"], *inputs[first:second], *carry),
+            inputs[second:],
+        )
+
+    def _scan(self, equation: JaxprEqn, inputs: list[Any]) -> Any:
+        options, body = equation.params, equation.params["jaxpr"]
+
+        def unstacked(outer: Any, inner: Any) -> int:
+            return sum(x.aval.ndim == y.ndim for x, y in zip(outer, inner, strict=True))
+
+        # JAX's versions count a scan's constants, carry and rows in different ways. Shapes tell.
+        carried = unstacked(equation.outvars, body.out_avals)
+        whole = unstacked(equation.invars, body.in_avals)
+
+        def turn(carry: list[Any], rows: list[Any]) -> tuple[list[Any], list[Any]]:
+            outputs = self._inside(body, *inputs[: whole - carried], *carry, *rows)
+            return outputs[:carried], outputs[carried:]
+
+        arrangement = {name: options[name] for name in ("length", "reverse", "unroll")}
+        carry, rows = inputs[whole - carried : whole], inputs[whole:]
+        return jax.tree.leaves(lax.scan(turn, carry, rows, **arrangement))
+
+
+def _alike(values: list[Any], dtype: Any) -> list[Array]:
+    shape = jnp.broadcast_shapes(*map(jnp.shape, values))
+    return [jnp.broadcast_to(jnp.asarray(value, dtype), shape) for value in values]

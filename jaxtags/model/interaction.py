@@ -5,6 +5,7 @@ import jax.numpy as jnp
 from jaxtyping import Array, ArrayLike, Float
 
 from jaxtags.inputs.strategies import EMPTY
+from jaxtags.model.custom.definition import measures, whole
 from jaxtags.model.games import payoff_matrix
 from jaxtags.model.params import Params, single
 from jaxtags.model.state import State, checked_state, each_population
@@ -12,7 +13,26 @@ from jaxtags.model.structures import Structure, structure_of
 
 
 def payoffs(state: State, params: Params) -> Float[Array, " *cell"]:
-    """The payoff pi of each agent, from one game with each neighbour; 0 in an empty cell."""
+    """Compute the payoff of each agent, from one game with each neighbour.
+
+    With a model of your own, it is what the agent earns from `game` and `group_game`.
+
+    Args:
+        state: One population, or several along leading axes.
+        params: The settings of one point.
+
+    Returns:
+        An array with the shape of `state.strategies`. It is 0 in an empty cell.
+
+    Raises:
+        SettingError: If the state does not fit `params`, or a model of your own has a mistake.
+
+    Examples:
+        >>> import jax, jaxtags
+        >>> params = jaxtags.Params(n=10, b=3, c=1, initial="cooperator")
+        >>> float(jaxtags.payoffs(jaxtags.init(jax.random.key(0), params), params)[0, 0])
+        16.0
+    """
     params = single(params)
     state = checked_state(state, params, batch_axes=None)
     return each_population(lambda one: _payoffs(one, params), params, state)
@@ -20,6 +40,8 @@ def payoffs(state: State, params: Params) -> Float[Array, " *cell"]:
 
 @jax.jit
 def _payoffs(state: State, params: Params) -> Float[Array, " *cell"]:
+    if params.model is not None:
+        return measures(whole(state, params), params, ("payoff",))["payoff"]
     return play(state, params, structure_of(params))
 
 

@@ -1,6 +1,7 @@
 """Generation 0."""
 
 import functools
+import itertools
 import math
 from typing import NamedTuple
 
@@ -9,25 +10,28 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float, Int, PRNGKeyArray, UInt32
 
-from jaxtags.inputs.strategies import EMPTY, STRATEGIES, initial_weights
+from jaxtags.inputs.strategies import EMPTY, initial_weights
+from jaxtags.model.custom.definition import started
 from jaxtags.model.params import Params, as_dict
 from jaxtags.model.state import State
 
 INVADER_STREAM = np.uint32(2**32 - 1)  # no cell has this counter
+START_STREAM = np.uint32(2**32 - 2)
 
 
 class Seeding(NamedTuple):
     """What is static about generation 0."""
 
     shape: tuple[int, ...]
-    num_tags: int
+    num_tags: int | None  # None for a user's model
     invaders: tuple[int, ...]  # of each strategy
     placement: str
 
     @classmethod
     def of(cls, params: Params) -> "Seeding":
-        invaders = tuple(int((params.invaders or {}).get(name, 0)) for name in STRATEGIES)
-        return cls(params.shape, params.num_tags, invaders, params.placement)
+        invaders = (int((params.invaders or {}).get(name, 0)) for name in params.strategy_names)
+        num_tags = params.num_tags if params.model is None else None
+        return cls(params.shape, num_tags, tuple(invaders), params.placement)
 
     @property
     def draws_places(self) -> bool:
@@ -35,28 +39,55 @@ class Seeding(NamedTuple):
 
 
 def init(key: PRNGKeyArray, params: Params) -> State:
-    """Generation 0: uniform tags, any invaders, and other strategies drawn from `initial`."""
+    """Make generation 0: uniform tags, any invaders, and other strategies drawn from `initial`.
+
+    With a model of your own there are no tags, and its `start` gives each agent its traits.
+    The function is pure: it works under `jit` and `vmap`.
+
+    Args:
+        key: A JAX random key, such as `jax.random.key(0)`.
+        params: The settings.
+
+    Returns:
+        One population.
+
+    Raises:
+        SettingError: If `params` is no `Params`, or its model has a mistake.
+
+    Examples:
+        >>> import jax, jaxtags
+        >>> jaxtags.init(jax.random.key(0), jaxtags.Params(n=10)).strategies.shape
+        (10, 10)
+    """
     weights = np.array(initial_weights(as_dict(params)), np.float32)
     seeding = Seeding.of(params)
     keys = [key, jax.random.fold_in(key, INVADER_STREAM)] if seeding.draws_places else [key]
     bits = [part for key in keys for part in jax.random.bits(key, (2, *params.shape), jnp.uint32)]
-    return state_from_bits(bits, weights, seeding)
+    state = state_from_bits(bits, weights, seeding)
+    return state if params.model is None else with_traits(key, state, params)
+
+
+def with_traits(key: PRNGKeyArray, state: State, params: Params) -> State:
+    """After the `start` of a user's model, with the key of `init`. Traits that it has are kept."""
+    new = started(jax.random.fold_in(key, START_STREAM), state.strategies, params)
+    return State(None, new.strategies, new.traits | (state.traits or {}), new.generation)
 
 
 @functools.partial(jax.jit, static_argnums=2)
 def state_from_bits(
-    bits: list[UInt32[Array, " *cell"]], weights: Float[Array, "5"], seeding: Seeding
+    bits: list[UInt32[Array, " *cell"]], weights: Float[Array, " occupant"], seeding: Seeding
 ) -> State:
     """A word for each cell's tag and one for its strategy; two more if it `draws_places`."""
-    passed = [weights[0], weights[0] + weights[1], weights[0] + weights[1] + weights[2]]
-    passed.append(passed[2] + weights[3])
+    *passed, total = itertools.accumulate(weights)  # the last weight is that of an empty cell
     # The target is in (0, total], so that a weight of zero is never drawn.
-    target = ((bits[1] >> 8) + 1).astype(jnp.float32) * 2.0**-24 * (passed[3] + weights[4])
+    target = ((bits[1] >> 8) + 1).astype(jnp.float32) * 2.0**-24 * total
     strategies = jnp.asarray(sum((target > edge).astype(jnp.int32) for edge in passed))
     if any(seeding.invaders):
-        codes = jnp.repeat(jnp.arange(4, dtype=jnp.int32), np.array(seeding.invaders))
+        codes = jnp.repeat(jnp.arange(len(passed), dtype=jnp.int32), np.array(seeding.invaders))
         places = _queue(bits[2:], seeding)[: len(codes)]
         strategies = strategies.ravel().at[places].set(codes).reshape(seeding.shape)
+    if seeding.num_tags is None:
+        return State(None, strategies)
     tags = (bits[0] % seeding.num_tags).astype(jnp.int32)
     return State(*(jnp.where(strategies == 4, EMPTY, field) for field in (tags, strategies)))
 

@@ -8,6 +8,7 @@ import jax.numpy as jnp
 from jaxtyping import Array, Float, PRNGKeyArray
 
 from jaxtags.inputs.values import refusal
+from jaxtags.model.custom.definition import next_generation, whole
 from jaxtags.model.interaction import play
 from jaxtags.model.mutation import children
 from jaxtags.model.params import Params, single
@@ -38,8 +39,32 @@ def reproduce(
 
 
 def step(key: PRNGKeyArray, state: State, params: Params) -> State:
-    """The next generation. Pure: it works under `jit`, `vmap` and `scan`."""
+    """Make the next generation. The function is pure: it works under `jit`, `vmap` and `scan`.
+
+    It is the definition of the model. `simulate` and `sweep` follow the same law, and are faster.
+
+    Args:
+        key: A JAX random key. Use a new one for each generation.
+        state: One population, from `init` or an earlier `step`.
+        params: The settings of one point.
+
+    Returns:
+        The population after one generation. If `schedule` is asynchronous, that is as many events
+        as there are cells.
+
+    Raises:
+        SettingError: If the state does not fit `params`, or a model of your own has a mistake.
+
+    Examples:
+        >>> import jax, jaxtags
+        >>> params = jaxtags.Params(n=10, initial="cooperator", mu=0)
+        >>> state = jaxtags.init(jax.random.key(0), params)
+        >>> int(jaxtags.step(jax.random.key(1), state, params).strategies.min())
+        3
+    """
     params = single(params)
+    if params.model is not None:
+        return next_generation(key, whole(checked_state(state, params), params), params)
     return generation(key, checked_state(state, params), params, RULES.get(params.update))
 
 
@@ -56,10 +81,33 @@ def generation(
 
 
 def step_with(rule: Callable[[Float[Array, "candidate *cell"], Params], Logits]) -> Step:
-    """A `step` that picks parents by your own `rule(payoffs, params) -> logits`."""
+    """Make a `step` for the built-in model that picks parents by a rule of your own.
+
+    Args:
+        rule: Takes the payoffs of each cell's candidate parents, along the first axis with the
+            cell itself first, and the `Params`. It gives their logits, in the same shape.
+
+    Returns:
+        A function like `step`, which `simulate` and `sweep` take as `kernel=`.
+
+    Raises:
+        SettingError: When the step is called with a `model`, or with an `update` under which a
+            cell has no candidate parents.
+
+    Examples:
+        >>> import jax, jaxtags
+        >>> neutral = jaxtags.step_with(lambda payoffs, params: 0 * payoffs)
+        >>> params = jaxtags.Params(n=10)
+        >>> state = jaxtags.init(jax.random.key(0), params)
+        >>> neutral(jax.random.key(1), state, params).strategies.shape
+        (10, 10)
+    """
 
     def custom_step(key: PRNGKeyArray, state: State, params: Params) -> State:
         params = single(params)
+        if params.model is not None:
+            problem = "step_with changes the built-in model. Write the rule in the model's revise."
+            raise refusal("model", params.model, problem)
         if params.update in OWN_SCHEDULE:
             problem = "a cell has no candidate parents there, for step_with's rule to weigh."
             raise refusal("update", params.update, f"{problem} Leave update=softmax.")

@@ -86,10 +86,17 @@ class Network:
         alike = tags[self.sources] == tags[self.targets]
         return self._sum(jnp.where(alike, field[self.targets], 0))
 
+    def degree_at(self, place: Int[Array, ""]) -> Int[Array, ""]:
+        return jnp.asarray(self._lists[0])[place]
+
+    def neighbor(self, place: Array, turn: Array) -> Array:
+        _, first, ends = map(jnp.asarray, self._lists)
+        return ends.at[first[place] + turn].get(mode="clip")
+
     def neighbors(self, place: Int[Array, ""]) -> tuple[Int[Array, " k"], Bool[Array, " k"]]:
         turn = jnp.arange(max(self.graph.degrees.max(), 1), dtype=jnp.int32)
         degree = self.degree[place]
-        others = self._end(place, jnp.minimum(turn, degree - 1))
+        others = self.neighbor(place, jnp.minimum(turn, degree - 1))
         return jnp.where(degree > 0, others, place), turn < degree
 
     def patch(self, key: PRNGKeyArray) -> tuple[Any, Any, "Network", Any]:
@@ -105,15 +112,17 @@ class Network:
         near = replace(
             self,
             sources=jnp.where(arc < passed[-1], source, graph.nodes),
-            targets=self._end(source, arc - passed[owner] + self.degree[source]),
+            targets=self.neighbor(source, arc - passed[owner] + self.degree[source]),
             blocks=[OneNode(candidates[:, None], self.degree[node], np.unique(graph.degrees))],
             order=np.zeros(1, int),
         )
         return node, slice(None), near, 0
 
-    def _end(self, node: Array, turn: Array) -> Array:
-        ends = jnp.asarray(np.append(self.graph.ends, 0), jnp.int32)
-        return ends.at[jnp.asarray(self.graph.first)[node] + turn].get(mode="clip")
+    @functools.cached_property
+    def _lists(self) -> list[np.ndarray]:
+        """Kept, so that a program holds each of them once."""
+        arrays = self.graph.degrees, self.graph.first, np.append(self.graph.ends, 0)
+        return [array.astype(np.int32) for array in arrays]
 
     def _sum(self, values: Field) -> Field:
         return jax.ops.segment_sum(values, self.sources, self.graph.nodes)

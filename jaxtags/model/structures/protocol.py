@@ -49,6 +49,12 @@ class Structure(Protocol):
     def alike_sum(self, field: Field, tags: Field, num_tags: int) -> Field:
         """Over the neighbours that bear the cell's own tag."""
 
+    def degree_at(self, place: Int[Array, ""]) -> Any:
+        """A Python int if the structure is `regular`."""
+
+    def neighbor(self, place: Int[Array, ""], turn: Int[Array, ""]) -> Int[Array, ""]:
+        """The place of one neighbour. Beyond the last, it is that of any cell."""
+
     def neighbors(self, place: Int[Array, ""]) -> tuple[Int[Array, " k"], Bool[Array, " k"]]:
         """Their places, and which of these are real. The real ones come first."""
 

@@ -73,6 +73,12 @@ class Torus:
         bears = jax.nn.one_hot(tags, num_tags, axis=0, dtype=field.dtype)
         return jnp.take_along_axis(self._convolve(bears * field[None]), tags[None], axis=0)[0]
 
+    def degree_at(self, place: Int[Array, ""]) -> int:
+        return len(self.steps)
+
+    def neighbor(self, place: Int[Array, ""], turn: Int[Array, ""]) -> Int[Array, ""]:
+        return self._place(place // self.n, place % self.n, jnp.asarray(self.steps)[turn])
+
     def neighbors(self, place: Int[Array, ""]) -> tuple[Int[Array, " k"], Bool[Array, " k"]]:
         places = self._place(place // self.n, place % self.n, self.steps)
         return places, jnp.ones(len(places), bool)
@@ -84,7 +90,7 @@ class Torus:
         cut = ((i + reach[:, None]) % self.n, (j + reach[None]) % self.n)
         return (i, j), cut, replace(self, n=len(reach)), (2 * self.r, 2 * self.r)
 
-    def _place(self, row: Array, column: Array, steps: Int[np.ndarray, "*step 2"]) -> Array:
+    def _place(self, row: Array, column: Array, steps: Any) -> Array:
         return (row + steps[..., 0]) % self.n * self.n + (column + steps[..., 1]) % self.n
 
     def _convolve(self, planes: Float[Array, "plane n n"]) -> Float[Array, "plane n n"]:

@@ -1,0 +1,1 @@
+"""Models to run with `model=NAME`, to copy and to subclass. Each uses only the public interface."""

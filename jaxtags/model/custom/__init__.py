@@ -1,0 +1,1 @@
+"""A user's own model: what it is given, and what it means."""

@@ -1,0 +1,131 @@
+"""Mistakes that would trace without an error: names that clash, and code that means nothing."""
+
+import ast
+import difflib
+import functools
+import inspect
+import random
+import textwrap
+from collections.abc import Collection, Iterator, Mapping
+from typing import Any
+
+import numpy as np
+
+from jaxtags.inputs.values import SettingError
+from jaxtags.model.custom.mistakes import METHODS, at_line, own_functions
+from jaxtags.settings.own_model import RESERVED
+
+# What other simulators call these methods.
+OTHER_NAMES = {
+    "init": "start",
+    "setup": "start",
+    "payoff": "game",
+    "play": "game",
+    "step": "revise",
+    "update": "revise",
+}
+NO_TRAITS = ("replace", "strategies", "tags")  # results have final_strategies and final_tags
+NO_MEASURES = (*RESERVED, "tags", "settings", "degrees", "edges", "node_labels")
+STORED_STATES = ("final_", "snapshot_")
+
+
+def check_source(cls: type) -> None:
+    """Refuses a method that nothing would call, and lines that would silently do nothing."""
+    functions = own_functions(cls)
+    defined = {function.__name__ for function in functions}
+    trees = [(function, list(_nodes(function))) for function in functions]
+    mentioned = {name for function in functions for name in _names(function.__code__)}
+    for function, nodes in trees:
+        code, name = function.__code__, function.__name__
+        near = difflib.get_close_matches(name.lower(), METHODS, 1, 0.75)
+        meant = OTHER_NAMES.get(name, near[0] if near else None)
+        if meant and meant not in defined and name not in mentioned and name[0] != "_":
+            problem = f"jaxtags never calls {name}. Write `def {meant}(self, {METHODS[meant]}):`."
+            raise at_line(code.co_filename, code.co_firstlineno, problem)
+        for node in nodes:
+            if problem := _pointless(node, function):
+                raise at_line(code.co_filename, code.co_firstlineno + node.lineno - 1, problem)
+
+
+def check_traits(cls: type, names: Collection[str]) -> None:
+    """Refuses a name that an agent or a dataset has another use for."""
+    for name in names:
+        if name in NO_TRAITS or name.startswith("_") or not name.isidentifier():
+            problem = f"a trait cannot be called {name}. Give it another name."
+            raise _where_named(cls, "start", name, problem)
+
+
+def check_measures(cls: type, names: Collection[Any], point: Mapping[str, Any]) -> None:
+    """Refuses a name that a dataset has another use for."""
+    model = point["model"]
+    for name in names:
+        if not isinstance(name, str) or not name.isidentifier() or name.startswith("_"):
+            problem = f"name the measure {name!r} with one word, such as mean_wealth."
+        elif name in NO_MEASURES or name in model.fields or name.startswith(STORED_STATES):
+            problem = f"results have another use for the name {name}. Call the measure mean_{name}."
+        else:
+            continue
+        raise _where_named(cls, "measure", name, problem)
+
+
+def _pointless(node: ast.AST, function: Any) -> str | None:
+    if isinstance(node, ast.Compare):
+        sides = [node.left, *node.comparators]
+        words = [x.value for x in sides if isinstance(x, ast.Constant) and isinstance(x.value, str)]
+        if words and any(isinstance(x, ast.Attribute) and x.attr == "strategy" for x in sides):
+            return f"a strategy is a number. Compare it with self.strategies.index({words[0]!r})."
+    if isinstance(node, ast.Expr) and isinstance(node.value, ast.Call):
+        called = node.value.func
+        if isinstance(called, ast.Attribute) and called.attr == "replace":
+            return "replace makes a copy, which is lost here. Write me = me.replace(...)."
+    if isinstance(node, ast.Call):
+        called = _global(node.func, function)
+        unseeded = called is np.random.default_rng and not (node.args or node.keywords)
+        generator = getattr(called, "__self__", None)
+        if unseeded or isinstance(generator, random.Random | np.random.RandomState):
+            return (
+                "this would draw one number for all agents and all time. Use the argument "
+                "random of start or revise; for a game, keep the number in a trait."
+            )
+    return None
+
+
+def _global(node: ast.AST, function: Any) -> Any:
+    """What a dotted name stands for, if it begins with a global one."""
+    if isinstance(node, ast.Attribute):
+        owner = _global(node.value, function)
+        return getattr(owner, node.attr, None) if inspect.ismodule(owner) else None
+    code = function.__code__
+    if isinstance(node, ast.Name) and node.id not in (*code.co_varnames, *code.co_cellvars):
+        return function.__globals__.get(node.id)
+    return None
+
+
+def _names(code: Any) -> Iterator[Any]:
+    """Of attributes, and texts, with those of inner functions."""
+    yield from code.co_names
+    for constant in code.co_consts:
+        if inspect.iscode(constant):
+            yield from _names(constant)
+        elif isinstance(constant, str):
+            yield constant
+
+
+@functools.lru_cache(maxsize=256)
+def _nodes(function: Any) -> tuple[Any, ...]:
+    """Of its syntax tree; none where Python has not kept its source."""
+    try:
+        return tuple(ast.walk(ast.parse(textwrap.dedent(inspect.getsource(function)))))
+    except (OSError, SyntaxError):
+        return ()
+
+
+def _where_named(cls: type, method: str, name: Any, problem: str) -> SettingError:
+    functions = [function for function in own_functions(cls) if function.__name__ == method]
+    for function in functions:
+        code = function.__code__
+        for node in _nodes(function):
+            keyword = isinstance(node, ast.keyword) and node.arg == name
+            if keyword or (isinstance(node, ast.Constant) and node.value == name):
+                return at_line(code.co_filename, code.co_firstlineno + node.lineno - 1, problem)
+    return at_line(functions[0].__code__.co_filename, functions[0].__code__.co_firstlineno, problem)

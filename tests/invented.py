@@ -20,15 +20,16 @@ def signature(settings, strategy):
 
 
 def invented(grid, rows=(), noise=0.0, measures=(), **fixed):
-    """3 replicates of 4 generations. `rows` make a table of points."""
+    """By default 3 replicates of 4 generations. `rows` make a table of points."""
     fixed = {"n": 4, "generations": 4, "replicates": 3} | fixed
     axes = ({"point": list(range(len(rows)))} if rows else {}) | grid
     places = [dict(zip(axes, at, strict=True)) for at in itertools.product(*axes.values())]
     settings = [fixed | (rows[at["point"]] if rows else {}) | at for at in places]
     shape, n = (*map(len, axes.values()), fixed["replicates"]), fixed["n"]
     share = np.array([[signature(own, name) for name in STRATEGIES] for own in settings])
+    records = fixed["generations"] + 1
     rng, dims = np.random.default_rng(0), (*axes, "replicate")
-    share = share.reshape(*shape[:-1], 1, 1, 4) + noise * rng.random((*shape, 5, 4))
+    share = share.reshape(*shape[:-1], 1, 1, 4) + noise * rng.random((*shape, records, 4))
     data = {"share": ((*dims, "generation", "strategy"), np.float32(share))}
     data |= {name: ((*dims, "generation"), np.float32(share[..., 0])) for name in measures}
     for name, count in (("tags", fixed.get("num_tags", 2)), ("strategies", 4)):
@@ -37,8 +38,8 @@ def invented(grid, rows=(), noise=0.0, measures=(), **fixed):
         if "snapshot_every" in fixed:
             data[name] = ((*dims, "snapshot", "row", "column"), cells)
     coords = axes | {name: ("point", [row[name] for row in rows]) for name in (*rows, {})[0]}
-    coords |= {"replicate": range(shape[-1]), "generation": range(5), "strategy": list(STRATEGIES)}
-    coords |= {"row": range(n), "column": range(n)}
+    coords |= {"replicate": range(shape[-1]), "generation": range(records)}
+    coords |= {"strategy": list(STRATEGIES), "row": range(n), "column": range(n)}
     coords |= {"snapshot": [0, 2, 4]} if "snapshot_every" in fixed else {}
     attrs = {
         "settings": json.dumps(fixed | grid),
@@ -49,3 +50,12 @@ def invented(grid, rows=(), noise=0.0, measures=(), **fixed):
         entries = [{"at": {"point": i}, "settings": row} for i, row in enumerate(rows)]
         attrs["points"] = json.dumps(entries)
     return point_settings.labelled(xr.Dataset(data, coords, attrs))
+
+
+def with_series(values, **fixed):
+    """Results whose summary has a row for each of `values` (row, replicate, generation)."""
+    rows, replicates, records = values.shape
+    grid = {"seed": list(range(rows // 4))}
+    results = invented(grid, n=3, generations=records - 1, replicates=replicates, **fixed)
+    results["share"][:] = np.moveaxis(values.reshape(-1, 4, replicates, records), 1, -1)
+    return results

@@ -59,8 +59,8 @@ def test_the_size_of_blocks_does_not_matter(monkeypatch, block, read):
 def test_memory_is_bounded(monkeypatch):
     monkeypatch.setattr(csv_tables, "BLOCK", 400)
     monkeypatch.setattr(csv_tables, "READ", 2000)
-    long = invented({}, generations=9999).isel(generation=np.zeros(10_000, int))
-    long.assign_coords(generation=range(10_000)).to_netcdf("long.nc", engine="h5netcdf")
+    long = invented({}, generations=9999)
+    long.to_netcdf("long.nc", engine="h5netcdf")
     with xr.open_dataset("long.nc") as results:
         tracemalloc.start()
         written = sum(map(len, csv_tables.tidy(results, "shares")))

@@ -19,7 +19,7 @@ from jaxtags import SettingError, plots, summarize
 from jaxtags.analysis.recorded import read_results
 from jaxtags.cli.printed_summary import print_run
 from jaxtags.model.params import as_dict
-from jaxtags.results.outcomes import student_quantile
+from jaxtags.results.intervals import student_quantile
 
 pytestmark = pytest.mark.filterwarnings("ignore::FutureWarning")  # xarray's, of its defaults
 

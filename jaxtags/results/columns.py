@@ -1,6 +1,6 @@
 """The columns that say which point a row of a table belongs to."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import pandas as pd
@@ -59,6 +59,12 @@ def table_of(results: xr.Dataset, found: Found, names: Iterable[str]) -> pd.Data
                 value = coords[name]
             column.append(cell(name, value))
     return pd.DataFrame(columns, index=range(len(found)))
+
+
+def beside(labels: pd.DataFrame, columns: Mapping[str, Any]) -> pd.DataFrame:
+    """A table of both. A model's setting gives way if it has the name of one of the `columns`."""
+    renamed = labels.rename(columns={name: f"setting_{name}" for name in columns})
+    return pd.concat([renamed.reset_index(drop=True), pd.DataFrame(columns)], axis=1)
 
 
 def _matters(name: str, kinds: list[Settings]) -> bool:

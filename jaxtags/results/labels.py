@@ -55,6 +55,16 @@ def varying(found: list[tuple[Index, Settings]]) -> list[str]:
     return [name for name in DEFAULTS if any(own.get(name) != first.get(name) for _, own in found)]
 
 
+def allowed_strategies(results: xr.Dataset) -> list[str]:
+    """Those of the coordinate `strategy` that at least one point allows."""
+    names = np.ravel(results["strategy"].values).tolist()
+    labels = {own.get("strategies") or "all" for _, own in points(results, strict=False)}
+    allowed = {name for label in labels for name in str(label).split("+")}
+    # The user's own words for a set, or for a strategy, say nothing of what is allowed.
+    known = allowed <= set(point_settings.strategies_of(results))
+    return [name for name in names if name in allowed or not known] or names
+
+
 def _check_dimensions(results: xr.Dataset) -> None:
     share = results["share"]
     for dim, size in share.sizes.items():

@@ -1,78 +1,34 @@
-"""What each replicate came to, and means over replicates with confidence intervals."""
+"""What each replicate came to."""
 
-import functools
 import math
-from typing import Any
+from collections.abc import Callable, Mapping
 
 import numpy as np
 import xarray as xr
-from jaxtyping import Float
+from jaxtyping import Bool, Float
 
 from jaxtags.inputs.strategies import EMPTY
 from jaxtags.inputs.values import SettingError
+from jaxtags.results.intervals import (
+    SHARES,
+    interval_of,
+    mean_interval,
+    share_interval,
+    within_unit,
+)
 from jaxtags.results.labels import Index, Settings, grid_axes, points
-from jaxtags.results.point_settings import STATE_DIMS
-from jaxtags.settings.run_settings import MEASURES
+from jaxtags.results.point_settings import STATE_DIMS, measures_of
 
-SHARES = ("share", *(name for name in MEASURES if name != "payoff"))  # variables within 0 to 1
+__all__ = ["SHARES", "interval_of", "mean_interval", "share_interval", "within_unit"]
+
 AT_ONCE_BYTES = 32e6  # xarray takes longer to index a small point than to average it
-NODES, WEIGHTS = np.polynomial.legendre.leggauss(24)
 
-
-@functools.cache
-def student_quantile(freedom: int, level: float) -> float:
-    """The t with P(|T| < t) = `level`. Importing SciPy's would add a sixth of a second to each run.
-
-    The angle of T = sqrt(freedom) tan(angle) has a density in proportion to cos^(freedom - 1).
-    Its integral is concave, so Newton's method climbs to the root from 0.
-    """
-    if freedom < 1:
-        return math.nan
-    scale = (
-        2 / math.sqrt(math.pi) * math.exp(math.lgamma((freedom + 1) / 2) - math.lgamma(freedom / 2))
-    )
-    angle = 0.0
-    for _ in range(20):
-        mass = angle / 2 * WEIGHTS @ np.cos(angle * (NODES + 1) / 2) ** (freedom - 1)
-        angle += (level / scale - mass) / math.cos(angle) ** (freedom - 1)
-    return math.sqrt(freedom) * math.tan(angle)
-
-
-def mean_interval(
-    samples: Float[np.ndarray, "replicate *rest"], level: float = 0.95
-) -> tuple[Float[np.ndarray, "*rest"], ...]:
-    """Mean, low and high by Student's t, passing over NaN. One sample gives no interval."""
-    samples = np.asarray(samples, float)
-    count = np.isfinite(samples).sum(0)
-    with np.errstate(invalid="ignore", divide="ignore"):
-        mean = np.nansum(samples, 0) / count
-        variance = np.nansum((samples - mean) ** 2, 0) / (count - 1)
-        counts, which = np.unique(count, return_inverse=True)
-        quantiles = np.array([student_quantile(int(each) - 1, level) for each in counts])
-        half = quantiles[which].reshape(np.shape(count)) * np.sqrt(variance / count)
-    return mean, mean - half, mean + half
-
-
-def within_unit(values: Any) -> bool:
-    """Shares are, unless the user has made percentages or differences of them."""
-    return not (np.any(values < 0) or np.any(values > 1 + 1e-6))
-
-
-def share_interval(
-    samples: Float[np.ndarray, "replicate *rest"], level: float = 0.95
-) -> tuple[Float[np.ndarray, "*rest"], ...]:
-    """`mean_interval`, cut at 0 and 1. It covers a true share exactly as often."""
-    estimate = mean_interval(samples, level)
-    return tuple(np.clip(estimate, 0, 1)) if within_unit(np.asarray(samples)) else estimate
-
-
-def interval_of(name: Any, samples: np.ndarray) -> tuple[np.ndarray, ...]:
-    """For the variable `name`."""
-    return (share_interval if name in SHARES else mean_interval)(samples)
+Series = Float[np.ndarray, "record replicate *item"]
+Reduction = Callable[[Series, np.ndarray, Index, Settings], Mapping[str, np.ndarray]]
 
 
 def recorded_measures(results: xr.Dataset) -> list[str]:
-    if not (names := [name for name in MEASURES if name in results.data_vars]):
+    if not (names := measures_of(results)):
         raise SettingError("results: no measures were recorded. Run with measures=[...].")
     return names
 
@@ -95,14 +51,52 @@ def complete(results: xr.Dataset, name: str) -> xr.DataArray:
 def outcomes(results: xr.Dataset, name: str = "share") -> xr.Dataset:
     """Each replicate's `last` value, and its `stationary` average over the second half of the run.
 
-    The attribute `spans` has each first and last generation of such a half. Reads large results
-    one point at a time, so they need not fit in memory.
+    The attribute `spans` has each first and last generation of such a half.
+    """
+    return reduced(results, name, ("last", "stationary"), lambda values, *_: averages(values))
+
+
+def survival(results: xr.Dataset) -> xr.DataArray:
+    """1 where a replicate has the strategy at its last generation, 0 where not, NaN if unknown."""
+
+    def at_the_end(values: Series, _: np.ndarray, index: Index, settings: Settings) -> Mapping:
+        return {"survived": survivors(values[-1], results, index, settings)}
+
+    return reduced(results, "share", ("survived",), at_the_end, since=1)["survived"]
+
+
+def averages(values: Series) -> dict[str, np.ndarray]:
+    mean = np.nansum(values, 0, dtype=float) / np.maximum(np.isfinite(values).sum(0), 1)
+    return {"last": values[-1], "stationary": np.where(np.isfinite(values[-1]), mean, math.nan)}
+
+
+def survivors(
+    last: Float[np.ndarray, "replicate *item"],
+    results: xr.Dataset,
+    index: Index,
+    settings: Settings,
+) -> Float[np.ndarray, "replicate *item"]:
+    """A replicate in which nobody is alive has no shares, and yet is known to lack every one."""
+    found = np.where(np.isnan(last), math.nan, last > 0)
+    may_have_died = settings.get("update", "ecological") == "ecological" and np.isnan(last).any()
+    if may_have_died and (dead := _died_out(results, index, settings)) is not None:
+        found[dead] = 0
+    return found
+
+
+def reduced(
+    results: xr.Dataset, name: str, names: tuple[str, ...], reduce: Reduction, since: float = 0.5
+) -> xr.Dataset:
+    """The statistics `names` of each replicate of the variable `name`; NaN where there are none.
+
+    `reduce` gets a point's records in order, from the fraction `since` of its run on, with their
+    generations. Large results are read one point at a time, so they need not fit in memory.
     """
     axes, found = grid_axes(results), points(results, strict=False)
     variable = complete(results, name)
     rest = [dim for dim in variable.dims if dim not in (*axes, "replicate", "generation")]
     dims = (*axes, "replicate", *rest)
-    last, stationary = np.full((2, *(variable.sizes[dim] for dim in dims)), math.nan)
+    data = {each: np.full([variable.sizes[dim] for dim in dims], math.nan) for each in names}
     generations, spans = variable["generation"].values, set()
     small = variable.nbytes <= AT_ONCE_BYTES
     order = (*axes, "generation", "replicate", *rest)
@@ -112,28 +106,34 @@ def outcomes(results: xr.Dataset, name: str = "share") -> xr.Dataset:
         if not len(run):
             continue
         end = run.max()
-        half = np.flatnonzero((generations >= end / 2) & (generations <= end))
-        spans.add((generations[half].min().item(), end.item()))
-        position, during = tuple(index.values()), slice(half[0], half[-1] + 1)
+        wanted = np.flatnonzero((generations >= end * since) & (generations <= end))
+        position, during = tuple(index.values()), slice(wanted[0], wanted[-1] + 1)
         if whole is None:
             own = variable.variable.isel(index | {"generation": during}).load()
             values = own.transpose("generation", "replicate", ...).values
         else:
             values = whole[position][during]
-        values = values if len(values) == len(half) else values[half - half[0]]
-        last[position] = values[generations[half].argmax()]
-        mean = np.nansum(values, 0, dtype=float) / np.maximum(np.isfinite(values).sum(0), 1)
-        stationary[position] = np.where(np.isfinite(last[position]), mean, math.nan)
-    data = {"last": (dims, last), "stationary": (dims, stationary)}
+        if not (np.diff(generations[during]) > 0).all():  # the user has sorted them otherwise
+            wanted = wanted[generations[wanted].argsort()]
+            values = values[wanted - during.start]
+        spans.add((generations[wanted[0]].item(), end.item()))
+        for each, result in reduce(values, generations[wanted], index, settings).items():
+            data[each][position] = result
     over_time = [name for name, own in variable.coords.items() if "generation" in own.dims]
-    return xr.Dataset(data, variable.drop_vars(over_time).coords, {"spans": sorted(spans)})
+    variables = {each: (dims, values) for each, values in data.items()}
+    return xr.Dataset(variables, variable.drop_vars(over_time).coords, {"spans": sorted(spans)})
 
 
 def extinct(results: xr.Dataset, index: Index, settings: Settings) -> int | None:
-    """How many replicates of a point have nobody alive at the last generation that is selected.
+    """How many replicates of a point have nobody alive at the last generation that is selected."""
+    dead = _died_out(results, index, settings)
+    return None if dead is None else int(dead.sum())
 
-    None if the states were dropped, since only they tell a dead replicate from an unfinished one.
-    """
+
+def _died_out(
+    results: xr.Dataset, index: Index, settings: Settings
+) -> Bool[np.ndarray, " replicate"] | None:
+    """None if the states were dropped: only they tell a dead replicate from an unfinished one."""
     if "final_strategies" not in results:
         return None
     final = results["final_strategies"].variable.isel(index, missing_dims="ignore")
@@ -143,13 +143,13 @@ def extinct(results: xr.Dataset, index: Index, settings: Settings) -> int | None
     generations = share["generation"].values
     earlier = "generation" in results.coords and generations.max() < settings.get("generations", 0)
     last = share.variable.isel(index | {"generation": generations.argmax()})
-    dead = 0
-    for i in range(final.sizes.get("replicate", 1)):
+    dead = np.zeros(share.sizes["replicate"], bool)
+    for i in range(len(dead)):
         cells = final.isel(replicate=i, missing_dims="ignore").values
         empty, alive = bool((cells == EMPTY).any()), bool((cells >= 0).any())
         if not earlier:
-            dead += empty and not alive
+            dead[i] = empty and not alive
         elif np.isnan(last.isel(replicate=i).values).all():
             # Newcomers may refill it later. But a job may also not have recorded that generation.
-            dead += empty and not alive if "record_every" in results.coords else empty or alive
+            dead[i] = empty and not alive if "record_every" in results.coords else empty or alive
     return dead

@@ -70,6 +70,12 @@ def traits_of(results: xr.Dataset) -> list[str]:
     return finals if has_model(results) else []
 
 
+def setting_names(points: Iterable[Mapping[str, Any]]) -> list[str]:
+    """Those of every run, and the fields of these points' models."""
+    fields = (name for settings in points for name in settings.get("model_fields", ()))
+    return list(dict.fromkeys([*DEFAULTS, *fields]))
+
+
 def labelled(results: xr.Dataset) -> xr.Dataset:
     """Adds the coordinate to results that are as jaxtags wrote them, and leaves others alone."""
     if NAME in results.coords:

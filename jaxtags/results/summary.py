@@ -1,7 +1,6 @@
 """The table of a run: a row for each point and strategy, or measure."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -9,105 +8,223 @@ import pandas as pd
 import xarray as xr
 
 from jaxtags.inputs.values import SettingError, choice, choices, refusal
-from jaxtags.results.columns import label_columns
+from jaxtags.results import settling
+from jaxtags.results.columns import Found, beside, distinguishing, label_columns, table_of
+from jaxtags.results.intervals import interval_of, mean_interval, share_interval
 from jaxtags.results.labels import Index, Settings, grid_axes, points, varying
 from jaxtags.results.outcomes import (
+    Series,
+    averages,
     extinct,
-    interval_of,
-    mean_interval,
     outcomes,
     recorded_measures,
-    share_interval,
+    reduced,
+    survivors,
 )
-from jaxtags.results.point_settings import DEFAULTS
+from jaxtags.results.point_settings import DEFAULTS, setting_names
 from jaxtags.settings.combinations import is_used
 
 __all__ = ["grid_axes", "mean_interval", "outcomes", "points", "share_interval", "summarize"]
 
 POOLS = ("seed", "graph_seed")
+OF_ANY_SERIES = ("last", "stationary", "level", "change", "swing")
+OF_SHARES = (*OF_ANY_SERIES, "survived", "lost", "returned")
+
+Pool = str | Iterable[str] | None
 
 
-@dataclass
 class Sample:
     """The points that make one row, by their numbers: those of each graph, if graphs are pooled."""
 
-    graphs: dict[Any, list[int]]
+    def __init__(self, graphs: dict[Any, list[int]]) -> None:
+        self.graphs = graphs
 
     @property
     def members(self) -> list[int]:
         return [number for numbers in self.graphs.values() for number in numbers]
 
-    def units(self, values: np.ndarray, between_graphs: bool) -> np.ndarray:
-        """The independent observations in `values` (point, replicate, item)."""
-        each = [np.concatenate(values[numbers]) for numbers in self.graphs.values()]
-        return np.array([mean_interval(own)[0] for own in each]) if between_graphs else each[0]
+    def units(self, values: np.ndarray) -> np.ndarray:
+        """The independent observations (unit, ...) in `values` (point, replicate, ...)."""
+        if None in self.graphs:
+            return np.concatenate(values[self.members])
+        return self.graph_means(values)
+
+    def graph_means(self, values: np.ndarray) -> np.ndarray:
+        each = (np.concatenate(values[numbers]) for numbers in self.graphs.values())
+        return np.array([mean_interval(own)[0] for own in each])
 
 
-def summarize(
-    results: xr.Dataset, of: str = "shares", pool: str | Iterable[str] | None = None
-) -> pd.DataFrame:
-    """The table of `summary.csv` or, with `of="measures"`, of `measures.csv`.
+def summarize(results: xr.Dataset, of: str = "shares", pool: Pool = None) -> pd.DataFrame:
+    """Make the table of `summary.csv`, or of `measures.csv`.
 
-    `pool="seed"` takes the replicates of all seeds as one sample. With `pool="graph_seed"` each
-    graph's mean is one observation, so the interval comes from the variation between graphs.
+    Args:
+        results: A dataset from `sweep` or `load`, or a selection or a join of such.
+        of: `"shares"` for a row for each point and strategy, `"measures"` for one for each point
+            and recorded measure.
+        pool: `"seed"` takes the replicates of all seeds as one sample. With `"graph_seed"` each
+            graph's mean is one observation, so the interval comes from the variation between
+            graphs. A list of both does both.
+
+    Returns:
+        A DataFrame. Its first columns are the point's settings, `strategy` or `measure`, and the
+        number of `replicates`. `mean`, `ci_low` and `ci_high` give the value at the last generation
+        with its 95% interval, and the three `stationary_` columns the average over the second half
+        of the run. `settled` is False where that half still drifts, and missing where the data are
+        too few to tell. `survived`, for shares, is the share of replicates in which the strategy is
+        present at the last generation.
+
+    Raises:
+        SettingError: If the results do not say which settings made a point, if no measures were
+            recorded, or if they have only one value of a pooled setting.
+
+    Examples:
+        >>> import jaxtags
+        >>> results = jaxtags.sweep(jaxtags.Params(n=10), {"b": [3, 5]}, 20, 4)
+        >>> table = jaxtags.summarize(results)
+        >>> len(table), list(table.columns[-2:])
+        (8, ['settled', 'survived'])
     """
     of, pooled = choice("of", of, ("shares", "measures")), choices("pool", pool, POOLS)
     found = list(points(results))
-    kind, items, values = _values(results, of)
-    labels = label_columns(results, found)
-    across = _pooled_columns(results, found, pooled)
-    labels = labels.drop(columns=[name for name in across if name in labels])
-    samples = _samples(found, labels, pooled)
+    kind, items, values = _statistics(results, of)
+    labels, samples = samples_of(results, pooled, found)
 
-    table = labels.iloc[np.repeat([sample.members[0] for sample in samples], len(items))]
-    table = table.reset_index(drop=True).assign(**{kind: items * len(samples)})
+    table: dict[str, Any] = {kind: items * len(samples)}
     table["replicates"] = np.ravel(
         [np.isfinite(values["last"][sample.members]).sum((0, 1)) for sample in samples]
     )
     if "graph_seed" in pooled:
-        counts = [np.isfinite(sample.units(values["last"], True)).sum(0) for sample in samples]
+        counts = [np.isfinite(sample.graph_means(values["last"])).sum(0) for sample in samples]
         table["graphs"] = np.ravel(counts)
     if any(settings.get("update") == "ecological" for _, settings in found):
         deaths = [_extinct(results, found, sample.members) for sample in samples]
         table["extinct"] = np.repeat(deaths, len(items))
+    # What a model calls a measure says nothing of its range.
+    built_in = all(settings.get("model") is None for _, settings in found)
+    names = ["share" if of == "shares" else name if built_in else None for name in items]
     for prefix, statistic in (("", "last"), ("stationary_", "stationary")):
-        units = [sample.units(values[statistic], None not in sample.graphs) for sample in samples]
-        padded = np.full((max(map(len, units)), len(samples), len(items)), np.nan)
-        for number, own in enumerate(units):
-            padded[: len(own), number] = own
-        names = items if kind == "measure" else ["share"] * len(items)
-        estimates = np.array([interval_of(name, padded[..., i]) for i, name in enumerate(names)])
+        units = _units(samples, values[statistic])
+        estimates = np.array([interval_of(name, units[..., i]) for i, name in enumerate(names)])
         for i, column in enumerate(("mean", "ci_low", "ci_high")):
             table[prefix + column] = estimates[:, i].T.ravel()
-    return table
-
-
-def _values(results: xr.Dataset, of: str) -> tuple[str, list[str], dict[str, np.ndarray]]:
-    """What a row is about, their names, and each statistic as (point, replicate, item)."""
+    table["settled"] = _settled(found, samples, values)
     if of == "shares":
-        if "strategy" not in results["share"].coords:
-            raise SettingError("results: their strategy was dropped. Select without drop=True.")
-        kind, items = "strategy", np.ravel(results["strategy"].values).tolist()
-        parts = [outcomes(results)]
+        table["survived"] = mean_interval(_units(samples, values["survived"]))[0].ravel()
+    return beside(labels.iloc[np.repeat(range(len(samples)), len(items))], table)
+
+
+def unsettled(results: xr.Dataset) -> list[tuple[dict[str, Any], list[str]]]:
+    """What tells each point that still drifts from the others, and the strategies that do."""
+    found = list(points(results))
+    _, items, values = _statistics(results, "shares")
+    settled = _settled(found, [Sample({None: [i]}) for i in range(len(found))], values)
+    drifting = ~settled.to_numpy(bool, na_value=True).reshape(len(found), -1)
+    labels = table_of(results, found, distinguishing(results, found)).to_dict("index")
+    return [
+        (labels[number], np.array(items)[row].tolist())
+        for number, row in enumerate(drifting)
+        if row.any()
+    ]
+
+
+def samples_of(
+    results: xr.Dataset, pool: Pool, found: Found | None = None
+) -> tuple[pd.DataFrame, list[Sample]]:
+    """The samples that are left after pooling, and a row of labels for each.
+
+    The labels lack the columns that were pooled. `found` saves listing the `points` again.
+    """
+    pooled, found = choices("pool", pool, POOLS), found or list(points(results))
+    labels = label_columns(results, found)
+    if not pooled:
+        return labels, [Sample({None: [number]}) for number in range(len(found))]
+    labels = labels.drop(columns=_pooled_columns(results, found, pooled), errors="ignore")
+    samples: dict[tuple[Any, ...], Sample] = {}
+    seen = set()
+    for number, row in enumerate(labels.itertuples(index=False, name=None)):
+        settings = DEFAULTS | found[number][1]
+        # A ring is the same graph for every graph_seed, so its replicates count once.
+        drawn = "graph_seed" in pooled and is_used("graph_seed", settings)
+        graph = settings["graph_seed"] if drawn else None
+        if (row, graph, settings["seed"]) not in seen:
+            seen.add((row, graph, settings["seed"]))
+            samples.setdefault(row, Sample({})).graphs.setdefault(graph, []).append(number)
+    firsts = [sample.members[0] for sample in samples.values()]
+    return labels.iloc[firsts].reset_index(drop=True), list(samples.values())
+
+
+def strategies_in(results: xr.Dataset) -> list[str]:
+    """Those that are selected, in their order."""
+    if "strategy" not in results["share"].coords:
+        raise SettingError("results: their strategy was dropped. Select without drop=True.")
+    return list(np.ravel(results["strategy"].values).tolist())
+
+
+def _statistics(results: xr.Dataset, of: str) -> tuple[str, list[str], dict[str, np.ndarray]]:
+    """What a row is about, their names, and each statistic as (point, replicate, item)."""
+
+    def of_measure(values: Series, times: np.ndarray, *_: Any) -> dict[str, np.ndarray]:
+        return averages(values) | settling.trend(values, times, of_shares=False)
+
+    def of_shares(
+        values: Series, times: np.ndarray, index: Index, settings: Settings
+    ) -> dict[str, np.ndarray]:
+        survived = survivors(values[-1], results, index, settings)
+        return {
+            **averages(values),
+            **settling.trend(values, times, of_shares=True),
+            **settling.losses(values, finished=np.isfinite(survived)),
+            "survived": survived,
+        }
+
+    if of == "shares":
+        kind, items = "strategy", strategies_in(results)
+        parts = [reduced(results, "share", OF_SHARES, of_shares)]
     else:
         kind, items = "measure", recorded_measures(results)
-        parts = [outcomes(results, name) for name in items]
-    axes, replicates = grid_axes(results), parts[0].sizes["replicate"]
-    size = int(np.prod([results.sizes[axis] for axis in axes]))
+        parts = [reduced(results, name, OF_ANY_SERIES, of_measure) for name in items]
+    size = int(np.prod([results.sizes[axis] for axis in grid_axes(results)]))
+    shape = (size, parts[0].sizes["replicate"], -1)
     values = {
-        statistic: np.concatenate(
-            [part[statistic].values.reshape(size, replicates, -1) for part in parts], axis=2
-        )
-        for statistic in ("last", "stationary")
+        str(name): np.concatenate([part[name].values.reshape(shape) for part in parts], axis=2)
+        for name in parts[0].data_vars
     }
     return kind, items, values
 
 
-def _pooled_columns(
-    results: xr.Dataset, found: list[tuple[Index, Settings]], pooled: tuple[str, ...]
-) -> list[str]:
+def _units(samples: list[Sample], values: np.ndarray) -> np.ndarray:
+    """The observations of all samples as (unit, sample, item). Smaller ones end in NaN."""
+    units = [sample.units(values) for sample in samples]
+    padded = np.full((max(map(len, units)), len(samples), values.shape[-1]), np.nan)
+    for number, own in enumerate(units):
+        padded[: len(own), number] = own
+    return padded
+
+
+def _settled(
+    found: Found, samples: list[Sample], values: dict[str, np.ndarray]
+) -> "pd.arrays.BooleanArray":
+    lines = (_units(samples, values[name]) for name in ("level", "change", "swing"))
+    lost = None
+    if "lost" in values:
+        lost, returned = (
+            np.array([np.nansum(values[name][sample.members], (0, 1)) for sample in samples])
+            for name in ("lost", "returned")
+        )
+        lost[returned > 0] = 0
+    closed = np.array([[_nothing_returns(found[sample.members[0]][1])] for sample in samples])
+    settled, unknown = settling.verdict(*lines, lost=lost, nothing_returns=closed)
+    return pd.arrays.BooleanArray(settled.ravel(), unknown.ravel())
+
+
+def _nothing_returns(settings: Settings) -> bool:
+    newcomers = settings.get("update") == "ecological" and settings.get("immigration")
+    return settings.get("mu") == 0 and not newcomers
+
+
+def _pooled_columns(results: xr.Dataset, found: Found, pooled: tuple[str, ...]) -> list[str]:
     """The pooled settings, and the coordinates that only number the points along their axes."""
-    columns = list(pooled)
+    columns, settings_names = list(pooled), setting_names(own for _, own in found)
     for name in pooled:
         if name not in varying(found) and name not in results.coords:
             problem = f"these results have one {name}. Run with '{name}=[0,1,2]', or merge runs."
@@ -119,28 +236,10 @@ def _pooled_columns(
                     lines.setdefault(tuple((index | {axis: 0}).values()), set()).add(settings[name])
             if any(len(values) > 1 for values in lines.values()):
                 along = [str(key) for key, own in results.coords.items() if axis in own.dims]
-                columns += [key for key in (axis, *along) if key not in DEFAULTS]
+                columns += [key for key in (axis, *along) if key not in settings_names]
     return columns
 
 
-def _samples(
-    found: list[tuple[Index, Settings]], labels: pd.DataFrame, pooled: tuple[str, ...]
-) -> list[Sample]:
-    if not pooled:
-        return [Sample({None: [number]}) for number in range(len(found))]
-    samples: dict[tuple[Any, ...], Sample] = {}
-    seen = set()
-    for number, row in enumerate(labels.itertuples(index=False, name=None)):
-        settings = DEFAULTS | found[number][1]
-        # A ring is the same graph for every graph_seed, so its replicates count once.
-        drawn = "graph_seed" in pooled and is_used("graph_seed", settings)
-        graph = settings["graph_seed"] if drawn else None
-        if (row, graph, settings["seed"]) not in seen:
-            seen.add((row, graph, settings["seed"]))
-            samples.setdefault(row, Sample({})).graphs.setdefault(graph, []).append(number)
-    return list(samples.values())
-
-
-def _extinct(results: xr.Dataset, found: list[tuple[Index, Settings]], members: list[int]) -> Any:
+def _extinct(results: xr.Dataset, found: Found, members: list[int]) -> Any:
     counts = [extinct(results, *found[number]) for number in members]
     return np.nan if None in counts else sum(filter(None, counts))

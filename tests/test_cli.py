@@ -12,7 +12,7 @@ import jaxtags
 from jaxtags.cli.arguments import parse
 from jaxtags.cli.compose import compose
 from jaxtags.cli.help import COMMANDS
-from jaxtags.cli.launch import variants
+from jaxtags.cli.multirun import variants
 from jaxtags.settings.presets import defaults_of
 from jaxtags.settings.spec import DEFAULTS
 
@@ -93,8 +93,8 @@ def test_refusals(cli, arguments, parts):
 
 
 def test_help_and_refusals_do_not_import_jax(spawn):
-    for arguments, status in ((["--help"], 0), (["n=2"], 2), (["-m", "mu=1,2"], 2)):
-        child = spawn("run", *arguments, setup="import sys; sys.modules['jax'] = None")
+    for line, status in (("run --help", 0), ("run -m mu=1,2", 2), ("fixation out=/dev/null/x", 2)):
+        child = spawn(*line.split(), setup="import sys; sys.modules['jax'] = None")
         error = child.communicate()[1]
         assert child.returncode == status, error
 
@@ -258,8 +258,20 @@ def test_a_run_lends_its_model_to_other_commands(monkeypatch):
             compose(parse(command, ["config=first"]))
 
 
-def test_jobs_that_differ_in_nothing_that_a_command_uses_are_one():
-    jobs = [{"at": {"b": b, "generations": g}, "settings": {}} for b in (3, 4) for g in (10, 20)]
-    found = variants(parse("fixation", ["config=first"]), {"jobs": jobs})
+def test_jobs_that_differ_in_nothing_that_a_command_uses_are_one(monkeypatch):
+    jobs = [({"b": b, "generations": g}, {}) for b in (3, 4) for g in (10, 20)]
+    monkeypatch.setattr("jaxtags.cli.multirun.earlier_jobs", lambda _: jobs)
+    found = variants(parse("fixation", ["config=first"]))
     assert [at for at, _ in found] == [{"b": 3}, {"b": 4}]
-    assert len(list(variants(parse("run", ["config=first"]), {"jobs": jobs}))) == 4
+    assert len(list(variants(parse("run", ["config=first"])))) == 4
+
+
+def test_the_run_of_an_own_step_says_how_to_repeat_it(cli):
+    def still(key, state, params):
+        return state
+
+    jaxtags.sweep(jaxtags.Params(n=10), {}, 2, 1, kernel=still, out="first")
+    result = cli("run", "config=first")
+    assert result.status == 2
+    assert "still" in result.err and "sweep(kernel=" in result.err
+    assert cli("run", "config=first", "kernel=fast", "--cfg", "job").status == 0

@@ -1,6 +1,7 @@
 """`jaxtags fixation`, its folder and its figure."""
 
 import json
+import pickle
 import signal
 from pathlib import Path
 
@@ -23,7 +24,8 @@ COMMAND = ("fixation", "network=ring", "nodes=10", "degree=2", *RULE)
 
 @pytest.fixture
 def no_figure(monkeypatch):
-    monkeypatch.setattr("jaxtags.cli.fixation_table.save_figure", lambda *_: None)
+    monkeypatch.setattr("jaxtags.plots.fixation", lambda *_: None)
+    monkeypatch.setattr("jaxtags.plots.style.save_figure", lambda *_: None)
 
 
 def test_the_config_follows_the_declarations():
@@ -55,16 +57,16 @@ def test_files(cli):
 @pytest.mark.usefixtures("no_figure")
 def test_it_resumes_without_its_file_and_repeats_no_run(cli, monkeypatch):
     Path("ring.txt").write_text("".join(f"{i} {(i + 1) % 10}\n" for i in range(10)))
-    takeovers, done = work.takeovers, []
+    count, done = work.count_fixations, []
 
     def counted(*arguments):
         if len(done) >= limit:
             raise KeyboardInterrupt
-        tally = takeovers(*arguments)
+        tally = count(*arguments)
         done.extend([arguments[5]] * (tally is not None))
         return tally
 
-    monkeypatch.setattr(work, "takeovers", counted)
+    monkeypatch.setattr(work, "count_fixations", counted)
     monkeypatch.setattr(work, "FIRST_CHUNK", 100)
     limit = 2
     assert cli("fixation", "network=ring.txt", *RULE, "b=6", "runs=5000", "out=out").status == 130
@@ -79,10 +81,39 @@ def test_it_resumes_without_its_file_and_repeats_no_run(cli, monkeypatch):
     assert [path.name for path in Path("out/checkpoints").iterdir()] == ["notes.txt"]
 
 
+@pytest.mark.usefixtures("no_figure")
+def test_python_and_the_command_share_a_folder(cli, monkeypatch):
+    count, done = work.count_fixations, []
+
+    def counted(*arguments):
+        if len(done) == 2:
+            done.append(0)
+            raise KeyboardInterrupt
+        tally = count(*arguments)
+        done.extend([arguments[5]] * (tally is not None))
+        return tally
+
+    wanted = jaxtags.fixation(RING, {"b": [2, 6]}, runs=1000)
+    monkeypatch.setattr("jaxtags.system.resources.cores", lambda: 1)
+    monkeypatch.setattr(work, "count_fixations", counted)
+    monkeypatch.setattr(work, "FIRST_CHUNK", 100)
+    assert cli(*COMMAND, "b=[2,6]", "runs=1000", "out=out").status == 130
+    xr.testing.assert_equal(jaxtags.fixation(RING, {"b": [2, 6]}, runs=1000, out="out"), wanted)
+    xr.testing.assert_equal(jaxtags.fixation(RING, {"b": [2, 6]}, runs=1000, out="out"), wanted)
+    assert sum(done) == 2000
+    assert pd.read_csv("out/fixation.csv")["b"].tolist() == [2, 6]
+    with pytest.raises(jaxtags.SettingError, match="runs=1000 there, runs=5 here"):
+        jaxtags.fixation(RING, {"b": [2, 6]}, runs=5, out="out")
+
+
+def test_a_released_pickle_finds_the_function():
+    assert pickle.loads(b"cjaxtags.analysis.fixation\nfixation\n.") is jaxtags.fixation
+
+
 @pytest.mark.slow
 def test_it_resumes_after_a_kill(cli, spawn):
     command = (*COMMAND, "b=6", "runs=2e6", "out=out")
-    child = spawn(*command, setup="from jaxtags.analysis.invasion import work; work.SAVE_SECONDS=0")
+    child = spawn(*command, setup="from jaxtags.analysis.fixation import work; work.SAVE_SECONDS=0")
     progress = Path("out/checkpoints/progress-0.json")
     wait_until(progress.exists, child)
     child.send_signal(signal.SIGKILL)

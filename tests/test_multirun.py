@@ -1,7 +1,10 @@
 """`jaxtags run -m`."""
 
 import json
+import logging
+import os
 import signal
+import sys
 from pathlib import Path
 
 import pandas as pd
@@ -12,7 +15,7 @@ from conftest import wait_until
 from stored import PARAMS, names, refused, succeeds
 
 import jaxtags
-from jaxtags.sweeps import sweep as driver
+from jaxtags.sweeps import running
 
 SMALL = ("n=10", "generations=20", "replicates=4", "out=out")
 pytest_plugins = ["stored"]
@@ -93,15 +96,15 @@ def test_sweeping_presets(cli):
 
 
 def test_failures_are_reported_and_the_rest_is_kept(cli, monkeypatch):
-    run_in = driver.run_in
+    run = running.run
 
-    def unlucky(out, execution, **options):
-        if execution.spec.fixed["b"] != 4:
-            raise RuntimeError(f"no luck at {execution.spec.fixed['b']}")
-        return run_in(out, execution, **options)
+    def unlucky(request, out, **options):
+        if (b := request.jobs[0].spec.fixed["b"]) != 4:
+            raise RuntimeError(f"no luck at {b}")
+        return run(request, out, **options)
 
     with monkeypatch.context() as patch:
-        patch.setattr(driver, "run_in", unlucky)
+        patch.setattr(running, "run", unlucky)
         result = cli("run", "-m", "b=3,4,5", *SMALL)
     assert result.status == 1
     assert "job 0 (b=3) failed: no luck at 3" in result.err
@@ -148,10 +151,10 @@ def test_submitit_requeues_and_the_job_resumes(spawn):
     """Slurm warns of the end of a job's time with SIGUSR2, and so does the local executor."""
     Path("sitecustomize.py").write_text(
         "import sys\nif 'submitit.core._submit' in sys.orig_argv:\n"
-        "    import jaxtags.driver.batch as batch; batch.CHECKPOINT_SECONDS = 0"
+        "    import jaxtags.sweeps.batch_run as batch; batch.CHECKPOINT_SECONDS = 0"
     )
     run = ("run", "-m", "hydra/launcher=submitit_local", "generations=15000", "out=out")
-    child = spawn(*run, env={"PYTHONPATH": str(Path.cwd())})
+    child = spawn(*run, env={"PYTHONPATH": os.pathsep.join([str(Path.cwd()), *sys.path])})
     folder = Path("out/jobs/0/checkpoints")
     wait_until((folder / "batch-0-state.npz").exists, child)
     first = (folder / "batch-0-from-0.npz").stat().st_mtime_ns
@@ -173,6 +176,16 @@ def test_the_slurm_config_composes(cli, hydra):
     printed = cli("run", "-m", "hydra/launcher=slurm", "--cfg", "hydra").out
     assert "SlurmLauncher" in printed
     assert "max_num_timeout: 100" in printed
+
+
+def test_hydras_own_reports_know_the_users_presets(cli, hydra, monkeypatch):
+    monkeypatch.setattr(logging, "root", logging.RootLogger(logging.WARNING))  # Hydra changes it
+    monkeypatch.setattr(logging.Logger.manager, "root", logging.root)
+    Path("mine/experiment").mkdir(parents=True)
+    Path("mine/experiment/tiny.yaml").write_text("b: 7")
+    assert "\nb: 7\n" in cli("run", "-cd", "mine", "experiment=tiny", "--cfg", "all").out
+    listed = cli("run", "-cd", "mine", "experiment=tiny", "--info", "defaults").out
+    assert "experiment/tiny" in listed
 
 
 def test_workers_do_not_claim_a_whole_gpu(spawn):

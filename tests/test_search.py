@@ -66,10 +66,13 @@ def test_an_interrupted_search_goes_on_to_the_same_result(cli, monkeypatch):
 
     monkeypatch.setattr(searching, "Execution", counted)
     monkeypatch.setattr("jaxtags.plots.style.save_figure", lambda *_: None)
-    assert [cli(*command).status for _ in range(2)] == [130, 0]
+    assert cli(*command).status == 130
+    resumed = jaxtags.search(Params(n=10), {"b": [3, 6], "beta": [0.3, 5]}, **sizes, out="out")
     assert len(batches) == 5 + 1
     wanted = jaxtags.search(Params(n=10), {"b": [3, 6], "beta": [0.3, 5]}, **sizes)
     xr.testing.assert_identical(jaxtags.load("out"), wanted)
+    xr.testing.assert_identical(resumed, wanted)
+    assert len(pd.read_csv("out/search.csv")) == 16 + 2 + 1
     Path("out/search.csv").write_text("edited")
     assert cli(*command).status == 0
     assert Path("out/search.csv").read_text() == "edited"

@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Iterable, Mapping
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -12,14 +13,15 @@ from jaxtags.analysis.state_history import StateHistory, check_consecutive
 from jaxtags.inputs.families import FAMILIES
 from jaxtags.inputs.graph import Graph
 from jaxtags.inputs.strategies import STRATEGIES
-from jaxtags.inputs.values import SettingError, refusal, show, tidy
+from jaxtags.inputs.values import SettingError, is_unset, refusal, show, tidy
 from jaxtags.model.params import Params, as_dict
-from jaxtags.results.labels import grid_axes, points
-from jaxtags.results.point_settings import UnknownSettings
+from jaxtags.results.labels import grid_axes, points, varying
+from jaxtags.results.point_settings import UnknownSettings, same
 from jaxtags.settings import model_settings
 from jaxtags.settings.combinations import is_used
 from jaxtags.settings.point import Point
 from jaxtags.settings.spec import read
+from jaxtags.storage.load import load
 from jaxtags.storage.structure import graph_of
 
 OF_THE_START = ("initial", "invaders", "placement")  # which the likelihood takes as given
@@ -38,7 +40,7 @@ def read_results(
         message = "these results have lost their settings, so params could not be checked."
         warnings.warn(message, stacklevel=3)
         return _history(one, Point(as_dict(params)), trusted=False), params
-    recorded = Point(model_of(one, settings))
+    recorded = Point(parameters_of(one, settings))
     if (
         "snapshot" in one.indexes
         and (ran := one["snapshot"].values <= settings["generations"]).any()
@@ -47,21 +49,45 @@ def read_results(
     history = _history(one, recorded, trusted="replicate" in one.coords)
     if params is None:
         return history, Params(**recorded.parameters)
-    given = Point(as_dict(params))
-    if (given.network is None) != (recorded.network is None):
+    wanted = Point(as_dict(params))
+    if (wanted.network is None) != (recorded.network is None):
         problem = f"the results were run with network={show(recorded.network)}. Leave params out."
-        raise refusal("network", given.network, problem)
+        raise refusal("network", wanted.network, problem)
     history.check(params)
-    if _reordered(given.graph, recorded.graph):
+    if _reordered(wanted.graph, recorded.graph):
         params = params.replace(network=recorded.graph)
-        given |= {"network": recorded.graph}
-    if changes := _differences(given, recorded, set(free)):
+        wanted |= {"network": recorded.graph}
+    if changes := _differences(wanted, recorded, set(free)):
         message = f"the fit uses {'; '.join(changes)}. Leave these out to use what was recorded."
         warnings.warn(message, stacklevel=3)
     return history, params
 
 
-def model_of(one: xr.Dataset, settings: Mapping[str, Any]) -> dict[str, Any]:
+def picked_point(data: Path, typed: Mapping[str, Any]) -> tuple[xr.Dataset, dict[str, Any]]:
+    """A stored run's results at the point that the typed settings pick, and its parameters."""
+    results = load(data)
+    typed = {name: value for name, value in typed.items() if name != "seed" or not is_unset(value)}
+    found = list(points(results))
+    for name in dict.fromkeys([*varying(found), "seed"]):
+        values = list(dict.fromkeys(settings.get(name) for _, settings in found))
+        if name in typed and (len(values) > 1 or name == "seed"):
+            wanted = model_settings.label(read(name, typed[name]))
+            found = [point for point in found if same(point[1].get(name), wanted)]
+            if not found:
+                problem = f"data={data} has no such point. Pick a point with {name}=, from"
+                raise refusal(name, wanted, f"{problem} {show(values)}.")
+    if len(found) > 1:
+        name = varying(found)[0]
+        values = list(dict.fromkeys(settings.get(name) for _, settings in found))
+        fix = f"Pick a point with {name}=, from {show(values)}."
+        if name not in (*model_settings.DEFAULTS, "seed"):
+            fix = f"Its points differ in {name}: select one in Python, and give it to jaxtags.fit."
+        raise refusal("data", data, f"it is a sweep. {fix}")
+    one = results.isel(found[0][0])
+    return one, parameters_of(one, found[0][1])
+
+
+def parameters_of(one: xr.Dataset, settings: Mapping[str, Any]) -> dict[str, Any]:
     """The arguments of `Params` at one point. The graph is the stored one."""
     values = {
         name: read(name, settings[name]) for name in model_settings.DEFAULTS if name != "network"
@@ -92,16 +118,16 @@ def _reordered(one: Graph | None, other: Graph | None) -> bool:
     return places.min() >= 0 and _same(Graph.of(other.nodes, places[one.edges]), other)
 
 
-def _differences(given: Point, recorded: Point, free: set[str]) -> list[str]:
+def _differences(wanted: Point, recorded: Point, free: set[str]) -> list[str]:
     skipped = {*free, *OF_THE_START}
-    if same_graph := _same(given.graph, recorded.graph):
+    if same_graph := _same(wanted.graph, recorded.graph):
         skipped |= set(model_settings.GRAPH)
     changes = [
-        f"{name}={show(given[name])} where the results record {name}={show(recorded[name])}"
+        f"{name}={show(wanted[name])} where the results record {name}={show(recorded[name])}"
         for name in model_settings.DEFAULTS
         if name not in skipped
-        and is_used(name, given)
-        and tidy(read(name, given[name])) != recorded[name]
+        and is_used(name, wanted)
+        and tidy(read(name, wanted[name])) != recorded[name]
     ]
     return changes + ["a network with other edges than the recorded one"] * (not same_graph)
 

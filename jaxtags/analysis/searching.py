@@ -1,25 +1,34 @@
 """Climbing a strategy's stationary share, by gradients estimated from opposite trials."""
 
 import itertools
+import os
 import warnings
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 import optax
+import pandas as pd
 import xarray as xr
 from jaxtyping import Float
 from scipy.stats import qmc
 
+from jaxtags.analysis.resuming import ProgressFile, stored_or_computed
 from jaxtags.engine import devices
 from jaxtags.inputs.values import refusal
 from jaxtags.model.params import Params, as_dict
 from jaxtags.results.summary import outcomes, share_interval
 from jaxtags.settings.point import Point
 from jaxtags.settings.search_settings import PAIRS, TRIALS, SearchSpec
+from jaxtags.settings.spec import Spec
+from jaxtags.storage import folder
+from jaxtags.storage.input_copies import InputCopies
 from jaxtags.storage.schema import provenance
 from jaxtags.sweeps import estimate
 from jaxtags.sweeps.execute import Execution
+from jaxtags.sweeps.output_files import write_table
 
 Places = Float[np.ndarray, "trial parameter"]  # in the unit cube
 
@@ -41,6 +50,7 @@ def search(
     final_generations: int = 20_000,
     final_replicates: int = 24,
     seed: int = 0,
+    out: str | os.PathLike[str] | None = None,
     progress: bool | None = None,
 ) -> xr.Dataset:
     """The parameters within `bounds` that give the strategy `maximize` its highest share.
@@ -48,8 +58,48 @@ def search(
     The result has `best(parameter)` and its `share`, `ci_low` and `ci_high`, measured on seeds
     that played no part in finding it; and the `scan` and the `path` with their shares.
     """
-    given = dict(locals())
-    return run_search(SearchSpec.checked(as_dict(params) | given), progress)
+    arguments = dict(locals())
+    spec = SearchSpec.checked(as_dict(params) | arguments)
+    return run_search(spec, None if out is None else folder.as_path("out", out), progress=progress)
+
+
+def run_search(
+    spec: SearchSpec, out: Path | None, repeats: Sequence[Path] = (), progress: bool | None = None
+) -> xr.Dataset:
+    """In memory, or in the folder `out`, which takes over the generated graphs of `repeats`."""
+    if out is None:
+        return _climb(spec, progress, [], lambda _: None)
+    point, file = Point(spec.model), ProgressFile(out)
+
+    def compute() -> xr.Dataset:
+        on_stored_graph = replace(spec, graph=InputCopies(out).graph(point))
+        return _climb(on_stored_graph, progress, file.read() or [], file.write)
+
+    manifest = {"command": "search", "settings": spec.settings()}
+    files = {"search.csv": _write_trials, "search.png": _draw}
+    found = stored_or_computed(out, manifest, [Spec(dict(point), {})], repeats, compute, files)
+    assert found is not None
+    return found
+
+
+def _write_trials(found: xr.Dataset, path: Path) -> None:
+    names = found["parameter"].values
+    parts = [
+        pd.DataFrame(found[stage].values, columns=names).assign(
+            stage=stage, share=found[f"{stage}_share"].values
+        )
+        for stage in ("scan", "path")
+    ]
+    final = {name: float(found[name]) for name in ("share", "ci_low", "ci_high")}
+    parts.append(pd.DataFrame([found["best"].values], columns=names).assign(stage="best", **final))
+    write_table(path, pd.concat(parts))
+
+
+def _draw(found: xr.Dataset, path: Path) -> None:
+    from jaxtags.plots import search_path
+    from jaxtags.plots.style import save_figure
+
+    save_figure(search_path(found), path)
 
 
 def _at_an_end(place: float) -> bool:
@@ -66,19 +116,16 @@ def _highest(shares: Any) -> int:
     return int(np.nan_to_num(shares, nan=-1).argmax())
 
 
-def run_search(
-    spec: SearchSpec,
-    progress: bool | None = None,
-    measured: list[Any] | None = None,
-    save: Callable[[], None] = lambda: None,
+def _climb(
+    spec: SearchSpec, progress: bool | None, batches: list[Any], save: Callable[[list[Any]], None]
 ) -> xr.Dataset:
-    """Each batch of trials is added to `measured`, and then `save` is called.
+    """The shares of each batch of trials are added to `batches`, which are then saved.
 
     All else follows from the seed, so a search that is given those batches goes on where it was.
     """
     sizes, rng = spec.sizes, np.random.default_rng(spec.sizes["seed"])
     fresh = itertools.count(int(rng.integers(2**32)))
-    batches, turns = [] if measured is None else measured, itertools.count()
+    turns = itertools.count()
 
     def seeds(count: int) -> np.ndarray:
         return np.array([next(fresh) % 2**32 for _ in range(count)])
@@ -89,7 +136,7 @@ def run_search(
         if turn == len(batches):
             found = outcomes(Execution(trials, progress=False).in_memory())["stationary"]
             batches.append(found.sel(strategy=spec.maximize).values.tolist())
-            save()
+            save(batches)
         shares = np.array(batches[turn])
         bar.update(shares.size * trials.fixed["generations"] * Point(spec.model).cells)
         return shares
@@ -135,13 +182,13 @@ def run_search(
         message = (
             f"at the best point {extinct} of {len(final)} replicates died out, and do not count."
         )
-        warnings.warn(message, stacklevel=3)
+        warnings.warn(message, stacklevel=4)
     if high < np.nanmedian(scan_shares) + 0.01:
         message = f"the share of {spec.maximize}s is nearly flat within these bounds. Widen them."
-        warnings.warn(message, stacklevel=3)
+        warnings.warn(message, stacklevel=4)
     elif edges := [name for name, at in zip(spec.bounds, best[0], strict=True) if _at_an_end(at)]:
         message = f"the best {' and '.join(edges)} is at an end of its bounds. More may lie beyond."
-        warnings.warn(message, stacklevel=3)
+        warnings.warn(message, stacklevel=4)
     attrs = provenance(spec.settings(), devices.describe(devices.workers())) | {
         "maximize": spec.maximize,
         "final_seed": int(final_seed[0]),

@@ -2,13 +2,14 @@
 
 import argparse
 import itertools
+import os
 import re
 import warnings
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, NoReturn
 
-from jaxtags.cli.paths import PATHS, read_path, unquoted
+from jaxtags.inputs.families import FAMILIES
 from jaxtags.inputs.values import SettingError, number_hint, refusal
 from jaxtags.settings.presets import defaults_of, preset_files
 from jaxtags.settings.spec import LIST_VALUED
@@ -18,6 +19,10 @@ MAX_JOBS = 100_000
 HYDRA_FOLDERS = ("hydra.run.dir", "hydra.sweep.dir")
 FOR_ALL_JOBS = ("figure", "extend")
 INFO = ("all", "config", "defaults", "defaults-tree", "plugins", "searchpath")
+PATHS = ("out", "config", "data", "network", "state", "points")
+LISTED = ("data", "network", "state", "points")
+# Up to the next comma, where a quoted name or a list in brackets may hold commas of its own.
+_ITEM = re.compile(r"""\s*("[^"]*"|'[^']*'|\[[^\]]*\]|[^,]*?)\s*(,|\Z)""")
 
 
 @dataclass
@@ -87,9 +92,9 @@ def _last_of_each(command: str, overrides: list[str]) -> list[str]:
             raise SettingError(f"{override}: {_without_name(command, override)}")
         key = "out" if name in HYDRA_FOLDERS else name
         if key in last and last[key] != override:
-            lost, kept = (override, last[key]) if key != name else (last[key], override)
-            _warn(f"{lost} has no effect, since {kept} is given too.")
-            override = kept
+            lost, winner = (override, last[key]) if key != name else (last[key], override)
+            _warn(f"{lost} has no effect, since {winner} is given too.")
+            override = winner
         last.pop(key, None)
         last[key] = override
     return list(last.values())
@@ -116,7 +121,7 @@ def _add(arguments: Arguments, override: str) -> None:
     key, _, text = override.partition("=")
     name = key.lstrip("+").strip()
     if name in HYDRA_FOLDERS:
-        arguments.values["out"] = unquoted(text)
+        arguments.values["out"] = _unquoted(text)
     elif re.match(r"hydra[./]", name):
         if name == "hydra/launcher" and not arguments.multirun:
             raise refusal(name, text, "a launcher runs the jobs of a multirun. Add -m.")
@@ -127,7 +132,7 @@ def _add(arguments: Arguments, override: str) -> None:
         arguments.hydra.append(override)
     else:
         if name in PATHS:
-            is_sweep, value = read_path(name, text, arguments.multirun)
+            is_sweep, value = _read_path(name, text, arguments.multirun)
         else:
             is_sweep, value = _read(name, text)
         if is_sweep and name in FOR_ALL_JOBS:
@@ -195,3 +200,47 @@ def _several_values(command: str, name: str, text: str) -> str:
     one = number_hint(name, text) + " " if re.fullmatch(r"-?\d+,\d+|\d+(,\d{3})+", text) else ""
     many = f"For several values, write '{name}=[{text}]' or add -m." if has_jobs else ""
     return f"a comma separates values. {one}{many}".strip()
+
+
+def _read_path(name: str, text: str, multirun: bool) -> tuple[bool, Any]:
+    """Whether this is a sweep, and its value. The name of a file that exists is never split.
+
+    Paths are taken as typed: Hydra's grammar would reject `résultats`, and read `1e3` as 1000.0.
+    """
+    if name == "out" or _exists(text):
+        return False, _path(text)
+    items = _split(re.sub(r"^choice\((.*)\)$", r"\1", text))
+    if len(items) > 1 and (multirun or all(_is_known(_unquoted(item)) for item in items)):
+        return True, [_paths(name, item) for item in items]
+    return False, _paths(name, items[0] if len(items) == 1 else text)
+
+
+def _unquoted(text: str) -> str:
+    return text[1:-1] if len(text) > 1 and text[0] == text[-1] and text[0] in "'\"" else text
+
+
+def _paths(name: str, text: str) -> Any:
+    if name in LISTED and text.startswith("[") and text.endswith("]") and not _exists(text):
+        return [_path(item) for item in _split(text[1:-1]) if item]
+    return _path(text)
+
+
+def _path(text: str) -> str | None:
+    return None if text == "null" else _unquoted(text)
+
+
+def _split(text: str) -> list[str]:
+    items = []
+    for match in _ITEM.finditer(text):
+        items.append(match[1])
+        if not match[2]:
+            break
+    return items
+
+
+def _exists(text: str) -> bool:
+    return text != "null" and os.path.lexists(os.path.expanduser(text))  # noqa: PTH111
+
+
+def _is_known(text: str) -> bool:
+    return text in (*FAMILIES, "null") or _exists(text)

@@ -9,16 +9,19 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from jaxtags.cli.arguments import Arguments
-from jaxtags.cli.paths import PATHS
-from jaxtags.cli.user_file import earlier_run, read_config
+import yaml
+
+from jaxtags.cli.arguments import PATHS, Arguments
+from jaxtags.cli.config_file import earlier_run, read_config
 from jaxtags.inputs.values import check_names, is_unset, refusal
 from jaxtags.paper.catalog import can_draw
 from jaxtags.settings import presets
 from jaxtags.settings.choices import Choices, set_aside, tell_of_unused
+from jaxtags.settings.model_settings import label
 from jaxtags.storage import folder
 
 Settings = Mapping[str, Any]
+NEW_FOLDER = Path("outputs", "a new folder")  # stands for `out` in the checks, until one is made
 
 
 def compose(
@@ -49,13 +52,23 @@ def compose(
     return settings
 
 
-def given(arguments: Arguments, values: Settings | None = None) -> dict[str, Any]:
+def own_settings(arguments: Arguments, values: Settings | None = None) -> dict[str, Any]:
     """The user's own settings: those on the command line, over those in `config`.
 
     For `run`, an earlier run's are left out like a preset's, since a new start or table decides.
     """
     earlier, own = _layers(arguments, values)
     return own if arguments.command == "run" else earlier | own
+
+
+def as_yaml(settings: Settings) -> str:
+    class Dumper(yaml.SafeDumper):
+        """Writes a graph, a start or a model by its name."""
+
+    Dumper.add_multi_representer(object, lambda out, value: out.represent_str(str(label(value))))
+    return yaml.dump(
+        settings, Dumper=Dumper, sort_keys=False, allow_unicode=True, default_flow_style=None
+    )
 
 
 def output_folder(settings: Settings) -> Path | None:
@@ -67,7 +80,7 @@ def preset_file(arguments: Arguments, values: Settings | None = None) -> Path | 
     if places and not places[0].is_dir():
         problem = "there is no such folder. Check the path."
         raise refusal("--config-dir", arguments.config_dir, problem)
-    name = given(arguments, values).get("experiment")
+    name = own_settings(arguments, values).get("experiment")
     if is_unset(name):
         if places and not arguments.multirun:
             warnings.warn("--config-dir has no effect without experiment=NAME.", stacklevel=1)
@@ -108,6 +121,13 @@ def _known_here(earlier: Settings, arguments: Arguments) -> dict[str, Any]:
     if left:
         message = f"{command} does not use these settings of config: {', '.join(left)}."
         warnings.warn(message, stacklevel=1)
+    step, is_own, _ = str(earlier.get("kernel")).rpartition(":")
+    if is_own and "kernel" in known and "kernel" not in arguments.values | arguments.swept:
+        problem = (
+            f"this run used a step of your own, {step}, and a folder keeps no code to run. Repeat "
+            "it in Python with sweep(kernel=...), or add kernel=fast for the built-in step."
+        )
+        raise refusal("config", config, problem)
     return {name: value for name, value in earlier.items() if name in known}
 
 

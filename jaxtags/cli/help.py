@@ -4,8 +4,9 @@ import re
 
 from jaxtags.settings.presets import CONF, config_name, content, preset_files, takes_model
 
-COMMANDS = {
+PURPOSES = {
     "run": "Simulate one point or a sweep.",
+    "watch": "Watch a population evolve in the browser, and change it while it runs.",
     "merge": "Join stored runs. Settings that differ become axes.",
     "plot": "Draw stored results as PDF, SVG or PNG.",
     "export": "Write stored results as tidy CSV, for R or a spreadsheet.",
@@ -14,6 +15,7 @@ COMMANDS = {
     "fit": "Estimate parameters from consecutive lattices.",
     "search": "Find the parameters that maximise a strategy's share.",
 }
+COMMANDS = {k: v for k, v in PURPOSES.items() if (CONF / f"{config_name(k)}.yaml").exists()}
 EXAMPLES = {
     "run": [
         "treatment=random b=4.2",
@@ -24,6 +26,7 @@ EXAMPLES = {
         "'b=[3,4,5,6]' replicates=48 out=my-run extend=true   # add to an earlier run",
         "config=my.yaml --cfg job                   # show the settings, and run nothing",
     ],
+    "watch": ["treatment=inherited n=100", "experiment=nowak_may port=8000 browser=false"],
     "merge": ["'data=[monday,tuesday]' out=both"],
     "plot": [
         "data=outputs/my-run out=figure.pdf",

@@ -3,11 +3,16 @@
 import os
 import sys
 from importlib import import_module
+from types import ModuleType
+from typing import TYPE_CHECKING
 
 from jaxtags import __version__
 from jaxtags.cli.help import COMMANDS, help_text, overview
 from jaxtags.cli.process import Terminated, prepare_process
 from jaxtags.inputs.values import SettingError, suggestion
+
+if TYPE_CHECKING:
+    from jaxtags.cli.arguments import Arguments
 
 RESUME = "The same command with the same out= goes on from what was saved."
 
@@ -44,10 +49,28 @@ def _dispatch(argv: list[str]) -> int:
         from jaxtags.cli.arguments import parse
 
         arguments = parse(argv[0], argv[1:])
-        if arguments.query:
-            return import_module("jaxtags.cli.queries").answer(arguments)
-        return import_module(f"jaxtags.cli.commands.{argv[0]}").main(arguments) or 0
+        command = import_module(f"jaxtags.cli.commands.{argv[0]}")
+        if not arguments.query:
+            return command.main(arguments) or 0
+        _answer(arguments, command)
     return 0
+
+
+def _answer(arguments: "Arguments", command: ModuleType) -> None:
+    """`--cfg` and `--info` show the settings, and run nothing."""
+    from jaxtags.cli.compose import as_yaml, compose, preset_file
+    from jaxtags.cli.multirun import variants
+
+    _, first = next(variants(arguments))
+    settings = compose(arguments, first)
+    if arguments.query == ["--cfg", "job"]:
+        command.check(arguments)
+        print(as_yaml(settings | arguments.swept))
+    else:
+        from jaxtags.cli.hydra_config import print_report
+
+        file = preset_file(arguments, first)
+        print_report(arguments, file.stem if file else None)
 
 
 def _fail(status: int, message: str) -> None:

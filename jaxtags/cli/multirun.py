@@ -1,152 +1,205 @@
-"""`jaxtags run -m`: jobs are checked here, launched by Hydra, and merged here."""
+"""`-m`, for `run` and `fixation`: what sets the jobs apart, their launch, and their failures."""
 
+import glob
+import itertools
+import math
+import re
 import sys
-import time
-from dataclasses import dataclass, replace
+import traceback
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple, Protocol
 
-from jaxtags.cli import launch
-from jaxtags.cli.arguments import Arguments
-from jaxtags.cli.compose import compose, given, output_folder
-from jaxtags.cli.job import (
-    NEW_FOLDER,
-    announce,
-    figure_of,
-    finish,
-    repeated,
-    request_of,
-    spec_with_files,
-)
-from jaxtags.inputs.values import SettingError, counted, refusal
-from jaxtags.settings import footprint
-from jaxtags.settings.combinations import check_all_used
+from jaxtags.cli.arguments import MAX_JOBS, Arguments
+from jaxtags.cli.compose import compose, own_settings, preset_file
+from jaxtags.cli.config_file import earlier_jobs
+from jaxtags.cli.process import prepare_process
+from jaxtags.inputs.values import SettingError, refusal
+from jaxtags.settings.presets import defaults_of, takes_model
 from jaxtags.settings.record import plain, unnamed
-from jaxtags.storage import cleanup, folder
-from jaxtags.storage.input_copies import InputCopies, table_of
-from jaxtags.storage.jobs import Job
-from jaxtags.storage.matching import Reach
-from jaxtags.storage.stored_run import StoredRun
-from jaxtags.sweeps.disk_space import check_folder, check_room
-from jaxtags.sweeps.estimate import forecast
-from jaxtags.sweeps.named_files import NamedFiles
-from jaxtags.sweeps.request import Request
+from jaxtags.storage import folder
 
-SHARED = ("out", "extend")  # all jobs have one value of these
+# The srun of Slurm 22.05 and 23.02 does not inherit sbatch's --cpus-per-task.
+PASS_ON_CPUS = 'test -z "$SLURM_CPUS_PER_TASK" || export SRUN_CPUS_PER_TASK=$SLURM_CPUS_PER_TASK'
+SUBMITTED = "_submitted.pkl"
+SHARED = {"out": "one folder", "extend": "one folder", "model": "one model"}
+
+Work = Callable[[Path, int], Any]  # does the job of this number, for the multirun in this folder
 
 
-@dataclass
-class Multirun:
-    request: Request
-    files: NamedFiles
-    figure: str | None
-    refused: dict[int, str]  # why each impossible job is
+class Numbered(Protocol):
+    """A job of a run or of a fixation. As text, it is its title."""
+
+    @property
+    def number(self) -> int: ...
+
+    @property
+    def at(self) -> Mapping[str, Any]: ...
 
 
-def prepare(arguments: Arguments) -> Multirun:
-    """A value that is wrong in itself is refused here, before any job runs."""
-    jobs: dict[str, Job] = {}
-    configs, first = [arguments.values.get("config")], None
-    typed, earlier = arguments.values, _earlier(arguments)
-    if earlier:  # its own jobs may differ in `config`
-        typed = {name: value for name, value in typed.items() if name != "config"}
-    for at, values in launch.variants(replace(arguments, values=typed), earlier):
-        settings = compose(arguments, values)
-        if first is None:
-            first, files = settings, NamedFiles(output_folder(settings))
-        for name in (name for name in SHARED if settings[name] != first[name]):
-            problem = "the jobs of a multirun share one folder. Give one value on the command line."
-            raise refusal(name, [first[name], settings[name]], problem)
-        job = Job.of(len(jobs), at, spec_with_files(settings, given(arguments, values), files))
-        if (twin := jobs.setdefault(repr(unnamed(plain(job.at))), job)) is not job:
+class Variant(NamedTuple):
+    at: dict[str, Any]  # what sets the job apart
+    settings: dict[str, Any]
+    own: dict[str, Any]  # those that the user gave, as opposed to defaults and presets
+
+
+def composed_jobs(arguments: Arguments) -> list[Variant]:
+    """A command without `-m` has one, unless it repeats a multirun."""
+    jobs = [
+        Variant(at, compose(arguments, values), own_settings(arguments, values))
+        for at, values in variants(arguments)
+    ]
+    for job, (name, reason) in itertools.product(jobs, SHARED.items()):
+        if (value := job.settings.get(name)) != (first := jobs[0].settings.get(name)):
+            problem = f"the jobs of a multirun share {reason}. Give one value on the command line."
+            raise refusal(name, [first, value], problem)
+    return jobs
+
+
+def variants(arguments: Arguments) -> Iterator[tuple[dict[str, Any], dict[str, Any]]]:
+    """For each job, what sets it apart, and what stands for its command line."""
+    typed, swept = arguments.values, arguments.swept
+    starts: list[tuple[dict[str, Any], dict[str, Any]]] = []
+    if takes_model(arguments.command):
+        # Jobs of a run may differ in what this command has no use for, and in their own `config`.
+        idle = defaults_of("run").keys() - defaults_of(arguments.command).keys()
+        skipped = {*typed, *swept, *idle} - {"config"}
+        for whole, settings in earlier_jobs(typed.get("config")):
+            at = {name: value for name, value in whole.items() if name not in skipped}
+            if all(at != other for other, _ in starts):
+                starts.append((at, typed | {"config": settings}))
+    starts = starts or [({}, typed)]
+    count = len(starts) * math.prod(map(len, swept.values()))
+    if count > MAX_JOBS:
+        raise SettingError(f"-m: {count:,} jobs are too many. Turn an axis into a list: 'b=[3,4]'.")
+    for (at, shared), values in itertools.product(starts, itertools.product(*swept.values())):
+        own = dict(zip(swept, values, strict=True))
+        yield at | own, shared | own
+
+
+def check_distinct(jobs: Iterable[Numbered]) -> None:
+    seen: dict[str, Numbered] = {}
+    for job in jobs:
+        if (twin := seen.setdefault(repr(unnamed(plain(job.at))), job)) is not job:
             alike = "" if plain(job.at) == plain(twin.at) else ": their files hold the same"
             raise SettingError(f"{job} repeats {twin}{alike}. Give each value once.")
-        configs.append(settings["config"])
-    check_all_used(point for job in jobs.values() for point in job.spec.points())
-    request = request_of(list(jobs.values()), "multirun", settings, files, configs)
-    remote = launch.is_remote(arguments)
-    refused = {job.number: why for job in request.jobs if (why := _problem(job, remote))}
-    if len(refused) == len(jobs):
-        raise SettingError(refused[0])
-    good = [job for job in request.jobs if job.number not in refused]
-    check_folder(request, files.out or NEW_FOLDER, good)
-    return Multirun(request, files, figure_of(settings), refused)
 
 
-def main(arguments: Arguments) -> int:
-    began, plan = time.monotonic(), prepare(arguments)
-    out, refused = plan.files.out or folder.new_folder("multirun"), plan.refused
-    specs = [job.spec for job in plan.request.jobs if job.number not in refused]
-    count = counted(len(plan.request.jobs), "job")
-    announce(out, plan.request, plan.files, f"{count}: {forecast(specs)}")
+def is_remote(arguments: Arguments) -> bool:
+    """Whether jobs run on other machines, whose memory cannot be judged from here."""
+    return arguments.multirun and _is_slurm(_launcher(arguments)[1])
 
-    with plan.request.claim(out) as stored_run:
-        for number, problem in refused.items():
-            print(f"Leaving out {stored_run.jobs[number]}: {problem}", file=sys.stderr)
-        from jaxtags.storage.load import results_of
-        from jaxtags.sweeps.merging import merge_jobs
-        from jaxtags.sweeps.output_files import write_files
 
-        results, failed = results_of(stored_run), []
-        if results is None:
-            left = {job.number: str(job) for job in _unfinished(stored_run, refused)}
-            launch.launch(arguments, out, left, run_job)
-            unfinished = set(_unfinished(stored_run, refused))
-            failed = [job for job in stored_run.jobs if job in unfinished or job.number in refused]
-            if len(failed) < len(stored_run.jobs):
-                results = merge_jobs(stored_run, failed)
-        if results is not None:
-            if not failed:
-                cleanup.settle(out, stored_run.manifest)
-            write_files(results, out)
-            finish(out, results, None if failed else plan.figure, began)
+def _is_slurm(launcher: Mapping[str, Any]) -> bool:
+    return "Slurm" in launcher["_target_"]
+
+
+def _launcher(arguments: Arguments) -> tuple[str | None, dict[str, Any]]:
+    """A preset whose Hydra settings hold for the launch, and the launcher's settings."""
+    from jaxtags.cli.hydra_config import composed
+
+    choosing = {k: arguments.swept[k] for k in ("experiment", "config") if k in arguments.swept}
+    found = {}
+    for values in itertools.product(*choosing.values()):
+        file = preset_file(arguments, arguments.values | dict(zip(choosing, values, strict=True)))
+        preset = file.stem if file else None
+        own = composed(arguments.command, preset, arguments.config_dir, (*arguments.hydra,))[1]
+        found[preset] = own["launcher"]
+    preset, launcher = next(iter(found.items()))
+    if any(other != launcher for other in found.values()):
+        problem = "these presets ask for different launchers. Run each with a command of its own."
+        raise refusal("experiment", [name for name in found if name], problem)
+    return preset, launcher
+
+
+def launch(arguments: Arguments, out: Path, titles: Mapping[int, str], work: Work) -> None:
+    """Call `work` for each number in `titles`, wherever the launcher sends it, and wait for all.
+
+    `work` is a module's function, which finds all it needs in `out`. Run again, as after a requeue,
+    it resumes. A job that fails stops no other: see what is finished, and ask `failure` why not.
+    """
+    from jaxtags.cli.hydra_config import overrides_for, quoted, sweep_jobs
+
+    if not titles:
+        return
+    preset, launcher = _launcher(arguments)
+    place, logs = out.resolve(), out.resolve() / "launcher"
+    (out / "jobs").mkdir(exist_ok=True)
+    for number in titles:
+        _error_file(out, number).unlink(missing_ok=True)
+
+    def task(config: Any) -> None:
+        _attempt(work, place, config.job, titles[config.job])
+
+    overrides = overrides_for(preset, arguments.config_dir, arguments.hydra)
+    overrides += [f"+job={','.join(map(str, titles))}", f"hydra.sweep.dir={quoted(str(logs))}"]
+    if _is_slurm(launcher) and PASS_ON_CPUS not in (setup := launcher["setup"] or []):
+        lines = (quoted(line, literal=False) for line in [PASS_ON_CPUS, *setup])
+        overrides.append(f"hydra.launcher.setup=[{','.join(lines)}]")
+    earlier = _submitted(launcher, logs)
+    try:
+        sweep_jobs(arguments, task, overrides)
+    except Exception as error:  # a worker died, or could not be started
+        print(f"The launcher stopped: {' '.join(str(error).split())[:300]}", file=sys.stderr)
+        # Hydra's submitit launcher gives up at the first job that was killed, while others run.
+        for file in _submitted(launcher, logs) - earlier:
+            _await(file, _is_slurm(launcher))
+
+
+def _submitted(launcher: Mapping[str, Any], logs: Path) -> set[Path]:
+    """The file that submitit writes for each job. Other launchers have none."""
+    if "submitit_folder" not in launcher:
+        return set()
+    pattern = re.sub("%[jtAa]", "*", glob.escape(launcher["submitit_folder"]))
+    pattern = pattern.replace("${hydra.sweep.dir}", glob.escape(str(logs)))
+    return set(map(Path, glob.glob(f"{pattern}/*{SUBMITTED}")))  # noqa: PTH207 (it may be absolute)
+
+
+def _await(submitted: Path, on_slurm: bool) -> None:
+    import psutil
+    import submitit
+
+    job_id = submitted.name.removesuffix(SUBMITTED)
+    if on_slurm:
+        submitit.SlurmJob(submitted.parent, job_id).wait()
+    else:  # a local job is named after its process
+        psutil.wait_procs([p for p in psutil.Process().children() if str(p.pid) == job_id])
+
+
+def report_failures(
+    out: Path, failed: Sequence[Numbered], count: int, refused: Mapping[int, str] | None = None
+) -> int:
+    """Says why each job has no results, and returns the exit status."""
     for job in failed:
-        reason = refused.get(job.number) or launch.failure(out, job.number)
+        reason = (refused or {}).get(job.number) or failure(out, job.number)
         print(f"error: {job} failed: {reason}", file=sys.stderr)
     if failed:
         retry = f"The others are kept; the same command with out={out} tries these again."
-        print(f"{len(failed)} of {len(stored_run.jobs)} jobs failed. {retry}", file=sys.stderr)
+        print(f"{len(failed)} of {count} jobs failed. {retry}", file=sys.stderr)
     return 1 if failed else 0
 
 
-def _earlier(arguments: Arguments) -> dict[str, Any] | None:
-    """The multirun that `config` repeats, with its inputs and tables as settings."""
-    place = repeated(arguments.values.get("config"))
-    if place is None or "jobs" not in (manifest := folder.read_manifest(place) or {}):
-        return None
-    inputs, jobs = InputCopies(place), []
-    for entry in manifest["jobs"]:
-        settings, table = inputs.restored(entry["settings"]), table_of(entry, inputs)
-        own = {k: v for k, v in settings.items() if not table or k not in table.rows[0]}
-        jobs.append({"at": entry["at"], "settings": own | {"points": table}})
-    return {"jobs": jobs}
+def failure(out: Path, number: int) -> str:
+    """Why a job that was launched has no results."""
+    file = _error_file(out, number)
+    if file.exists() and (lines := file.read_text(encoding="utf-8").splitlines()):
+        return f"{lines[0]} (more in {file})"
+    return f"it did not finish. The launcher's logs are in {out / 'launcher'}."
 
 
-def _problem(job: Job, remote: bool) -> str | None:
-    """Why this one combination cannot run. A cluster's nodes judge their memory themselves."""
+def _error_file(out: Path, number: int) -> Path:
+    return out / "jobs" / f"{number}.error.txt"
+
+
+def _attempt(work: Work, out: Path, number: int, title: str) -> None:
+    prepare_process()
+    if not (out / folder.MANIFEST).exists():
+        raise OSError(f"this machine cannot see {out}. Put out= on a shared file system")
     try:
-        job.spec.check_points()
-        if not remote:
-            footprint.check_memory(job.spec, on_disk=True)
-    except SettingError as error:
-        return str(error)
-    return None
-
-
-def _unfinished(stored_run: StoredRun, refused: dict[int, str]) -> list[Job]:
-    jobs = [job for job in stored_run.jobs if job.number not in refused]
-    progress = Reach(jobs, stored_run.segments())
-    return [job for job in jobs if not progress.is_finished(job)]
-
-
-def run_job(out: Path, number: int) -> None:
-    """Runs wherever the launcher sends it. Run again, as after a requeue, it resumes."""
-    from jaxtags.sweeps.execute import Execution
-    from jaxtags.sweeps.sweep import run_in
-
-    parent = StoredRun(out, folder.read_manifest(out) or {})
-    job = Job.one_of(parent.manifest, number, parent.inputs)
-    request, place = Request([Job(0, {}, job.spec)]), job.folder(out)
-    check_room(request, place)
-    execution = Execution(job.spec, title=f"{job} ")
-    run_in(place, execution, with_files=False, request=request, parent=parent).close()
+        work(out, number)
+    except Exception as error:
+        # Raised, it would keep Hydra from reporting the other jobs.
+        print(f"{title} failed: {error}", file=sys.stderr)
+        folder.write_text(_error_file(out, number), f"{error}\n\n{traceback.format_exc()}")
+    else:
+        print(f"{title} is done.")

@@ -1,4 +1,4 @@
-"""What a finished run prints."""
+"""What the commands print of their results."""
 
 import math
 from pathlib import Path
@@ -10,7 +10,10 @@ from jaxtags.settings.model_settings import STRATEGIES
 if TYPE_CHECKING:
     import pandas as pd
 
+    from jaxtags.sweeps.named_files import NamedFiles
+
 ROWS = 20
+FIXATION_ROWS = 32
 
 
 def interval(mean: float, low: float, high: float) -> str:
@@ -92,6 +95,67 @@ def print_run(out: Path, results: Any, seconds: float) -> None:
     print(f"\n{shares_table(summarize(results.isel(first)), names, math.prod(sizes))}\n")
     print(f"Device: {results.attrs['device']}. Time: {seconds:.1f} s.")
     print_files(out)
+
+
+def print_fixation(found: Any, out: Path, seconds: float) -> None:
+    from jaxtags.analysis.fixation.dataset import table_of
+
+    table = table_of(found).dropna(subset="undecided")
+    axes = [str(dim) for dim in found["probability"].dims]
+    exact = (table["method"] == "exact").all()
+    heads = [
+        *axes,
+        "probability",
+        "limits" if exact else "95% limits",
+        "neutral",
+        "time",
+        "undecided",
+    ]
+    rows = [
+        [
+            *(show(None if row[axis] != row[axis] else row[axis]) for axis in axes),
+            _digits(row["probability"], 4),
+            f"{row['ci_low']:.4g} to {row['ci_high']:.4g}" * (row["ci_low"] < row["ci_high"])
+            or "exact",
+            _digits(row["neutral"], 4),
+            _digits(row["time"], 4),
+            f"{row['undecided']:,.10g}" if row["undecided"] % 1 == 0 else f"{row['undecided']:.4g}",
+        ]
+        for row in table.head(FIXATION_ROWS).to_dict("records")
+    ]
+    print(f"\n{columns([heads, *rows])}")
+    if len(table) > FIXATION_ROWS:
+        print(f"... and {len(table) - FIXATION_ROWS:,} more in fixation.csv")
+    who = [name if name in axes else found[name].item() for name in ("invader", "resident")]
+    print(f"How likely {who[0]}s are to take over from {who[1]}s, and in how many generations.")
+    if (table["undecided"] > 0).any():
+        reason = "never end" if exact else "froze or reached max_generations"
+        print(f"Undecided runs {reason}. They count in the limits, and not in the probability.")
+    print(f"\nDevice: {found.attrs['device']}. Time: {seconds:.1f} s.")
+    print_files(out)
+
+
+def _digits(value: float, count: int) -> str:
+    return "-" if math.isnan(value) else f"{value:.{count}g}"
+
+
+def print_search(found: Any, out: Path, replicates: int) -> None:
+    best = " ".join(f"{name}={show(value)}" for name, value in found["best"].to_series().items())
+    measured = interval(*(float(found[name]) for name in ("share", "ci_low", "ci_high"))).strip()
+    extinct = int(found.get("extinct", 0))
+    print(f"\nBest point: {best}\nStationary share of {found.attrs['maximize']}s: {measured}")
+    print(
+        f"Measured again with seed={found.attrs['final_seed']}, which the search did not use: "
+        f"{replicates - extinct} replicates{' that did not die out' * bool(extinct)}, "
+        "95% confidence.\n"
+    )
+    print_files(out)
+
+
+def print_notes(files: "NamedFiles") -> None:
+    """What was assumed in reading the user's files."""
+    for note in files.notes:
+        print(note)
 
 
 def print_files(out: Path) -> None:

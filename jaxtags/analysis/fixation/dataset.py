@@ -1,10 +1,12 @@
-"""The results of a fixation, as a dataset."""
+"""The results of a fixation, as a dataset, a table and a picture."""
 
 import math
 from collections.abc import Iterable, Mapping
+from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from jaxtags.analysis.fixation.tally import Outcome, Tally
@@ -13,6 +15,7 @@ from jaxtags.engine import devices
 from jaxtags.settings.fixation_settings import Invasion
 from jaxtags.settings.record import version_of
 from jaxtags.storage.schema import provenance
+from jaxtags.sweeps.output_files import write_table
 
 
 def dataset_of(
@@ -52,3 +55,29 @@ def _labels(name: str, axis: list[Any]) -> list[Any]:
     text = any(isinstance(value, str) for value in axis)
     unset = "torus" if name == "network" else "unset" if text else math.nan
     return [unset if value is None else value for value in axis]
+
+
+def table_of(found: xr.Dataset) -> pd.DataFrame:
+    """A row for each point: its axes, who plays, and then what was found."""
+    axes = [str(dim) for dim in found["probability"].dims]
+    first = dict.fromkeys([*axes, "resident", "invader", "count", "runs", "method"])
+    names = [*first, *found.data_vars, *(name for name in found.coords if name not in first)]
+    sizes = dict(found["probability"].sizes)
+    table = pd.DataFrame(
+        {name: found[name].variable.set_dims(sizes).values.ravel() for name in names}
+    )
+    whole = (table["undecided"].dropna() % 1 == 0).all()
+    return table.astype({"undecided": "Int64"}) if whole else table
+
+
+def _draw(found: xr.Dataset, path: Path) -> None:
+    from jaxtags import plots
+    from jaxtags.plots.style import save_figure
+
+    save_figure(plots.fixation(found), path)
+
+
+FILES = {
+    "fixation.csv": lambda found, path: write_table(path, table_of(found)),
+    "fixation.png": _draw,
+}

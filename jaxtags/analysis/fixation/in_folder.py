@@ -1,21 +1,101 @@
-"""A fixation in a folder: jobs that resume, wherever they run, and their joint results."""
+"""A fixation in a folder: jobs that resume, wherever they run, and their joint results.
 
-from dataclasses import asdict, replace
+JAX is imported only once work begins, so that the command refuses bad input quickly.
+"""
+
+import contextlib
+import math
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass, replace
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-import xarray as xr
-
-from jaxtags.analysis.fixation.dataset import dataset_of
 from jaxtags.analysis.fixation.tally import Tally
-from jaxtags.analysis.fixation.work import complete
-from jaxtags.analysis.progress_file import ProgressFile, store_results
+from jaxtags.analysis.resuming import ProgressFile, stored_or_computed
+from jaxtags.inputs.values import show
 from jaxtags.settings.fixation_settings import FixationSpec, Invasion
-from jaxtags.storage import folder
+from jaxtags.settings.record import plain
+from jaxtags.storage import cleanup, folder
 from jaxtags.storage.input_copies import InputCopies
+from jaxtags.sweeps.running import Launch
+
+if TYPE_CHECKING:
+    import xarray as xr
 
 
-class StoredFixation:
+@dataclass(frozen=True)
+class FixationJob:
+    """A fixation without `-m` is one job."""
+
+    number: int
+    at: dict[str, Any]  # its labels along the swept axes
+    spec: FixationSpec
+
+    def __str__(self) -> str:
+        return f"job {self.number} ({' '.join(f'{k}={show(v)}' for k, v in self.at.items())})"
+
+
+def manifest_of(jobs: Sequence[FixationJob]) -> dict[str, Any]:
+    records = [{"at": plain(job.at), **job.spec.record()} for job in jobs]
+    first = records[0]
+    if not first["at"]:
+        return {"command": "fixation", "settings": first["settings"], "axes": first["axes"]}
+    shared = {
+        name: value
+        for name, value in first["settings"].items()
+        if all(record["settings"].get(name) == value for record in records)
+    }
+    return {"command": "fixation", "settings": shared, "swept": list(first["at"]), "jobs": records}
+
+
+def run_fixation(
+    jobs: Sequence[FixationJob],
+    out: Path,
+    launch: Launch | None = None,
+    repeats: Sequence[Path] = (),
+    progress: bool | None = None,
+) -> "tuple[xr.Dataset | None, list[FixationJob]]":
+    """The results, if all jobs finish, and the jobs that do not.
+
+    Without `launch` they run here. `out` takes over the generated graphs of `repeats`.
+    """
+    from jaxtags.analysis.fixation.dataset import FILES
+
+    failed: list[FixationJob] = []
+
+    def compute() -> "xr.Dataset | None":
+        stored = _StoredFixation(out)
+        if launch:
+            launch({number: str(jobs[number]) for number in stored.unfinished()}, run_job)
+        else:
+            for number in stored.unfinished():
+                run_job(out, number, progress)
+        failed.extend(jobs[number] for number in stored.unfinished())
+        if launch and not failed:
+            _clear_launch(out)
+        return None if failed else stored.joined()
+
+    specs = [job.spec.model for job in jobs]
+    return stored_or_computed(out, manifest_of(jobs), specs, repeats, compute, FILES), failed
+
+
+def run_job(out: Path, number: int, progress: bool | None = None) -> None:
+    """Runs wherever the launcher sends it. Run again, as after a requeue, it resumes."""
+    from jaxtags.analysis.fixation.work import complete
+
+    invasions, tallies = _StoredFixation(out).tallied(number)
+    file = ProgressFile(out, number)
+    complete(invasions, tallies, progress, save=lambda: file.write([*map(asdict, tallies)]))
+
+
+def _clear_launch(out: Path) -> None:
+    cleanup.clear_launcher(out / "launcher")
+    folder.remove(out / "jobs", r"\d+\.error\.txt")
+    with contextlib.suppress(OSError):  # the user's files stay
+        (out / "jobs").rmdir()
+
+
+class _StoredFixation:
     """All that it needs is in `out`, the graphs included."""
 
     def __init__(self, out: Path) -> None:
@@ -27,33 +107,24 @@ class StoredFixation:
         spec = FixationSpec.from_record(self.inputs.restored(self.records[job]))
         return replace(spec, model=replace(spec.model, graph_of=self.inputs.graph))
 
-    def books(self, job: int) -> tuple[list[Invasion], list[Tally]]:
+    def tallied(self, job: int) -> tuple[list[Invasion], list[Tally]]:
+        """A job's invasions, and what is known of each so far."""
         invasions, stored = list(self.spec(job).invasions()), ProgressFile(self.out, job).read()
         return invasions, [Tally(**fields) for fields in stored or [{}] * len(invasions)]
 
     def unfinished(self) -> list[int]:
-        books = map(self.books, range(len(self.records)))
-        return [job for job, (each, own) in enumerate(books) if any(map(Tally.missing, own, each))]
+        jobs = enumerate(map(self.tallied, range(len(self.records))))
+        return [job for job, (each, tallies) in jobs if any(map(Tally.missing, tallies, each))]
 
-    def finish(self) -> xr.Dataset:
-        """Joins the jobs, which are in row-major order along the swept axes."""
+    def joined(self) -> "xr.Dataset":
+        """The jobs are in row-major order along the swept axes."""
+        from jaxtags.analysis.fixation.dataset import dataset_of
+
         places = [record.get("at", {}) for record in self.records]
         swept = {name: list(dict.fromkeys(at[name] for at in places)) for name in places[0]}
-        books = [self.books(job) for job in range(len(places))]
-        invasions = [invasion for own, _ in books for invasion in own]
-        tallies = [tally for _, own in books for tally in own]
-        first = self.spec(0)
-        axes = {name: [_number(value) for value in axis] for name, axis in swept.items()}
+        jobs = [self.tallied(job) for job in range(len(places))]
+        invasions = [invasion for own, _ in jobs for invasion in own]
+        tallies = [tally for _, own in jobs for tally in own]
+        axes = {name: [math.inf if v == "inf" else v for v in axis] for name, axis in swept.items()}
         settings = self.manifest["settings"] | swept
-        found = dataset_of(axes | first.coordinates(), invasions, tallies, settings)
-        store_results(found, self.out)
-        return found
-
-
-def _number(value: Any) -> Any:
-    return float("inf") if value == "inf" else value
-
-
-def run_job(out: Path, job: int) -> None:
-    invasions, tallies = StoredFixation(out).books(job)
-    complete(invasions, tallies, save=lambda: ProgressFile(out, job).write([*map(asdict, tallies)]))
+        return dataset_of(axes | self.spec(0).coordinates(), invasions, tallies, settings)

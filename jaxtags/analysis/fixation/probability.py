@@ -1,11 +1,13 @@
 """The chance that a few mutants take over a population, and how long they take."""
 
+import os
 from collections.abc import Iterable, Mapping
 from typing import Any
 
 import xarray as xr
 
 from jaxtags.analysis.fixation.dataset import dataset_of
+from jaxtags.analysis.fixation.in_folder import FixationJob, run_fixation
 from jaxtags.analysis.fixation.tally import Tally
 from jaxtags.analysis.fixation.work import complete
 from jaxtags.inputs.values import is_list, refusal
@@ -18,6 +20,7 @@ from jaxtags.settings.fixation_settings import (
     warn_of_set_aside,
 )
 from jaxtags.settings.model_settings import DEFAULTS
+from jaxtags.storage import folder
 
 
 def fixation(
@@ -31,6 +34,7 @@ def fixation(
     seed: int = 0,
     max_generations: int | None = None,
     method: str = "simulation",
+    out: str | os.PathLike[str] | None = None,
     progress: bool | None = None,
 ) -> xr.Dataset:
     """How often `count` invaders on uniform cells take over from the residents.
@@ -41,16 +45,21 @@ def fixation(
     `max_generations`, by default 1,000 times the number of cells. `method="exact"` solves the
     Markov chain of a small population.
     """
-    given = locals()
+    arguments = locals()
     if not isinstance(grid, Mapping | None):
         raise refusal("grid", grid, "give a mapping from names to lists, such as {'b': [3, 4]}.")
-    model, own = as_dict(params), {name: given[name] for name in ("seed", *SETTINGS)}
+    model, own = as_dict(params), {name: arguments[name] for name in ("seed", *SETTINGS)}
     axes = {name: value for name, value in own.items() if is_list(value)} | dict(grid or {})
     spec = FixationSpec.checked(model | own, axes)
     invasions = list(spec.invasions())
     check_together(invasions)
     changed = {name: [model[name]] for name in SET_ASIDE if model[name] != DEFAULTS[name]}
     warn_of_set_aside(changed | {name: axes[name] for name in SET_ASIDE if name in axes}, invasions)
+    if out is not None:
+        job = FixationJob(0, {}, spec)
+        found, _ = run_fixation([job], folder.as_path("out", out), progress=progress)
+        assert found is not None  # a job that runs here raises if it fails
+        return found
     tallies = [Tally() for _ in invasions]
     complete(invasions, tallies, progress)
     return dataset_of(spec.coordinates(), invasions, tallies, spec.record()["settings"])

@@ -4,8 +4,8 @@ import time
 from pathlib import Path
 
 from jaxtags.cli.arguments import Arguments
-from jaxtags.cli.compose import compose, output_folder
-from jaxtags.cli.job import NEW_FOLDER, finish
+from jaxtags.cli.compose import NEW_FOLDER, compose, output_folder
+from jaxtags.cli.printed_summary import print_run
 from jaxtags.inputs.values import is_list, refusal
 from jaxtags.storage import folder
 from jaxtags.storage.jobs import manifest_of
@@ -13,24 +13,20 @@ from jaxtags.storage.join import Join
 from jaxtags.system.resources import size_text
 
 
-def check(arguments: Arguments) -> None:
-    """Makes every refusal of `main`, and writes nothing."""
-    _prepare(arguments)
-
-
 def main(arguments: Arguments) -> None:
     began = time.monotonic()
-    join, out = _prepare(arguments)
+    join, out = check(arguments)
     out = out or folder.new_folder("merge")
     axes = " × ".join(f"{len(axis):,} of {name}" for name, axis in join.layout.axes.items())
     print(f"Merging {len(join.stored_runs)} runs into {axes or 'one point'}.\nWriting to out={out}")
 
     from jaxtags.sweeps.merging import merge_runs
 
-    finish(out, merge_runs(join, out), None, began)
+    print_run(out, merge_runs(join, out), time.monotonic() - began)
 
 
-def _prepare(arguments: Arguments) -> tuple[Join, Path | None]:
+def check(arguments: Arguments) -> tuple[Join, Path | None]:
+    """Makes every refusal of `main`, and writes nothing."""
     settings = compose(arguments)
     data, out = settings["data"], output_folder(settings)
     if not is_list(data) or len(data) < 2:

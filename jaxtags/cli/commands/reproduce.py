@@ -5,7 +5,7 @@ from typing import Any
 
 from jaxtags.cli.arguments import Arguments
 from jaxtags.cli.commands.run import spec_of
-from jaxtags.cli.compose import compose, output_folder
+from jaxtags.cli.compose import NEW_FOLDER, compose, output_folder
 from jaxtags.inputs.values import choice, is_unset, whole
 from jaxtags.paper import catalog
 from jaxtags.settings import footprint
@@ -33,20 +33,16 @@ def experiments(settings: dict[str, Any]) -> dict[str, Spec]:
     return specs
 
 
-def check(arguments: Arguments) -> None:
-    _plan(arguments)
-
-
-def _plan(arguments: Arguments) -> tuple[dict[str, Any], dict[str, Spec], Path | None]:
+def check(arguments: Arguments) -> tuple[dict[str, Any], dict[str, Spec], Path | None]:
     typed = compose(arguments)
     settings, out = checked(typed), output_folder(typed)
     return settings, experiments(settings), out
 
 
 def main(arguments: Arguments) -> None:
-    settings, specs, out = _plan(arguments)
+    settings, specs, out = check(arguments)
     wanted = {"command": "reproduce", "settings": settings}
-    folder.check(out or Path("outputs", "a new folder"), wanted)
+    folder.check(out or NEW_FOLDER, wanted)
     stages = catalog.stages(specs)
     for stage in stages:
         footprint.check_memory(stage, on_disk=False)

@@ -1,59 +1,185 @@
 """`jaxtags run`."""
 
+import sys
+import tempfile
 import time
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import partial
+from pathlib import Path
 from typing import Any
 
-from jaxtags.cli import job, multirun
+from jaxtags.cli import multirun
 from jaxtags.cli.arguments import Arguments
-from jaxtags.cli.compose import compose, given, output_folder
-from jaxtags.cli.job import spec_of
-from jaxtags.cli.user_file import earlier_run
-from jaxtags.inputs.values import refusal
+from jaxtags.cli.compose import NEW_FOLDER, compose, output_folder, own_settings
+from jaxtags.cli.config_file import earlier_run, repeated_folders
+from jaxtags.cli.printed_summary import print_notes, print_run
+from jaxtags.inputs.starts import Start
+from jaxtags.inputs.values import SettingError, choice, counted, flag, is_unset, refusal
+from jaxtags.paper.catalog import FIGURES
+from jaxtags.settings import footprint
+from jaxtags.settings.combinations import check_all_used
+from jaxtags.settings.spec import DEFAULTS, Spec
 from jaxtags.storage import folder
 from jaxtags.storage.jobs import Job
-from jaxtags.sweeps.disk_space import check_room
+from jaxtags.sweeps import running
 from jaxtags.sweeps.estimate import forecast
 from jaxtags.sweeps.named_files import NamedFiles
-from jaxtags.sweeps.painter import painter
 from jaxtags.sweeps.request import Request
 
-__all__ = ["check", "main", "spec_of"]
+FIGURE_FORMATS = ("png", "pdf", "csv")
 
 
-def check(arguments: Arguments) -> None:
+@dataclass
+class CheckedRun:
+    request: Request
+    files: NamedFiles
+    figure: str | None
+    refused: dict[int, str]  # why each impossible job of a multirun is
+
+
+def check(arguments: Arguments) -> CheckedRun:
     """Makes every refusal of `main`, and writes nothing."""
-    (multirun.prepare if _has_jobs(arguments) else _prepare)(arguments)
+    config = arguments.values.get("config")
+    if (earlier := earlier_run(config).get("command")) == "merge":
+        raise refusal("config", config, "this is a merge. Give one of the runs that it joins.")
+    command = "multirun" if arguments.multirun or earlier == "multirun" else "run"
+    variants = multirun.composed_jobs(arguments)
+    settings = variants[-1].settings
+    files = NamedFiles(output_folder(settings))
+    jobs = [
+        Job.of(number, job.at, _spec_with_files(job.settings, job.own, files))
+        for number, job in enumerate(variants)
+    ]
+    multirun.check_distinct(jobs)
+    refused = _impossible(jobs, arguments)
+    check_all_used(point for job in jobs for point in job.spec.points())
+
+    extend = flag("extend", settings["extend"])
+    files.check_extendable(extend)
+    figure = None if is_unset(settings["figure"]) else choice("figure", settings["figure"], FIGURES)
+    figures = [f"figures/{figure}.{kind}" for kind in FIGURE_FORMATS if figure]
+    repeats = repeated_folders(config, *(job.settings["config"] for job in variants))
+    request = Request(jobs, command, extend, repeats=repeats, figures=figures)
+    possible = [job for job in jobs if job.number not in refused]
+    request.check(files.out or NEW_FOLDER, possible if command == "multirun" else None)
+    return CheckedRun(request, files, figure, refused)
 
 
 def main(arguments: Arguments) -> int:
-    if _has_jobs(arguments):
-        return multirun.main(arguments)
-    began = time.monotonic()
-    request, settings, files = _prepare(arguments)
-    spec, out = request.jobs[0].spec, files.out or folder.new_folder("run")
-    job.announce(out, request, files, forecast([spec]))
-
-    with painter() as painting:
-        from jaxtags.sweeps.execute import Execution
-        from jaxtags.sweeps.sweep import run_in
-
-        results = run_in(out, Execution(spec), request=request, painting=painting)
-    job.finish(out, results, job.figure_of(settings), began)
-    return 0
-
-
-def _has_jobs(arguments: Arguments) -> bool:
-    config = arguments.values.get("config")
-    command = (config is not None and (earlier_run(config) or {}).get("command")) or None
-    if command == "merge":
-        raise refusal("config", config, "this is a merge. Give one of the runs that it joins.")
-    return arguments.multirun or command == "multirun"
+    began, plan = time.monotonic(), check(arguments)
+    request, failed = plan.request, list[Job]()
+    out = plan.files.out or folder.new_folder(request.command)
+    _announce(plan, out)
+    if request.command == "run":
+        results: Any = running.run(request, out, painter=True)
+    else:
+        launch = partial(multirun.launch, arguments, out)
+        results, failed = running.run_jobs(request, out, launch, plan.refused)
+    if results is not None:
+        if plan.figure and not failed:
+            _write_figure(plan.figure, results, out / "figures")
+        print_run(out, results, time.monotonic() - began)
+    return multirun.report_failures(out, failed, len(request.jobs), plan.refused)
 
 
-def _prepare(arguments: Arguments) -> tuple[Request, dict[str, Any], NamedFiles]:
-    settings = compose(arguments)
-    files = NamedFiles(output_folder(settings))
-    spec = job.spec_with_files(settings, given(arguments), files).check()
-    request = job.request_of([Job(0, {}, spec)], "run", settings, files, [settings["config"]])
-    check_room(request, files.out or job.NEW_FOLDER)
-    return request, settings, files
+def one_point(arguments: Arguments) -> tuple[Spec, dict[str, Any]]:
+    """For a command that takes the settings of a run, but no sweep: its spec, and all settings."""
+    settings, files = compose(arguments), NamedFiles(None)
+    spec = _spec_with_files(settings, own_settings(arguments), files)
+    for name, axis in spec.grid.items():
+        raise refusal(name, axis, f"{arguments.command} takes one point. Give one value.")
+    spec.check()
+    print_notes(files)
+    return spec, settings
+
+
+def spec_of(settings: Mapping[str, Any]) -> Spec:
+    names = [name for name in DEFAULTS if name in settings]
+    return Spec.from_settings({name: settings[name] for name in names}, settings.get("points"))
+
+
+def _spec_with_files(
+    settings: Mapping[str, Any], own: Mapping[str, Any], files: NamedFiles
+) -> Spec:
+    """A table or a start decides what the user's `own` settings leave open."""
+    settings, earlier = dict(settings), earlier_run(settings.get("config"))
+    if "jobs" in earlier:
+        problem = f"this is a {earlier['command']}, which cannot be one job of another."
+        raise refusal("config", settings["config"], f"{problem} Give it by itself.")
+    settings["network"] = files.network(settings["network"])
+    settings["points"] = table = files.table(settings.get("points"))
+    columns = table.rows[0] if table else {}
+    for name in columns:
+        if name in own:
+            problem = f"{name} is also a column of points={table}. Drop one of them."
+            raise refusal(name, own[name], problem)
+        del settings[name]
+    settings["state"] = start = files.state(settings.get("state"))
+    if start and "network" not in columns:
+        sizes = _sizes_of(start, settings["network"])
+        settings |= {name: size for name, size in sizes.items() if name not in own}
+    spec = spec_of(settings)
+    rounded = (*earlier.get("rounded", ()), *spec.rounded)
+    return replace(spec, rounded=tuple(name for name in spec.grid if name in rounded))
+
+
+def _sizes_of(start: Start, network: Any) -> dict[str, int]:
+    shape, on_torus = start.strategies.shape, is_unset(network)
+    # A network's run may happen to have as many replicates as nodes.
+    of_nodes = len(shape) == 1 or (len(shape) == 2 and Path(start.name).is_dir())
+    if on_torus and (of_nodes or shape[-1] != shape[-2]):
+        problem = f"its shape {shape} is no square grid. For a network's nodes, give network= too."
+        raise refusal("state", start, problem)
+    sizes = {"n": shape[-1]} if on_torus else {}
+    if isinstance(network, str) and not on_torus:
+        sizes["nodes"] = shape[-1]
+    return sizes | ({"replicates": shape[0]} if len(shape) > 1 + on_torus else {})
+
+
+def _impossible(jobs: list[Job], arguments: Arguments) -> dict[int, str]:
+    """Why each job that cannot run cannot. It is left out, unless no other is possible."""
+    # A cluster's nodes judge their memory themselves.
+    refused, is_remote = {}, multirun.is_remote(arguments)
+    for job in jobs:
+        try:
+            job.spec.check_points()
+            if not is_remote:
+                footprint.check_memory(job.spec, on_disk=True)
+        except SettingError as error:
+            refused[job.number] = str(error)
+    if len(refused) == len(jobs):
+        raise SettingError(refused[0])
+    return refused
+
+
+def _announce(plan: CheckedRun, out: Path) -> None:
+    request = plan.request
+    print_notes(plan.files)
+    estimate = forecast([job.spec for job in request.jobs if job.number not in plan.refused])
+    if request.command == "multirun":
+        estimate = f"{counted(len(request.jobs), 'job')}: {estimate}"
+    has_job_folders = any(job.folder(out).exists() for job in request.jobs)
+    if "earlier" in request.manifest_for(out):
+        print(f"In all: {estimate}\nExtending out={out}: only what it lacks is computed.")
+    elif (out / folder.RESULTS).exists() and not has_job_folders:
+        print(f"Reading the results in {out}.")
+    else:
+        print(f"{estimate}\nWriting to out={out}")
+    for number, problem in plan.refused.items():
+        print(f"Leaving out {request.jobs[number]}: {problem}", file=sys.stderr)
+
+
+def _write_figure(figure: str, results: Any, place: Path) -> None:
+    """As with the other files, one that is there stays: it may be the user's."""
+    from jaxtags.paper.figures import write_figure
+
+    if all((place / f"{figure}.{kind}").exists() for kind in FIGURE_FORMATS):
+        return
+    with tempfile.TemporaryDirectory() as scratch:
+        write_figure(figure, results, Path(scratch))
+        place.mkdir(exist_ok=True)
+        for drawn in Path(scratch).iterdir():
+            if not (place / drawn.name).exists():
+                with folder.atomic(place / drawn.name) as temporary:
+                    temporary.write_bytes(drawn.read_bytes())

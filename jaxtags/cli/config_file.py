@@ -1,5 +1,6 @@
 """`config=`: a user's YAML file, or the settings of an earlier run."""
 
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -23,17 +24,40 @@ class _TextLoader(yaml.BaseLoader):
         return super().construct_mapping(node, deep)
 
 
-def earlier_run(config: Any) -> dict[str, Any] | None:
+def earlier_run(config: Any) -> dict[str, Any]:
+    """The manifest of the folder that `config` names; empty if it names none."""
+    return {} if config is None else read_manifest(_folder(config)) or {}
+
+
+def repeated_folders(*configs: Any) -> list[Path]:
+    """Those of `configs` that are stored runs, whose generated graphs a repetition takes over."""
+    return [_folder(config) for config in dict.fromkeys(configs) if earlier_run(config)]
+
+
+def earlier_jobs(config: Any) -> list[tuple[dict[str, Any], dict[str, Any]]]:
+    """What sets each job of a stored multirun apart, and its settings."""
+    if not (records := earlier_run(config).get("jobs")):
+        return []
+    inputs = InputCopies(_folder(config))
+    return [(record["at"], _recorded(record, inputs)) for record in records]
+
+
+def _folder(config: Any) -> Path:
     path = as_path("config", config)
-    return read_manifest(path.parent if path.name == MANIFEST else path)
+    return path.parent if path.name == MANIFEST else path
+
+
+def _recorded(record: Mapping[str, Any], inputs: InputCopies) -> dict[str, Any]:
+    settings, table = inputs.restored(record["settings"]), table_of(record, inputs)
+    if table is None:
+        return settings
+    return {k: v for k, v in settings.items() if k not in table.rows[0]} | {"points": table}
 
 
 def read_config(config: Any) -> dict[str, Any]:
     path = as_path("config", config)
     if manifest := earlier_run(config):
-        inputs = InputCopies(path.parent if path.name == MANIFEST else path)
-        table = table_of(manifest, inputs)
-        return inputs.restored(manifest["settings"]) | ({"points": table} if table else {})
+        return _recorded(manifest, InputCopies(_folder(config)))
     if path.is_dir():
         raise refusal("config", path, f"this folder has no {MANIFEST}. Give a run's, or a file.")
     try:

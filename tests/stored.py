@@ -14,7 +14,7 @@ import jaxtags
 from jaxtags.cli import launch
 from jaxtags.storage.checkpoints import Checkpoints
 from jaxtags.sweeps import batch_run, merging, output_files
-from jaxtags.sweeps.execute import Execution
+from jaxtags.sweeps.machine import Machine
 
 SMALL = ("n=10", "generations=20", "replicates=4")
 PARAMS = jaxtags.Params(n=10)
@@ -45,7 +45,8 @@ def cheap(monkeypatch, request):
     if "hydra" not in request.fixturenames:
         monkeypatch.setattr(launch, "launch", in_turn)
         monkeypatch.setattr(launch, "is_remote", lambda _: False)
-    monkeypatch.setattr(Execution, "_width", lambda *_: 4)
+    monkeypatch.setattr(Machine, "width", lambda *_: 4)
+    monkeypatch.setattr(Machine, "tile", lambda *_: None)
     for module in (output_files, merging):
         monkeypatch.setattr(module, "write_files", write_files)
 

@@ -10,7 +10,8 @@ import xarray as xr
 from stored import SAMPLES, names, refused, succeeds
 
 import jaxtags
-from jaxtags.settings import spec
+from jaxtags.settings import declared
+from jaxtags.settings.declaration import Setting
 from jaxtags.settings.record import FORMAT_VERSION, version_of
 from jaxtags.settings.spec import Spec
 from jaxtags.storage.structure import graph
@@ -83,8 +84,8 @@ def test_a_new_setting_changes_no_fingerprint(name, monkeypatch):
         wanted = str(checkpoint["identity"]).partition("/")[0]
     record = stored_record(f"1/{name}")
     assert Spec.from_record(record).fingerprint() == wanted
-    monkeypatch.setitem(spec.DEFAULTS, "tomorrows", 7)
-    monkeypatch.setitem(spec.READERS, "tomorrows", lambda _, value: value)
+    monkeypatch.setitem(declared.DEFAULTS, "tomorrows", 7)
+    monkeypatch.setitem(declared.SETTINGS, "tomorrows", Setting("tomorrows", 7, lambda _, x: x, ""))
     later = Spec.from_record(record)
     assert (later.point(0)["tomorrows"], later.fingerprint()) == (7, wanted)
     assert Spec.checked(later.fixed | {"tomorrows": 8}, later.grid).fingerprint() != wanted

@@ -16,7 +16,7 @@ from stored import OUT, PARAMS, disk_full_after
 import jaxtags
 from jaxtags import SettingError, State
 from jaxtags.settings.spec import Spec
-from jaxtags.sweeps.own_step import OwnStep
+from jaxtags.sweeps.own_code import OwnStep
 
 pytest_plugins = ["stored"]
 pytestmark = pytest.mark.usefixtures("cheap")

@@ -14,10 +14,11 @@ from jaxtags import Params, SettingError
 from jaxtags.storage import folder
 from jaxtags.storage.checkpoints import Checkpoints
 from jaxtags.sweeps import batch_run, execute
+from jaxtags.sweeps.machine import Machine
 
 pytest_plugins = ["stored"]
 COMMAND = ("run", "b=[4,4.2]", "replicates=12", "generations=1e4", "snapshot_every=3000", "out=out")
-OFTEN = "import jaxtags.driver.batch as batch; batch_run.CHECKPOINT_SECONDS = 0"
+OFTEN = "from jaxtags.sweeps import batch_run; batch_run.CHECKPOINT_SECONDS = 0"
 OUT = Path("out")
 
 
@@ -73,10 +74,10 @@ def interrupted(monkeypatch, cheap):
     """A folder whose disk filled up when generation 30 was to be saved."""
     save = Checkpoints.save
 
-    def until_full(self, batch, piece, lattices):
+    def until_full(self, batch, piece, states):
         if piece.stop >= 30:
             raise OSError(28, "No space left on device")
-        save(self, batch, piece, lattices)
+        save(self, batch, piece, states)
 
     with monkeypatch.context() as patch:
         patch.setattr(batch_run, "CHECKPOINT_SECONDS", -1)
@@ -118,7 +119,7 @@ def test_damage_is_noticed(interrupted, part, harm):
 def test_resuming_with_other_cores(interrupted, monkeypatch):
     wanted = small_sweep(out=None)
     monkeypatch.setattr("jaxtags.system.resources.cores", lambda: 5)
-    monkeypatch.setattr(execute.Execution, "_width", lambda *_: 2)
+    monkeypatch.setattr(Machine, "width", lambda *_: 2)
     xr.testing.assert_equal(small_sweep(), wanted)
 
 

@@ -17,9 +17,12 @@ import jaxtags
 from jaxtags import Params, sweep
 from jaxtags.results import point_settings
 from jaxtags.settings import presets
-from jaxtags.storage import netcdf
+from jaxtags.settings.point import Point
+from jaxtags.settings.run_settings import MEASURES
+from jaxtags.storage import variables
 from jaxtags.sweeps import execute
 from jaxtags.sweeps.batch_run import BatchRun
+from jaxtags.sweeps.machine import Machine
 
 pytest_plugins = ["stored"]
 SMALL = Params(n=10)
@@ -125,7 +128,7 @@ def test_labels_flags_and_unset_values_survive_the_file(cheap):
     ("generations", "kept"), [(0, [0]), pytest.param(3, [0, 3], marks=pytest.mark.slow)]
 )
 def test_degenerate_runs(generations, kept, monkeypatch):
-    monkeypatch.setattr(execute.Execution, "_width", lambda *_: 4)
+    monkeypatch.setattr(Machine, "width", lambda *_: 4)
     results = sweep(SMALL, {}, generations, 1, record_every=9, snapshot_every=2, out="out")
     assert results["generation"].values.tolist() == kept
     summary = pd.read_csv("out/summary.csv")
@@ -173,5 +176,6 @@ def test_no_encoding_outlives_its_data(cheap):
 
 
 def test_no_setting_is_named_like_a_variable_or_a_dimension():
-    taken = {*netcdf.OURS, *point_settings.NOT_AXES, "point"}
+    taken = {*variables.DIMENSIONS, *variables.OF_GRAPHS, *MEASURES, point_settings.NAME}
+    taken |= variables.variables_of(Point({"snapshot_every": 1})).keys() - {"strategies"}
     assert not taken & {*presets.defaults_of("run"), "experiment"}

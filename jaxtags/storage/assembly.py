@@ -2,7 +2,7 @@
 
 import contextlib
 import itertools
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 import numpy as np
@@ -12,9 +12,9 @@ from jaxtags.storage.batches import Batch, Piece
 from jaxtags.storage.chunks import Copier
 from jaxtags.storage.jobs import Job
 from jaxtags.storage.matching import Matcher, nothing_yet
-from jaxtags.storage.netcdf import variable_name
 from jaxtags.storage.schema import Arrays, Schema
-from jaxtags.storage.segments import EVERY, FINAL, SNAPSHOTS, InResults, Segment, numbers_in
+from jaxtags.storage.segments import PIECE_BYTES, InResults, Segment
+from jaxtags.storage.variables import EVERY, numbers_in, variable_name
 
 
 class Assembly:
@@ -27,15 +27,17 @@ class Assembly:
         """In the order they were computed."""
         for file, together in itertools.groupby(segments, lambda own: getattr(own, "file", None)):
             with file.kept_open() if file else contextlib.nullcontext():
-                for segment in together:
-                    matches = self._matches(segment.job, segment.batch)
-                    if not all(self._copy(segment, *match) for match in matches):
-                        for piece in segment.pieces():
-                            self.put(segment.job, segment.batch, piece)
+                left = (segment for segment in together if not self._copied(segment))
+                for job, batch, piece in _joined(left):
+                    self.put(job, batch, piece)
         return self
 
     def _matches(self, source: Job, batch: Batch) -> list[tuple[slice, Job, int, slice]]:
         return [match for match in self.matcher.matches(source, batch) if match[1] in self.filled]
+
+    def _copied(self, segment: Segment) -> bool:
+        matches = self._matches(segment.job, segment.batch)
+        return all(self._copy(segment, *match) for match in matches)
 
     def _copy(
         self, segment: Segment, lanes: slice, job: Job, number: int, replicates: slice
@@ -57,8 +59,8 @@ class Assembly:
                 spans[job] = {dim: self._span(job, dim, numbers[dim]) for dim in EVERY}
             lane = (*self.schema.layout.index(job, number), replicates)
             for name, values in piece.arrays.items():
-                if name not in FINAL:
-                    count, places = spans[job]["snapshot" if name in SNAPSHOTS else "generation"]
+                if along := self.schema.recorded[name].along:
+                    count, places = spans[job][along]
                     if count:
                         self._write(name, (*lane, places), values[lanes, :count], 2)
                 elif piece.stop == job.spec.fixed["generations"]:
@@ -78,8 +80,12 @@ class Assembly:
         return len(places), places
 
     def _write(self, name: str, where: tuple[Any, ...], block: np.ndarray, leading: int) -> None:
-        if self.schema.graphs and name in (*FINAL, *SNAPSHOTS):  # a torus goes in row by row
-            block = block.reshape(*block.shape[:leading], -1)
+        variable = self.schema.recorded[name]
+        if self.schema.graphs and variable.part:  # a torus goes in row by row
+            own = block.shape[block.ndim - len(variable.own) :]
+            block = block.reshape(*block.shape[:leading], -1, *own)
+        if block.dtype == bool:  # HDF5 would take flags for a type of their own
+            block = block.view(np.int8)
         array = self.arrays[variable_name(name, self.schema.layout)]
         rest = tuple(map(slice, block.shape[leading:]))
         if isinstance(array, np.ndarray):  # NumPy would move an indexed axis to the front
@@ -100,3 +106,34 @@ class Assembly:
             count = f"{left[job][number]} of {self.schema.replicates} replicates"
             lines.append(" ".join([count, *labels]))
         return lines
+
+
+def _joined(segments: Iterable[Segment]) -> Iterator[tuple[Job, Batch, Piece]]:
+    """Their pieces, with small ones that follow each other and span the same time made one.
+
+    A tile has few replicates of each point, and a write takes about as long whatever its size.
+    """
+    held: list[tuple[Batch, Piece]] = []
+    key, size = None, 0
+    for segment in segments:
+        for piece in segment.pieces():
+            forms = [(name, x.shape[1:], x.dtype) for name, x in piece.arrays.items()]
+            own = (segment.job, piece.start, piece.stop, forms)
+            if key and (own != key or size > PIECE_BYTES):
+                yield key[0], *_as_one(held)
+                held, size = [], 0
+            held.append((segment.batch, piece))
+            key, size = own, size + sum(x.nbytes for x in piece.arrays.values())
+    if key:
+        yield key[0], *_as_one(held)
+
+
+def _as_one(held: list[tuple[Batch, Piece]]) -> tuple[Batch, Piece]:
+    batch, piece = held[0]
+    if len(held) == 1:
+        return batch, piece
+    points = np.concatenate([own.points for own, _ in held])
+    replicates = np.concatenate([own.replicates for own, _ in held])
+    order = np.lexsort((replicates, points))
+    arrays = {k: np.concatenate([own.arrays[k] for _, own in held])[order] for k in piece.arrays}
+    return Batch(0, len(order), points[order], replicates[order]), piece._replace(arrays=arrays)

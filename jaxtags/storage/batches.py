@@ -1,7 +1,12 @@
-"""How the replicates of a sweep are cut into batches. A lane is one replicate of one point."""
+"""How the replicates of a sweep are cut into batches. A lane is one replicate of one point.
 
-from collections.abc import Callable, Iterator, Sequence
-from typing import Any, NamedTuple
+Points with one seed draw the same random numbers, so a batch is best a tile: some of those points
+by some replicates. Where that gains nothing, a batch is the next lanes, point after point.
+"""
+
+import itertools
+from collections.abc import Iterable, Iterator, Mapping
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 from jaxtyping import Int
@@ -10,18 +15,24 @@ from jaxtags.settings.model_settings import NUMERIC, SETTINGS
 from jaxtags.settings.point import Point
 from jaxtags.settings.spec import Spec
 
-# The built-in kernels take these as numbers too, so they need no compilation of their own.
-SHARED = (*NUMERIC, "seed")
-SHARED_BY_BUILT_INS = (*SHARED, "treatment", "initial")
 LIFE_CYCLE = tuple(name for name in NUMERIC if SETTINGS[name].since > 1)
+
+Numbers = Int[np.ndarray, " lane"]
+Tile = tuple[int, int]  # how many points, and how many replicates
 
 
 class Batch(NamedTuple):
     number: int
-    width: int  # the last batch of a group may have fewer lanes, and is padded
-    points: Int[np.ndarray, " lane"]
-    replicates: Int[np.ndarray, " lane"]
+    width: int  # a batch at the end of a group may have fewer lanes, and is padded
+    points: Numbers
+    replicates: Numbers
     start: int = -1  # in an extension, the generation up to which its lanes were already stored
+    tile: Tile | None = None
+
+    @property
+    def padded(self) -> Numbers:
+        """Which of its lanes each of `width` places holds: the last fills those that are left."""
+        return np.minimum(np.arange(self.width), len(self.points) - 1)
 
 
 class Piece(NamedTuple):
@@ -29,44 +40,102 @@ class Piece(NamedTuple):
 
     start: int
     stop: int
-    arrays: dict[str, np.ndarray]  # under the names of results.nc, lane first
+    arrays: dict[str, np.ndarray]  # under the names of `variables_of`, lane first
 
 
-def groups(spec: Spec) -> list[Int[np.ndarray, " point"]]:
+class Sizes(Protocol):
+    """What suits the devices at hand, for points like `point` among so many `groups`."""
+
+    def width(self, point: Point, lanes: int, groups: int) -> int: ...
+
+    def tile(self, point: Point, points: int, replicates: int, groups: int) -> Tile | None: ...
+
+
+def groups(spec: Spec) -> list[Numbers]:
     """The points that can share a compiled program."""
-    built_in = spec.fixed["kernel"] in ("fast", "reference")
-    shared = SHARED_BY_BUILT_INS if built_in else SHARED
     found: dict[Any, list[int]] = {}
     for index, point in enumerate(spec.points()):
-        # For a user's step, the life cycle's numbers are leaves of `Params` only where they count.
-        idle = () if built_in or point.has_empty_cells else LIFE_CYCLE
-        static = tuple(v for k, v in sorted(point.items()) if k not in shared or k in idle)
-        unset = () if built_in else tuple(point[name] is None for name in NUMERIC)
-        found.setdefault((static, unset), []).append(index)
+        found.setdefault(_static(point), []).append(index)
     return [np.array(points) for points in found.values()]
 
 
-def batches(spec: Spec, widths: Sequence[int]) -> Iterator[Batch]:
-    number, replicates = 0, spec.fixed["replicates"]
-    for points, width in zip(groups(spec), widths, strict=True):
-        total = len(points) * replicates
-        for first in range(0, total, width):
-            lanes = np.arange(first, min(first + width, total))
-            yield Batch(number, width, points[lanes // replicates], lanes % replicates)
-            number += 1
+def _static(point: Point) -> tuple[Any, ...]:
+    own_step = point.kernel not in ("fast", "reference")
+    traced = {*point.numeric, "seed"}
+    if own_step and not point.model and not point.has_empty_cells:
+        traced -= set(LIFE_CYCLE)  # these are leaves of `Params` only where they count
+    if not own_step:  # our own kernels take these as numbers too
+        traced |= {"initial"} if point.model else {"initial", "treatment"}
+    # Only the built-in model can put a number in the place of one that is unset.
+    unset = [point[name] is None for name in point.numeric] if own_step or point.model else []
+    return (*(value for name, value in sorted(point.items()) if name not in traced), *unset)
+
+
+def plan_of(spec: Spec, sizes: Sizes) -> dict[str, Any]:
+    """`widths` and maybe `tiles`, one for each group. A manifest keeps them for `batches`."""
+    found, seeds, replicates = groups(spec), _seeds(spec), spec.fixed["replicates"]
+    widths, tiles = [], []
+    for group in found:
+        point, counts = spec.point(group[0]), np.unique(seeds[group], return_counts=True)[1]
+        widths.append(sizes.width(point, len(group) * replicates, len(found)))
+        tile = sizes.tile(point, int(counts.min()), replicates, len(found) * len(counts))
+        tiles.append(tile and list(tile))
+    return {"widths": widths} | ({"tiles": tiles} if any(tiles) else {})
+
+
+def batches(spec: Spec, plan: Mapping[str, Any]) -> Iterator[Batch]:
+    """Checkpoints are named by the numbers of batches, so this order can never change."""
+    found, seeds, count = groups(spec), _seeds(spec), spec.fixed["replicates"]
+    numbers, tiles = itertools.count(), plan.get("tiles", [None] * len(found))
+    for group, width, tile in zip(found, plan["widths"], tiles, strict=True):
+        if tile:
+            for points in _parted(group, seeds[group].tolist()):
+                yield from _tiles(numbers, points, np.arange(count), (tile[0], tile[1]), -1)
+            continue
+        for first in range(0, len(group) * count, width):
+            lanes = np.arange(first, min(first + width, len(group) * count))
+            yield Batch(next(numbers), width, group[lanes // count], lanes % count)
 
 
 def remaining(
-    spec: Spec, reached: Int[np.ndarray, "point replicate"], width_of: Callable[[Point, int], int]
-) -> list[Batch]:
+    spec: Spec, reached: Int[np.ndarray, "point replicate"], sizes: Sizes
+) -> Iterator[Batch]:
     """Batches of the unfinished lanes. Those of one batch go on from the same generation."""
-    found: list[Batch] = []
+    numbers, seeds = itertools.count(), _seeds(spec)
     for group in groups(spec):
-        own = reached[group]
+        point, own = spec.point(group[0]), reached[group]
         for start in np.unique(own[own < spec.fixed["generations"]]).tolist():
-            rows, replicates = np.nonzero(own == start)
-            width = width_of(spec.point(group[0]), len(rows))
+            left = own == start
+            rows = np.flatnonzero(left.any(1))
+            blocks = _parted(rows, ((seeds[group[i]], left[i].tobytes()) for i in rows))
+            for block in blocks:
+                replicates = np.flatnonzero(left[block[0]])
+                if tile := sizes.tile(point, len(block), len(replicates), len(blocks)):
+                    yield from _tiles(numbers, group[block], replicates, tile, start)
+                    left[block] = False
+            rows, replicates = np.nonzero(left)
+            width = sizes.width(point, len(rows), 1) if len(rows) else 1
             for first in range(0, len(rows), width):
                 lanes = slice(first, first + width)
-                found.append(Batch(len(found), width, group[rows[lanes]], replicates[lanes], start))
-    return found
+                yield Batch(next(numbers), width, group[rows[lanes]], replicates[lanes], start)
+
+
+def _tiles(
+    numbers: Iterator[int], points: Numbers, replicates: Numbers, tile: Tile, start: int
+) -> Iterator[Batch]:
+    for i in range(0, len(points), tile[0]):
+        for j in range(0, len(replicates), tile[1]):
+            across, down = points[i : i + tile[0]], replicates[j : j + tile[1]]
+            lanes = across.repeat(len(down)), np.tile(down, len(across))
+            yield Batch(next(numbers), tile[0] * tile[1], *lanes, start, tile)
+
+
+def _seeds(spec: Spec) -> Numbers:
+    return np.fromiter((point.seed for point in spec.points()), np.int64, spec.size)
+
+
+def _parted(items: Numbers, keys: Iterable[Any]) -> list[Numbers]:
+    found: dict[Any, list[int]] = {}
+    for item, key in zip(items.tolist(), keys, strict=True):
+        found.setdefault(key, []).append(item)
+    return [np.array(part) for part in found.values()]

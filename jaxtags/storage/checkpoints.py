@@ -13,13 +13,13 @@ from jaxtags.settings.record import version_of
 from jaxtags.settings.spec import Spec
 from jaxtags.storage.batches import Batch, Piece
 from jaxtags.storage.folder import atomic, unreadable
+from jaxtags.storage.variables import States, variables_of
 
-Lattices = tuple[np.ndarray, np.ndarray]  # tags and strategies
 NAMES = r"(extension-\d+-\d+-)?(batch-\d+-(from-\d+|state)|plan)\.npz"
 
 
 class Checkpoints:
-    """For each batch, a chain of pieces of its records and, until it ends, its latest lattices.
+    """For each batch, a chain of pieces of its records and, until it ends, its latest states.
 
     A run's batches follow from its manifest. Those of an extension depend on what was stored when
     it was launched, so each launch is a `series` of its own, with a plan that lists them.
@@ -32,7 +32,9 @@ class Checkpoints:
         self.folder = out / "checkpoints"
         self.fingerprint = fingerprint or spec.fingerprint()
         self.generations = spec.fixed["generations"]
-        self.version = 2 if series else version_of(spec.record())
+        self.version = max(2 if series else 1, version_of(spec.record()))
+        # A model's own names must not be taken for those of the header.
+        self.prefix = "array_" if spec.fixed["model"] else ""
 
     def launches(self, stage: int) -> list["Checkpoints"]:
         return [self._launch(stage, number) for number in self._launch_numbers(stage)]
@@ -55,11 +57,13 @@ class Checkpoints:
             lanes = slice(first, first := first + count)
             yield Batch(number, width, arrays["points"][lanes], arrays["replicates"][lanes], start)
 
-    def save(self, batch: Batch, piece: Piece, lattices: Lattices) -> None:
+    def save(self, batch: Batch, piece: Piece, states: States) -> None:
         self._write(batch, f"from-{piece.start + 1}", piece.stop, piece.arrays)
         if piece.stop < self.generations:
             # Written second, so that the records always reach at least as far.
-            self._write(batch, "state", piece.stop, {"lattices": np.stack(lattices)})
+            if not self.spec.fixed["model"]:
+                states = {"lattices": np.stack([states["tags"], states["strategies"]])}
+            self._write(batch, "state", piece.stop, states)
         else:
             self._path(batch, "state").unlink(missing_ok=True)
 
@@ -78,15 +82,17 @@ class Checkpoints:
         state = self._read(batch, "state")
         return state[0] if state and state[0] in stops else -1
 
-    def lattices(self, batch: Batch, generation: int) -> Lattices:
+    def states(self, batch: Batch, generation: int) -> States:
         """At the generation that `progress` gave."""
         if generation == self.generations:
             for piece in self.pieces(batch):
                 if piece.stop == generation:
-                    return piece.arrays["final_tags"], piece.arrays["final_strategies"]
+                    variables = variables_of(self.spec.point(batch.points[0])).items()
+                    return {v.part: piece.arrays[k] for k, v in variables if v.part and not v.along}
         elif (state := self._read(batch, "state")) and state[0] == generation:
-            tags, strategies = state[1]["lattices"]
-            return tags, strategies
+            if self.spec.fixed["model"]:
+                return state[1]
+            return dict(zip(("tags", "strategies"), state[1]["lattices"], strict=True))
         raise OSError(f"a checkpoint in {self.folder} changed during the run")
 
     def _launch(self, stage: int, number: int) -> "Checkpoints":
@@ -101,12 +107,19 @@ class Checkpoints:
 
     def _identity(self, batch: Batch | None, part: str) -> str:
         own = f"{batch.width}/{batch.number}/" if batch else ""
-        return f"{self.series}{self.fingerprint}/{own}{part}"
+        # An extension's plan lists the lanes. Otherwise only the tile says which they are.
+        tile = f"tile-{batch.tile[0]}/" if batch and batch.tile and not self.series else ""
+        return f"{self.series}{self.fingerprint}/{tile}{own}{part}"
 
     def _write(self, batch: Batch | None, part: str, stop: int, arrays: dict[str, Any]) -> None:
         self.folder.mkdir(exist_ok=True)
-        header = {"format_version": self.version, "identity": self._identity(batch, part)}
-        content: dict[str, Any] = header | arrays | {"stop": stop, "names": list(arrays)}
+        content: dict[str, Any] = {
+            "format_version": 3 if batch and batch.tile and not self.series else self.version,
+            "identity": self._identity(batch, part),
+            **{self.prefix + name: array for name, array in arrays.items()},
+            "stop": stop,
+            "names": list(arrays),
+        }
         with atomic(self._path(batch, part)) as temporary, temporary.open("wb") as file:
             np.savez(file, allow_pickle=False, **content)
 
@@ -115,7 +128,7 @@ class Checkpoints:
         try:
             raw = (
                 path.read_bytes()
-            )  # apart from parsing, so that neither fault passes for the other
+            )  # apart from parsing, so that one fault is not taken for another
         except FileNotFoundError:
             return None
         except OSError as error:
@@ -125,7 +138,8 @@ class Checkpoints:
                 # NumPy stops short of a member's checksum if damage has shrunk its shape.
                 if content.zip.testzip() or content["identity"] != self._identity(batch, part):
                     raise ValueError("wrong checksum, or the file of another batch")
-                return int(content["stop"]), {str(name): content[name] for name in content["names"]}
+                names = content["names"].tolist()
+                return int(content["stop"]), {name: content[self.prefix + name] for name in names}
         except MemoryError:
             raise
         except Exception:  # a broken archive can raise nearly anything

@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from jaxtags.storage.netcdf import variable_name
 from jaxtags.storage.schema import Arrays, Schema
-from jaxtags.storage.segments import EVERY, FINAL, SNAPSHOTS, InResults, Segment, numbers_in
+from jaxtags.storage.segments import InResults, Segment
+from jaxtags.storage.variables import EVERY, numbers_in, variable_name, variables_of
 
 CHUNKS_AT_ONCE = 32
 
@@ -31,7 +31,9 @@ class Copier:
 
     def copy(self, segment: InResults, index: tuple[int, ...]) -> bool:
         """To the point at `index`, if both files cut it into the same chunks, with no padding."""
-        if (key := (segment.file, segment.job, segment.shape)) not in self._known:
+        if (
+            key := (segment.file, segment.job, segment.point.shape, str(segment.point.traits))
+        ) not in self._known:
             self._known[key] = self._shared_forms(segment)
         forms, replicates = self._known[key], segment.batch.replicates
         first, stop = int(replicates[0]), int(replicates[-1]) + 1
@@ -66,13 +68,13 @@ class Copier:
         for dim, wanted in zip(EVERY, (schema.generations, schema.snapshots), strict=True):
             if not np.array_equal(numbers_in(spec, dim, -1, segment.reach), wanted):
                 return {}
-        names = ["share", *spec.fixed["measures"], *FINAL, *SNAPSHOTS * bool(len(schema.snapshots))]
+        names = variables_of(segment.point)
         with segment.file.opened() as file:
             forms = {name: _form(file[variable_name(name, segment.layout)], axes) for name in names}
         targets = {name: _form(self._target(name), len(schema.layout.axes)) for name in names}
         if forms != targets or not all(forms.values()):
             return {}
-        return forms if math.prod(forms[FINAL[0]][1]) == math.prod(segment.shape) else {}
+        return forms if math.prod(forms["final_strategies"][1]) == segment.point.cells else {}
 
 
 def _form(array: Any, axes: int) -> tuple[Any, ...]:

@@ -10,7 +10,8 @@ from jaxtags.storage import checkpoints, folder, lock
 from jaxtags.storage.jobs import Job
 from jaxtags.storage.stored_run import EARLIER_RESULTS
 
-OF_AN_EXTENSION = ("earlier", "stage", "renew")
+# Only unfinished work needs these, and without them an older release can read the folder.
+WHILE_UNFINISHED = ("earlier", "stage", "renew", "tiles")
 # What Hydra and submitit write.
 LAUNCHER = (
     r"multirun\.yaml|\.?submission_file_\w+\.sh|[0-9a-f]{32}\.pkl"
@@ -46,8 +47,8 @@ def settle(out: Path, manifest: Mapping[str, Any]) -> None:
     if any(stage["command"] == "multirun" for stage in stages):
         _clear_jobs(out / "jobs")
         clear_launcher(out / "launcher")
-    if "earlier" in manifest:
-        folder.write_manifest(out, {k: v for k, v in manifest.items() if k not in OF_AN_EXTENSION})
+    if manifest.keys() & set(WHILE_UNFINISHED):
+        folder.write_manifest(out, {k: v for k, v in manifest.items() if k not in WHILE_UNFINISHED})
 
 
 def clear_launcher(place: Path) -> None:

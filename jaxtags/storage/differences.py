@@ -1,5 +1,6 @@
 """How a stored manifest differs from the one that a command wants."""
 
+import warnings
 from collections.abc import Mapping
 from typing import Any
 
@@ -7,6 +8,7 @@ from jaxtags.inputs.values import show
 from jaxtags.settings.record import inputs_in, is_input, unnamed, with_defaults
 
 UNCOMPARED = ("format_version", "table", "rounded")  # no number depends on them
+MODEL_CODE = "model_code"
 
 
 def differences(stored: Mapping[str, Any], wanted: Mapping[str, Any]) -> list[str]:
@@ -31,10 +33,29 @@ def differences(stored: Mapping[str, Any], wanted: Mapping[str, Any]) -> list[st
 
 def edited(stored: Mapping[str, Any], wanted: Mapping[str, Any]) -> list[str]:
     """The files that have the name of a stored one, and other contents."""
-    kept = {entry["name"]: entry["digest"] for entry in inputs_in(stored)}
-    given = {entry["name"]: entry["digest"] for entry in inputs_in(wanted)}
-    names = [name for name in given if name in kept and kept[name] not in given.values()]
+    old, new = ({x["name"]: x["digest"] for x in inputs_in(own)} for own in (stored, wanted))
+    names = [name for name in new if name in old and old[name] not in new.values()]
     return [f"{name} has changed since the run read it" for name in names]
+
+
+def model_changed(one: Mapping[str, Any], other: Mapping[str, Any]) -> bool:
+    """Whether two manifests with one model's source show that what it reads has changed.
+
+    Either digest vouches for it. That of the trace also changes with JAX and jaxtags, and that of
+    the code with Python, so where all have changed there is no telling.
+    """
+    first, second = (own.get(MODEL_CODE, {}) for own in (one, other))
+    for old, new in ((first[variant], second[variant]) for variant in first if variant in second):
+        same = {name for name in old if old[name] == new.get(name)}
+        if not same:
+            model = one["settings"]["model"]["name"]
+            problem = "has the same source, but under another Python and JAX, changes to any"
+            warnings.warn(
+                f"{model} {problem} other code or data that it uses go unseen.", stacklevel=1
+            )
+        elif not same & {"trace", "code"}:
+            return True
+    return False
 
 
 def _comparable(record: Mapping[str, Any]) -> dict[str, Any]:

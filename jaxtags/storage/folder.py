@@ -52,10 +52,22 @@ def atomic(path: Path) -> Iterator[Path]:
         yield temporary
         with temporary.open("rb+") as file:
             os.fsync(file.fileno())
-        temporary.replace(path)
+        move(temporary, path)
     except BaseException:
         temporary.unlink(missing_ok=True)
         raise
+
+
+def move(source: Path, target: Path) -> None:
+    """In place of `target`, if there is one. Windows refuses this while either file is open."""
+    try:
+        source.replace(target)
+    except PermissionError as error:
+        path = target if target.exists() else source
+        raise SettingError(
+            f"{path} cannot be replaced ({error.strerror}), maybe because it is open. Close it, in "
+            "Python with results.close(), and run the same again: the work so far is stored."
+        ) from None
 
 
 def temporaries(names: str) -> str:
@@ -107,7 +119,8 @@ def read_manifest(folder: Path) -> dict[str, Any] | None:
 
 
 def write_manifest(folder: Path, manifest: Mapping[str, Any]) -> None:
-    content = {"format_version": None, **manifest} | {"format_version": version_of(manifest)}
+    version = max(map(version_of, [manifest, *manifest.get("earlier", ())]))
+    content = {"format_version": None, **manifest} | {"format_version": version}
     write_text(folder / MANIFEST, json.dumps(content, indent=1) + "\n")
 
 

@@ -62,6 +62,9 @@ class Graphs:
         return found
 
     def fill(self, arrays: Mapping[str, Any]) -> None:
+        if isinstance(self.own_labels, str):  # R crashes on a text that was never written
+            for index in np.ndindex(arrays["node_labels"].shape[:-1]):
+                arrays["node_labels"][index] = np.full(self.nodes, "", object)
         for index, key in self.places.items():
             if (graph := self.find(self.points[key])) is None:
                 continue

@@ -1,4 +1,7 @@
-"""A folder's copies of its graphs and its start, by which it needs no other file."""
+"""A folder's copies of its graphs, its start and its model, by which it needs no other file.
+
+The copy of a model is text. Nothing here, or anywhere else, executes it.
+"""
 
 import io
 import re
@@ -12,16 +15,17 @@ from jaxtags.inputs.recent import Cache
 from jaxtags.inputs.starts import Start
 from jaxtags.inputs.stored import Stored
 from jaxtags.inputs.values import SettingError
+from jaxtags.settings.own_model import OwnModel
 from jaxtags.settings.point import Point
 from jaxtags.settings.record import is_input
 from jaxtags.settings.spec import Spec, Table, read
-from jaxtags.storage.folder import atomic, read_manifest, unreadable
+from jaxtags.storage.folder import atomic, read_manifest, unreadable, write_text
 
 Kind = TypeVar("Kind", bound=Stored)
 
 
 class InputCopies:
-    """Generated graphs are kept too, since another release of networkx may generate others."""
+    """Generated graphs are copied too, since another release of networkx may generate others."""
 
     def __init__(self, out: Path) -> None:
         # The jobs of a multirun share its copies.
@@ -34,23 +38,25 @@ class InputCopies:
 
     def keep(self, specs: Iterable[Spec], *others: "InputCopies") -> None:
         """Copy the user's inputs, and the generated graphs that one of the `others` has."""
-        given: set[Stored] = set()
+        named: set[Stored] = set()
         generated: dict[Path, Point] = {}
         for spec in specs:
-            given.update(spec.inputs())
+            named.update(spec.inputs())
             if others and any(isinstance(value, str) for value in spec.values_of("network")):
                 generated |= {self._path_of(p): p for p in spec.points() if is_generated(p)}
-        for value in given:
+        for value in named:
             path = self._path(value.kind, value.digest)
             if _load(type(value), path, value.name) != value:
                 _save(value, path)
+            if isinstance(value, OwnModel) and not (text := path.with_suffix(".py.txt")).exists():
+                write_text(text, value.source)  # for people to read
         for path, point in generated.items():
             found = (other.stored_graph(point) for other in others)
             if not path.exists() and (graph := next(filter(None, found), None)):
                 _save(graph, path)
 
     def restored(self, record: Any) -> Any:
-        """A record with each graph and start in place of its name and digest."""
+        """A record with each graph, start and model in place of its name and digest."""
         if is_input(record):
             key = (record["name"], record["digest"])
             if key not in self._restored:
@@ -61,10 +67,10 @@ class InputCopies:
         return [self.restored(item) for item in record] if isinstance(record, list) else record
 
     def graph(self, point: Point) -> Graph | None:
-        """The graph of a point. One that is not kept yet is generated, and kept from then on."""
+        """The graph of a point. One that has no copy yet is generated, and gets one."""
         if not is_generated(point):
             return point.graph
-        return self._graphs.get(point.graph_key, lambda: self._kept_or_new(point))
+        return self._graphs.get(point.graph_key, lambda: self._stored_or_new(point))
 
     def stored_graph(self, point: Point) -> Graph | None:
         """Generates and writes nothing."""
@@ -72,7 +78,7 @@ class InputCopies:
             return point.graph
         return _load(Graph, self._path_of(point), point.network)
 
-    def _kept_or_new(self, point: Point) -> Graph:
+    def _stored_or_new(self, point: Point) -> Graph:
         path = self._path_of(point)
         if (graph := self.stored_graph(point)) is None:
             if path.exists():
@@ -83,7 +89,7 @@ class InputCopies:
         return graph
 
     def _restore(self, name: str, digest: str) -> Stored:
-        for kind in (Graph, Start):
+        for kind in (Graph, Start, OwnModel):
             found = _load(kind, self._path(kind.kind, digest), name)
             if found is not None and found.digest == digest:
                 return found
@@ -111,8 +117,9 @@ def table_of(record: Mapping[str, Any], inputs: InputCopies) -> Table | None:
     """The user's table of points in the record of a run or a job."""
     if "table" not in record:
         return None
-    rows = inputs.restored(record["rows"])
-    return Table(record["table"], [{k: read(k, v) for k, v in row.items()} for row in rows])
+    rows, first = inputs.restored([record["rows"], {"model": record["settings"].get("model")}])
+    rows = [{name: read(name, value, first) for name, value in row.items()} for row in rows]
+    return Table(record["table"], rows)
 
 
 def _save(value: Stored, path: Path) -> None:

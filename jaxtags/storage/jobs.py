@@ -6,8 +6,9 @@ from pathlib import Path
 from typing import Any
 
 from jaxtags.inputs.values import SettingError, show
+from jaxtags.settings.declared import of_model
 from jaxtags.settings.record import plain
-from jaxtags.settings.spec import DEFAULTS, Spec
+from jaxtags.settings.spec import Spec
 from jaxtags.storage.input_copies import InputCopies
 
 KINDS = ("run", "multirun", "merge")  # the commands whose results are shares and states
@@ -35,11 +36,11 @@ class Job:
     @classmethod
     def one_of(cls, manifest: Mapping[str, Any], number: int, inputs: InputCopies) -> "Job":
         entry = manifest.get("jobs", [manifest])[number]
-        for name in entry["settings"].keys() - DEFAULTS.keys():
+        record = inputs.restored({key: value for key, value in entry.items() if key != "earlier"})
+        for name in entry["settings"].keys() - of_model(record["settings"].get("model")).keys():
             where = inputs.folder.parent
             raise SettingError(f"{where} was run with a setting {name}. Upgrade jaxtags to use it.")
-        record = {name: value for name, value in entry.items() if name != "earlier"}
-        spec = Spec.from_record(inputs.restored(record))
+        spec = Spec.from_record(record)
         return cls.of(number, entry.get("at", {}), spec, manifest.get("stage", 0))
 
     def __str__(self) -> str:

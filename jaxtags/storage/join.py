@@ -1,5 +1,6 @@
 """Finished runs as the jobs of one merge."""
 
+import itertools
 import math
 from collections import Counter
 from collections.abc import Iterator, Sequence
@@ -11,18 +12,19 @@ from jaxtags.inputs.stored import Stored
 from jaxtags.inputs.values import SettingError, refusal
 from jaxtags.settings.combinations import is_used
 from jaxtags.settings.model_settings import label
-from jaxtags.settings.point import DEFAULTS, Point
+from jaxtags.settings.point import Point
 from jaxtags.settings.spec import MAX_POINTS, Spec
 from jaxtags.storage import folder
+from jaxtags.storage.differences import MODEL_CODE, model_changed
 from jaxtags.storage.input_copies import is_generated
 from jaxtags.storage.jobs import KINDS, Job
 from jaxtags.storage.layout import Layout
 from jaxtags.storage.segments import InResults
-from jaxtags.storage.stored_run import StoredRun
+from jaxtags.storage.stored_run import StoredRun, made_on
+from jaxtags.storage.variables import check_names
 
 # Runs that differ in these alone have the same replicates, so these never become axes.
-RECORDING = ("replicates", "record_every", "snapshot_every", "measures")
-SAMPLING = tuple(name for name in DEFAULTS if name not in RECORDING)
+RECORDING = ("replicates", "record_every", "snapshot_every", "measures", "columns")
 
 
 def finished_run(name: str, value: Any) -> tuple[StoredRun, list[InResults]]:
@@ -51,6 +53,7 @@ class Join:
         runs = [finished_run(setting, place) for place in places]
         self.stored_runs = [stored_run for stored_run, _ in runs]
         self._segments = [segment for _, segments in runs for segment in segments]
+        _check_one_model(self.stored_runs, setting)
         sources = [job for stored_run in self.stored_runs for job in stored_run.jobs]
         self._merged = dict(zip(sources, _as_one(sources), strict=True))
         self.layout = Layout(list(self._merged.values()), "merge")
@@ -58,8 +61,9 @@ class Join:
             sizes = " × ".join(f"{len(axis)} of {k}" for k, axis in self.layout.axes.items())
             problem = f"they differ in {sizes}, which passes {MAX_POINTS:,} points. Merge fewer."
             raise refusal(setting, places, problem)
-        devices = (own.file.attrs["device"] for own in self.stored_runs if own.file)
-        self.device = "; ".join(dict.fromkeys("; ".join(devices).split("; ")))
+        check_names(self.layout)
+        self.made_on = made_on(own.file.attrs for own in self.stored_runs if own.file)
+        self.notes = _notes_on_code(self.stored_runs)
         self._owners = self._graph_owners()
 
     def segments(self) -> Iterator[InResults]:
@@ -88,28 +92,47 @@ class Join:
         return {key: stored_run for key, (stored_run, _) in found.items()}
 
 
+def _check_one_model(stored_runs: Sequence[StoredRun], setting: str) -> None:
+    for one, other in itertools.combinations(stored_runs, 2):
+        first, second = (own.jobs[0].spec.fixed["model"] for own in (one, other))
+        if first != second or model_changed(one.manifest, other.manifest):
+            names = [str(model or "the built-in model") for model in (first, second)]
+            held = f"two versions of {first}" if names[0] == names[1] else " and ".join(names)
+            problem = f"they hold {held}. Only runs of one model can be merged."
+            raise refusal(setting, [str(one.out), str(other.out)], problem)
+
+
+def _notes_on_code(stored_runs: Sequence[StoredRun]) -> dict[str, Any]:
+    """For the merge's manifest, so that a later merge can make the same check."""
+    notes = (own.manifest.get(MODEL_CODE, {}) for own in reversed(stored_runs))
+    united = {variant: digests for own in notes for variant, digests in own.items()}
+    return {MODEL_CODE: united} if united else {}
+
+
 def _as_one(jobs: Sequence[Job]) -> list[Job]:
     """With a value of each axis in `at`, and one value of each setting that is no axis."""
     specs = _named_apart([job.spec for job in jobs])
+    declared = specs[0].declared
+    sampling = [name for name in declared if name not in RECORDING]
     # Labels such as `experiment` stand for the settings that they set.
     labels = [
         name
         for name in jobs[0].at
-        if name not in (*DEFAULTS, "points") and all(name in job.at for job in jobs)
+        if name not in (*declared, "points") and all(name in job.at for job in jobs)
     ]
     own = (name for job in jobs for name in (*job.at, *job.spec.grid))
-    axes = list(dict.fromkeys(name for name in own if name in (*SAMPLING, *labels)))
+    axes = list(dict.fromkeys(name for name in own if name in (*sampling, *labels)))
     # For each job and setting, its values where it counts.
-    values: list[dict[str, dict[Any, None]]] = [{name: {} for name in SAMPLING} for _ in jobs]
+    values: list[dict[str, dict[Any, None]]] = [{name: {} for name in sampling} for _ in jobs]
     for spec, found in zip(specs, values, strict=True):
         for point in spec.points():
-            for name in SAMPLING:
+            for name in sampling:
                 if ":" in point.kernel or is_used(name, point):
                     found[name][point[name]] = None
     columns = {name for spec in specs for name in spec.columns}
     cases = [tuple(job.at[name] for name in labels) for job in jobs]
     common: dict[tuple[Any, str], Any] = {}
-    for name in (name for name in SAMPLING if name not in (*axes, *columns)):
+    for name in (name for name in sampling if name not in (*axes, *columns)):
         pairs = {(case, v) for case, found in zip(cases, values, strict=True) for v in found[name]}
         if len(pairs) > len({case for case, _ in pairs}):
             axes.append(name)
@@ -124,7 +147,7 @@ def _as_one(jobs: Sequence[Job]) -> list[Job]:
 
 
 def _named_apart(specs: Sequence[Spec]) -> list[Spec]:
-    """One name for each graph and start: a file may have been moved, or edited, between runs."""
+    """One name for each input: a file may have been moved, or edited, between runs."""
     first: dict[Stored, Stored] = {}
     for value in (value for spec in specs for value in spec.inputs()):
         first.setdefault(value, value)

@@ -11,9 +11,8 @@ from jaxtyping import Int
 
 from jaxtags.settings.axes import rounded
 from jaxtags.settings.model_settings import label
-from jaxtags.settings.point import DEFAULTS
 from jaxtags.settings.record import plain, version_of, with_defaults
-from jaxtags.settings.spec import AXES
+from jaxtags.settings.spec import axes_of
 from jaxtags.storage.jobs import Job, manifest_of
 
 
@@ -25,7 +24,9 @@ class Layout:
 
     def __init__(self, jobs: Sequence[Job], command: str = "run") -> None:
         self.jobs, self.command = jobs, command
-        self.columns = [name for name in AXES if any(name in job.spec.columns for job in jobs)]
+        self.declared = jobs[0].spec.declared
+        known = axes_of(self.declared)
+        self.columns = [name for name in known if any(name in job.spec.columns for job in jobs)]
         self._indices: dict[Job, np.ndarray] = {}
         if command == "run":
             spec = jobs[0].spec
@@ -99,7 +100,7 @@ class Layout:
     def _entry(self, job: Job, common: Mapping[str, Any]) -> dict[str, Any]:
         own, shared = with_defaults(job.spec.record()["settings"]), with_defaults(common)
         at = {
-            name: "unset" if value is None and name not in DEFAULTS else label(value)
+            name: "unset" if value is None and name not in self.declared else label(value)
             for name, value in job.at.items()
             if name in self.axes and name not in job.spec.grid
         }

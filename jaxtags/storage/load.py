@@ -33,7 +33,7 @@ def load(path: Place | Sequence[Place]) -> xr.Dataset:
     """
     if isinstance(path, list | tuple):
         join = Join(path, "path")
-        return _gather(Schema(join.layout, join.device, join.graph), join.segments())
+        return _gather(Schema(join.layout, join.made_on, join.graph), join.segments())
     results = load_quietly(as_path("path", path))
     if "missing" in results.attrs:
         lines = results.attrs["missing"].splitlines()
@@ -64,7 +64,7 @@ def results_of(stored_run: StoredRun) -> xr.Dataset | None:
 
 def schema_of(stored_run: StoredRun) -> Schema:
     started = stored_run.started() or stored_run.jobs[:1]
-    return Schema(stored_run.layout, stored_run.device(), stored_run.inputs.stored_graph, started)
+    return Schema(stored_run.layout, stored_run.made_on(), stored_run.inputs.stored_graph, started)
 
 
 def load_quietly(path: Path) -> xr.Dataset:

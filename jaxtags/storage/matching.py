@@ -7,15 +7,18 @@ from typing import Any
 
 import numpy as np
 
-from jaxtags.settings.combinations import CONDITIONAL, is_used
-from jaxtags.settings.point import DEFAULTS, Point
+from jaxtags.settings.combinations import is_used
+from jaxtags.settings.point import Point
 from jaxtags.storage.batches import Batch
-from jaxtags.storage.checkpoints import Lattices
 from jaxtags.storage.jobs import Job
 from jaxtags.storage.segments import Segment
+from jaxtags.storage.variables import States
 
 SIZES = ("generations", "replicates")
-IDENTIFYING = tuple(name for name in DEFAULTS if name not in SIZES)
+
+
+def identifying(point: Point) -> list[str]:
+    return [name for name in point.declared if name not in SIZES]
 
 
 def identity(point: Point) -> tuple[Any, ...]:
@@ -23,10 +26,12 @@ def identity(point: Point) -> tuple[Any, ...]:
 
     A user's step may read any setting. It is known by its name here: its digest is checked apart.
     """
-    name, own_step, _ = point.kernel.partition(":")
-    values = dict(point) | {"kernel": name + own_step}
-    idle = () if own_step else [k for k in CONDITIONAL if not is_used(k, values)]
-    return tuple(DEFAULTS[k] if k in idle else values[k] for k in IDENTIFYING)
+    kernel, own_step, _ = point.kernel.partition(":")
+    values = dict(point) | {"kernel": kernel + own_step}
+    return tuple(
+        values[name] if own_step or is_used(name, point) else point.declared[name].default
+        for name in identifying(point)
+    )
 
 
 class Matcher:
@@ -82,14 +87,15 @@ class Reach:
     def is_finished(self, job: Job) -> bool:
         return bool((self.reached[job] == job.spec.fixed["generations"]).all())
 
-    def lattices(self, job: Job, batch: Batch) -> Lattices:
+    def states(self, job: Job, batch: Batch) -> States:
         """To go on from, padded to the width of the batch."""
-        padded = np.minimum(np.arange(batch.width), len(batch.points) - 1)
-        where = batch.points[padded], batch.replicates[padded]
+        where = batch.points[batch.padded], batch.replicates[batch.padded]
         sources, lanes = self._source[job][where], self._lane[job][where]
-        point = job.spec.point(batch.points[0])
-        tags, strategies = np.empty((2, batch.width, *point.shape), point.cell_dtype)
+        found: States = {}
         for source in np.unique(sources):
-            own, stored = sources == source, self._segments[source].lattices()
-            tags[own], strategies[own] = (field[lanes[own]] for field in stored)
-        return tags, strategies
+            own = sources == source
+            for name, stored in self._segments[source].states().items():
+                if name not in found:
+                    found[name] = np.empty((batch.width, *stored.shape[1:]), stored.dtype)
+                found[name][own] = stored[lanes[own]]
+        return found

@@ -16,28 +16,17 @@ from typing import Any
 import numpy as np
 
 from jaxtags.inputs.values import SettingError
-from jaxtags.settings.point import DEFAULTS
 from jaxtags.settings.record import plain, unnamed
-from jaxtags.settings.run_settings import MEASURES
-from jaxtags.storage.folder import check_version, unreadable
+from jaxtags.storage.folder import check_version, move, unreadable
 from jaxtags.storage.layout import Layout
+from jaxtags.storage.variables import OF_GRAPHS, variable_name, variables_in
 from jaxtags.system import signals
 
 EAGER_BYTES = 32e6  # larger results stay on disk until they are indexed
-OURS = (
-    *("share", *MEASURES, "final_tags", "final_strategies", "tags", "snapshot_strategies"),
-    *("edges", "node_count", "node_labels", "graph_checksum", "point_settings"),
-)
 
 
 class Damaged(SettingError):
     """The file was read, and its bytes are wrong."""
-
-
-def variable_name(name: str, layout: Layout) -> str:
-    """The one variable that shares its name with a setting gives way where that is a coordinate."""
-    taken = name in layout.axes or name in layout.columns
-    return f"snapshot_{name}" if taken else name
 
 
 @contextlib.contextmanager
@@ -76,7 +65,7 @@ def warn_of_damage(path: Path) -> None:
 
 def set_aside(path: Path) -> None:
     names = (f"{path.name}.damaged{f'-{i}' * (i > 1)}" for i in itertools.count(1))
-    path.rename(next(free for name in names if not (free := path.with_name(name)).exists()))
+    move(path, next(free for name in names if not (free := path.with_name(name)).exists()))
 
 
 class ResultsFile:
@@ -114,9 +103,13 @@ class ResultsFile:
         wanted = list(zip(layout.axes, layout.shape, strict=True)), _signature(layout.attributes())
         return found == wanted
 
-    def foreign(self) -> list[str]:
+    def foreign(self, layout: Layout) -> list[str]:
         """Variables that somebody else has added."""
-        return [name for name in self.dims if name not in (*OURS, *self.sizes, *DEFAULTS)]
+        recorded = (
+            variable_name(name, layout) for name in variables_in(j.spec for j in layout.jobs)
+        )
+        ours = {*recorded, *OF_GRAPHS, *self.sizes, *layout.columns, "point_settings"}
+        return [name for name in self.dims if name not in ours]
 
     def read(self, name: str, where: tuple[Any, ...]) -> np.ndarray:
         with self.opened() as file:

@@ -15,23 +15,21 @@ import numpy as np
 import xarray as xr
 
 from jaxtags import __version__
-from jaxtags.inputs.strategies import STRATEGIES
 from jaxtags.results import point_settings
 from jaxtags.settings.record import version_of
-from jaxtags.settings.run_settings import MEASURES, recorded
+from jaxtags.settings.run_settings import recorded
 from jaxtags.settings.spec import Spec
 from jaxtags.storage.folder import atomic, check_version
 from jaxtags.storage.graph_variables import Finder, Graphs
 from jaxtags.storage.jobs import Job
 from jaxtags.storage.layout import Layout
-from jaxtags.storage.netcdf import EAGER_BYTES, guarded, reading, variable_name
+from jaxtags.storage.netcdf import EAGER_BYTES, guarded, reading
+from jaxtags.storage.variables import variable_name, variables_in
 from jaxtags.system import signals
 
 Arrays = Mapping[str, Any]  # of NumPy, or HDF5 datasets
-NO_CELL = -1  # in a state that is unfinished, or smaller than the largest of the sweep
 CHUNKS = {
     "generation": 1024,
-    "strategy": 4,
     "row": 512,
     "column": 512,
     "node": 512**2,
@@ -41,21 +39,29 @@ CHUNKS = {
 
 
 class Schema:
-    """Only the `started` jobs set its sizes: another may have been refused as too large."""
+    """Only the `started` jobs set its sizes: another may have been refused as too large.
+
+    `made_on` has the attributes `device` and `arithmetic`.
+    """
 
     def __init__(
-        self, layout: Layout, device: str, find: Finder, started: Sequence[Job] | None = None
+        self,
+        layout: Layout,
+        made_on: Mapping[str, str],
+        find: Finder,
+        started: Sequence[Job] | None = None,
     ) -> None:
         self.started = jobs = started or layout.jobs
         fixed = [job.spec.fixed for job in jobs]
-        self.layout, self.attrs = layout, provenance({}, device) | layout.attributes()
+        self.layout, self.strategies = layout, next(jobs[0].spec.points()).strategy_names
+        self.attrs = provenance({}, "none") | dict(made_on) | layout.attributes() | _of_model(jobs)
         self.replicates = max(own["replicates"] for own in fixed)
         self.generations, self.snapshots = (
             np.unique(np.concatenate([recorded(0, *span) for span in spans]))
             for every in ("record_every", "snapshot_every")
             for spans in [{(own["generations"], own[every]) for own in fixed}]
         )
-        self.measures = [m for m in MEASURES if any(m in own["measures"] for own in fixed)]
+        self.recorded = variables_in(job.spec for job in jobs)
         networks = any(any(job.spec.values_of("network")) for job in layout.jobs)
         self.graphs = Graphs(layout, jobs, find) if networks else None
         if self.graphs:
@@ -65,8 +71,9 @@ class Schema:
             self.cells = {"row": side, "column": side}
 
     @classmethod
-    def of(cls, spec: Spec, device: str) -> "Schema":
-        return cls(Layout([Job(0, {}, spec)]), device, spec.graph_of or (lambda p: p.graph))
+    def of(cls, spec: Spec, device: str, **made_on: str) -> "Schema":
+        find = spec.graph_of or (lambda point: point.graph)
+        return cls(Layout([Job(0, {}, spec)]), {"device": device, **made_on}, find)
 
     @cached_property
     def coords(self) -> dict[str, xr.Variable]:
@@ -74,7 +81,7 @@ class Schema:
             **self.layout.coordinates(),
             "replicate": np.arange(self.replicates),
             "generation": self.generations,
-            "strategy": np.array(STRATEGIES),
+            "strategy": np.array(self.strategies),
             **({"snapshot": self.snapshots} if len(self.snapshots) else {}),
             **self.cells,
         }
@@ -88,21 +95,24 @@ class Schema:
         }
 
     @cached_property
+    def own_axes(self) -> dict[str, int]:
+        return {dim: size for own in self.recorded.values() for dim, size in own.own.items()}
+
+    @cached_property
     def sizes(self) -> dict[str, int]:
         sizes = {name: own.size for name, own in self.coords.items() if own.dims == (name,)}
-        return sizes | ({"edge": self.graphs.edges, "end": 2} if self.graphs else {})
+        return (
+            sizes | self.own_axes | ({"edge": self.graphs.edges, "end": 2} if self.graphs else {})
+        )
 
     @cached_property
     def variables(self) -> dict[str, tuple[tuple[str, ...], Any]]:
         """The dimensions of each, and what it holds where there are no data."""
-        lane, nan, no_cell = (*self.layout.axes, "replicate"), np.float32("nan"), np.int16(NO_CELL)
-        found: dict[str, tuple[tuple[str, ...], Any]] = {
-            "share": ((*lane, "generation", "strategy"), nan),
-            **dict.fromkeys(self.measures, ((*lane, "generation"), nan)),
-            **dict.fromkeys(("final_tags", "final_strategies"), ((*lane, *self.cells), no_cell)),
-        }
-        for name in ("tags", "strategies") if len(self.snapshots) else ():
-            found[variable_name(name, self.layout)] = ((*lane, "snapshot", *self.cells), no_cell)
+        found: dict[str, tuple[tuple[str, ...], Any]] = {}
+        for name, own in self.recorded.items():
+            time, cells = [own.along] if own.along else [], self.cells if own.part else ()
+            dims = (*self.layout.axes, "replicate", *time, *cells, *own.own)
+            found[variable_name(name, self.layout)] = dims, own.blank
         return found | (self.graphs.variables if self.graphs else {})
 
     @property
@@ -157,9 +167,8 @@ class Schema:
                 variable.attrs["dtype"] = "bool"
             else:
                 file.create_variable(name, coord.dims, data=values)
-        limits = CHUNKS | {
-            "replicate": min(together, 64) if together % min(together, 64) == 0 else 1
-        }
+        replicates = max(count for count in range(1, 65) if together % count == 0)
+        limits = CHUNKS | self.own_axes | {"replicate": replicates}
         for name, (dims, blank) in self.variables.items():
             if isinstance(blank, str):
                 file.create_variable(name, dims, h5py.string_dtype())
@@ -185,6 +194,18 @@ class _Interruptible(dict[str, Any]):
     def __getitem__(self, name: str) -> Any:
         self.deliver()
         return super().__getitem__(name)
+
+
+def _of_model(jobs: Sequence[Job]) -> dict[str, str]:
+    """What readers of the results need to know of a user's model, whose code they lack."""
+    if (model := jobs[0].spec.fixed["model"]) is None:
+        return {}
+    outlines = (model.outline(point) for job in jobs for point in job.spec.points())
+    return {
+        "strategy_names": json.dumps(model.strategies),
+        "model_fields": json.dumps(list(model.fields)),
+        "model_reaches": json.dumps(sorted({name for own in outlines for name in own.reaches})),
+    }
 
 
 def provenance(settings: Mapping[str, Any], device: str) -> dict[str, Any]:

@@ -8,20 +8,23 @@ from dataclasses import dataclass
 from typing import Protocol
 
 import numpy as np
-from jaxtyping import Int
 
-from jaxtags.settings.run_settings import count_recorded, recorded
-from jaxtags.settings.spec import Spec
+from jaxtags.settings.point import Point
 from jaxtags.storage.batches import Batch, Piece
-from jaxtags.storage.checkpoints import Checkpoints, Lattices
+from jaxtags.storage.checkpoints import Checkpoints
 from jaxtags.storage.jobs import Job
 from jaxtags.storage.layout import Layout
-from jaxtags.storage.netcdf import ResultsFile, variable_name
+from jaxtags.storage.netcdf import ResultsFile
+from jaxtags.storage.variables import (
+    States,
+    Variable,
+    lane_bytes,
+    numbers_in,
+    variable_name,
+    variables_of,
+)
 
 PIECE_BYTES = 16e6
-EVERY = {"generation": "record_every", "snapshot": "snapshot_every"}
-FINAL = ("final_tags", "final_strategies")
-SNAPSHOTS = ("tags", "strategies")
 
 
 class Segment(Protocol):
@@ -36,15 +39,8 @@ class Segment(Protocol):
 
     def pieces(self) -> Iterator[Piece]: ...
 
-    def lattices(self) -> Lattices:
+    def states(self) -> States:
         """At `reach`."""
-
-
-def numbers_in(spec: Spec, dim: str, start: int, stop: int) -> Int[np.ndarray, " record"]:
-    """The generations after `start` and up to `stop` that have a record, or a snapshot."""
-    every, end = spec.fixed[EVERY[dim]], spec.fixed["generations"]
-    numbers = recorded(max(start, 0), stop, every)
-    return numbers[(numbers > start) & ((numbers % (every or 1) == 0) | (numbers == end))]
 
 
 @dataclass(eq=False)
@@ -60,8 +56,8 @@ class InCheckpoints:
     def pieces(self) -> Iterator[Piece]:
         return self.store.pieces(self.batch)
 
-    def lattices(self) -> Lattices:
-        return self.store.lattices(self.batch, self.reach)
+    def states(self) -> States:
+        return self.store.states(self.batch, self.reach)
 
 
 @dataclass(eq=False)
@@ -73,47 +69,42 @@ class InResults:
     file: ResultsFile
     layout: Layout
     index: tuple[int, ...]
-    shape: tuple[int, ...]
+    point: Point
 
     @property
     def reach(self) -> int:
-        return self.job.spec.fixed["generations"]
+        return self.point.generations
 
     def pieces(self) -> Iterator[Piece]:
-        spec, end = self.job.spec, self.reach
-        size = len(self.batch.points) * _lane_bytes(spec, math.prod(self.shape))
+        end, size = self.reach, len(self.batch.points) * lane_bytes(self.point)
         step = math.ceil((end + 1) / math.ceil(size / PIECE_BYTES))
         for start, stop in itertools.pairwise([*range(-1, end, step), end]):
-            arrays = dict(zip(FINAL, self.lattices(), strict=True)) if stop == end else {}
-            for dim, names in (
-                ("generation", ("share", *spec.fixed["measures"])),
-                ("snapshot", SNAPSHOTS),
-            ):
-                if len(numbers := numbers_in(spec, dim, start, stop)):
-                    places = np.searchsorted(self.file.numbers[dim], numbers)
-                    arrays |= {name: self._records(name, places) for name in names}
+            arrays = {}
+            for name, own in variables_of(self.point).items():
+                if own.along is None and stop == end:
+                    arrays[name] = self._read(name, own)
+                elif own.along and len(found := numbers_in(self.job.spec, own.along, start, stop)):
+                    places = np.searchsorted(self.file.numbers[own.along], found)
+                    values = self._read(name, own, slice(places[0], places[-1] + 1))
+                    whole = values.shape[1] == len(places)
+                    arrays[name] = values if whole else values[:, places - places[0]]
             yield Piece(start, stop, arrays)
 
-    def lattices(self) -> Lattices:
-        tags, strategies = (self._cells(name) for name in FINAL)
-        return tags, strategies
+    def states(self) -> States:
+        return {
+            own.part: self._read(name, own).astype(own.dtype)
+            for name, own in variables_of(self.point).items()
+            if own.part and not own.along
+        }
 
-    def _records(self, name: str, places: np.ndarray) -> np.ndarray:
-        span = slice(places[0], places[-1] + 1)
-        if name in SNAPSHOTS:
-            values = self._cells(variable_name(name, self.layout), span)
-        else:
-            values = self._read(name, span)
-        return values if values.shape[1] == len(places) else values[:, places - places[0]]
-
-    def _cells(self, name: str, *span: slice) -> np.ndarray:
-        stored = (math.prod(self.shape),) if "node" in self.file.dims else self.shape
-        values = self._read(name, *span, *map(slice, stored))
-        return values.reshape(*values.shape[: 1 + len(span)], *self.shape)
-
-    def _read(self, name: str, *where: slice) -> np.ndarray:
+    def _read(self, name: str, variable: Variable, *span: slice) -> np.ndarray:
+        """Without padding. A dataset with a network holds a torus too as a list of nodes."""
+        cells, own = self.point.shape if variable.part else (), tuple(variable.own.values())
+        stored = (self.point.cells,) if cells and "node" in self.file.dims else cells
         replicates = slice(self.batch.replicates[0], self.batch.replicates[-1] + 1)
-        return self.file.read(name, (*self.index, replicates, *where))
+        where = (*self.index, replicates, *span, *map(slice, (*stored, *own)))
+        values = self.file.read(variable_name(name, self.layout), where)
+        return values.reshape(*values.shape[: 1 + len(span)], *cells, *own)
 
 
 def in_results(file: ResultsFile, layout: Layout) -> Iterator[InResults]:
@@ -121,15 +112,9 @@ def in_results(file: ResultsFile, layout: Layout) -> Iterator[InResults]:
         count = job.spec.fixed["replicates"]
         for number, point in enumerate(job.spec.points()):
             # As many as keep a state small; `pieces` cuts their records in time.
-            width, index = max(1, int(PIECE_BYTES / (4 * point.cells))), layout.index(job, number)
+            per_cell = 4 * (1 + sum(math.prod(shape) for _, shape in point.traits.values()))
+            width = max(1, int(PIECE_BYTES / (per_cell * point.cells)))
             for first in range(0, count, width):
                 replicates = np.arange(first, min(first + width, count))
                 batch = Batch(0, width, np.full(len(replicates), number), replicates)
-                yield InResults(job, batch, file, layout, index, point.shape)
-
-
-def _lane_bytes(spec: Spec, cells: int) -> int:
-    records, snapshots = (
-        count_recorded(0, spec.fixed["generations"], spec.fixed[every]) for every in EVERY.values()
-    )
-    return 4 * (records * (4 + len(spec.fixed["measures"])) + snapshots * cells)
+                yield InResults(job, batch, file, layout, layout.index(job, number), point)

@@ -4,7 +4,7 @@ While a run is being extended, its manifest lists the `earlier` ones, and their 
 they are. So one atomic write begins an extension, and nothing is deleted until it has ended.
 """
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -90,12 +90,12 @@ class StoredRun:
         fed = {match[1] for own in self.earlier for match in matcher.matches(own.job, own.batch)}
         return [job for job in self.jobs if job in fed or read_manifest(job.folder(self.out))]
 
-    def device(self) -> str:
+    def made_on(self) -> dict[str, str]:
         notes = [self.manifest]
         if self.manifest["command"] == "multirun":
             notes = [read_manifest(job.folder(self.out)) or {} for job in self.jobs]
             notes = [*self.manifest.get("earlier", ()), *notes]
-        return "; ".join(dict.fromkeys(own["device"] for own in notes if "device" in own)) or "none"
+        return made_on(notes)
 
     def _layout(self, stage: Mapping[str, Any]) -> Layout:
         return Layout(Job.all_of(stage, self.inputs), stage["command"])
@@ -117,13 +117,22 @@ class StoredRun:
         return SettingError(f"{file.path} is not as the run wrote it. Restore it, or move it away.")
 
 
+def made_on(notes: Iterable[Mapping[str, Any]]) -> dict[str, str]:
+    """Each `device` and each `arithmetic` that these manifests or attributes name, once."""
+    found: dict[str, dict[str, None]] = {}
+    for own in notes:
+        for name in (name for name in ("device", "arithmetic") if name in own):
+            found.setdefault(name, {}).update(dict.fromkeys(own[name].split("; ")))
+    return {name: "; ".join(values) for name, values in found.items()}
+
+
 def _in_checkpoints(place: Path, manifest: Mapping[str, Any], job: Job) -> Iterator[Segment]:
     stage, store = (
         manifest.get("stage", 0),
         Checkpoints(place, job.spec, manifest.get("fingerprint")),
     )
     if not stage:
-        for batch in batches(job.spec, manifest["widths"]):
+        for batch in batches(job.spec, manifest):
             yield InCheckpoints(job, batch, store)
     for launch in store.launches(stage):
         for batch in launch.plan():

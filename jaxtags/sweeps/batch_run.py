@@ -10,8 +10,8 @@ from typing import Any
 import jax
 import numpy as np
 
-from jaxtags.engine.batching import Lanes, Plan, first_generation
-from jaxtags.engine.threefry import replicate_keys
+from jaxtags.engine.batching import Lanes, Plan, canonical, first_generation, stacked, started
+from jaxtags.engine.threefry import Words, replicate_keys
 from jaxtags.inputs.strategies import EMPTY, initial_weights
 from jaxtags.inputs.values import SettingError
 from jaxtags.model.params import Params, params_of
@@ -20,7 +20,7 @@ from jaxtags.model.state import State, check_values
 from jaxtags.settings.point import Point
 from jaxtags.settings.spec import Spec
 from jaxtags.storage.batches import Batch, Piece
-from jaxtags.storage.checkpoints import Lattices
+from jaxtags.storage.variables import States, variables_of
 
 CHECKPOINT_SECONDS = 20.0
 PIECE_BYTES = 32e6
@@ -42,16 +42,16 @@ class BatchRun:
 
     def pieces(
         self,
-        resume: tuple[int, Lattices] | None,
+        resume: tuple[int, States] | None,
         stop: threading.Event,
         progress: Callable[[int], None],
-    ) -> Iterator[tuple[Piece, Lattices]]:
-        """Records to keep, each time with the lattices to go on from."""
+    ) -> Iterator[tuple[Piece, States]]:
+        """Records to store, each time with the states to go on from."""
         end, count = self.point.generations, len(self.batch.points)
         saved, saved_at, held = resume[0] if resume else -1, time.monotonic(), 0
         parts: dict[str, list[np.ndarray]] = {}
         before = max(saved, 0)
-        for now, state, arrays in self._segments(resume):
+        for now, state, arrays in self._records(resume):
             progress((now - before) * count)
             before = now
             for name, values in arrays.items():
@@ -60,76 +60,100 @@ class BatchRun:
             stopping = stop.is_set()
             due = time.monotonic() - saved_at > CHECKPOINT_SECONDS or held > PIECE_BYTES
             if now == end or due or stopping:
-                tags, strategies = self._lattices(state)
-                kept = {name: np.concatenate(part, axis=1) for name, part in parts.items()}
+                records = {name: np.concatenate(part, axis=1) for name, part in parts.items()}
+                finals = self._arrays(state, None)
                 if now == end:
-                    kept |= {"final_tags": tags[:count], "final_strategies": strategies[:count]}
-                yield Piece(saved, now, kept), (tags, strategies)
+                    records |= {name: values[:count] for name, values in finals.items()}
+                states = {name.removeprefix("final_"): values for name, values in finals.items()}
+                yield Piece(saved, now, records), states
                 saved, saved_at, held, parts = now, time.monotonic(), 0, {}
             if stopping:
                 return
 
-    def _segments(
-        self, resume: tuple[int, Lattices] | None
+    def _records(
+        self, resume: tuple[int, States] | None
     ) -> Iterator[tuple[int, State, dict[str, np.ndarray]]]:
         """`Lanes.segments`, with the snapshots among the records."""
         end, snapshots = self.point.generations, self.point.snapshot_every
-        lanes, span = self._lanes(resume[1] if resume else None), (resume[0] if resume else 0, end)
+        lanes, span = self._lanes(resume), (resume[0] if resume else 0, end)
         for now, state, arrays in lanes.segments(
             span, self.device, self.cores_filled, self.fixed_lengths, snapshots, resume is None
         ):
             if callable(self.kernel):
-                self._check(state, lanes.params)
+                _check_own_step(state, lanes.params)
             if snapshots and (now % snapshots == 0 or now == end):
-                arrays["tags"], arrays["strategies"] = (x[:, None] for x in self._lattices(state))
+                arrays |= {k: x[:, None] for k, x in self._arrays(state, "snapshot").items()}
             yield now, state, arrays
 
-    def _lattices(self, state: State) -> Lattices:
-        dtype = self.point.cell_dtype
-        return np.asarray(state.tags).astype(dtype), np.asarray(state.strategies).astype(dtype)
+    def _arrays(self, state: State, along: str | None) -> dict[str, np.ndarray]:
+        """Under the names of the snapshots, or of the final states."""
+        arrays = state.arrays()
+        return {
+            name: np.asarray(arrays[own.part]).astype(own.dtype)
+            for name, own in variables_of(self.point).items()
+            if own.part and own.along == along
+        }
 
-    def _lanes(self, lattices: Lattices | None) -> Lanes:
+    def _lanes(self, resume: tuple[int, States] | None) -> Lanes:
         batch, point = self.batch, self.point
-        lanes = np.minimum(np.arange(batch.width), len(batch.points) - 1)
-        numbers, own = np.unique(batch.points[lanes], return_inverse=True)
+        numbers, own = np.unique(batch.points[batch.padded], return_inverse=True)
         points = [self.spec.point(number) for number in numbers]
-        model, on_cpu = params_of(point), self.device.platform == "cpu"
-        plan = Plan.of(model, self.kernel, point.measures, point.record_every, on_cpu)
-
-        def per_lane(values: Sequence[Any], dtype: Any) -> np.ndarray:
-            with np.errstate(over="ignore"):  # a beta beyond float32 is as good as infinite
-                return np.array(values, dtype)[own]
-
-        each = [plan.shared(params_of(point)) for point in points]
-        params = jax.tree.map(lambda *values: per_lane(values, np.float32), *each)
-        seeds = per_lane([point.seed for point in points], np.uint32)
+        each, on_cpu = list(map(params_of, points)), self.device.platform == "cpu"
+        plan = Plan.of(each[0], self.kernel, point.measures, point.record_every, on_cpu)
+        seeds = np.array([point.seed for point in points], np.uint32)[own]
         root = (np.zeros_like(seeds), seeds)  # the words of jax.random.key(seed)
-        first_key, key = replicate_keys(root, batch.replicates[lanes].astype(np.uint32))
-        dtype = np.int32 if callable(self.kernel) else point.cell_dtype
+        first_key, key = replicate_keys(root, batch.replicates[batch.padded].astype(np.uint32))
+        if resume:
+            state = self._state(*resume)
+        else:
+            state = self._first(jax.device_put(first_key, self.device), points, each, own)
+        return Lanes(plan, key, stacked(list(map(plan.shared, each)), own), state)
 
-        def drawn() -> State:
-            # The user's own start takes only its tags from here, and so none may be empty.
-            mixes = [initial_weights(p if p.state is None else Point({})) for p in points]
-            start = jax.device_put((first_key, per_lane(mixes, np.float32)), self.device)
-            return first_generation(*start, Seeding.of(model), dtype)
+    def _first(
+        self, key: Words, points: Sequence[Point], each: Sequence[Params], own: np.ndarray
+    ) -> State:
+        """Generation 0. Lane i is of `points[own[i]]`, which has the parameters `each[own[i]]`."""
+        point = self.point
+        params = stacked([canonical(p, False) for p in each], own) if point.model else None
 
-        if lattices is None and point.state is None:
-            return Lanes(plan, key, params, drawn())
-        if lattices is None:
-            shape, start = (point.replicates, *point.shape), point.state
-            strategies = np.broadcast_to(start.strategies, shape)[batch.replicates[lanes]]
-            if start.tags is None:
-                tags = np.where(strategies == EMPTY, EMPTY, np.asarray(drawn().tags, np.int16))
-            else:
-                tags = np.broadcast_to(start.tags, shape)[batch.replicates[lanes]]
-            lattices = tags, strategies
-        return Lanes(plan, key, params, State(*(field.astype(dtype) for field in lattices)))  # type: ignore[arg-type]
+        def drawn(mixes: Sequence[Any]) -> State:
+            weights = np.array(list(map(initial_weights, mixes)), np.float32)[own]
+            return first_generation(key, weights, Seeding.of(each[0]), self._code_dtype, params)
 
-    @staticmethod
-    def _check(state: State, params: Params) -> None:
-        try:
-            check_values(np.asarray(state.tags), np.asarray(state.strategies), params)
-        except SettingError as error:
-            raise SettingError(
-                f"kernel: your step made a state outside the model. {error}"
-            ) from None
+        if point.state is None:
+            return drawn(points)
+        states = self._users_start()
+        if params is not None:
+            state = self._state(0, states)
+            return state if len(states) > 1 else started(key, params, state)
+        if "tags" not in states:  # drawn as for the default mix, in which no cell is empty
+            tags = np.asarray(drawn([Point({})] * len(points)).tags, np.int16)
+            states["tags"] = np.where(states["strategies"] == EMPTY, EMPTY, tags)
+        return self._state(0, states)
+
+    def _users_start(self) -> States:
+        point, graph = self.point, self.point.graph
+        start = point.state.ordered(None if graph is None else graph.labels, warn=False)
+        arrays = {"strategies": start.strategies, **start.traits}
+        arrays |= {} if start.tags is None else {"tags": start.tags}
+        if start.strategies.ndim == len(point.shape):  # the same for every replicate
+            return {k: np.broadcast_to(x, (self.batch.width, *x.shape)) for k, x in arrays.items()}
+        return {k: x[self.batch.replicates[self.batch.padded]] for k, x in arrays.items()}
+
+    @property
+    def _code_dtype(self) -> Any:
+        """Of tags and strategies. A user's step gets them as `init` gives them."""
+        return np.int32 if callable(self.kernel) else self.point.cell_dtype
+
+    def _state(self, generation: int, states: States) -> State:
+        traits = self.point.traits
+        arrays = {k: x if k in traits else x.astype(self._code_dtype) for k, x in states.items()}
+        count = np.full(self.batch.width, generation, np.int32) if self.point.model else None
+        return State.of(arrays, count)
+
+
+def _check_own_step(state: State, params: Params) -> None:
+    try:
+        check_values(np.asarray(state.tags), np.asarray(state.strategies), params)
+    except SettingError as error:
+        raise SettingError(f"kernel: your step made a state outside the model. {error}") from None

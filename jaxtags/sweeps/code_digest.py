@@ -1,26 +1,51 @@
-"""A digest of a value, or of a function with all the user's code and data that it reaches."""
+"""Two digests of a user's code: of its trace, and of the code and data that it reaches.
+
+The first is exact, but changes with JAX and with whatever the code calls in jaxtags. The second
+outlives those. Stored runs hold both, so neither may change for the same code.
+"""
 
 import dis
 import enum
 import functools
 import hashlib
 import pickle
+import re
 import sys
 import types
 import uuid
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
+from pathlib import Path
 from typing import Any
 
+import equinox
 import jax
 import numpy as np
+from jax.extend import core
+
+import jaxtags
 
 # Their functions go by name, so that a new release of one changes no digest.
 LIBRARIES = {"jaxtags", "jax", "jaxlib", "equinox", "numpy", "scipy", *sys.stdlib_module_names}
 PLAIN = (type(None), bool, int, float, complex, str, bytes, range, slice, enum.Enum, np.dtype)
 MAX_DEPTH = 60
+OURS = str(Path(jaxtags.__file__).parent)
+TRACERS = tuple(str(Path(str(module.__file__)).parent) for module in (jax, equinox))
+
+Trace = tuple[Any, list[str] | None]  # a jaxpr, and maybe the names of its inputs
+
+
+def trace_digest(traces: Sequence[Trace]) -> str:
+    return short([_text(*trace) for trace in traces])
+
+
+def code_digest(described: str, traces: Sequence[Trace]) -> str:
+    """Of what `describe` gave, and of constants: one may come from a file that no code shows."""
+    constants = {constant for trace, _ in traces for constant in _own_constants(trace)}
+    return short([described, *sorted(constants)])
 
 
 def describe(value: Any) -> str:
+    """A digest of a value, or of a function or class with all that it names."""
     return _Reader().digest(value)
 
 
@@ -136,3 +161,66 @@ def _is_set(cell: types.CellType) -> bool:
     except ValueError:
         return False
     return True
+
+
+def short(parts: list[str]) -> str:
+    return hashlib.sha256("\n".join(parts).encode()).hexdigest()[:16]
+
+
+def _text(program: Any, inputs: list[str] | None = None) -> str:
+    """Inputs go by their names, so that one that is not used changes nothing."""
+    jaxpr, constants = getattr(program, "jaxpr", program), getattr(program, "consts", ())
+    names = {var: f"constant {i}" for i, var in enumerate(jaxpr.constvars)}
+    names |= dict(zip(jaxpr.constvars, map(describe, constants), strict=False))
+    given = inputs or [f"input {i}" for i in range(len(jaxpr.invars))]
+    names |= dict(zip(jaxpr.invars, given, strict=True))
+
+    def name(var: Any) -> str:
+        return _literal(var) if isinstance(var, core.Literal) else names[var]
+
+    lines = []
+    for i, equation in enumerate(jaxpr.eqns):
+        if not equation.outvars:  # it only prints or logs
+            continue
+        options = [f"{key}={_option(value)}" for key, value in sorted(equation.params.items())]
+        lines.append(f"{equation.primitive.name}{options}{list(map(name, equation.invars))}")
+        names |= {var: f"{i}.{j} {var.aval.str_short()}" for j, var in enumerate(equation.outvars)}
+    return short([*lines, *map(name, jaxpr.outvars)])
+
+
+def _literal(var: Any) -> str:
+    return describe(np.asarray(var.val, var.aval.dtype))
+
+
+def _option(value: Any) -> str:
+    if isinstance(value, core.Jaxpr | core.ClosedJaxpr):
+        return _text(value)
+    if isinstance(value, list | tuple):
+        return str(list(map(_option, value)))
+    if hasattr(value, "callback_func"):
+        return describe(value.callback_func)
+    if isinstance(value, np.ndarray | jax.Array):
+        return describe(value)
+    if callable(value) or hasattr(value, "call_wrapped"):  # a rule for derivatives, never taken
+        return "function"
+    return re.sub(r" at 0x[0-9a-f]+", "", repr(value))
+
+
+def _own_constants(program: Any) -> Iterator[str]:
+    """The numbers and arrays that lines of the user's code give to JAX."""
+    jaxpr = getattr(program, "jaxpr", program)
+    if any(place in str(getattr(jaxpr.debug_info, "func_src_info", "")) for place in TRACERS):
+        return  # traced once for all its callers, so its lines may be credited to any of them
+    known = dict(zip(jaxpr.constvars, getattr(program, "consts", ()), strict=False))
+    for equation in jaxpr.eqns:
+        frames = getattr(equation.source_info.traceback, "frames", ())
+        files = (frame.file_name for frame in frames)
+        caller = next((f for f in files if not f.startswith(TRACERS) and "contextlib" not in f), "")
+        for var in () if caller.startswith(OURS) else equation.invars:
+            if isinstance(var, core.Literal):
+                yield _literal(var)
+            elif var in known:
+                yield describe(known[var])
+        for value in jax.tree.leaves(list(equation.params.values())):
+            if isinstance(value, core.Jaxpr | core.ClosedJaxpr):
+                yield from _own_constants(value)

@@ -27,7 +27,7 @@ def merge_jobs(stored_run: StoredRun, failed: list[Job]) -> xr.Dataset:
             (out / name).unlink(missing_ok=True)
     elif path.exists() and failed:  # the next attempt will need the results from before
         (out / EARLIER_RESULTS).parent.mkdir(exist_ok=True)
-        path.rename(out / EARLIER_RESULTS)
+        folder.move(path, out / EARLIER_RESULTS)
         cleanup.remove_outdated(out, stored_run.manifest)
         stored_run = StoredRun(out, stored_run.manifest, stored_run.inputs)
     schema, failures = schema_of(stored_run), [str(job) for job in failed]
@@ -42,13 +42,13 @@ def merge_jobs(stored_run: StoredRun, failed: list[Job]) -> xr.Dataset:
 def merge_runs(join: Join, out: Path) -> xr.Dataset:
     """One point at a time, so that the results need not fit in memory."""
     path = out / folder.RESULTS
-    with folder.claim(out, manifest_of(join.layout.jobs, "merge")):
+    with folder.claim(out, manifest_of(join.layout.jobs, "merge"), **join.notes):
         sources = (stored_run.inputs for stored_run in join.stored_runs)
         InputCopies(out).keep((job.spec for job in join.layout.jobs), *sources)
         if (results := finished_results(out)) is None:
             if path.exists():
                 set_aside(path)
-            schema = Schema(join.layout, join.device, join.graph)
+            schema = Schema(join.layout, join.made_on, join.graph)
             with schema.on_disk(path, replicates_in_a_chunk(join.segments(), 1)) as arrays:
                 Assembly(schema, arrays).add(join.segments())
             results = open_results(path)

@@ -7,8 +7,8 @@ import pandas as pd
 import xarray as xr
 
 from jaxtags.results.csv_tables import table_text
+from jaxtags.results.point_settings import measures_of
 from jaxtags.results.summary import summarize
-from jaxtags.settings.run_settings import MEASURES
 from jaxtags.storage.folder import write_text
 from jaxtags.sweeps.painter import Painting
 
@@ -19,7 +19,7 @@ def write_table(path: Path, table: pd.DataFrame) -> None:
 
 def write_files(results: xr.Dataset, out: Path, painting: Painting | None = None) -> None:
     """Writes those that are missing: a run may have been stopped between two of them."""
-    measured = any(name in results for name in MEASURES)
+    measured = bool(measures_of(results))
     tables = {"summary.csv": "shares"} | ({"measures.csv": "measures"} if measured else {})
     wanted = {
         "shares.png": True,

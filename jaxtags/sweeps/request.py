@@ -2,25 +2,32 @@
 
 import contextlib
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from jaxtags.inputs.values import SettingError, show
+from jaxtags.inputs.values import SettingError, refusal, show
 from jaxtags.settings import footprint
+from jaxtags.settings.declared import ONE_MODEL
 from jaxtags.settings.model_settings import label
 from jaxtags.settings.point import Point
 from jaxtags.settings.spec import Spec
 from jaxtags.storage import cleanup, folder
-from jaxtags.storage.differences import differences, edited
+from jaxtags.storage.differences import MODEL_CODE, differences, edited, model_changed
 from jaxtags.storage.input_copies import InputCopies
 from jaxtags.storage.jobs import KINDS, Job, manifest_of
-from jaxtags.storage.matching import IDENTIFYING, SIZES, Matcher, identity
+from jaxtags.storage.layout import Layout
+from jaxtags.storage.matching import SIZES, Matcher, identifying, identity
+from jaxtags.storage.segments import InResults
 from jaxtags.storage.stored_run import StoredRun
+from jaxtags.storage.variables import check_names
 from jaxtags.sweeps import disk_space
 
 if TYPE_CHECKING:
-    from jaxtags.sweeps.own_step import OwnStep
+    from jaxtags.sweeps.own_code import OwnStep
+
+AS_IT_WAS = "Use another folder, or undo the change. The run's copy of the source is in inputs/."
 
 
 @dataclass
@@ -36,6 +43,12 @@ class Request:
     wanted: dict[str, Any] = field(init=False)
 
     def __post_init__(self) -> None:
+        self.model = self.jobs[0].spec.fixed["model"]
+        if self.model is not None and self.model.cls is None:
+            problem = "a run's copy of a model is never executed. Give the model's own file."
+            raise refusal("model", self.model, problem)
+        for job in (job for job in self.jobs if job.spec.fixed["model"] != self.model):
+            raise refusal("model", [self.model, job.spec.fixed["model"]], ONE_MODEL)
         self.wanted = manifest_of(self.jobs, self.command)
 
     @classmethod
@@ -45,17 +58,47 @@ class Request:
 
     def check(self, out: Path | None, jobs: Sequence[Job] | None = None) -> None:
         """Makes every refusal, and writes nothing. Of a multirun, only `jobs` will be run."""
+        if self.model is not None:
+            check_names(Layout(jobs or self.jobs, self.command))
         if self.command == "run":  # a multirun's jobs may be sent to larger machines
             footprint.check_memory(self.jobs[0].spec, on_disk=out is not None)
         if out is not None:
             stored_run = StoredRun(out, self.manifest_for(out))
             disk_space.check_missing(stored_run, jobs or self.jobs)
 
+    @cached_property
+    def code(self) -> dict[str, Any]:
+        """For the manifest: the digests of a user's own step or model."""
+        if self.model is None or self.model.gallery:
+            return self.step.notes if self.step else {}
+        from jaxtags.sweeps.own_code import model_digests
+
+        points = (point for job in self.jobs for point in job.spec.points())
+        return {MODEL_CODE: model_digests(self.model, points)}
+
+    def spec_to_run(self) -> Spec:
+        """JAX keeps one program for a model, even after a global that it reads has changed."""
+        spec = self.jobs[0].spec
+        if MODEL_CODE not in self.code:
+            return spec
+        traced = self.model.as_traced(" ".join(x["trace"] for x in self.code[MODEL_CODE].values()))
+        return replace(spec, fixed=spec.fixed | {"model": traced})
+
+    def check_same_model(self, out: Path, stored: Mapping[str, Any]) -> None:
+        if self.model is None or not (old := stored["settings"].get("model")):
+            return
+        if old["digest"] != self.model.digest and old["name"] == self.model.name:
+            raise folder.other_settings(out, [f"model={self.model} has been edited"], AS_IT_WAS)
+        if old["digest"] == self.model.digest and model_changed(stored, self.code):
+            change = f"a global, a helper or a file that model={self.model} uses has changed"
+            raise folder.other_settings(out, [change], AS_IT_WAS)
+
     def manifest_for(self, out: Path, notes: Mapping[str, Any] | None = None) -> dict[str, Any]:
         """What the manifest in `out` is to be. Refuses a folder it cannot use; writes nothing."""
-        new = {**self.wanted, **(notes or {}), **(self.step.notes if self.step else {})}
+        new = {**self.wanted, **(notes or {}), **self.code}
         if (stored := folder.inspect(out, self.wanted)) is None:
             return new
+        self.check_same_model(out, stored)
         if self.step:
             if (vouched := self.step.vouched(out, stored)) is None:
                 changes = differences(stored, self.wanted)
@@ -78,11 +121,9 @@ class Request:
         renew = {*stored.get("renew", ()), *cleanup.derived(stored_run.jobs), *self.figures}
         if stored_run.file:
             _check_replaceable(stored_run)
-            made = {
-                "device": stored_run.file.attrs["device"],
-                "jaxlib": stored_run.file.attrs["jaxlib_version"],
-            }
-            earlier[-1] = made | earlier[-1]
+            attrs = stored_run.file.attrs
+            made = {"device": attrs["device"], "jaxlib": attrs["jaxlib_version"]} | earlier[-1]
+            earlier[-1] = made | {name: attrs[name] for name in ["arithmetic"] if name in attrs}
         return new | {"stage": len(earlier), "earlier": earlier, "renew": sorted(renew)}
 
     @contextlib.contextmanager
@@ -108,10 +149,10 @@ class Request:
 
 def _check_replaceable(stored_run: StoredRun) -> None:
     """A finished results.nc will be replaced: it must hold the run, and nothing else."""
-    if stored_run.finished() is None:
-        stored_run.earlier  # noqa: B018 (refuses one that fits no earlier manifest either)
+    segments = stored_run.finished() or stored_run.earlier  # both refuse one that fits nothing
     assert stored_run.file is not None
-    for name in stored_run.file.foreign():
+    layout = next(own.layout for own in segments if isinstance(own, InResults))
+    for name in stored_run.file.foreign(layout):
         problem = f"it has a variable {name}, which extending would drop."
         raise SettingError(f"{stored_run.file.path}: {problem} Save that elsewhere, and remove it.")
 
@@ -139,11 +180,12 @@ def _absent(point: Point, job: Job, wanted: Sequence[Job]) -> str:
     def text(name: str) -> str:
         return f"{name}={show(label(point[name]))}"
 
-    for name in IDENTIFYING:
+    known = identifying(point)
+    for name in sorted(known, key=lambda name: name != "model"):  # it decides what the others are
         values = [value for other in wanted for value in other.spec.values_of(name)]
         if point[name] not in values and not (name == "kernel" and ":" in point.kernel + values[0]):
             if name in ("record_every", "snapshot_every", "measures"):
                 return f"{text(name)}, and what is recorded cannot change. Keep that"
             return f"{text(name)}, which this command lacks. Add it"
-    names = [name for name in (*job.spec.columns, *job.at, *job.spec.grid) if name in IDENTIFYING]
+    names = [name for name in (*job.spec.columns, *job.at, *job.spec.grid) if name in known]
     return f"the point {' '.join(map(text, names or ['kernel']))}, which this command lacks. Add it"

@@ -5,9 +5,13 @@ JAX and xarray take seconds to import, so they are imported once every refusal h
 
 import contextlib
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from jaxtags.inputs.values import refusal
+from jaxtags.settings.model_files import gallery_names, read_model
+from jaxtags.settings.own_model import OwnModel
 from jaxtags.storage import cleanup, folder
 from jaxtags.storage.jobs import Job
 from jaxtags.storage.matching import Reach
@@ -42,7 +46,7 @@ def run(
         from jaxtags.sweeps.execute import Execution
 
         step = request.step.as_traced() if request.step else None
-        execution = Execution(request.jobs[0].spec, progress, title, step)
+        execution = Execution(request.spec_to_run(), progress, title, step)
         if out is None:
             return execution.in_memory()
         execution.preload = (
@@ -89,8 +93,18 @@ def _unfinished(stored_run: StoredRun, left_out: set[int]) -> list[Job]:
     return [job for job in jobs if not reach.is_finished(job)]
 
 
-def run_job(out: Path, number: int) -> None:
-    """Runs wherever the launcher sends it. Run again, as after a requeue, it resumes."""
+def run_job(out: Path, number: int, model: OwnModel | None = None) -> None:
+    """Runs wherever the launcher sends it. Run again, as after a requeue, it resumes.
+
+    A user's `model` is read from their own file, since the folder's copy is never executed.
+    """
     parent = StoredRun(out, folder.read_manifest(out) or {})
     job = Job.one_of(parent.manifest, number, parent.inputs)
-    run(Request.of(job.spec), job.folder(out), title=f"{job} ", files=False, parent=parent).close()
+    copy = job.spec.fixed["model"]
+    if copy and copy.gallery in gallery_names():
+        model = read_model("model", copy.gallery)
+    if model and model != copy:
+        raise refusal("model", copy, "it was edited since the multirun began. Undo the change.")
+    request = Request.of(replace(job.spec, fixed=job.spec.fixed | {"model": model or copy}))
+    request.check_same_model(out, parent.manifest)
+    run(request, job.folder(out), title=f"{job} ", files=False, parent=parent).close()

@@ -2,6 +2,7 @@
 
 import os
 import sys
+import warnings
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from pathlib import Path
@@ -13,6 +14,7 @@ from jaxtags.model.state import State
 from jaxtags.model.step import Step
 from jaxtags.settings import footprint
 from jaxtags.settings.combinations import check_all_used
+from jaxtags.settings.declared import ONE_MODEL
 from jaxtags.settings.spec import Spec
 from jaxtags.storage import folder
 from jaxtags.storage.jobs import Job
@@ -46,15 +48,41 @@ def sweep(
     extend: bool = False,
     progress: bool | None = None,
 ) -> "xr.Dataset":
-    """Run every combination of the values in `grid`, which maps parameters or `seed` to lists.
+    """Run every combination of the values in `grid`, on all cores or devices.
 
-    Each point gives what `simulate(jax.random.key(seed), ...)` gives. `points` is a table with a
-    column for each parameter and a row for each point; `grid` multiplies it. `state` is generation
-    0: a `State`, a run's folder, an .npz file or a .csv grid.
+    Each point gives what `simulate(jax.random.key(seed), ...)` gives, whatever else is in the
+    sweep. With `out`, a sweep that was stopped resumes when the same call is made again.
 
-    With `out`, that folder gets checkpoints and then the files of a run, and the same call again
-    resumes. With `extend`, a call with more in it computes only what that folder lacks.
-    `progress` shows or hides the bar; by default only a terminal or a notebook gets one.
+    Args:
+        params: The settings that all points share.
+        grid: A list of values for each parameter that varies, or for `seed`. Each is an axis.
+        generations: How many generations each replicate runs.
+        replicates: How many independent populations each point has.
+        seed: With a replicate's index, it fixes all the random numbers of that replicate.
+        record_every: Generations between records. The first and the last are always recorded.
+        snapshot_every: Generations between stored states. None stores only the final ones.
+        measures: Names of the measures to record beside the shares, such as `"payoff"`.
+        kernel: `"fast"`; `"reference"`, which runs `step` itself; or a step of your own.
+        state: Generation 0: a `State`, a run's folder, an .npz file or a .csv grid.
+        points: A table or a CSV file, with a column for each parameter and a row for each point.
+            Its rows lie along the axis `point`, and `grid` multiplies them.
+        out: A folder, which gets checkpoints, and at the end the results, tables and pictures.
+        extend: Whether to add to the run in `out`. Only what it lacks is computed.
+        progress: Whether to show a bar. By default only a terminal or a notebook gets one.
+
+    Returns:
+        A dataset whose `share` lies along the axes, `replicate`, `generation` and `strategy`. It
+        also has the measures, the final states and any snapshots.
+
+    Raises:
+        SettingError: If a setting is wrong or has no effect, the results would not fit, `out`
+            holds another run, or a model has a mistake.
+
+    Examples:
+        >>> import jaxtags
+        >>> results = jaxtags.sweep(jaxtags.Params(n=10), {"b": [4, 5]}, 20, 4)
+        >>> dict(results["share"].sizes)
+        {'b': 2, 'replicate': 4, 'generation': 21, 'strategy': 4}
     """
     if not isinstance(grid, Mapping | None):
         raise refusal("grid", grid, "give a mapping from names to lists, such as {'b': [3, 4]}.")
@@ -69,23 +97,38 @@ def sweep(
         "snapshot_every": snapshot_every,
         "measures": measures,
         "kernel": kernel,
-        "state": files.state(state),
     }
-    axes = {name: files.network(v) if name == "network" else v for name, v in (grid or {}).items()}
-    spec = Spec.checked(as_dict(params) | settings, axes, files.table(points))
+    fixed, axes = as_dict(params) | settings, dict(grid or {})
+    if "model" in axes:
+        raise refusal("model", axes["model"], ONE_MODEL)
+    named = files.read(fixed | axes | {"state": state, "points": points})
+    axes = {name: named[name] if name == "network" else values for name, values in axes.items()}
+    spec = Spec.checked(fixed | {"state": named["state"]}, axes, named["points"])
     spec.check_points()
     step, own = kernel if callable(kernel) else None, None
     if step is None:  # a user's step may read any parameter
         check_all_used(spec.points())
     else:
-        from jaxtags.sweeps.own_step import OwnStep
+        from jaxtags.sweeps.own_code import OwnStep
 
         footprint.check_memory(spec, on_disk=path is not None)  # tracing generates the graphs
         own = OwnStep(step, spec)
+        _warn_of_measures(step, spec)
         spec = replace(spec, fixed=spec.fixed | {"kernel": own.kernel})
     if progress or (progress is None and sys.stderr and sys.stderr.isatty()):
         print(forecast([spec]), file=sys.stderr)
     return run(Request.of(spec, extend=extend, step=own), path, progress)
+
+
+def _warn_of_measures(step: Step, spec: Spec) -> None:
+    names = [name for name in spec.fixed["measures"] if name in ("cooperation", "payoff")]
+    # What `step_with` makes plays the built-in game.
+    if names and not str(getattr(step, "__module__", "")).startswith("jaxtags."):
+        warnings.warn(
+            f"the measures {' and '.join(names)} come from the built-in game, whatever game your "
+            "step plays. To measure a game of your own, write it as a jaxtags.Model.",
+            stacklevel=3,
+        )
 
 
 def run_in(

@@ -1,0 +1,112 @@
+"""What a point records: its shares, its measures, and the arrays of its states."""
+
+import math
+from collections.abc import Iterable
+from typing import NamedTuple
+
+import numpy as np
+from jaxtyping import Int
+
+from jaxtags.inputs.values import refusal
+from jaxtags.settings.point import Point
+from jaxtags.settings.run_settings import count_recorded, recorded
+from jaxtags.settings.spec import Spec
+from jaxtags.storage.layout import Layout
+
+States = dict[str, np.ndarray]  # as `State.arrays` names them, lane first
+EVERY = {"generation": "record_every", "snapshot": "snapshot_every"}
+DIMENSIONS = (*EVERY, "point", "replicate", "strategy", "row", "column", "node", "edge", "end")
+OF_GRAPHS = ("edges", "node_count", "node_labels", "graph_checksum")
+
+
+class Variable(NamedTuple):
+    along: str | None  # one of `EVERY`, or None for a final state
+    part: str | None  # the array of a state that it holds, if any
+    dtype: np.dtype  # in a batch and in checkpoints
+    own: dict[str, int]  # its last axes
+    blank: np.generic  # in a dataset: its type, and its value where there are no data
+
+
+def variables_of(point: Point) -> dict[str, Variable]:
+    real, nan = np.dtype(np.float32), np.float32("nan")
+    found = {
+        "share": Variable("generation", None, real, {"strategy": len(point.strategy_names)}, nan)
+    }
+    named = [(name, Variable("generation", None, real, {}, nan)) for name in point.measures]
+    codes = ("strategies",) if point.model else ("tags", "strategies")
+    parts = [Variable(None, part, np.dtype(point.cell_dtype), {}, np.int16(-1)) for part in codes]
+    for trait, (kind, shape) in point.traits.items():
+        own = {f"{trait}_{i}": size for i, size in enumerate(shape)}
+        blank = {"bool": np.int8(-1), "int32": np.int32(-1), "float32": nan}[kind]
+        parts.append(Variable(None, trait, np.dtype(kind), own, blank))
+    named += [(f"final_{own.part}", own) for own in parts]
+    for own_part in parts if point.snapshot_every else ():
+        name = str(own_part.part) if own_part.part in codes else f"snapshot_{own_part.part}"
+        named.append((name, own_part._replace(along="snapshot")))
+    for name, variable in named:
+        if found.setdefault(name, variable) is not variable:
+            raise _clash(point, name)
+    return found
+
+
+def variables_in(specs: Iterable[Spec]) -> dict[str, Variable]:
+    """Of all their points. A trait whose size depends on a setting gets room for the largest."""
+    found: dict[str, Variable] = {}
+    for spec in specs:
+        for point in spec.points() if spec.fixed["model"] else [next(spec.points())]:
+            for name, new in variables_of(point).items():
+                old = found.setdefault(name, new)
+                if (old.blank.dtype, old.own.keys()) != (new.blank.dtype, new.own.keys()):
+                    problem = (
+                        f"its trait {new.part} has another type, or another number of axes, at "
+                        "some points. Give it one of each, or run those points apart."
+                    )
+                    raise refusal("model", point.model, problem)
+                found[name] = old._replace(own={k: max(old.own[k], new.own[k]) for k in old.own})
+    # Shares and measures, then final states, then snapshots.
+    order = ["generation", None, "snapshot"]
+    return dict(sorted(found.items(), key=lambda item: order.index(item[1].along)))
+
+
+def variable_name(name: str, layout: Layout) -> str:
+    """The snapshots of strategies give way where the setting of that name is a coordinate."""
+    taken = name == "strategies" and (name in layout.axes or name in layout.columns)
+    return f"snapshot_{name}" if taken else name
+
+
+def check_names(layout: Layout) -> None:
+    """A model names its settings, traits and measures, and a dataset can use each name once."""
+    point = next(layout.jobs[0].spec.points())
+    if point.model is None:
+        return
+    variables = variables_in(job.spec for job in layout.jobs)
+    own_axes = {dim for own in variables.values() if own.part for dim in own.own}
+    names = [*DIMENSIONS, *OF_GRAPHS, *own_axes, *{*layout.axes, *layout.columns} - {"point"}]
+    names += [variable_name(name, layout) for name in variables]
+    for name in names:
+        if names.count(name) > 1:
+            raise _clash(point, name)
+
+
+def _clash(point: Point, name: str) -> Exception:
+    problem = f"two things in the results would be called {name}. Rename that one in the model."
+    return refusal("model", point.model, problem)
+
+
+def lane_bytes(point: Point) -> int:
+    """Of the records of one replicate, in a dataset."""
+    counts = {dim: count_recorded(0, point.generations, point[name]) for dim, name in EVERY.items()}
+    return sum(
+        own.blank.nbytes
+        * math.prod(own.own.values())
+        * (counts[own.along] if own.along else 1)
+        * (point.cells if own.part else 1)
+        for own in variables_of(point).values()
+    )
+
+
+def numbers_in(spec: Spec, dim: str, start: int, stop: int) -> Int[np.ndarray, " record"]:
+    """The generations after `start` and up to `stop` that have a record, or a snapshot."""
+    every, end = spec.fixed[EVERY[dim]], spec.fixed["generations"]
+    numbers = recorded(max(start, 0), stop, every)
+    return numbers[(numbers > start) & ((numbers % (every or 1) == 0) | (numbers == end))]

@@ -52,7 +52,8 @@ def advantage(one: Payoff, other: Payoff, beta: Real) -> Real:
 
 def uniform(neighbors: Neighbors, word: Word) -> Agent:
     """Each neighbour with the same chance."""
-    return _nth(neighbors, below(word, neighbors.count))
+    turn = below(word, neighbors.count)
+    return _or_me(neighbors, neighbors.population.met(neighbors.place, turn))
 
 
 def weighted(neighbors: Neighbors, word: Word, weight: Function) -> Agent:
@@ -118,8 +119,11 @@ def _fold(neighbors: Neighbors, body: Callable[[Any, Agent], Any], carry: Any) -
 
 
 def _nth(neighbors: Neighbors, turn: Int[Array, ""]) -> Agent:
-    population, place = neighbors.population, neighbors.place
-    degree, other = population.degree(place), population.nth(place, turn)
+    return _or_me(neighbors, neighbors.population.nth(neighbors.place, turn))
+
+
+def _or_me(neighbors: Neighbors, other: Agent) -> Agent:
+    degree = neighbors.population.degree(neighbors.place)
     if isinstance(degree, int):
         return other if degree else neighbors.me
     return either(degree > 0, other, neighbors.me)

@@ -66,6 +66,10 @@ class Population(abc.ABC):
         """The neighbour that a choice has fallen on."""
         return self.agent(self.neighbor(place, turn))
 
+    def met(self, place: Place, turn: Int[Array, ""]) -> Agent:
+        """Likewise for a uniform choice, which is the same for all points that share a word."""
+        return self.nth(place, turn)
+
     def parent(self, neighbors: Neighbors, random: Random, by: Function | None) -> Agent:
         """The agent that `update` and `beta` pick."""
         return choice.PARENTS[self.model._run.update](neighbors, random, by)

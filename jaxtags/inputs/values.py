@@ -43,31 +43,61 @@ def suggestion(word: str, options: Collection[str]) -> str:
     return f"Did you mean {near[0]}? " if near else ""
 
 
-# The paper's symbols, and other names that people try first.
+# The field's symbols, and other names that people try first. The first that is known is meant.
 OTHER_NAMES = {
-    "T": "num_tags",
-    "tags": "num_tags",
-    "G": "generations",
-    "steps": "generations",
-    "mu_T": "mu_tag",
-    "mu_S": "mu",
-    "β": "beta",
-    "μ": "mu",
-    "L": "n",
-    "size": "n",
-    "runs": "replicates",
-    "output": "out",
-    "rule": "update",
+    "T": ("temptation", "num_tags"),
+    "R": ("reward",),
+    "S": ("sucker",),
+    "P": ("punishment",),
+    "r": ("factor",),
+    "tags": ("num_tags",),
+    "G": ("generations",),
+    "steps": ("generations",),
+    "mu_T": ("mu_tag",),
+    "mu_S": ("mu",),
+    "β": ("beta",),
+    "μ": ("mu",),
+    "L": ("n",),
+    "size": ("n",),
+    "runs": ("replicates",),
+    "output": ("out",),
+    "rule": ("update",),
 }
+_NOISE = ("K", "kappa", "κ", "noise", "temperature")  # of the Fermi rule
 
 
 def check_names(settings: Mapping[str, Any], known: Collection[str]) -> None:
+    """Refuse the first name that is not `known`, with the one that is likely meant."""
     for name, value in settings.items():
         if name not in known:
-            other = OTHER_NAMES.get(name)
-            hint = f"Here it is called {other}." if other in known else suggestion(str(name), known)
-            hint = hint.strip() or f"Choose from {', '.join(known)}."
+            hint = _name_hint(str(name), value, settings, known)
             raise refusal(str(name), value, f"there is no setting {name} here. {hint}")
+
+
+def _name_hint(name: str, value: Any, settings: Mapping[str, Any], known: Collection[str]) -> str:
+    given = _plain_number(value)
+    if name in _NOISE and "beta" in known:
+        beta = "" if given is None or given < 0 else f"{1 / given if given else math.inf:.7g}"
+        return f"Selection is set by beta, which is 1/{name}." + (beta and f" Write beta={beta}.")
+    meant = [other for other in OTHER_NAMES.get(name, ()) if other in known]
+    if meant == ["temptation", "num_tags"]:
+        # T is the paper's number of tags, and everybody else's temptation.
+        has_matrix = "matrix" in show(settings.get("game")) or not is_unset(settings.get("model"))
+        if not has_matrix and given is not None and given % 1:
+            return "Here it is called temptation, which needs game=matrix."
+        if not has_matrix:
+            return "Here it is called num_tags, or temptation with game=matrix."
+    if meant:
+        return f"Here it is called {meant[0]}."
+    return suggestion(name, known).strip() or f"Choose from {', '.join(known)}."
+
+
+def _plain_number(value: Any) -> float | None:
+    try:
+        result = float(show(value))
+    except ValueError:
+        return None
+    return result if math.isfinite(result) else None
 
 
 def is_unset(value: Any) -> bool:
@@ -80,6 +110,20 @@ def is_list(value: Any) -> bool:
     return isinstance(value, list | tuple | range) or getattr(value, "ndim", 0) > 0
 
 
+_REAL = r"-?(?:\d{1,20}(?:\.\d{1,20})?|\.\d{1,20})(?:[eE]-?\d\d?)?"
+
+
+def _spacing(first: str, second: str, third: str | None) -> str:
+    """The ends and the count of first:last:step, or of MATLAB's first:step:last."""
+    if third is None:
+        return f"{first},{second},count"
+    for last, step in ((second, third), (third, second)):
+        steps = (Decimal(last) - Decimal(first)) / Decimal(step) if Decimal(step) else Decimal(0)
+        if 1 <= steps < 10**6 and steps % 1 == 0:
+            return f"{first},{last},{int(steps) + 1}"
+    return f"{first},{second},{third if third.isdecimal() else 'count'}"
+
+
 def number_hint(name: str, text: str) -> str:
     """The fix for a number in a spelling that is not read."""
     if re.fullmatch(r"[1-9]\d{0,2}(,\d{3})+", text):
@@ -90,6 +134,14 @@ def number_hint(name: str, text: str) -> str:
         return f"Write {name}={float(match[1]) / 100:g}."
     if match := re.fullmatch(r"(-?\d+\.?\d*)/([1-9]\d*\.?\d*)", text):
         return f"Write {name}={float(match[1]) / float(match[2]):.7g}."
+    if not text:
+        # Bash takes ${linspace:3,6,4} for part of a variable that is not set, and passes nothing.
+        return (
+            f"Give it a value. For an axis, write '{name}=${{linspace:first,last,count}}' in "
+            "single quotes: the shell drops ${...} from double quotes."
+        )
+    if match := re.fullmatch(rf"({_REAL}) *(?::|\.\.) *({_REAL})(?: *: *({_REAL}))?", text):
+        return f"For an axis, write '{name}=${{linspace:{_spacing(*match.groups())}}}'."
     return "Write it in digits, such as 4, 0.5 or 1e-3."
 
 

@@ -112,11 +112,20 @@ class Steady:
     def _while(self, equation: JaxprEqn, inputs: list[Any]) -> Any:
         options = equation.params
         first, second = options["cond_nconsts"], options["cond_nconsts"] + options["body_nconsts"]
-        return lax.while_loop(
-            lambda carry: self._inside(options["cond_jaxpr"], *inputs[:first], *carry)[0],
-            lambda carry: self._inside(options["body_jaxpr"], *inputs[first:second], *carry),
-            inputs[second:],
-        )
+
+        def goes_on(carry: list[Array]) -> Array:
+            return self._inside(options["cond_jaxpr"], *inputs[:first], *carry)[0]
+
+        def turn(carry: list[Array]) -> list[Array]:
+            new = self._inside(options["body_jaxpr"], *inputs[first:second], *carry)
+            if not options["cond_jaxpr"].out_avals[0].shape:
+                return new
+            # `vmap` has made one loop of many, and some of them may have ended.
+            going = goes_on(carry)
+            flags = (lax.broadcast_in_dim(going, x.shape, range(going.ndim)) for x in new)
+            return [*map(lax.select, flags, new, carry)]
+
+        return lax.while_loop(lambda carry: goes_on(carry).any(), turn, inputs[second:])
 
     def _scan(self, equation: JaxprEqn, inputs: list[Any]) -> Any:
         options, body = equation.params, equation.params["jaxpr"]

@@ -103,7 +103,7 @@ def check_version(version: Any, path: Path) -> None:
 def read_manifest(folder: Path) -> dict[str, Any] | None:
     path = folder / MANIFEST
     try:
-        manifest = dict(json.loads(path.read_text(encoding="utf-8")))
+        manifest = dict(json.loads(path.read_text(encoding="utf-8"), object_hook=_without_code))
     except (FileNotFoundError, NotADirectoryError):
         return None
     except OSError as error:
@@ -116,6 +116,13 @@ def read_manifest(folder: Path) -> dict[str, Any] | None:
     ):
         raise SettingError(f"{path} lacks its settings. Restore it, or use another folder.")
     return manifest
+
+
+def _without_code(record: dict[str, Any]) -> dict[str, Any]:
+    """A run records its model by a digest. A name in its place would be read, and so executed."""
+    if isinstance(record.get("model"), str):
+        raise ValueError("it names code")
+    return record
 
 
 def write_manifest(folder: Path, manifest: Mapping[str, Any]) -> None:

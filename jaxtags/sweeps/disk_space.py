@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
 
 from jaxtags.settings import footprint
 from jaxtags.settings.spec import Spec
@@ -37,13 +36,6 @@ def check_missing(stored_run: StoredRun, jobs: Sequence[Job]) -> None:
         room, needed = room - size, max(needed - DISK_FACTOR * before, 1)
     largest = max(left, key=lambda job: _bytes([job]))
     footprint.check_results(largest.spec, _bytes([largest]) * room / needed, f"the disk of {out}")
-
-
-def check_room(request: Any, out: Path | None, jobs: Sequence[Job] | None = None) -> None:
-    request.check(out, jobs)
-
-
-check_folder = check_room
 
 
 def _bytes(jobs: Sequence[Job]) -> int:

@@ -5,8 +5,10 @@ import itertools
 import json
 import shutil
 import warnings
+from pathlib import Path
 
 import h5netcdf
+import jax
 import pandas as pd
 import pytest
 import xarray as xr
@@ -26,7 +28,7 @@ from stored import (
 
 import jaxtags
 from jaxtags import SettingError
-from jaxtags.sweeps import sweep as driver
+from jaxtags.sweeps import machine, running
 
 pytest_plugins = ["stored"]
 pytestmark = pytest.mark.usefixtures("cheap")
@@ -99,6 +101,46 @@ def test_what_would_lose_work_is_refused():
         sweep(out=OUT, extend=True, replicates=4)
 
 
+def test_what_may_change_the_bits_is_recorded_and_warned_of(monkeypatch):
+    began = sweep(out=OUT).attrs["arithmetic"]
+    assert "jax_enable_x64=False, jax_threefry_partitionable=True, processor=" in began
+    with jax.enable_x64():  # which holds for this thread, and not for those that compute
+        assert machine.Machine().made_on["arithmetic"] == began
+
+    monkeypatch.setattr(machine, "_processor", lambda: "an abacus")
+    with pytest.warns(UserWarning, match="began on processor=.* on processor=an abacus: the same"):
+        extended = sweep(out=OUT, extend=True, generations=20)
+    assert extended.attrs["arithmetic"].startswith(f"{began}; ")
+
+    released = json.loads((SAMPLES / "2" / "unfinished" / "run.json").read_text())
+    for name, value in (("jax_enable_x64", True), ("jax_threefry_partitionable", False)):
+        jax.config.update(name, value)
+        try:
+            with pytest.warns(UserWarning, match=f"goes on on .*{name}={value}"):
+                machine.Machine().warn_if_other(OUT, [released])
+        finally:
+            jax.config.update(name, not value)
+
+
+def test_results_that_windows_will_not_replace(monkeypatch, computed):
+    sweep(out=OUT)
+    replace = Path.replace
+
+    def unless_open(path, target):
+        if target.name == "results.nc":
+            raise PermissionError(13, "Access is denied")
+        return replace(path, target)
+
+    with monkeypatch.context() as patch:
+        patch.setattr(Path, "replace", unless_open)
+        with pytest.raises(SettingError, match=r"results\.nc cannot be .* results\.close\(\)"):
+            sweep(out=OUT, extend=True, generations=20)
+    computed()
+    extended = sweep(out=OUT, extend=True, generations=20)
+    assert computed() == 0
+    xr.testing.assert_identical(extended, sweep(generations=20))
+
+
 def test_unfinished_extensions_of_an_unfinished_run(computed):
     steps = [{}, {"generations": 30}, {"generations": 30}, {"generations": 33, "replicates": 5}]
     for i, more in enumerate(steps):
@@ -153,15 +195,15 @@ def test_folders_of_the_first_format(cli, computed, name, axis):
 @pytest.mark.slow
 def test_multiruns_even_if_a_job_fails(cli, computed, monkeypatch):
     succeeds(cli("run", "-m", "b=4,5", *SMALL, "out=out"))
-    more, run_in = ("run", "-m", "b=3,4,5,6", *SMALL, "out=out"), driver.run_in
+    more, run = ("run", "-m", "b=3,4,5,6", *SMALL, "out=out"), running.run
     assert "extend=true" in refused(cli(*more))
 
-    def unlucky(out, execution, **options):
-        assert execution.spec.fixed["b"] == 3
-        return run_in(out, execution, **options)
+    def unlucky(request, out, **options):
+        assert request.jobs[0].spec.fixed["b"] == 3
+        return run(request, out, **options)
 
     with monkeypatch.context() as patch:
-        patch.setattr(driver, "run_in", unlucky)
+        patch.setattr(running, "run", unlucky)
         assert "1 of 4 jobs failed" in cli(*more, "extend=true").err
     assert pd.read_csv(OUT / "summary.csv")["replicates"][::4].tolist() == [4, 4, 4, 0]
     assert succeeds(cli(*more)).out.count("is done") == 1

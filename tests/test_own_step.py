@@ -124,3 +124,12 @@ def test_a_constant_that_changes_in_place_is_simulated_anew():
     table[0, 0] = 4
     with pytest.raises(SettingError, match="outside the model"):
         jaxtags.sweep(PARAMS, {}, 2, 1, kernel=step)
+
+
+@pytest.mark.filterwarnings("error")
+def test_measures_of_the_built_in_game_are_warned_of(monkeypatch):
+    monkeypatch.setattr("jaxtags.sweeps.sweep.run", lambda *_: None)
+    with pytest.warns(UserWarning, match=r"payoff\]: this comes from the built-in game"):
+        jaxtags.sweep(PARAMS, kernel=closing_over(EYE), measures=["payoff", "same_tag"])
+    jaxtags.sweep(PARAMS, kernel=closing_over(EYE), measures=["same_tag"])
+    jaxtags.sweep(PARAMS, kernel=jaxtags.step_with(lambda payoffs, _: payoffs), measures=["payoff"])

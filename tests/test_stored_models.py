@@ -132,7 +132,10 @@ def test_the_copy_is_never_executed(cli):
     assert "model=" in refused(cli("run", "config=out"))
 
     manifest = json.loads((OUT / "run.json").read_text())
-    for harm in ({"settings": manifest["settings"] | {"model": "diary.py"}}, {"rows": [{"model": "diary.py"}]}):
+    for harm in (
+        {"settings": manifest["settings"] | {"model": "diary.py"}},
+        {"rows": [{"model": "diary.py"}]},
+    ):
         (OUT / "run.json").write_text(json.dumps(manifest | harm))
         assert "damaged" in refused(cli("export", "data=out", "out=series.csv"))
     assert not Path("ran").exists()

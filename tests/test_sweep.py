@@ -3,6 +3,7 @@
 import json
 from pathlib import Path
 
+import h5py
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -15,11 +16,14 @@ from scipy import stats
 
 import jaxtags
 from jaxtags import Params, sweep
+from jaxtags.inputs.graph import Graph
 from jaxtags.results import point_settings
 from jaxtags.settings import presets
 from jaxtags.settings.point import Point
 from jaxtags.settings.run_settings import MEASURES
+from jaxtags.settings.spec import Spec
 from jaxtags.storage import variables
+from jaxtags.storage.schema import Schema
 from jaxtags.sweeps import execute
 from jaxtags.sweeps.batch_run import BatchRun
 from jaxtags.sweeps.machine import Machine
@@ -173,6 +177,20 @@ def test_no_encoding_outlives_its_data(cheap):
     joined.to_netcdf("joined.nc", engine="h5netcdf")
     with xr.open_dataset("joined.nc") as saved:
         xr.testing.assert_equal(saved, joined)
+
+
+def test_every_label_is_written_even_as_padding():
+    """R crashes on a text that was never written. HDF5 stores one as an address of zero."""
+    graphs = [Graph.of(len(labels), [(0, 1)], labels) for labels in ("ab", "xyz")]
+    schema = Schema.of(Spec.checked({"generations": 1}, {"network": graphs}), "none")
+    with schema.on_disk(Path("results.nc"), 1):
+        pass
+    with h5py.File("results.nc") as file:
+        labels = file["node_labels"]
+        assert labels.asstr()[:].tolist() == [["a", "b", ""], ["x", "y", "z"]]
+        layout = np.dtype([("length", "<u4"), ("address", "<u8"), ("index", "<u4")])
+        stored = np.fromfile("results.nc", layout, labels.size, offset=labels.id.get_offset())
+    assert stored["address"].all()
 
 
 def test_no_setting_is_named_like_a_variable_or_a_dimension():

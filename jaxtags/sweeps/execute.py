@@ -90,8 +90,7 @@ class Execution:
         self._compute(replace(job.spec, fixed=fixed, graph_of=inputs.graph), work)
 
         # Not at the top: xarray takes a second to import, which `preload` hides.
-        from jaxtags.storage.assembly import Assembly
-        from jaxtags.storage.chunks import replicates_in_a_chunk
+        from jaxtags.storage.assembly import Assembly, replicates_in_a_chunk
         from jaxtags.storage.schema import Schema, open_results
 
         arithmetic = made_on([*stages, self.machine.notes])["arithmetic"]

@@ -5,8 +5,7 @@ from pathlib import Path
 import xarray as xr
 
 from jaxtags.storage import cleanup, folder
-from jaxtags.storage.assembly import Assembly
-from jaxtags.storage.chunks import replicates_in_a_chunk
+from jaxtags.storage.assembly import Assembly, replicates_in_a_chunk
 from jaxtags.storage.input_copies import InputCopies
 from jaxtags.storage.jobs import Job, manifest_of
 from jaxtags.storage.join import Join

@@ -8,7 +8,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from jaxtags.inputs.values import flag, refusal
+from jaxtags.inputs.values import flag, refusal, show
 from jaxtags.model.params import Params, as_dict
 from jaxtags.model.state import State
 from jaxtags.model.step import Step
@@ -125,8 +125,8 @@ def _warn_of_measures(step: Step, spec: Spec) -> None:
     # What `step_with` makes plays the built-in game.
     if names and not str(getattr(step, "__module__", "")).startswith("jaxtags."):
         warnings.warn(
-            f"the measures {' and '.join(names)} come from the built-in game, whatever game your "
-            "step plays. To measure a game of your own, write it as a jaxtags.Model.",
+            f"measures={show(names)}: this comes from the built-in game, whatever game your step "
+            "plays. To measure a game of your own, write it as a jaxtags.Model.",
             stacklevel=3,
         )
 

@@ -31,7 +31,20 @@ lbfgs_update = jax.jit(LBFGS.update)
 
 @dataclass(frozen=True)
 class Fit:
-    """What `fit` returns. Unless it has `converged`, `message` says why and `stderr` is NaN."""
+    """The estimates that `fit` returns.
+
+    Args:
+        params: The settings, with the free ones at their estimates.
+        stderr: The standard error of each free setting, by name. NaN unless the fit `converged`.
+        log_likelihood: The log-probability of the data under `params`.
+        converged: Whether a maximum was reached.
+        message: How many steps that took, or why it was not reached and what to do.
+
+    Examples:
+        >>> import jaxtags
+        >>> jaxtags.Fit(jaxtags.Params(b=4), {"b": 0.1}, -50.0, True, "converged in 5 steps")
+        Fit(b=4 ± 0.1, log_likelihood=-50.00, converged)
+    """
 
     params: Params
     stderr: dict[str, float]
@@ -55,11 +68,31 @@ def fit(
     *,
     max_steps: int = 200,
 ) -> Fit:
-    """Estimate the `free` parameters, starting from `params`, which also fixes the others.
+    """Estimate settings from consecutive generations, by maximum likelihood.
 
-    `states` is a run's dataset, made with `snapshot_every=1`, whose recorded parameters are the
-    default `params`. Or it holds consecutive generations, with axes ([replicate,] time, row,
-    column) or ([replicate,] time, node). By default those of b, beta and mu that count are free.
+    Args:
+        states: A run's dataset, made with `snapshot_every=1`. Or a `State` whose arrays have the
+            axes ([replicate,] time, row, column), or ([replicate,] time, node) on a network.
+        params: The starting values of the free settings, and the values of all others. For a
+            dataset, the default is what it records.
+        free: The names of the numeric settings to estimate. The default is those of `b`, `beta`
+            and `mu` that count.
+        max_steps: The most steps that the optimiser may take.
+
+    Returns:
+        A `Fit`. One that has not converged also gives a warning.
+
+    Raises:
+        SettingError: If the data have gaps, if the model cannot produce them, or if they cannot
+            tell the free settings apart. Also for a model of your own, and where cells change one
+            by one, since there the likelihood has no closed form.
+
+    Examples:
+        >>> import jaxtags
+        >>> results = jaxtags.sweep(jaxtags.Params(n=10, b=4.2), {}, 20, 4, snapshot_every=1)
+        >>> found = jaxtags.fit(results, free=["b"])
+        >>> abs(float(found.params.b) - 4.2) < 4 * found.stderr["b"]
+        True
     """
     max_steps = whole("max_steps", max_steps, 1, 10**6)
     if params is not None:

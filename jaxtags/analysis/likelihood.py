@@ -16,9 +16,30 @@ LARGEST_EXPONENT = 80.0  # that float32 holds
 
 
 def log_prob(next_state: State, state: State, params: Params) -> Float[Array, " *batch"]:
-    """log P(`next_state` | `state`), summed over cells; -inf if the model cannot take that step.
+    """Compute the exact log-probability of one generation, given the one before.
 
-    Differentiable in the numeric parameters. Leading axes of the two states are paired.
+    It works under `jit`, and is differentiable in the numeric settings.
+
+    Args:
+        next_state: The later population, or several along leading axes.
+        state: The earlier one, with the same shape.
+        params: The settings of one point of the built-in model.
+
+    Returns:
+        log P(`next_state` | `state`), summed over cells, with the leading axes of the states.
+        It is `-inf` if the model cannot take that step.
+
+    Raises:
+        SettingError: If the states do not fit `params`. Also for a model of your own, and where
+            cells change one by one, since there the likelihood has no closed form.
+
+    Examples:
+        >>> import jax, jaxtags
+        >>> params = jaxtags.Params(n=10)
+        >>> state = jaxtags.init(jax.random.key(0), params)
+        >>> next_state = jaxtags.step(jax.random.key(1), state, params)
+        >>> bool(jaxtags.log_prob(next_state, state, params) < 0)
+        True
     """
     params = single(params)
     require_candidates(params, "the likelihood")

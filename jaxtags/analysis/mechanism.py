@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator, Sequence
 from functools import partial
+from operator import itemgetter
 
 import jax
 import jax.numpy as jnp
@@ -10,7 +11,7 @@ import numpy as np
 import xarray as xr
 from jaxtyping import Array, Float, Int
 
-from jaxtags.inputs.strategies import EMPTY, STRATEGIES
+from jaxtags.inputs.strategies import EMPTY
 from jaxtags.inputs.values import is_list, refusal, whole
 from jaxtags.model.interaction import payoffs, play
 from jaxtags.model.params import Params, single
@@ -18,10 +19,11 @@ from jaxtags.model.rules import RULES, parent_logits
 from jaxtags.model.state import State, checked_state, each_population
 from jaxtags.model.structures import structure_of
 from jaxtags.results.summary import mean_interval
-from jaxtags.settings.fit_settings import require_synchronous
+from jaxtags.settings.fit_settings import require_built_in, require_synchronous
 
 
 def require_candidates(params: Params, what: str) -> None:
+    require_built_in(params.model, what, "in yours, `revise` decides who has offspring")
     if params.update not in RULES:
         problem = f"{what} has no closed form when births come one by one."
         raise refusal("update", params.update, f"{problem} Use one of {', '.join(RULES)}.")
@@ -41,7 +43,26 @@ def parent_log_probabilities(
 
 
 def expected_offspring(state: State, params: Params) -> Float[Array, " *cell"]:
-    """The exact mean number of cells of the next generation that have each agent as parent."""
+    """Compute the exact mean number of offspring that each agent has in the next generation.
+
+    Args:
+        state: One population, or several along leading axes.
+        params: The settings of one point of the built-in model.
+
+    Returns:
+        An array with the shape of `state.strategies`. Each cell has one parent, so its mean is 1.
+
+    Raises:
+        SettingError: If the state does not fit `params`. Also for a model of your own, and where
+            cells change one by one, since there the number has no closed form.
+
+    Examples:
+        >>> import jax, jaxtags
+        >>> params = jaxtags.Params(n=10)
+        >>> state = jaxtags.init(jax.random.key(0), params)
+        >>> round(float(jaxtags.expected_offspring(state, params).mean()), 3)
+        1.0
+    """
     params = single(params)
     require_candidates(params, "the number of offspring")
     state = checked_state(state, params, batch_axes=None)
@@ -59,7 +80,26 @@ def _offspring(state: State, params: Params) -> Float[Array, " *cell"]:
 def neighbor_payoffs(
     state: State, params: Params, radius: int | None = None
 ) -> Float[Array, " *cell"]:
-    """The mean payoff of the others within `radius`, by default `r`; NaN if there are none."""
+    """Compute the mean payoff of the agents around each agent.
+
+    Args:
+        state: One population, or several along leading axes.
+        params: The settings of one point.
+        radius: How far to look on the torus, by default `params.r`. On a network, leave it out.
+
+    Returns:
+        An array with the shape of `state.strategies`. It is NaN for an agent with nobody around.
+
+    Raises:
+        SettingError: If the state does not fit `params`, or the radius does not fit the torus.
+
+    Examples:
+        >>> import jax, jaxtags
+        >>> params = jaxtags.Params(n=10, b=3, c=1, initial="cooperator")
+        >>> state = jaxtags.init(jax.random.key(0), params)
+        >>> float(jaxtags.neighbor_payoffs(state, params)[0, 0])
+        16.0
+    """
     params = single(params)
     if params.network is None:
         radius = params.r if radius is None else whole("radius", radius, 1, (params.n - 1) // 2)
@@ -71,7 +111,7 @@ def neighbor_payoffs(
 
 @partial(jax.jit, static_argnums=2)
 def _neighbor_payoffs(state: State, params: Params, radius: int) -> Float[Array, " *cell"]:
-    pi, around = play(state, params, structure_of(params)), structure_of(params.replace(r=radius))
+    pi, around = payoffs(state, params), structure_of(params.replace(r=radius))
     if params.update == "ecological":
         return around.neighbor_sum(pi) / around.neighbor_sum(jnp.float32(state.strategies != EMPTY))
     return around.neighbor_sum(pi) / around.degree
@@ -83,24 +123,45 @@ CHUNK_CELLS = 250_000
 def chunks(states: State, params: Params) -> Iterator[State]:
     """The populations of `states`, a few at a time, along one leading axis."""
     states = checked_state(states, params, batch_axes=None)
-    tags, strategies = (x.reshape(-1, *params.shape) for x in (states.tags, states.strategies))
+    leading = states.strategies.ndim - len(params.shape)
+    states = jax.tree.map(lambda x: x.reshape(-1, *x.shape[leading:]), states)
     size = max(1, CHUNK_CELLS // math.prod(params.shape))
-    for first in range(0, len(tags), size):
-        yield State(tags[first : first + size], strategies[first : first + size])
+    for first in range(0, len(states.strategies), size):
+        yield jax.tree.map(itemgetter(slice(first, first + size)), states)
 
 
 def payoff_curves(
     states: State, params: Params, radius: int | None = None, bins: int | Sequence[float] = 10
 ) -> xr.Dataset:
-    """For each strategy and bin of own payoff, the mean of `jaxtags.neighbor_payoffs`.
+    """Relate the payoff of an agent to that of its neighbours, for each strategy.
 
-    `states` has leading axes of independent populations. Means are over all agents in a bin that
-    have a neighbour, and their 95% intervals come from the variation between populations. `bins`
-    is a number, or edges.
+    Agents are put in bins by their own payoff. A mean is over all agents in a bin that have a
+    neighbour, and its interval comes from the variation between populations.
+
+    Args:
+        states: Independent populations, along leading axes.
+        params: The settings of one point.
+        radius: As in `neighbor_payoffs`.
+        bins: The number of equal bins, or their edges.
+
+    Returns:
+        A dataset along `strategy` and `bin`. It has the mean `payoff`, the mean `neighbor_payoff`
+        with its 95% interval `ci_low` to `ci_high`, and the number of `agents`. A strategy that no
+        agent has is left out.
+
+    Raises:
+        SettingError: If the states do not fit `params`, or the edges do not rise.
+
+    Examples:
+        >>> import jax, jaxtags
+        >>> params = jaxtags.Params(n=10)
+        >>> state = jaxtags.init(jax.random.key(0), params)
+        >>> int(jaxtags.payoff_curves(state, params, bins=3)["agents"].sum())
+        100
     """
     params = single(params)
     edges = _edges(states, params, bins)
-    count = len(edges) - 1
+    count, names = len(edges) - 1, params.strategy_names
     rows = []  # for each population: agents, own payoff and neighbours' payoff, summed in each bin
     for chunk in chunks(states, params):
         own = np.asarray(payoffs(chunk, params), float)
@@ -112,11 +173,11 @@ def payoff_curves(
         inside = (own >= edges[0] - nudge) & (own <= edges[-1] + nudge)
         inside &= (strategies != EMPTY) & np.isfinite(around)
         rows += [
-            [np.bincount(slot[i].ravel(), w[i].ravel(), 4 * count) for w in weights]
+            [np.bincount(slot[i].ravel(), w[i].ravel(), len(names) * count) for w in weights]
             for weights in [(inside, inside * own, np.where(inside, around, 0))]
             for i in range(len(own))
         ]
-    agents, own, around = np.array(rows).reshape(-1, 3, 4, count).transpose(1, 0, 2, 3)
+    agents, own, around = np.array(rows).reshape(-1, 3, len(names), count).transpose(1, 0, 2, 3)
     with np.errstate(invalid="ignore"):
         mean = around.sum(0) / agents.sum(0)
         # A ratio of two sums over populations, to first order.
@@ -133,7 +194,7 @@ def payoff_curves(
     curves = xr.Dataset(
         {name: (("strategy", "bin"), values) for name, values in data.items()},
         {
-            "strategy": list(STRATEGIES),
+            "strategy": list(names),
             "bin_low": ("bin", edges[:-1]),
             "bin_high": ("bin", edges[1:]),
         },

@@ -19,6 +19,7 @@ from jaxtags.results.labels import grid_axes, points, varying
 from jaxtags.results.point_settings import UnknownSettings, same
 from jaxtags.settings import model_settings
 from jaxtags.settings.combinations import is_used
+from jaxtags.settings.fit_settings import require_built_in
 from jaxtags.settings.point import Point
 from jaxtags.settings.spec import read
 from jaxtags.storage.load import load
@@ -89,6 +90,10 @@ def picked_point(data: Path, typed: Mapping[str, Any]) -> tuple[xr.Dataset, dict
 
 def parameters_of(one: xr.Dataset, settings: Mapping[str, Any]) -> dict[str, Any]:
     """The arguments of `Params` at one point. The graph is the stored one."""
+    # Here a model is the name of its file, which reading it would execute.
+    require_built_in(
+        settings.get("model"), "fit", "jaxtags cannot know the likelihood of your code"
+    )
     values = {
         name: read(name, settings[name]) for name in model_settings.DEFAULTS if name != "network"
     }

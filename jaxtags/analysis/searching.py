@@ -53,10 +53,42 @@ def search(
     out: str | os.PathLike[str] | None = None,
     progress: bool | None = None,
 ) -> xr.Dataset:
-    """The parameters within `bounds` that give the strategy `maximize` its highest share.
+    """Find the settings that give a strategy its highest stationary share.
 
-    The result has `best(parameter)` and its `share`, `ci_low` and `ci_high`, measured on seeds
-    that played no part in finding it; and the `scan` and the `path` with their shares.
+    The search scans the bounds coarsely, climbs from the best point of the scan, and measures the
+    winner again on a seed that played no part in finding it. It finds one local maximum, and warns
+    if that lies at an end of the bounds, or if the share is nearly flat.
+
+    Args:
+        params: The settings that stay fixed. They may have a model of your own.
+        bounds: A mapping from numeric settings, or a model's `float` fields, to their two ends.
+        maximize: The name of the strategy.
+        scan: The number of points in the first scan.
+        steps: The number of steps of gradient ascent.
+        generations: The length of each trial, whose second half counts.
+        replicates: The number of populations in each trial.
+        final_generations: The length of the run that measures the best point again.
+        final_replicates: The number of populations in that run.
+        seed: It fixes all the random numbers of the search.
+        out: A folder for the files of `jaxtags search`. Each batch of trials is saved there, and
+            the same call again goes on from them, or reads the finished results.
+        progress: Shows or hides the bar. By default only a terminal or a notebook gets one.
+
+    Returns:
+        A dataset with the `best` value of each `parameter`, and the `share` there with its 95%
+        interval `ci_low` to `ci_high`. The `scan` and the `path` of the climb are there too, with
+        their `scan_share` and `path_share`.
+
+    Raises:
+        SettingError: If a bound names a setting that is not numeric or has no effect, if the
+            strategy is not allowed, or if `out` holds something else.
+
+    Examples:
+        >>> import jaxtags
+        >>> sizes = dict(scan=16, steps=1, generations=20, final_generations=20, final_replicates=4)
+        >>> found = jaxtags.search(jaxtags.Params(n=10), {"b": [3, 6]}, **sizes)
+        >>> 3 <= found["best"].sel(parameter="b").item() <= 6
+        True
     """
     arguments = dict(locals())
     spec = SearchSpec.checked(as_dict(params) | arguments)

@@ -11,6 +11,7 @@ from typing import Any, NoReturn
 
 from jaxtags.inputs.families import FAMILIES
 from jaxtags.inputs.values import SettingError, number_hint, refusal
+from jaxtags.settings.declared import ONE_MODEL
 from jaxtags.settings.presets import defaults_of, preset_files
 from jaxtags.settings.spec import LIST_VALUED
 
@@ -19,8 +20,8 @@ MAX_JOBS = 100_000
 HYDRA_FOLDERS = ("hydra.run.dir", "hydra.sweep.dir")
 FOR_ALL_JOBS = ("figure", "extend")
 INFO = ("all", "config", "defaults", "defaults-tree", "plugins", "searchpath")
-PATHS = ("out", "config", "data", "network", "state", "points")
-LISTED = ("data", "network", "state", "points")
+PATHS = ("out", "config", "data", "network", "state", "points", "model")
+LISTED = ("data", "network", "state", "points", "model")
 # Up to the next comma, where a quoted name or a list in brackets may hold commas of its own.
 _ITEM = re.compile(r"""\s*("[^"]*"|'[^']*'|\[[^\]]*\]|[^,]*?)\s*(,|\Z)""")
 
@@ -34,6 +35,7 @@ class Arguments:
     hydra: list[str] = field(default_factory=list)  # overrides of Hydra's own settings
     config_dir: str | None = None
     query: list[str] = field(default_factory=list)  # such as --cfg job
+    words: list[str] = field(default_factory=list)  # the command line, as it was typed
 
 
 class _Parser(argparse.ArgumentParser):
@@ -58,7 +60,7 @@ def parse(command: str, argv: list[str]) -> Arguments:
         raise SettingError(
             f"-m: only run and fixation have jobs. Use jaxtags {command} without it."
         )
-    arguments = Arguments(command, multirun)
+    arguments = Arguments(command, multirun, words=argv)
     if flags.config_dir:
         arguments.config_dir = str(Path(flags.config_dir[-1]).resolve())
     if flags.cfg or flags.info:
@@ -135,6 +137,8 @@ def _add(arguments: Arguments, override: str) -> None:
             is_sweep, value = _read_path(name, text, arguments.multirun)
         else:
             is_sweep, value = _read(name, text)
+        if is_sweep and name == "model":
+            raise refusal(name, text, ONE_MODEL)
         if is_sweep and name in FOR_ALL_JOBS:
             raise refusal(name, text, "this holds for the whole command. Give one value.")
         if is_sweep and not arguments.multirun:
@@ -207,10 +211,12 @@ def _read_path(name: str, text: str, multirun: bool) -> tuple[bool, Any]:
 
     Paths are taken as typed: Hydra's grammar would reject `résultats`, and read `1e3` as 1000.0.
     """
-    if name == "out" or _exists(text):
+    if name == "out" or _exists(re.sub(r":\w+$", "", text) if name == "model" else text):
         return False, _path(text)
     items = _split(re.sub(r"^choice\((.*)\)$", r"\1", text))
-    if len(items) > 1 and (multirun or all(_is_known(_unquoted(item)) for item in items)):
+    if len(items) > 1 and (
+        multirun or name == "model" or all(_is_known(_unquoted(item)) for item in items)
+    ):
         return True, [_paths(name, item) for item in items]
     return False, _paths(name, items[0] if len(items) == 1 else text)
 

@@ -13,14 +13,23 @@ import yaml
 
 from jaxtags.cli.arguments import PATHS, Arguments
 from jaxtags.cli.config_file import earlier_run, read_config
-from jaxtags.inputs.values import check_names, is_unset, refusal
+from jaxtags.inputs.values import check_names, is_unset, refusal, show
 from jaxtags.paper.catalog import can_draw
 from jaxtags.settings import presets
 from jaxtags.settings.choices import Choices, set_aside, tell_of_unused
-from jaxtags.settings.model_settings import label
+from jaxtags.settings.declared import DEFAULTS, check_declared, deciding
+from jaxtags.settings.fit_settings import require_built_in
+from jaxtags.settings.model_files import gallery_names, read_model
+from jaxtags.settings.model_settings import BUILT_IN, label
+from jaxtags.settings.own_model import OwnModel
+from jaxtags.settings.record import plain
 from jaxtags.storage import folder
 
 Settings = Mapping[str, Any]
+WHY_BUILT_IN = {
+    "fit": "jaxtags cannot know the likelihood of your code",
+    "fixation": "in yours, a strategy that has died out may come back, and then nothing fixes",
+}
 NEW_FOLDER = Path("outputs", "a new folder")  # stands for `out` in the checks, until one is made
 
 
@@ -28,25 +37,32 @@ def compose(
     arguments: Arguments, values: Settings | None = None, beneath: Settings | None = None
 ) -> dict[str, Any]:
     """All settings of a command. `values` stands in for the typed ones; `beneath` for conf/'s."""
-    plain = presets.defaults_of(arguments.command)
+    command, defaults = arguments.command, presets.defaults_of(arguments.command)
     earlier, own = _layers(arguments, values)
-    earlier = _known_here(earlier, arguments)
-    has_model = presets.takes_model(arguments.command)
-    check_names(earlier | own, [*plain, *(["experiment"] if has_model else [])])
-    preset = _preset(arguments, preset_file(arguments, values), plain)
+    if not presets.takes_model(command):
+        check_names(own, defaults)
+        return _interpolated(defaults | own)
+    preset = _preset(arguments, preset_file(arguments, values))
     own.pop("experiment", None)
-    base, inherited = plain | dict(beneath or {}), preset | earlier
-    settings = _interpolated(base | inherited | own)
+    model = _model(arguments, preset, earlier, own)
+    defaults |= _defaults_of_model(model)
+    check_declared(own, [*defaults, "experiment"], model)
+    same_model = model in (read_model("model", preset.get("model")), earlier.get("model"))
+    preset = presets.known_part(_lent(preset, model, is_record=False), defaults)
+    earlier = _known_here(_lent(earlier, model, is_record=True), defaults, arguments)
+
+    base = defaults | dict(beneath or {})
+    inherited = base | preset | earlier | {"model": model if same_model else None}
+    settings = _interpolated(inherited | own | {"model": model})
     # Until fit has read its data, it does not know which settings count.
-    if has_model and (beneath is not None or "data" not in plain):
+    if beneath is not None or command != "fit":
         choices = Choices(settings, arguments.swept)
-        for name in set_aside(base | inherited, own, choices):
-            settings[name] = base[name]
-        if not can_draw(settings.get("figure"), choices):
-            if "figure" in own:
-                problem = "this figure needs a torus with no empty cells. Drop figure=."
-                raise refusal("figure", own["figure"], problem)
-            settings["figure"] = None
+        settings |= {name: base[name] for name in set_aside(inherited, own, choices)}
+        if model or not can_draw(settings.get("figure"), choices):
+            if not is_unset(own.get("figure")):
+                problem = "this figure needs the built-in model, on a torus with no empty cells."
+                raise refusal("figure", own["figure"], f"{problem} Drop figure=.")
+            settings |= {"figure": None} if "figure" in settings else {}
         if not arguments.swept.keys() & {"experiment", "config"}:
             tell_of_unused({k: settings[k] for k in own if k not in arguments.swept}, choices)
     return settings
@@ -65,6 +81,8 @@ def as_yaml(settings: Settings) -> str:
     class Dumper(yaml.SafeDumper):
         """Writes a graph, a start or a model by its name."""
 
+    if model := settings.get("model"):
+        settings = {k: v for k, v in settings.items() if k not in BUILT_IN or k in model.fields}
     Dumper.add_multi_representer(object, lambda out, value: out.represent_str(str(label(value))))
     return yaml.dump(
         settings, Dumper=Dumper, sort_keys=False, allow_unicode=True, default_flow_style=None
@@ -106,13 +124,59 @@ def _layers(arguments: Arguments, values: Settings | None) -> tuple[dict[str, An
     return {}, read_config(config) | typed
 
 
-def _known_here(earlier: Settings, arguments: Arguments) -> dict[str, Any]:
-    """A run lends its model to other commands, and with it a network whose file is gone.
+def _model(
+    arguments: Arguments, preset: Settings, earlier: Settings, own: Settings
+) -> OwnModel | None:
+    """It is read first, since it decides which settings there are."""
+    named = {**preset, **earlier, **own}.get("model")
+    if arguments.command in WHY_BUILT_IN and not is_unset(named):
+        require_built_in(named, arguments.command, WHY_BUILT_IN[arguments.command])
+    recorded = earlier.get("model")
+    if "model" in own or recorded is None:
+        model = deciding({"model": named})["model"]
+        if recorded not in (None, model):
+            message = f"model={show(model)} differs from the {recorded} that config was run with."
+            warnings.warn(message, stacklevel=1)
+        return model
+    # A folder may be a colleague's, so neither its copy nor a file that it names is ever executed.
+    if recorded.gallery not in gallery_names():
+        problem = (
+            f"it was run with a model of its own, {recorded}, and jaxtags runs no code that a "
+            "folder names. Add model= with your file of that model."
+        )
+        raise refusal("config", (arguments.swept | arguments.values).get("config"), problem)
+    return read_model("model", recorded.gallery)
 
-    A search's or a fixation's folder lacks part of a model, such as the best point or `mu`.
+
+def _defaults_of_model(model: OwnModel | None) -> dict[str, Any]:
+    """Those that take the place of conf/'s, or are not there."""
+    if model is None:
+        return {}
+    fields = {name: field.default for name, field in model.fields.items()}
+    return {"strategies": list(model.strategies), **fields}
+
+
+def _lent(layer: Settings, model: OwnModel | None, is_record: bool) -> dict[str, Any]:
+    """A preset or a run, without what belongs to its own model if another takes its place."""
+    lender = read_model("model", layer.get("model"))
+    if lender == model:
+        return dict(layer)
+    ours = _defaults_of_model(model)
+    left_out = set(lender.fields if lender else ()) - ours.keys()
+    if is_record:  # it has every default too, and those are the other model's
+        theirs = plain(DEFAULTS | _defaults_of_model(lender))
+        names = layer.keys() & theirs.keys() & {"strategies", *ours}
+        left_out |= {name for name in names if layer[name] == theirs[name]}
+    return {name: value for name, value in layer.items() if name not in left_out}
+
+
+def _known_here(earlier: Settings, known: Settings, arguments: Arguments) -> dict[str, Any]:
+    """A run lends its parameters to other commands, and with them a network whose file is gone.
+
+    A search's or a fixation's folder lacks some parameters, such as the best point or `mu`.
     """
     command, config = arguments.command, arguments.values.get("config")
-    known, of_run = presets.defaults_of(command), presets.defaults_of("run")
+    of_run = presets.defaults_of("run")
     left = [name for name in earlier if name not in known]
     for name in left:
         if name == "points" or name not in of_run:
@@ -131,23 +195,21 @@ def _known_here(earlier: Settings, arguments: Arguments) -> dict[str, Any]:
     return {name: value for name, value in earlier.items() if name in known}
 
 
-def _preset(arguments: Arguments, file: Path | None, plain: Settings) -> dict[str, Any]:
-    """What the preset changes."""
+def _preset(arguments: Arguments, file: Path | None) -> dict[str, Any]:
     found = presets.content(file) if file else {}
     is_ours = file is None or file.parent.parent == presets.CONF
     if arguments.hydra or not is_ours or found.keys() & set(presets.HYDRA_KEYS):
-        found = _through_hydra(arguments, file.stem if file else None)
-    known = presets.known_part(found, plain)
-    return {name: value for name, value in known.items() if value != plain[name]}
+        return _through_hydra(arguments, file.stem if file else None)
+    return found
 
 
 def _through_hydra(arguments: Arguments, preset: str | None) -> dict[str, Any]:
     from jaxtags.cli.hydra_config import composed
 
-    command, place = arguments.command, arguments.config_dir
-    settings = composed(command, preset, place, (*arguments.hydra,))[0]
-    (plain, before), after = composed(command, None, place), composed(command, preset, place)[1]
-    found = {k: v for k, v in settings.items() if k not in plain or v != plain[k]}
+    # conf/launch.yaml has no settings, so all that come out are the preset's.
+    place = arguments.config_dir
+    found = composed("launch", preset, place, (*arguments.hydra,))[0]
+    before, after = composed("launch", None, place)[1], composed("launch", preset, place)[1]
     changed = [key for key in after if after[key] != before.get(key)]
     if (key := "sweep" if arguments.multirun else "run") in changed:
         changed.remove(key)

@@ -7,6 +7,7 @@ from typing import Any
 import yaml
 
 from jaxtags.inputs.values import refusal
+from jaxtags.settings.own_model import OwnModel
 from jaxtags.storage.folder import MANIFEST, as_path, read_manifest
 from jaxtags.storage.input_copies import InputCopies, table_of
 
@@ -48,8 +49,12 @@ def _folder(config: Any) -> Path:
 
 
 def _recorded(record: Mapping[str, Any], inputs: InputCopies) -> dict[str, Any]:
-    settings, table = inputs.restored(record["settings"]), table_of(record, inputs)
-    if table is None:
+    settings = inputs.restored(record["settings"])
+    if isinstance(model := settings.get("model"), OwnModel):
+        model.remember(record.get("outlines", {}))
+    elif model is not None:  # as text it would name a file to execute
+        raise refusal("config", inputs.folder.parent, f"its {MANIFEST} is damaged. Restore it.")
+    if (table := table_of(record, inputs)) is None:
         return settings
     return {k: v for k, v in settings.items() if k not in table.rows[0]} | {"points": table}
 

@@ -1,9 +1,16 @@
 """`--help`, made from the comments in conf/, which follow the declarations of the settings."""
 
 import re
+from collections.abc import Collection
+from typing import TYPE_CHECKING
 
+from jaxtags.inputs.values import show
 from jaxtags.settings.presets import CONF, config_name, content, preset_files, takes_model
 
+if TYPE_CHECKING:
+    from jaxtags.settings.own_model import OwnModel
+
+KINDS = {"float": "a number", "int": "a whole number", "bool": "true or false", "str": "a word"}
 PURPOSES = {
     "run": "Simulate one point or a sweep.",
     "watch": "Watch a population evolve in the browser, and change it while it runs.",
@@ -22,6 +29,7 @@ EXAMPLES = {
         "'b=[3,4,5]' 'beta=${geomspace:0.1,10,9}'   # a list is an axis; also ${linspace:a,b,k}",
         "-m treatment=random,inherited b=3,4,5      # a Hydra multirun, with any launcher",
         "experiment=nowak_may n=100",
+        "model=public_goods 'factor=[3,4,5]'        # or a file.py; add --help for its settings",
         "network=my_school.csv treatment=random b=6",
         "'b=[3,4,5,6]' replicates=48 out=my-run extend=true   # add to an earlier run",
         "config=my.yaml --cfg job                   # show the settings, and run nothing",
@@ -57,9 +65,14 @@ def overview() -> str:
     )
 
 
-def help_text(command: str) -> str:
+def help_text(command: str, model: "OwnModel | None" = None) -> str:
     lines = [COMMANDS[command], "", *(f"  jaxtags {command} {e}" for e in EXAMPLES[command])]
-    if takes_model(command):
+    if model:
+        from jaxtags.settings.model_settings import BUILT_IN
+
+        lines += ["", *_of_model(model), "", "The population and how it learns:"]
+        lines += _explained("model", without=(*BUILT_IN, "strategies", "model"))
+    elif takes_model(command):
         lines += ["", "The model:", *_explained("model")]
     lines += ["", "The command:", *_explained(config_name(command))]
     if command in ("run", "fixation"):
@@ -78,9 +91,24 @@ def _presets(command: str) -> list[str]:
     return lines
 
 
-def _explained(name: str) -> list[str]:
+def _of_model(model: "OwnModel") -> list[str]:
+    """A field is explained by the comment at the end of its line, as in conf/."""
+    title = (model.cls.__doc__ or "").strip().partition("\n")[0]
+    lines = [f"The settings of model={model}. {title}".strip()]
+    for name, field in model.fields.items():
+        comment = re.search(rf"(?m)^ +{name} *:.*?# *(.*)$", model.source)
+        lines.append(_line(name, show(field.default), comment[1] if comment else KINDS[field.kind]))
+    return [*lines, _line("strategies", show(model.strategies), "those that exist")]
+
+
+def _explained(name: str, without: Collection[str] = ()) -> list[str]:
     text = (CONF / f"{name}.yaml").read_text(encoding="utf-8")
     return [
-        f"  {key + '=' + value.replace(' ', ''):<25} {comment}"
+        _line(key, value.replace(" ", ""), comment)
         for key, value, comment in re.findall(r"(?m)^(\w+): (.*?) +# (.*)$", text)
+        if key not in without
     ]
+
+
+def _line(name: str, value: str, comment: str) -> str:
+    return f"  {name + '=' + value:<25} {comment}"

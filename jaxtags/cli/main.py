@@ -13,6 +13,7 @@ from jaxtags.inputs.values import SettingError, suggestion
 
 if TYPE_CHECKING:
     from jaxtags.cli.arguments import Arguments
+    from jaxtags.settings.own_model import OwnModel
 
 RESUME = "The same command with the same out= goes on from what was saved."
 
@@ -44,7 +45,7 @@ def _dispatch(argv: list[str]) -> int:
         hint = hint or suggestion(argv[0], COMMANDS)
         raise SettingError(f"{argv[0]} is not a command. {hint}Choose from {', '.join(COMMANDS)}.")
     elif {"-h", "--help"} & set(argv):
-        print(help_text(argv[0]))
+        print(help_text(argv[0], _model_in(argv)))
     else:
         from jaxtags.cli.arguments import parse
 
@@ -54,6 +55,16 @@ def _dispatch(argv: list[str]) -> int:
             return command.main(arguments) or 0
         _answer(arguments, command)
     return 0
+
+
+def _model_in(argv: list[str]) -> "OwnModel | None":
+    """The model that `--help` is asked about."""
+    if not (named := [word for word in argv if word.lstrip("+").startswith("model=")]):
+        return None
+    from jaxtags.cli.arguments import parse
+    from jaxtags.cli.compose import compose
+
+    return compose(parse(argv[0], named[-1:]))["model"]
 
 
 def _answer(arguments: "Arguments", command: ModuleType) -> None:

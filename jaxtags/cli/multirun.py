@@ -103,7 +103,7 @@ def _launcher(arguments: Arguments) -> tuple[str | None, dict[str, Any]]:
     for values in itertools.product(*choosing.values()):
         file = preset_file(arguments, arguments.values | dict(zip(choosing, values, strict=True)))
         preset = file.stem if file else None
-        own = composed(arguments.command, preset, arguments.config_dir, (*arguments.hydra,))[1]
+        own = composed("launch", preset, arguments.config_dir, (*arguments.hydra,))[1]
         found[preset] = own["launcher"]
     preset, launcher = next(iter(found.items()))
     if any(other != launcher for other in found.values()):

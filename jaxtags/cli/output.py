@@ -17,10 +17,10 @@ from jaxtags.storage.folder import as_path
 
 def stored_data(settings: Mapping[str, Any]) -> Any:
     """The folder that `data` names, or several to merge."""
-    given = settings["data"]
-    if given is None or given == []:
+    typed = settings["data"]
+    if typed is None or typed == []:
         raise SettingError("data: give the folder of a run, as in data=outputs/my-run.")
-    paths = [as_path("data", each) for each in (given if is_list(given) else [given])]
+    paths = [as_path("data", each) for each in (typed if is_list(typed) else [typed])]
     for path in paths:
         if not os.path.exists(path):  # noqa: PTH110 (Path's own raises on a name that is too long)
             raise refusal("data", path, "there is no such file or folder. Check the path.")
@@ -33,8 +33,8 @@ def checked_where(where: Any) -> Mapping[str, Any]:
     return where or {}
 
 
-def target(given: Any, suffixes: Sequence[str]) -> Path:
-    out = as_path("out", given)
+def target(typed: Any, suffixes: Sequence[str]) -> Path:
+    out = as_path("out", typed)
     if out.suffix.lower() not in suffixes:
         raise refusal("out", out, f"give a file whose name ends in {' or '.join(suffixes)}.")
     if os.path.isdir(out):  # noqa: PTH112

@@ -1,11 +1,11 @@
 """What the commands print of their results."""
 
 import math
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from jaxtags.inputs.values import show
-from jaxtags.settings.model_settings import STRATEGIES
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -14,6 +14,8 @@ if TYPE_CHECKING:
 
 ROWS = 20
 FIXATION_ROWS = 32
+DRIFTING_ROWS = 8
+NO_SCALE = ("point", "seed", "graph_seed", "replicates", "record_every", "snapshot_every")
 
 
 def interval(mean: float, low: float, high: float) -> str:
@@ -62,13 +64,12 @@ def stationary(row: dict[Any, Any]) -> str:
 
 def shares_table(summary: "pd.DataFrame", axes: list[str], total: int | None = None) -> str:
     """`total` counts the points, if `summary` has only the first."""
-    records = summary.to_dict("records")
-    points = [records[i : i + len(STRATEGIES)] for i in range(0, len(records), len(STRATEGIES))]
+    strategies, points = _by_point(summary, "strategy")
     total = total or len(points)
     if total == 1:
-        return one_point(records)
+        return one_point(points[0])
     deaths = ["extinct"] * ("extinct" in summary)
-    rows = [[*axes, *STRATEGIES, *deaths]]
+    rows = [[*axes, *strategies, *deaths]]
     rows += [
         [
             *(show(point[0][axis]) for axis in axes),
@@ -82,17 +83,91 @@ def shares_table(summary: "pd.DataFrame", axes: list[str], total: int | None = N
     return f"{columns(rows)}\n{more}{note}{' Replicates that died out are left out.' * len(deaths)}"
 
 
-def print_run(out: Path, results: Any, seconds: float) -> None:
-    from jaxtags.results.summary import grid_axes, summarize
+def measures_table(summary: "pd.DataFrame", axes: list[str]) -> str:
+    def cell(row: dict[Any, Any]) -> str:
+        mean, low, high = (row[f"stationary_{name}"] for name in ("mean", "ci_low", "ci_high"))
+        return _digits(mean, 4) + ("" if math.isnan(low) else f"  ({low:.4g} to {high:.4g})")
 
-    axes = grid_axes(results)
+    measures, points = _by_point(summary, "measure")
+    rows = [[*(show(point[0][axis]) for axis in axes), *map(cell, point)] for point in points]
+    note = "Measures over the second half of the run, with 95% confidence intervals."
+    return f"{columns([[*axes, *measures], *rows[:ROWS]])}\n{note}"
+
+
+def _by_point(summary: "pd.DataFrame", kind: str) -> tuple[list[str], list[list[dict[Any, Any]]]]:
+    names, records = list(dict.fromkeys(summary[kind])), summary.to_dict("records")
+    return names, [records[i : i + len(names)] for i in range(0, len(records), len(names))]
+
+
+def thresholds_text(results: Any, strategies: list[str]) -> str:
+    """Where each strategy dies out, if the run has just one axis along which to look."""
+    from jaxtags.results.labels import grid_axes
+    from jaxtags.results.thresholds import COLUMNS, threshold
+
+    axes = [axis for axis in grid_axes(results) if results.sizes[axis] > 1 and axis not in NO_SCALE]
+    numeric = [axis for axis in axes if results[axis].dtype.kind in "iuf"]
+    if len(numeric) != 1 or results[numeric[0]].isnull().any():
+        return ""
+    x, lines = numeric[0], []
+    for strategy in strategies:
+        for row in threshold(results, x, strategy).dropna(subset="threshold").to_dict("records"):
+            others = _labels({name: value for name, value in row.items() if name not in COLUMNS})
+            low, high = row["ci_low"], row["ci_high"]
+            lines.append(
+                f"  {strategy} survives {row['survives']} {x}={row['threshold']:.4g} "
+                f"({low:.4g} to {high:.4g}){f' at {others}' * bool(others)}"
+            )
+    title = "Thresholds, where half of the replicates keep a strategy, for this size and length:"
+    return _listed(title, lines, ROWS, "from jaxtags.threshold")
+
+
+def drift_text(results: Any, extend: Callable[[int], str] | None) -> str:
+    """The points that have not settled. `extend` gives the command for so many generations."""
+    from jaxtags.results.summary import unsettled
+
+    lines = [
+        f"  {_labels(at)}{': ' * bool(at)}{', '.join(strategies)}"
+        for at, strategies in unsettled(results)
+    ]
+    title = "Not settled. These shares still drift, so their means depend on the length of the run:"
+    text = _listed(title, lines, DRIFTING_ROWS, "in the column settled of summary.csv")
+    if text and extend:
+        text += (
+            f"\nTo run on, to twice the length:\n  {extend(2 * int(results['generation'].max()))}"
+        )
+    return text
+
+
+def _labels(at: Mapping[Any, Any]) -> str:
+    return " ".join(f"{name}={show(value)}" for name, value in at.items())
+
+
+def _listed(title: str, lines: list[str], most: int, rest: str) -> str:
+    more = [f"  ... and {len(lines) - most:,} more {rest}"] * (len(lines) > most)
+    return "\n".join([title, *lines[:most], *more]) if lines else ""
+
+
+def print_run(
+    out: Path, results: Any, seconds: float, extend: Callable[[int], str] | None = None
+) -> None:
+    from jaxtags.results.labels import allowed_strategies, grid_axes
+    from jaxtags.results.point_settings import measures_of
+    from jaxtags.results.summary import summarize
+
+    axes, strategies = grid_axes(results), allowed_strategies(results)
     sizes = [results.sizes[axis] for axis in axes]
-    first = {
-        axis: slice(math.ceil(ROWS / math.prod(sizes[i + 1 :]))) for i, axis in enumerate(axes)
-    }
+    first = results.isel(
+        {axis: slice(math.ceil(ROWS / math.prod(sizes[i + 1 :]))) for i, axis in enumerate(axes)}
+    )
     along = [name for name, coord in results["share"].coords.items() if set(coord.dims) & set(axes)]
-    names = list(dict.fromkeys([*axes, *along]))
-    print(f"\n{shares_table(summarize(results.isel(first)), names, math.prod(sizes))}\n")
+    names, summary = list(dict.fromkeys([*axes, *along])), summarize(first)
+    parts = [
+        shares_table(summary[summary["strategy"].isin(strategies)], names, math.prod(sizes)),
+        measures_table(summarize(first, "measures"), names) if measures_of(results) else "",
+        thresholds_text(results, strategies),
+        drift_text(results, extend),
+    ]
+    print("".join(f"\n{part}\n" for part in parts if part))
     print(f"Device: {results.attrs['device']}. Time: {seconds:.1f} s.")
     print_files(out)
 
@@ -140,7 +215,7 @@ def _digits(value: float, count: int) -> str:
 
 
 def print_search(found: Any, out: Path, replicates: int) -> None:
-    best = " ".join(f"{name}={show(value)}" for name, value in found["best"].to_series().items())
+    best = _labels(found["best"].to_series())
     measured = interval(*(float(found[name]) for name in ("share", "ci_low", "ci_high"))).strip()
     extinct = int(found.get("extinct", 0))
     print(f"\nBest point: {best}\nStationary share of {found.attrs['maximize']}s: {measured}")

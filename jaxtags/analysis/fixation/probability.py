@@ -37,13 +37,42 @@ def fixation(
     out: str | os.PathLike[str] | None = None,
     progress: bool | None = None,
 ) -> xr.Dataset:
-    """How often `count` invaders on uniform cells take over from the residents.
+    """Measure how often a few invaders take over a population, and how long they take.
 
-    `grid` maps parameters, or any of the arguments from `resident` to `method`, to lists. The
-    result has `probability`, its 95% limits `ci_low` and `ci_high`, the mean generations `time` of
-    the runs that were won, and the number of runs left `undecided`: those that froze, or reached
-    `max_generations`, by default 1,000 times the number of cells. `method="exact"` solves the
-    Markov chain of a small population.
+    A run puts `count` invaders on uniform cells among residents, and ends when one strategy is
+    left. Strategies do not mutate, so `mu`, `initial` and `strategies` play no part. Each argument
+    from `resident` to `method` may also be a list, which makes it an axis.
+
+    Args:
+        params: The settings of the built-in model.
+        grid: A mapping from settings, or from the arguments below, to lists of values.
+        resident: The strategy of the population.
+        invader: The strategy that tries to take over.
+        count: The number of invaders at the start.
+        runs: The number of runs for each point.
+        seed: With a run's number, it fixes all the random numbers of that run.
+        max_generations: After so many a run is undecided. None is 1,000 times the number of cells.
+        method: `"simulation"`, or `"exact"`, which solves the Markov chain of a small population.
+        out: A folder for the files of `jaxtags fixation`. The counts are saved there every few
+            seconds, and the same call again goes on from them, or reads the finished results.
+        progress: Shows or hides the bar. By default only a terminal or a notebook gets one.
+
+    Returns:
+        A dataset with a dimension for each axis. It has `probability`, its 95% limits `ci_low` and
+        `ci_high`, the mean generations `time` of the runs that were won, and the number of runs
+        left `undecided`, because they froze or reached `max_generations`.
+
+    Raises:
+        SettingError: For a model of your own, `update="ecological"`, a chain that is too large to
+            solve, or an `out` that holds something else.
+
+    Examples:
+        A neutral invader takes over one time in as many as there are cells.
+
+        >>> import jaxtags
+        >>> ring = jaxtags.Params(network="ring", nodes=5, degree=2, num_tags=1, beta=0)
+        >>> round(float(jaxtags.fixation(ring, method="exact")["probability"]), 6)
+        0.2
     """
     arguments = locals()
     if not isinstance(grid, Mapping | None):

@@ -22,11 +22,25 @@ UNASKED_NODES = 1000
 
 
 def critical_ratio(params: Params) -> float:
-    """The b/c above which one cooperator takes over more often than a neutral mutant does.
+    """Compute the b/c above which one cooperator takes over more often than a neutral mutant.
 
-    For asynchronous death-birth, averaged payoffs and weak selection. Only the structure of
-    `params` is read. Cooperation is never favoured if the ratio is infinite or negative; below a
-    negative one, spite is.
+    This is the theory of Allen and others (2017), for the donation game with asynchronous
+    death-birth, averaged payoffs and weak selection.
+
+    Args:
+        params: Settings, of which only the lattice or the network is read.
+
+    Returns:
+        The ratio. Cooperation is never favoured if it is infinite or negative. Below a negative
+        one, spite is.
+
+    Raises:
+        SettingError: If the graph is disconnected, or has unequal degrees and over 5,000 nodes.
+
+    Examples:
+        >>> import jaxtags
+        >>> jaxtags.critical_ratio(jaxtags.Params(network="ring", nodes=12, degree=2))
+        2.5
     """
     return _ratio(Point(as_dict(params)))
 

@@ -6,14 +6,14 @@ from pathlib import Path
 from typing import Any
 
 from jaxtags.cli.arguments import Arguments
-from jaxtags.cli.compose import compose, output_folder, own_settings
+from jaxtags.cli.compose import WHY_BUILT_IN, compose, output_folder, own_settings
 from jaxtags.cli.printed_summary import columns, print_notes
 from jaxtags.inputs.values import SettingError, is_unset, refusal, whole
 from jaxtags.settings import model_settings
 from jaxtags.settings.combinations import is_used
-from jaxtags.settings.fit_settings import RANGES, checked_free
+from jaxtags.settings.fit_settings import RANGES, checked_free, require_built_in
 from jaxtags.settings.point import Point
-from jaxtags.settings.record import plain
+from jaxtags.settings.record import is_input, plain
 from jaxtags.settings.spec import Spec, read
 from jaxtags.storage import folder
 from jaxtags.storage.input_copies import InputCopies
@@ -36,6 +36,8 @@ def check(arguments: Arguments) -> tuple[Path, int, NamedFiles]:
     files = NamedFiles(output_folder(settings))
     manifest = folder.read_manifest(data) or {}
     stored = manifest.get("settings", {})
+    if model := stored.get("model"):
+        require_built_in(model["name"] if is_input(model) else model, "fit", WHY_BUILT_IN["fit"])
     varying = any(manifest.get(name) for name in ("axes", "swept", "rows", "jobs"))
     if varying or data.suffix == ".nc":
         _parameters(settings, files)
@@ -50,7 +52,7 @@ def _is_a_run(data: Path) -> bool:
 
 
 def _parameters(settings: dict[str, Any], files: NamedFiles) -> dict[str, Any]:
-    settings = settings | {"network": files.network(settings["network"])}
+    settings = files.read(settings)
     return {name: read(name, settings[name]) for name in model_settings.DEFAULTS}
 
 
@@ -77,12 +79,10 @@ def main(arguments: Arguments) -> int:
     with contextlib.ExitStack() as stack:
         states: Any
         if _is_a_run(data):
-            own = own_settings(arguments)
-            own |= {"network": files.network(own["network"])} if "network" in own else {}
-            states, known = picked_point(data, own)
+            states, known = picked_point(data, files.read(own_settings(arguments)))
         else:
             states = stack.enter_context(from_npz(data))
-            known = _size_of(states.tags.shape, files.network(compose(arguments)["network"]))
+            known = _size_of(states.tags.shape, files.read(compose(arguments))["network"])
         point, free = _parameters_and_free(arguments, files, known)
         if files.out is not None:
             record = plain(point | {"data": str(data), "free": free, "max_steps": max_steps})

@@ -57,8 +57,7 @@ def main(arguments: Arguments) -> int:
 
 
 def _job(number: int, variant: multirun.Variant, files: NamedFiles) -> FixationJob:
-    at, settings = variant.at, variant.settings
-    spec = FixationSpec.from_settings(settings | {"network": files.network(settings["network"])})
+    at, spec = variant.at, FixationSpec.from_settings(files.read(variant.settings))
     for name in at:
         if name in spec.axes or name in SET_ASIDE or name in ("out", "config"):
             problem = "this cannot set jobs apart. Give it one value, or one list."

@@ -1,5 +1,7 @@
 """`jaxtags run`."""
 
+import pickle
+import shlex
 import sys
 import tempfile
 import time
@@ -10,7 +12,7 @@ from pathlib import Path
 from typing import Any
 
 from jaxtags.cli import multirun
-from jaxtags.cli.arguments import Arguments
+from jaxtags.cli.arguments import HYDRA_FOLDERS, Arguments
 from jaxtags.cli.compose import NEW_FOLDER, compose, output_folder, own_settings
 from jaxtags.cli.config_file import earlier_run, repeated_folders
 from jaxtags.cli.printed_summary import print_notes, print_run
@@ -19,7 +21,9 @@ from jaxtags.inputs.values import SettingError, choice, counted, flag, is_unset,
 from jaxtags.paper.catalog import FIGURES
 from jaxtags.settings import footprint
 from jaxtags.settings.combinations import check_all_used
-from jaxtags.settings.spec import DEFAULTS, Spec
+from jaxtags.settings.declared import declared
+from jaxtags.settings.own_model import OwnModel
+from jaxtags.settings.spec import Spec
 from jaxtags.storage import folder
 from jaxtags.storage.jobs import Job
 from jaxtags.sweeps import running
@@ -74,12 +78,15 @@ def main(arguments: Arguments) -> int:
     if request.command == "run":
         results: Any = running.run(request, out, painter=True)
     else:
-        launch = partial(multirun.launch, arguments, out)
+        launch = partial(_launch, arguments, out, request.jobs[0].spec.fixed["model"])
         results, failed = running.run_jobs(request, out, launch, plan.refused)
     if results is not None:
         if plan.figure and not failed:
             _write_figure(plan.figure, results, out / "figures")
-        print_run(out, results, time.monotonic() - began)
+        # Jobs of different lengths have no one length to double.
+        can_extend = len({job.spec.fixed["generations"] for job in request.jobs}) == 1
+        extend = partial(_extending, arguments, out) if can_extend else None
+        print_run(out, results, time.monotonic() - began, extend)
     return multirun.report_failures(out, failed, len(request.jobs), plan.refused)
 
 
@@ -95,7 +102,7 @@ def one_point(arguments: Arguments) -> tuple[Spec, dict[str, Any]]:
 
 
 def spec_of(settings: Mapping[str, Any]) -> Spec:
-    names = [name for name in DEFAULTS if name in settings]
+    names = [name for name in declared(settings) if name in settings]
     return Spec.from_settings({name: settings[name] for name in names}, settings.get("points"))
 
 
@@ -103,19 +110,18 @@ def _spec_with_files(
     settings: Mapping[str, Any], own: Mapping[str, Any], files: NamedFiles
 ) -> Spec:
     """A table or a start decides what the user's `own` settings leave open."""
-    settings, earlier = dict(settings), earlier_run(settings.get("config"))
+    earlier = earlier_run(settings.get("config"))
     if "jobs" in earlier:
         problem = f"this is a {earlier['command']}, which cannot be one job of another."
         raise refusal("config", settings["config"], f"{problem} Give it by itself.")
-    settings["network"] = files.network(settings["network"])
-    settings["points"] = table = files.table(settings.get("points"))
+    settings = files.read(settings)
+    table, start = settings.get("points"), settings.get("state")
     columns = table.rows[0] if table else {}
     for name in columns:
         if name in own:
             problem = f"{name} is also a column of points={table}. Drop one of them."
             raise refusal(name, own[name], problem)
         del settings[name]
-    settings["state"] = start = files.state(settings.get("state"))
     if start and "network" not in columns:
         sizes = _sizes_of(start, settings["network"])
         settings |= {name: size for name, size in sizes.items() if name not in own}
@@ -168,6 +174,26 @@ def _announce(plan: CheckedRun, out: Path) -> None:
         print(f"{estimate}\nWriting to out={out}")
     for number, problem in plan.refused.items():
         print(f"Leaving out {request.jobs[number]}: {problem}", file=sys.stderr)
+
+
+def _launch(
+    arguments: Arguments, out: Path, model: OwnModel | None, titles: Mapping[int, str], work: Any
+) -> None:
+    work = partial(_with_model, work, pickle.dumps(model)) if model else work
+    multirun.launch(arguments, out, titles, work)
+
+
+def _with_model(work: Any, pickled: bytes, out: Path, number: int) -> None:
+    """A model unpickles by reading the user's own file, and a failure to do so is the job's."""
+    work(out, number, pickle.loads(pickled))
+
+
+def _extending(arguments: Arguments, out: Path, generations: int) -> str:
+    """The user's own command, changed so that it runs on to `generations`."""
+    changed = ("generations", "out", "extend", *HYDRA_FOLDERS)
+    words = [word for word in arguments.words if word.lstrip("+").partition("=")[0] not in changed]
+    added = [f"generations={generations}", f"out={out}", "extend=true"]
+    return shlex.join(["jaxtags", "run", *words, *added])
 
 
 def _write_figure(figure: str, results: Any, place: Path) -> None:

@@ -17,7 +17,7 @@ def check(arguments: Arguments) -> tuple[SearchSpec, NamedFiles]:
     """Makes every refusal of `main`, and writes nothing."""
     settings = compose(arguments)
     files = NamedFiles(output_folder(settings))
-    spec = SearchSpec.checked(settings | {"network": files.network(settings["network"])})
+    spec = SearchSpec.checked(files.read(settings))
     for name in spec.bounds.keys() & arguments.values.keys():
         problem = f"the search varies {name}. Drop this setting, or give bounds= without {name}."
         raise refusal(name, arguments.values[name], problem)

@@ -111,11 +111,10 @@ class Params(eqx.Module):
 
     if not TYPE_CHECKING:  # or a type checker would accept any attribute
 
-        def __getattr__(self, name: str) -> Any:
-            own = vars(self).get("_traced", {}) | dict(vars(self).get("_static", ()))
-            if name not in own:
-                raise AttributeError(f"Params has no setting {name!r}")
-            return own[name]
+        def __getattribute__(self, name: str) -> Any:
+            held = object.__getattribute__(self, "__dict__")
+            own = held.get("_traced", {}) | dict(held.get("_static", ()))
+            return own[name] if name in own else super().__getattribute__(name)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         """A pickle of an earlier release lacks the later settings."""

@@ -1,5 +1,7 @@
 # Each target sets up what it needs in $(VENV). To use another Python: make PYTHON=python3.13 ...
-PYTHON ?= python3
+IS_NEW = -c 'import sys; sys.exit(sys.version_info < (3, 11))' 2>/dev/null
+PYTHON ?= $(shell for name in python3 python3.14 python3.13 python3.12 python3.11 python3.15 python; \
+	do $$name $(IS_NEW) && echo $$name && exit; done; echo python3)
 VENV ?= .venv
 GPU_VENV ?= .venv-gpu
 FLOORS_VENV ?= .venv-floors
@@ -12,7 +14,7 @@ EXTRAS ?=
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install -q $(INSTALL_FLAGS)
 
-.PHONY: run test test-slow test-gpu test-wheel test-floors lint settings bench gpu-compile
+.PHONY: run test test-slow test-gpu test-wheel test-floors lint docs pictures settings bench gpu-compile
 .PRECIOUS: $(VENV)/with-%
 
 run: $(VENV)/installed
@@ -36,6 +38,8 @@ test-wheel: $(VENV)/installed
 	$$python -c "from jaxtags.settings.presets import CONF; assert 'site' in CONF.parts, CONF"; \
 	site/bin/jaxtags run experiment=nowak_may n=20 generations=10; \
 	site/bin/jaxtags run experiment=hammond_axelrod n=20 generations=10; \
+	site/bin/jaxtags run experiment=public_goods n=20 generations=10; \
+	test -f site/jaxtags/watch/page/page.js; \
 	printf 'Source,Target\na,b\nb,c\nc,a\nc,d\n' > 'my school.csv'; \
 	site/bin/jaxtags run 'network=my school.csv' generations=10
 
@@ -48,6 +52,14 @@ lint: $(VENV)/with-lint
 	$(BIN)/ruff format --check .
 	$(BIN)/lint-imports
 	$(BIN)/mypy
+
+# Into site/. A broken link fails it.
+docs: $(VENV)/with-docs
+	$(BIN)/python -m mkdocs build --strict
+
+# Every picture in the manual and the README, or some: make pictures PICTURES=shares.png
+pictures: $(VENV)/with-test
+	$(BIN)/python -m scripts.pictures $(PICTURES)
 
 # After a change to the declarations in jaxtags/settings.
 settings: $(VENV)/installed
@@ -64,8 +76,8 @@ gpu-compile:
 		$(GPU_VENV)/bin/python benchmarks/compile_for_gpu.py
 
 $(VENV)/installed: pyproject.toml
-	@$(PYTHON) -c "import sys; (3, 11) <= sys.version_info[:2] <= (3, 13) or \
-		sys.exit('jaxtags needs Python 3.11 to 3.13. Name one: make PYTHON=python3.12')"
+	@$(PYTHON) $(IS_NEW) || { echo 'jaxtags needs Python 3.11 or later, and found none.' \
+		'Install one, or name yours: make PYTHON=/path/to/python' >&2; exit 1; }
 	test -x $(BIN)/python || $(PYTHON) -m venv $(VENV)
 	$(INSTALL) -e ".$(if $(EXTRAS),[$$(echo $(EXTRAS) | tr ' ' ,)])"
 	touch $@ $(EXTRAS:%=$(VENV)/with-%)

@@ -1,4 +1,4 @@
-"""Tag-based cooperation on a lattice, after Flaig and Houy (arXiv 2005.00389).
+"""Evolutionary games on lattices and networks, after Flaig and Houy (arXiv 2005.00389).
 
 The names in `__all__` and in `jaxtags.plots` are the public API; every other module is internal.
 """
@@ -31,6 +31,7 @@ _HOMES = {
     "graph": "storage.structure",
     "load": "storage.load",
     "summarize": "results.summary",
+    "threshold": "results.thresholds",
     "expected_offspring": "analysis.mechanism",
     "neighbor_payoffs": "analysis.mechanism",
     "payoff_curves": "analysis.mechanism",
@@ -54,6 +55,7 @@ __all__ = [
     "expected_offspring",
     "fit",
     "fixation",
+    "gallery",
     "graph",
     "init",
     "load",
@@ -69,10 +71,11 @@ __all__ = [
     "step_with",
     "summarize",
     "sweep",
+    "threshold",
 ]
 
 if TYPE_CHECKING:
-    from jaxtags import plots
+    from jaxtags import gallery, plots
     from jaxtags.analysis.fitting import Fit, fit
     from jaxtags.analysis.fixation.probability import fixation
     from jaxtags.analysis.fixation.theory import critical_ratio
@@ -89,6 +92,7 @@ if TYPE_CHECKING:
     from jaxtags.model.state import State
     from jaxtags.model.step import step, step_with
     from jaxtags.results.summary import summarize
+    from jaxtags.results.thresholds import threshold
     from jaxtags.storage.load import load
     from jaxtags.storage.structure import graph
     from jaxtags.sweeps.preset import preset
@@ -96,8 +100,8 @@ if TYPE_CHECKING:
 
 
 def __getattr__(name: str) -> Any:
-    if name == "plots":
-        return import_module("jaxtags.plots")
+    if name in ("gallery", "plots"):
+        return import_module(f"jaxtags.{name}")
     if name not in _HOMES:
         raise AttributeError(f"module 'jaxtags' has no attribute {name!r}")
     globals()[name] = getattr(import_module(f"jaxtags.{_HOMES[name]}"), name)

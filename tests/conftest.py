@@ -48,9 +48,9 @@ def compilations():
 @pytest.fixture
 def cli(capsys, monkeypatch):
     """The program in this process, which saves importing JAX again."""
-    from jaxtags.cli import launch, main, multirun
+    from jaxtags.cli import main, multirun
 
-    for module in (main, launch, multirun):
+    for module in (main, multirun):
         monkeypatch.setattr(module, "prepare_process", lambda: None, raising=False)
 
     def call(*arguments):

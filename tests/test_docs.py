@@ -1,5 +1,7 @@
-"""The examples in the README and docs/ run, and their links lead somewhere."""
+"""The examples in the README, docs/ and the docstrings run, and their links lead somewhere."""
 
+import doctest
+import inspect
 import re
 import shlex
 import shutil
@@ -7,6 +9,8 @@ import subprocess
 from pathlib import Path
 
 import pytest
+
+import jaxtags
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
@@ -33,9 +37,45 @@ def pages_with(language):
     return pytest.mark.parametrize("page", pages)
 
 
+def write_files(page):
+    """A block that begins with `# NAME.py` or `# NAME.yaml` is a file for the reader to save."""
+    for block in blocks(page, "(?:python|yaml)"):
+        if named := re.match(r"# (\w+\.(py|yaml))\n", block):
+            Path(named[1]).write_text(block, encoding="utf-8")
+
+
+def public_names():
+    for module in (jaxtags, jaxtags.plots):
+        for name in module.__all__:
+            if callable(found := getattr(module, name)):
+                yield pytest.param(found, id=f"{module.__name__}.{name}")
+
+
+@pytest.mark.parametrize("public", public_names())
+def test_a_docstring_is_the_reference(public):
+    text = inspect.getdoc(public)
+    assert ">>>" in text
+    if inspect.isfunction(public):
+        assert "Returns:" in text
+        for name in inspect.signature(public).parameters:
+            assert re.search(rf"(?m)^    \**{name}: ", text), name
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("public", public_names())
+def test_the_examples_of_a_docstring(public):
+    runner = doctest.DocTestRunner(optionflags=doctest.ELLIPSIS | doctest.NORMALIZE_WHITESPACE)
+    for examples in doctest.DocTestFinder().find(public, globs={}):
+        runner.run(examples)
+    assert runner.tries
+    assert not runner.failures
+
+
 @pages_with("python")
-def test_python(page):
-    names = {}
+def test_python(page, monkeypatch):
+    names = {"__name__": "page"}
+    write_files(page)
+    monkeypatch.syspath_prepend(Path.cwd())
     for block in blocks(page, "python"):
         exec(compile(block, page.name, "exec"), names)
     assert "jaxtags" in names
@@ -46,8 +86,7 @@ def test_python(page):
 def test_commands(page, cli):
     """At a small size. Those that need a cluster, or minutes, only have their settings read."""
     shutil.copytree(ROOT / "conf" / "points", "conf/points")
-    for block in blocks(page, "yaml"):
-        Path(block.split()[1]).write_text(block)
+    write_files(page)
     for line in "".join(blocks(page, "sh")).replace("\\\n", "").splitlines():
         words = shlex.split(line.replace("python scripts/run.py", "jaxtags run"), comments=True)
         if words[:1] == ["make"]:
@@ -60,7 +99,7 @@ def test_commands(page, cli):
             # Twice the same setting gets a warning.
             names = tuple(f"{setting.split('=')[0]}=" for setting in small)
             words = [word for word in words if not word.startswith(names)]
-            costly = words[1] == "reproduce" or "hydra/launcher=slurm" in words
+            costly = words[1] in ("reproduce", "watch") or "hydra/launcher=slurm" in words
             result = cli(*words[1:], *(["--cfg", "job"] if costly else small))
             assert result.status == 0, f"{line}\n{result.err}"
 

@@ -30,7 +30,7 @@ RESERVED = (
     # The dimensions and variables of results
     "point", "replicate", "generation", "strategy", "snapshot", "row", "column", "node", "edge",
     "end", "share", "payoff", "edges", "node_count", "node_labels", "graph_checksum",
-    "point_settings",
+    "point_settings", "settings_digest",
     # The members of a model, and of Params
     "start", "game", "group_game", "revise", "mutate", "measure", "replace", "shape", "graph",
 )

@@ -4,19 +4,26 @@ import math
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-from jaxtags.inputs.values import choice, refusal
+from jaxtags.inputs.values import choice, is_unset, refusal
 from jaxtags.settings.combinations import check_game, is_used
 from jaxtags.settings.declared import of_model
 from jaxtags.settings.model_settings import MATRIX, NUMERIC
 
 USUALLY_FREE = ("b", "beta", "mu")
 RANGES = {"beta": (0, math.inf), "mu": (0, 1), "mu_tag": (0, 1)}
+WHY_BUILT_IN = {
+    "fit": "jaxtags cannot know the likelihood of your code",
+    "log_prob": "jaxtags cannot know the likelihood of your code",
+    "fixation": "in yours, a strategy that has died out may come back, and then nothing fixes",
+    "expected_offspring": "a model's own `revise` decides who has offspring",
+}
 
 
-def require_built_in(model: Any, what: str, reason: str) -> None:
-    if model is not None:
+def require_built_in(model: Any, what: str, reason: str | None = None) -> None:
+    if not is_unset(model):
+        problem = f"{what} takes only the built-in model: {reason or WHY_BUILT_IN[what]}."
         fix = "Drop model=, or study yours with run, sweep or search."
-        raise refusal("model", model, f"{what} takes only the built-in model: {reason}. {fix}")
+        raise refusal("model", model, f"{problem} {fix}")
 
 
 def require_synchronous(schedule: str, what: str) -> None:
@@ -35,7 +42,7 @@ def require_used(setting: str, value: Any, name: str, point: Mapping[str, Any]) 
 
 def checked_free(free: Any, point: Mapping[str, Any]) -> tuple[str, ...]:
     """`free=None` is those of b, beta and mu that count."""
-    require_built_in(point.get("model"), "fit", "jaxtags cannot know the likelihood of your code")
+    require_built_in(point.get("model"), "fit")
     if point["update"] in ("birth_death", "ecological"):
         problem = "the likelihood has no closed form when births come one by one."
         raise refusal("update", point["update"], f"{problem} Fit data from a synchronous rule.")

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from jaxtags.inputs.strategies import STRATEGIES
-from jaxtags.inputs.values import SettingError, check_names, is_list, is_unset, refusal, show, whole
+from jaxtags.inputs.values import SettingError, check_names, is_list, refusal, show, whole
 from jaxtags.settings import footprint, model_settings
 from jaxtags.settings.axes import rounded
 from jaxtags.settings.choices import is_axis
@@ -125,10 +125,7 @@ class FixationSpec:
     def checked(cls, fixed: Mapping[str, Any], grid: Mapping[str, Any]) -> "FixationSpec":
         """Reads each value by itself; `check_together` checks them together."""
         given = {**fixed, **grid}
-        reason = "in yours, a strategy that has died out may come back, and then nothing fixes"
-        require_built_in(
-            None if is_unset(given.get("model")) else given["model"], "fixation", reason
-        )
+        require_built_in(given.get("model"), "fixation")
         check_names(given, NAMES)
         for name in ("invaders", "placement"):
             if name in grid or (

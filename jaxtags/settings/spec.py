@@ -30,6 +30,7 @@ from jaxtags.settings.declared import (
     of_model,
     read,
 )
+from jaxtags.settings.own_model import OwnModel
 from jaxtags.settings.point import Point
 from jaxtags.settings.record import plain, unnamed
 
@@ -160,16 +161,19 @@ class Spec:
     @classmethod
     def from_record(cls, record: Mapping[str, Any]) -> "Spec":
         """A setting that the record lacks has its default. Its inputs must have been restored."""
+        if not isinstance(model := record["settings"].get("model"), OwnModel | None):
+            # As text it would name a file, which opening a run must never execute.
+            raise refusal("model", model, "this is no record that jaxtags wrote. Restore run.json.")
         known, axes = defaults(record["settings"]), record["axes"]
         settings = known | record["settings"]
-        if settings["model"] is not None:
-            settings["model"].remember(record.get("outlines", {}))
+        if model is not None:
+            model.remember(record.get("outlines", {}))
         spec = cls.checked(
             {name: settings[name] for name in known if name not in (*axes, "kernel")},
             {name: settings[name] for name in axes},
         )
         rows = [
-            {name: read(name, value, spec.fixed) for name, value in row.items()}
+            {name: read_axis(name, [value], spec.fixed)[0] for name, value in row.items()}
             for row in record.get("rows", ())
         ]
         fixed = spec.fixed | {"kernel": settings["kernel"]}

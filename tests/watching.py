@@ -1,0 +1,92 @@
+"""A live view that is served from a thread of this process, and a client for its socket."""
+
+import contextlib
+import json
+import os
+import shutil
+import socket
+import struct
+import threading
+from types import SimpleNamespace
+
+import numpy as np
+from selenium import webdriver
+from websockets.sync.client import connect
+
+from jaxtags.settings.spec import Spec
+from jaxtags.watch.player import Player
+from jaxtags.watch.server import application, server_of
+
+TOKEN = "the-token"
+
+
+@contextlib.contextmanager
+def served(playing=False, **settings):
+    player, ready = (
+        Player(Spec.checked({"n": 10} | settings, {}).check().point(0)),
+        threading.Event(),
+    )
+    player.playing = playing
+    server = server_of(application(player, TOKEN, ready.set))
+    with socket.create_server(("127.0.0.1", 0)) as listener:
+        host = f"127.0.0.1:{listener.getsockname()[1]}"
+        thread = threading.Thread(target=server.run, args=([listener],))
+        thread.start()
+        try:
+            assert ready.wait(60)
+            yield SimpleNamespace(player=player, host=host, page=f"http://{host}/?token={TOKEN}")
+        finally:
+            server.should_exit = True
+            thread.join()
+
+
+class Page:
+    """Does what page.js does."""
+
+    def __init__(self, connection):
+        self.connection, self.world = connection, json.loads(connection.recv(60))
+        self.shown = self._receive()
+
+    def _receive(self):
+        data = self.connection.recv(120)
+        (length,) = struct.unpack_from("<I", data)
+        facts = json.loads(data[4 : 4 + length])
+        return SimpleNamespace(**facts, cells=np.frombuffer(data, np.uint8, offset=4 + length))
+
+    def send(self, do, **order):
+        self.connection.send(json.dumps({"do": do, **order}))
+
+    def frame(self):
+        self.send("next")
+        self.shown = self._receive()
+        return self.shown
+
+    def do(self, action, **order):
+        self.send(action, **order)
+        return self.frame()
+
+
+@contextlib.contextmanager
+def opened(view):
+    address = f"ws://{view.host}/live?token={TOKEN}"
+    with connect(address, proxy=None, max_size=None) as connection:
+        yield Page(connection)
+
+
+@contextlib.contextmanager
+def chromium(width=1100, height=820):
+    """Headless, from the PATH. Nothing is downloaded, and it goes to no site of its own accord."""
+    options = webdriver.ChromeOptions()
+    options.binary_location = shutil.which("chromium") or ""
+    flags = ["headless", "disable-gpu", "disable-quic", "no-first-run", "no-proxy-server"]
+    flags += ["disable-background-networking", "disable-component-update", "disable-sync"]
+    flags += ["host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1"]
+    flags += [f"window-size={width},{height}"]
+    if hasattr(os, "geteuid") and os.geteuid() == 0:  # it does not start as root otherwise
+        flags.append("no-sandbox")
+    for flag in flags:
+        options.add_argument(f"--{flag}")
+    options.set_capability("goog:loggingPrefs", {"browser": "WARNING"})
+    service = webdriver.ChromeService(shutil.which("chromedriver") or "chromedriver")
+    with webdriver.Chrome(options, service) as driver:
+        yield driver

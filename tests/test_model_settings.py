@@ -21,7 +21,7 @@ class Kinds(jaxtags.Model):
     temptation: float = 1.1
     noise: float | None = None
     c: int = 3
-    num_tags: float = 0.5
+    num_tags: int = 5
     rule: str = "plain"
     constant: ClassVar[int] = 4
     fine = 0.2
@@ -34,8 +34,8 @@ def model_file(body):
 
 def test_floats_are_leaves_and_the_rest_is_static():
     params = Params(model=Kinds, noise=0.25, c="7", beta=2)
-    assert (params.temptation, params.noise, params.c, params.num_tags) == (1.1, 0.25, 7, 0.5)
-    assert sorted(jax.tree.leaves(params)) == [0.03, 0.25, 0.5, 1.1, 2]
+    assert (params.temptation, params.noise, params.c, params.num_tags) == (1.1, 0.25, 7, 5)
+    assert sorted(jax.tree.leaves(params)) == [0.03, 0.25, 1.1, 2]
     assert jax.tree.map(lambda x: 2 * x, params).noise == 0.5
     assert jax.tree.structure(params) == jax.tree.structure(params.replace(noise=1))
     assert jax.tree.structure(params) != jax.tree.structure(params.replace(c=8))

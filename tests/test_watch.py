@@ -149,7 +149,7 @@ def test_every_cell_is_drawn_where_the_brush_finds_it(settings):
     assert set(drawing.pixels.ravel()) - {-1} == set(range(point.cells))
     for row, column in [(0, 0), (3, 5), (6, 2)]:
         place = (np.array([column, row]) + 0.5) / drawing.pixels.shape[::-1]
-        (painted,) = np.flatnonzero(drawing.under(np.array([place, place]), 0))
+        (painted,) = drawing.under(np.array([place, place]), 0)
         assert painted == drawing.pixels[row, column]
 
 

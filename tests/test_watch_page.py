@@ -41,7 +41,7 @@ def browser():
 
 
 def until(browser, condition):
-    WebDriverWait(browser, 120, 0.05).until(lambda _: condition())
+    WebDriverWait(browser, 60, 0.05).until(lambda _: condition())
 
 
 def test_it_draws_the_population_and_follows_the_slider_the_mouse_and_the_keys(browser):

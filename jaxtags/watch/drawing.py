@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
-from jaxtyping import Bool, Float, Int, UInt
+from jaxtyping import Float, Int, UInt
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import dijkstra
 
@@ -22,7 +22,10 @@ MARGIN = 0.04
 
 
 class Drawing:
-    """A picture of squares, in which `pixels` names the cell of each; or, without, of nodes."""
+    """A picture of squares, in which `pixels` names the cell of each; or, without, of nodes.
+
+    Each square or node lies at one of `places` on the unit square, and shows one of `cells`.
+    """
 
     def __init__(self, point: Point) -> None:
         self.graph, self.note = point.graph, ""
@@ -36,9 +39,12 @@ class Drawing:
             assert self.graph is not None
             positions = layout_of(self.graph)
             self.places, self.edges = _within_margins(positions.places), positions.edges
+            self.cells = positions.nodes
             self.note = f"Shown: {positions.note}." if positions.note else ""
         else:
-            self.places = _centres(self.pixels, point.cells)
+            rows, columns = np.nonzero(self.pixels >= 0)
+            self.cells = self.pixels[rows, columns]
+            self.places = np.float32((np.c_[columns, rows] + 0.5) / self.pixels.shape[::-1])
 
     def description(self) -> dict[str, Any]:
         if self.pixels is not None:
@@ -56,14 +62,12 @@ class Drawing:
             return colors
         return np.append(colors, colors.dtype.type(blank))[self.pixels]
 
-    def under(self, stroke: Float[np.ndarray, "2 2"], radius: float) -> Bool[np.ndarray, " cell"]:
+    def under(self, stroke: Float[np.ndarray, "2 2"], radius: float) -> Int[np.ndarray, " cell"]:
         """The cells within `radius` of a line on the unit square, and at least the nearest one."""
         along, offsets = stroke[1] - stroke[0], self.places - stroke[0]
         part = ((offsets * along).sum(1) / max(along @ along, 1e-12)).clip(0, 1)
         distances = np.hypot(*(offsets - part[:, None] * along).T)
-        cells = distances <= radius
-        cells[distances.argmin()] = True
-        return cells
+        return self.cells[distances <= max(radius, distances.min())]
 
 
 def _lattice(n: int, hexagonal: bool) -> Int[np.ndarray, "row column"]:
@@ -90,13 +94,6 @@ def _packed(graph: Graph) -> Int[np.ndarray, "row column"]:
     row = np.argsort(np.argsort(down, kind="stable")) // side
     order = np.lexsort((across, row))
     return np.pad(order, (0, side * side - count), constant_values=-1).reshape(side, side)
-
-
-def _centres(pixels: Int[np.ndarray, "row column"], cells: int) -> Float[np.ndarray, "cell 2"]:
-    rows, columns = np.nonzero(pixels >= 0)
-    centres = np.empty((cells, 2), np.float32)
-    centres[pixels[rows, columns]] = (np.c_[columns, rows] + 0.5) / pixels.shape[::-1]
-    return centres
 
 
 def _within_margins(places: Float[np.ndarray, "node 2"]) -> Float[np.ndarray, "node 2"]:

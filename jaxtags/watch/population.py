@@ -10,7 +10,7 @@ from typing import Any
 
 import jax
 import numpy as np
-from jaxtyping import Bool, Float
+from jaxtyping import Float, Int
 
 from jaxtags.engine.simulate import simulate
 from jaxtags.inputs.stored import Stored
@@ -80,9 +80,9 @@ class LivePopulation:
             raise refusal(name, text, "this changes the model's traits. Start watch again with it.")
         self.point, self.params = point, params_of(point)
 
-    def paint(self, cells: Bool[np.ndarray, " cell"], strategy: str) -> None:
+    def paint(self, cells: Int[np.ndarray, " cell"], strategy: str) -> None:
         """Tags and traits stay. An agent that is painted into an empty cell bears tag 0."""
-        point, where = self.point, cells.reshape(self.point.shape)
+        point, where = self.point, np.unravel_index(cells, self.point.shape)
         name = read_strategy("strategy", strategy, tuple(self.paints()))
         code = point.strategy_names.index(name) if name in point.strategy_names else EMPTY
         self.arrays["strategies"][where] = code

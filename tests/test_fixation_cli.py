@@ -2,6 +2,7 @@
 
 import json
 import pickle
+import shutil
 import signal
 from pathlib import Path
 
@@ -104,6 +105,14 @@ def test_python_and_the_command_share_a_folder(cli, monkeypatch):
     assert pd.read_csv("out/fixation.csv")["b"].tolist() == [2, 6]
     with pytest.raises(jaxtags.SettingError, match="runs=1000 there, runs=5 here"):
         jaxtags.fixation(RING, {"b": [2, 6]}, runs=5, out="out")
+
+
+@pytest.mark.usefixtures("no_figure")
+def test_a_released_fixation_resumes():
+    samples = Path(__file__).parent / "interrupted"
+    shutil.copytree(samples / "fixation-e80b3e4", "out")
+    jaxtags.fixation(RING, {"b": [2, 6]}, runs=1000, out="out")
+    assert Path("out/fixation.csv").read_text() == (samples / "fixation.csv").read_text()
 
 
 def test_a_released_pickle_finds_the_function():

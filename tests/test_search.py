@@ -1,5 +1,6 @@
 """`search`."""
 
+import shutil
 from pathlib import Path
 
 import numpy as np
@@ -11,6 +12,7 @@ import jaxtags
 from jaxtags import Params
 from jaxtags.analysis import searching
 
+INTERRUPTED = Path(__file__).parent / "interrupted"
 QUICK = {"generations": 400, "final_generations": 2000, "scan": 8, "steps": 15}
 
 
@@ -65,7 +67,7 @@ def test_an_interrupted_search_goes_on_to_the_same_result(cli, monkeypatch):
         return execution(trials, **settings)
 
     monkeypatch.setattr(searching, "Execution", counted)
-    monkeypatch.setattr("jaxtags.plots.style.save_figure", lambda *_: None)
+    monkeypatch.setattr(searching, "_draw", lambda *_: None)
     assert cli(*command).status == 130
     resumed = jaxtags.search(Params(n=10), {"b": [3, 6], "beta": [0.3, 5]}, **sizes, out="out")
     assert len(batches) == 5 + 1
@@ -107,3 +109,15 @@ def test_populations_that_die_out_are_passed_over(cli):
 def test_refusals(cli, argument, part):
     assert part in cli("search", argument).err
     assert not Path("outputs").exists()
+
+
+@pytest.mark.filterwarnings("ignore:the (share|best)")
+@pytest.mark.parametrize(("release", "batches"), [("74283b8", 5), ("e80b3e4", 3)])
+def test_a_released_search_resumes(cli, monkeypatch, release, batches):
+    shutil.copytree(INTERRUPTED / f"search-{release}", "out")
+    execution, run = searching.Execution, []
+    monkeypatch.setattr(searching, "Execution", lambda *a, **k: run.append(a) or execution(*a, **k))
+    monkeypatch.setattr(searching, "_draw", lambda *_: None)
+    assert cli("search", "config=out", "out=out").status == 0
+    assert len(run) == batches
+    assert Path("out/search.csv").read_text() == (INTERRUPTED / "search.csv").read_text()

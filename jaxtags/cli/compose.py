@@ -47,6 +47,10 @@ def compose(
     model = _model(arguments, preset, earlier, own)
     defaults |= _defaults_of_model(model)
     check_declared(own, [*defaults, "experiment"], model)
+    for name, value in arguments.values.items():
+        if value == "" and name not in PATHS and defaults.get(name, "") is None:
+            hint = f"For an axis, write '{name}=${{linspace:first,last,count}}' in single quotes."
+            warnings.warn(f"{name}= is empty, which means null. {hint}", stacklevel=1)
     same_model = model in (read_model("model", preset.get("model")), earlier.get("model"))
     preset = presets.known_part(_lent(preset, model, is_record=False), defaults)
     earlier = _known_here(_lent(earlier, model, is_record=True), defaults, arguments)

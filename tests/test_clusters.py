@@ -8,7 +8,7 @@ from pathlib import Path
 
 import pytest
 
-from jaxtags.cli import launch
+from jaxtags.cli import multirun as launch
 from jaxtags.cli.arguments import parse
 from jaxtags.system import resources
 

@@ -6,6 +6,7 @@ import re
 import signal
 import threading
 import warnings
+from functools import partial
 from types import SimpleNamespace
 
 import jax
@@ -16,6 +17,7 @@ from numpy.testing import assert_array_equal
 import jaxtags
 from jaxtags import Params, simulate
 from jaxtags.engine import batching, devices, fixation_runs
+from jaxtags.engine.advance import advance
 from jaxtags.settings.point import Point
 
 KEY, slow = jax.random.key(3), pytest.mark.slow
@@ -23,6 +25,7 @@ EVENTS, INHERITED = {"schedule": "asynchronous"}, {"treatment": "inherited"}
 MATRIX = {"game": "matrix", "reward": 1, "sucker": 0.4, "temptation": 1.6, "punishment": -0.2}
 THREE = {"num_tags": 3, "strategies": ["defector", "homophile", "cooperator"]}
 WIDE = MATRIX | INHERITED | {"r": 3, "self_play": True, "num_tags": 100}
+MEASURES = ["cooperation", "payoff", "same_tag", "tag_diversity", "density"]
 NETWORK = {"network": "scale_free", "nodes": 300, "degree": 4}
 LIFE = {"update": "ecological", "b": 0.03, "c": 0.01, "initial": "empty", "mutation": "flip"}
 
@@ -111,18 +114,40 @@ def test_similar_graphs_share_a_compilation(compilations):
 def test_strict_and_double_precision_modes_change_no_bit(settings):
     params = Params(**settings)
     usual = simulate(KEY, params, 5, 2, measures=["payoff"])
-    with jax.numpy_rank_promotion("raise"), jax.enable_x64(True):
+    with (
+        jax.numpy_rank_promotion("raise"),
+        jax.numpy_dtype_promotion("strict"),
+        jax.enable_x64(True),
+    ):
         strict = jax.jit(lambda key: simulate(key, params, 5, 2, measures=["payoff"]))(KEY)
         jax.eval_shape(jaxtags.step, KEY, jaxtags.init(KEY, params), params)
     assert_array_equal(strict.shares, usual.shares)
 
 
-def test_no_rank_is_promoted():
-    params = Params(n=10)
-    with jax.numpy_rank_promotion("raise"):
-        for kernel in ("fast", "reference"):
-            run = jax.eval_shape(lambda key, k=kernel: simulate(key, params, 5, 2, kernel=k), KEY)
-            assert run.shares.shape == (2, 6, 4)
+@pytest.mark.parametrize("on_cpu", [True, False], ids=["cpu", "gpu"])
+@pytest.mark.parametrize(
+    "settings",
+    [
+        {"n": 10},
+        {"n": 10} | EVENTS,
+        pytest.param(NETWORK | EVENTS | {"update": "fermi", "self_play": True}, marks=slow),
+        pytest.param(NETWORK | EVENTS | {"update": "birth_death"}, marks=slow),
+        pytest.param(NETWORK | {"accounting": "averaged", "mutation": "flip"}, marks=slow),
+        pytest.param(WIDE | {"n": 10, "update": "proportional"}, marks=slow),
+        pytest.param(LIFE | {"n": 10}, marks=slow),
+    ],
+    ids=["torus", "events", "fermi", "birth_death", "network", "wide", "life cycle"],
+)
+def test_no_rank_or_dtype_is_promoted(settings, on_cpu):
+    params, lanes = Params(**settings), np.zeros(8, np.uint32)
+    plan = batching.Plan.of(params, "fast", tuple(MEASURES), 1, on_cpu)
+    cells = np.zeros((8, *params.shape), np.int16)
+    each = batching.stacked([plan.shared(params)], lanes)
+    inputs = ((lanes, lanes), each, plan.adjacency, jaxtags.State(cells, cells), (0, 5, 1))
+    with jax.numpy_rank_promotion("raise"), jax.numpy_dtype_promotion("strict"):
+        for row in (1, 8) if plan.sharing else (1,):
+            _, records = jax.eval_shape(partial(advance, plan.program(6, 5, row)), *inputs)
+            assert records["share"].shape == (8, 6, 4)
 
 
 def test_ctrl_c_stops_simulate(monkeypatch):
@@ -144,10 +169,13 @@ def test_ctrl_c_stops_simulate(monkeypatch):
         signal.signal(signal.SIGINT, handler)
 
 
-def test_a_gpu_with_few_lanes_gets_a_warning():
+def test_a_gpu_gets_a_warning_where_its_lanes_cannot_repay_the_launches():
     gpu = SimpleNamespace(platform="gpu", memory_stats=lambda: {"bytes_limit": 4e10})
     with pytest.warns(UserWarning, match="this run has 24. Set JAX_PLATFORMS=cpu"):
         assert devices.batch_width(Point(EVENTS), 24, [gpu]) == 24
+    for costly in ({"network": "scale_free"}, {"update": "birth_death"}):
+        with pytest.warns(UserWarning, match="launches for each event"):
+            devices.batch_width(Point(EVENTS | costly), 10_000, [gpu])
     with warnings.catch_warnings(action="error"):
         devices.batch_width(Point(EVENTS), 10_000, [gpu])
         devices.batch_width(Point({}), 24, [gpu])

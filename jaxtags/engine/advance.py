@@ -2,7 +2,6 @@
 
 import functools
 from collections.abc import Callable
-from importlib import import_module
 from typing import Any, NamedTuple
 
 import jax
@@ -40,8 +39,10 @@ class Program(NamedTuple):
 
 def fast_kernel(params: Params, on_cpu: bool) -> Build | None:
     """None where `step` serves: for a rule with no fast form, and where it suits a GPU best."""
-    if getattr(params, "model", None) is not None:
-        return import_module("jaxtags.engine.kernels.own_model").pick(params, on_cpu)
+    if params.model is not None:
+        from jaxtags.engine.kernels import own_model  # other runs need not load its tracing
+
+        return own_model.pick(params, on_cpu)
     on_torus = params.network is None
     if params.update == "ecological":
         return life_cycle if on_cpu else None

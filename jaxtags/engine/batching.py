@@ -12,11 +12,14 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float, Int
 
+from jaxtags.engine.absorbed import generations_that_matter
 from jaxtags.engine.adjacency import Adjacency, adjacency_of
 from jaxtags.engine.advance import Program, compiled_advance, fast_kernel
 from jaxtags.engine.devices import own_threads
-from jaxtags.engine.rows import arrange, fewest_in_a_row
+from jaxtags.engine.kernel import check_strategies
+from jaxtags.engine.rows import Sharing, arrange, sharing_of
 from jaxtags.engine.threefry import Words, as_keys, fold_in, random_block
+from jaxtags.engine.tracing.steady import steadily
 from jaxtags.model import start
 from jaxtags.model.mutation import tag_mutation
 from jaxtags.model.params import Params, as_dict
@@ -28,6 +31,7 @@ from jaxtags.settings.model_settings import DEFAULTS, GRAPH
 from jaxtags.settings.run_settings import recorded
 
 CALL_SECONDS = 0.5  # between looks at the progress bar and at Ctrl-C
+LEAP = 8  # an absorbed batch gives the records of so many calls at once
 FIXED_LENGTHS = (256, 16, 1, 0)  # of loops off the CPU; each takes a compilation
 
 
@@ -40,7 +44,7 @@ def canonical(params: Params, without_graph: bool) -> Params:
     """The same dynamics in a form that more points share, and so one compilation."""
     values = as_dict(params)
     dropped = ["initial", "invaders", "placement", *(GRAPH if without_graph else ())]
-    if getattr(params, "model", None) is not None:
+    if params.model is not None:
         return params.replace(**{name: DEFAULTS[name] for name in dropped})
     dropped += [name for name in CONDITIONAL if not is_used(name, values)]
     shared = {"treatment": "inherited", "mu_tag": tag_mutation(params)}
@@ -57,7 +61,7 @@ class Plan:
     adjacency: Adjacency
     measures: tuple[str, ...]
     every: int
-    fewest_in_a_row: float
+    sharing: Sharing | None
 
     @classmethod
     def of(
@@ -66,8 +70,8 @@ class Plan:
         fast = fast_kernel(params, on_cpu) if kernel == "fast" else None
         chosen = fast or (kernel if callable(kernel) else step)
         adjacency = adjacency_of(params, lockstep=not on_cpu)
-        fewest = fewest_in_a_row(params) if fast and on_cpu else math.inf
-        return cls(chosen, bool(fast), not callable(kernel), adjacency, measures, every, fewest)
+        sharing = sharing_of(params) if fast and on_cpu else None
+        return cls(chosen, bool(fast), not callable(kernel), adjacency, measures, every, sharing)
 
     def shared(self, params: Params) -> Params:
         """A user's step may read any parameter, and so gets them as they are."""
@@ -102,7 +106,11 @@ def started(key: Words, params: Params, state: State) -> State:
 
     All have an axis of lanes. `key` is that of generation 0, and `params` have their graph.
     """
-    return jax.vmap(start.with_traits)(as_keys(key), state, params)
+
+    def one_lane(key: Any, state: State, params: Params) -> State:
+        return steadily(lambda: start.with_traits(key, state, params), state.strategies.ravel()[0])
+
+    return jax.vmap(one_lane)(as_keys(key), state, params)
 
 
 @functools.partial(jax.jit, static_argnums=(2, 3))
@@ -147,7 +155,7 @@ class Lanes:
         A `fresh` batch records the first generation of `span` too. A call ends at each multiple
         of `pause_every`.
         """
-        rows = arrange(self.key, (self.params, self.state), self.plan.fewest_in_a_row)
+        rows = arrange(self.key, (self.params, self.state), self.plan.sharing)
         timing = (span, device, cores_filled, fixed_lengths, pause_every, fresh)
         if rows is None:
             yield from self._calls(1, *timing)
@@ -174,30 +182,42 @@ class Lanes:
         advance = compiled_advance(device.platform, own_threads(cores_filled, cells))
         # Each call also rearranges the cells, so large batches take longer turns.
         seconds = CALL_SECONDS * (1 if cells < 1e6 else 4)
-        pace = 1.0
+        pace, lasting = 1.0, None  # `lasting` generations decide any state of an absorbed batch
 
         while fresh or now < end:
-            steps = min(max(1, int(pace)), end - now, (slots - 2) * plan.every)
+            room = end - now
             if pause_every:
-                steps = 0 if fresh else min(steps, pause_every - now % pause_every)
+                room = 0 if fresh else min(room, pause_every - now % pause_every)
+            steps, skipped = min(max(1, int(pace)), room, (slots - 2) * plan.every), 0
             if fixed_lengths:
                 steps = next(length for length in FIXED_LENGTHS if length <= steps)
+            if lasting is not None:
+                # Measures see the tags, which may still change.
+                seen = plan.every - now % plan.every if lasting and plan.measures else room
+                reach = min(room, seen, LEAP * slots * plan.every)
+                if reach > lasting:
+                    steps, skipped = lasting, reach - lasting
             program = plan.program(slots, steps if fixed_lengths else None, row)
-            began = time.monotonic()
-            state, records = advance(
-                program, key, params, adjacency, state, (now, steps, plan.every)
-            )
+            began, clock = time.monotonic(), (now + skipped, steps, plan.every)
+            state, records = advance(program, key, params, adjacency, state, clock)
             records = jax.device_get(records)
             if steps:
                 # A short call is mostly overhead, or a compilation: it may only raise the pace.
                 measured = seconds * steps / (time.monotonic() - began + 1e-6)
                 pace = measured if steps >= int(pace) else max(pace, measured)
 
-            numbers = recorded(now, now + steps, plan.every)
+            last = len(recorded(clock[0], clock[0] + steps, plan.every)) - 1
+            check_strategies(records["share"][:, : last + 1], params.model)
+            numbers = recorded(now, now + skipped + steps, plan.every)
             due = (numbers > now) & ((numbers % plan.every == 0) | (numbers == end))
             due[0] = fresh
-            now, fresh = now + steps, False
-            yield now, state, {name: x[:, np.flatnonzero(due)] for name, x in records.items()}
+            kept = np.full(due.sum(), last) if skipped else np.flatnonzero(due)
+            now, fresh = now + skipped + steps, False
+            yield now, state, {name: x[:, kept] for name, x in records.items()}
+            if plan.is_fast and lasting is None and (records["share"][:, last].max(1) == 1).all():
+                lasting = generations_that_matter(self.params, state)
+                if lasting and fixed_lengths:
+                    lasting = min(length for length in FIXED_LENGTHS if length >= lasting)
 
     def take(self, chosen: np.ndarray) -> "Lanes":
         key, params, state = jax.tree.map(

@@ -1,5 +1,6 @@
 """A cell as one integer, `tag << 2 | strategy`."""
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Bool, UInt
@@ -40,3 +41,11 @@ def moves(one: Cells, other: Cells) -> tuple[Bool[Array, " *cell"], ...]:
     alike = (one ^ other) < 4
     bit = jnp.where(alike, one.dtype.type(2), one.dtype.type(1))
     return alike, one & bit != 0, other & bit != 0
+
+
+def rows_differ(one: Cells, other: Cells) -> Bool[Array, ""]:
+    """In any lane. Whole words are compared where possible, as XLA takes bytes one by one."""
+    if one.size * one.itemsize % 4 == 0:
+        words = (cells.reshape(-1, 4 // one.itemsize) for cells in (one, other))
+        one, other = (jax.lax.bitcast_convert_type(cells, jnp.uint32) for cells in words)
+    return (one != other).any()

@@ -16,6 +16,7 @@ from jaxtags.model.mutation import flip_chances, strategy_codes, tag_mutation, t
 from jaxtags.model.params import Params
 
 Bits = UInt32[Array, " *shape"]
+Luck = tuple[Array, ...]
 Fate = tuple[Cells, Cells]
 
 
@@ -34,27 +35,32 @@ def rates_of(params: Params) -> Rates:
     return Rates(threshold(mu), threshold(mu) - threshold(mu * mu_tag), threshold(mu_tag), flips)
 
 
-def fate(block: Words, spare_key: Words, counter: Words, rates: Rates, params: Params) -> Fate:
+def luck(block: Words, spare_key: Words, counter: Words, params: Params) -> Luck:
+    """What no rate affects, and so a row shares: 32 bits that decide, and what a mutant gets."""
+    draw, chance = block
+    if params.mutation != "flip":
+        return chance, mutant(draw, spare_key, counter, params)
+    tag_chance, pick = random_block(spare_key, counter)
+    shift = (1 + pick % max(params.num_tags - 1, 1)) % params.num_tags
+    return chance, tag_chance, shift.astype(cell_type(params))
+
+
+def fate(luck: Luck, rates: Rates, params: Params) -> Fate:
     """What `inherit` needs. Uniform: a mutant, and which of its bits count.
 
     Flips: two bits to flip for each strategy of the parent, and a number to add to the tag.
     """
-    (draw, chance), dtype = block, cell_type(params)
+    chance, dtype = luck[0], cell_type(params)
+    none, strategy_bits = np.zeros((), dtype), np.array(3, dtype)
     if params.mutation == "flip":
         flips = sum(
             jnp.uint32(chance < edge) << 2 * code
             for code, edges in enumerate(rates.flips)
             for edge in edges
         )
-        tag_chance, pick = random_block(spare_key, counter)
-        shift = (1 + pick % max(params.num_tags - 1, 1)) % params.num_tags
-        return jnp.asarray(flips, dtype), jnp.where(tag_chance < rates.tag_width, shift, 0).astype(
-            dtype
-        )
+        return jnp.asarray(flips, dtype), jnp.where(luck[1] < rates.tag_width, luck[2], none)
     strategy, tag = chance < rates.strategy_below, chance - rates.tag_from < rates.tag_width
-    none, strategy_bits = np.zeros((), dtype), np.array(3, dtype)
-    changed = jnp.where(strategy, strategy_bits, none) | jnp.where(tag, ~strategy_bits, none)
-    return mutant(draw, spare_key, counter, params), changed
+    return luck[1], jnp.where(strategy, strategy_bits, none) | jnp.where(tag, ~strategy_bits, none)
 
 
 def inherit(parent: Cells, fate: Fate, params: Params) -> Cells:

@@ -10,24 +10,46 @@ import jax
 import numpy as np
 from jaxtyping import Int
 
+from jaxtags.engine.fast_rules import RULES, WITH_OWN
 from jaxtags.engine.threefry import Words
 from jaxtags.model.params import Params
+from jaxtags.settings.point import Point
 
 VECTOR = 8  # lanes of 32 bits in one AVX2 instruction
-LONGEST = 64
+# A sheet of the torus needs so many cells, and so many side by side, to keep vectors full.
+LEAST_CELLS, LEAST_WIDTH = 8_000, 100
 
 
-def fewest_in_a_row(params: Params) -> float:
-    """From how many lanes with one key a row is quicker than single lanes, on a CPU."""
-    return 2 if getattr(params, "model", None) is not None else math.inf
+class Sharing(NamedTuple):
+    """What rows cost a kernel on a CPU, as measured. The unit is one more lane in a row."""
+
+    fixed: float  # of a row, however short
+    single: float  # of a lane by itself, where that is quickest
+    longest: int
+    multiple: int = 1  # spare lanes fill a row up to a multiple of this
+    fewest_rows: int = 1
+
+    def length(self, lanes: int) -> int:
+        """Of the equal rows that hold so many `lanes` of one key."""
+        length = math.ceil(lanes / math.ceil(lanes / self.longest))
+        return math.ceil(length / self.multiple) * self.multiple
+
+    def cost(self, rows: int, length: int) -> float:
+        return max(rows, self.fewest_rows) * (self.fixed + length)
 
 
-def row_length(sharing: int) -> int:
-    """Of equal rows that hold `sharing` lanes. Spare lanes cost less than a part of a vector."""
-    length = math.ceil(sharing / math.ceil(sharing / LONGEST))
-    return (
-        math.ceil(length / VECTOR) * VECTOR if length > VECTOR else 1 << (length - 1).bit_length()
-    )
+def sharing_of(settings: Point | Params) -> Sharing | None:
+    """For the fast kernel of these settings. None where the random numbers are a small part."""
+    if settings.model is None and settings.update not in RULES:
+        return None
+    if settings.schedule == "asynchronous":
+        if settings.model is None and settings.update in WITH_OWN:
+            return Sharing(fixed=12, single=3.6, longest=64, multiple=VECTOR)
+        return Sharing(fixed=20, single=7.5, longest=64, multiple=VECTOR)
+    if settings.model is not None or settings.network is not None:
+        return Sharing(fixed=0.15, single=1.15, longest=16)
+    fewest = math.ceil(max(LEAST_CELLS / settings.n**2, LEAST_WIDTH / settings.n))
+    return Sharing(fixed=1, single=1.7, longest=32, fewest_rows=fewest)
 
 
 class Arrangement(NamedTuple):
@@ -38,25 +60,29 @@ class Arrangement(NamedTuple):
     back: Int[np.ndarray, " lane"]  # the place of each of the caller's lanes
 
 
-def arrange(key: Words, others: Any, fewest: float) -> Arrangement | None:
+def arrange(key: Words, others: Any, sharing: Sharing | None) -> Arrangement | None:
     """None where single lanes are quicker. `others` is all else that has an axis of lanes."""
-    width = len(key[0])
-    if width < fewest:
+    if sharing is None:
         return None
-    count = _without_padding(jax.tree.leaves((key, others)))
-    words = np.stack(key, axis=1)[:count]
-    _, owner, sharing = np.unique(words, axis=0, return_inverse=True, return_counts=True)
-    if sharing.mean() < fewest:
+    width, count = len(key[0]), _without_padding(jax.tree.leaves((key, others)))
+    owner = np.unique(np.stack(key, axis=1)[:count], axis=0, return_inverse=True)[1].ravel()
+    groups = [np.flatnonzero(owner == each) for each in range(owner.max() + 1)]
+    most = max(map(len, groups))
+    if most == 1:
         return None
-    row = row_length(int(sharing.max()))
+    # A padded batch gets the shape of a full one, and so its compilation.
+    if width % most and width % len(groups) == 0:
+        most = max(most, width // len(groups))
+    row = sharing.length(most)
     rows = [
         np.pad(part, (0, row - len(part)), "edge")
-        for lanes in (np.flatnonzero(owner.ravel() == each) for each in range(len(sharing)))
+        for lanes in groups
         for part in np.split(lanes, range(row, len(lanes), row))
     ]
-    # A padded batch gets the shape of a full one, and so its compilation.
-    spare = len(rows) * width // count - len(rows)
-    order = np.concatenate(rows + rows[-1:] * spare)
+    rows += rows[-1:] * (width // most - len(groups))
+    if sharing.cost(len(rows), row) >= sharing.single * width:
+        return None
+    order = np.concatenate(rows)
     first_place = np.unique(order, return_index=True)[1]
     return Arrangement(row, order, first_place[np.minimum(np.arange(width), count - 1)])
 

@@ -9,12 +9,14 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, UInt32
 
+from jaxtags.engine.absorbed import can_change
 from jaxtags.engine.adjacency import Adjacency
 from jaxtags.engine.cells import pack, unpack
 from jaxtags.engine.coefficients import coefficients_of
 from jaxtags.engine.kernel import Kernel
 from jaxtags.engine.kernels import birth_death, imitation
 from jaxtags.engine.kernels.event_loop import block_size, each_lane
+from jaxtags.engine.kernels.event_rows import event_rows
 from jaxtags.engine.kernels.imitation import Event, Keys
 from jaxtags.engine.kernels.payoff_cache import Game, PayoffCache
 from jaxtags.engine.measures import measure_cells
@@ -47,7 +49,9 @@ def work_off(
 
         def in_step(index: Array, carry: tuple[PayoffCache, Array]) -> tuple[PayoffCache, Array]:
             real = (index < count) & goes_on(carry[0])
-            return kind.happen(carry[0], entry(events, index), game, real), carry[1] + real
+            return kind.happen(carry[0], entry(events, index), game, real), carry[1] + jnp.uint32(
+                real
+            )
 
         return repeat(len(events.draw), in_step, (cache, jnp.uint32(0)))
 
@@ -70,11 +74,15 @@ def work_off(
 
     carry = (cache, jnp.uint32(0))
     for holds, form in game.forms():  # a loop for each is quicker than a branch in each event
-        carry = jax.lax.while_loop(partial(lasts, count * holds), partial(next_change, form), carry)
+        carry = jax.lax.while_loop(
+            partial(lasts, jnp.where(holds, count, 0)), partial(next_change, form), carry
+        )
     return carry
 
 
 def asynchronous(key: Words, params: Params, adjacency: Adjacency, row: int) -> Kernel:
+    if row > 1:
+        return event_rows(key, params, adjacency, row)
     coefficients, keys, shape = (
         coefficients_of(params, adjacency),
         Keys.of(key),
@@ -119,4 +127,7 @@ def _generation(
         count = jnp.minimum(adjacency.size - number * size, size)
         return work_off(cache, events, count, game, lambda _: True)[0]
 
-    return repeat(-(-adjacency.size // size), block, cache)
+    blocks: Any = -(-adjacency.size // size)
+    if not adjacency.lockstep:
+        blocks = jnp.where(can_change(cache.cells, coefficients.mutation, params), blocks, 0)
+    return repeat(blocks, block, cache)

@@ -25,35 +25,38 @@ def block_size(adjacency: Adjacency) -> int:
     return -(-adjacency.size // blocks // 16) * 16
 
 
+def put_all(cells: T, place: Place, new: T) -> T:
+    return jax.tree.map(lambda array, values: put(array, place, values), cells, new)
+
+
 def one_generation(
     adjacency: Adjacency,
     cells: T,
     draw: Callable[[UInt32[Array, " event"]], Any],
-    renew: Callable[[T, Any], tuple[Place, T]],
+    renew: Callable[[T, Any], tuple[Place, Any]],
+    store: Callable[[T, Place, Any], T] = put_all,
+    look: Callable[[T, Place], Any] = entry,
 ) -> T:
     """As many events as there are cells, for one row, on a CPU and inside `each_lane`.
 
     `cells` is a pytree of arrays whose first axis is the place. `draw` makes all that does not
     depend on them, for a block of events with the given numbers. `renew(cells, event)` gives the
-    place of one event, and its new values.
+    place of one event, and its new values. Those go to `store`, and `look` gives the present ones.
     """
     size = block_size(adjacency)
 
-    def store(cells: T, place: Place, new: T) -> T:
-        return jax.tree.map(lambda array, values: put(array, place, values), cells, new)
-
-    def block(number: Array, carry: tuple[T, Place, T]) -> tuple[T, Place, T]:
+    def block(number: Array, carry: tuple[T, Place, Any]) -> tuple[T, Place, Any]:
         events = draw(number * size + jnp.arange(size, dtype=jnp.uint32))
 
         # An event stores what the one before it made. Fused with its store, it is not vectorised.
-        def event(index: Array, carry: tuple[T, Place, T]) -> tuple[T, Place, T]:
+        def event(index: Array, carry: tuple[T, Place, Any]) -> tuple[T, Place, Any]:
             cells = store(*carry)
             return cells, *renew(cells, entry(events, index))
 
         return repeat(jnp.minimum(adjacency.size - number * size, size), event, carry)
 
     first = np.uint32(0)
-    return store(*repeat(-(-adjacency.size // size), block, (cells, first, entry(cells, first))))
+    return store(*repeat(-(-adjacency.size // size), block, (cells, first, look(cells, first))))
 
 
 def each_lane(function: Callable[..., T], adjacency: Adjacency, shared: Any, *lanes: Any) -> T:

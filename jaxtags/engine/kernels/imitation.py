@@ -9,13 +9,14 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Bool, UInt32
 
-from jaxtags.engine.adjacency import Place
+from jaxtags.engine.adjacency import Adjacency, Place
 from jaxtags.engine.around import RULE_BITS, Agent, Nearby
 from jaxtags.engine.fast_rules import RULES, WITH_OWN, roulette
-from jaxtags.engine.inheritance import Fate, fate, inherit
+from jaxtags.engine.inheritance import Fate, Luck, fate, inherit, luck
 from jaxtags.engine.kernels.payoff_cache import OUTCOMES, Cell, Game, PayoffCache
 from jaxtags.engine.threefry import Words, below, random_block, stream
 from jaxtags.engine.xla import at, materialize, materialize_pair
+from jaxtags.model.params import Params
 
 
 class Keys(NamedTuple):
@@ -53,16 +54,23 @@ def always(counter: Words) -> Bool[Array, ""]:
     return counter[1] != np.uint32(2**32 - 1)
 
 
-def draw_birth(keys: Keys, counter: Words, game: Game) -> tuple[UInt32[Array, " event"], Fate]:
+def draw_place(keys: Keys, counter: Words, adjacency: Adjacency) -> UInt32[Array, " event"]:
+    true = always(counter)
+    return materialize(lambda: adjacency.uniform(random_block(keys.place, counter)), true)
+
+
+def draw_luck(keys: Keys, counter: Words, params: Params) -> tuple[UInt32[Array, " event"], Luck]:
     block = materialize_pair(lambda: random_block(keys.main, counter), always(counter))
-    return block[0], fate(block, keys.spare, counter, game.coefficients.mutation, game.params)
+    return block[0], luck(block, keys.spare, counter, params)
+
+
+def draw_birth(keys: Keys, counter: Words, game: Game) -> tuple[UInt32[Array, " event"], Fate]:
+    bits, drawn = draw_luck(keys, counter, game.params)
+    return bits, fate(drawn, game.coefficients.mutation, game.params)
 
 
 def draw(keys: Keys, counter: Words, game: Game) -> Event:
-    adjacency = game.adjacency
-    place = materialize(
-        lambda: adjacency.uniform(random_block(keys.place, counter)), always(counter)
-    )
+    place = draw_place(keys, counter, game.adjacency)
     return event_at(place, *draw_birth(keys, counter, game), game)
 
 
@@ -77,9 +85,13 @@ def draw_faithful(keys: Keys, counter: Words, game: Game) -> Event:
 
 
 def event_at(place: Array, draw: UInt32[Array, " event"], fate: Fate | None, game: Game) -> Event:
-    if game.params.update in WITH_OWN:
-        return Event(place, None, draw, fate)
-    return Event(place, jax.vmap(game.adjacency.pick)(place, draw & RULE_BITS), draw, fate)
+    return Event(place, partner_of(place, draw, game.params, game.adjacency), draw, fate)
+
+
+def partner_of(
+    place: Array, draw: UInt32[Array, " event"], params: Params, adjacency: Adjacency
+) -> UInt32[Array, " event"] | None:
+    return None if params.update in WITH_OWN else jax.vmap(adjacency.pick)(place, draw & RULE_BITS)
 
 
 def child(cache: PayoffCache, event: Event, game: Game) -> Cell:

@@ -18,12 +18,13 @@ from jaxtags.engine.cells import moves, pack, unpack
 from jaxtags.engine.coefficients import Coefficients, coefficients_of, earnings, payoff
 from jaxtags.engine.counting import count_rows
 from jaxtags.engine.fast_rules import RULES, WITH_OWN
-from jaxtags.engine.inheritance import fate, inherit
+from jaxtags.engine.inheritance import fate, inherit, luck
 from jaxtags.engine.kernel import Kernel
 from jaxtags.engine.kernels import octaves
+from jaxtags.engine.kernels.imitation import always
 from jaxtags.engine.measures import measure_cells
 from jaxtags.engine.threefry import Words, random_block, stream
-from jaxtags.engine.xla import at, native
+from jaxtags.engine.xla import at, materialize_pair, native
 from jaxtags.model.params import Params
 
 Rows = UInt[Array, "node lane"]
@@ -34,13 +35,11 @@ def on_network(key: Words, params: Params, adjacency: AdjacencyLists, row: int) 
     # Spare lanes fill the last vector, which costs less than a loop over what is left.
     width = -(-count // 16) * 16 if count > 8 else 1 << (count - 1).bit_length()
     lanes = jnp.minimum(jnp.arange(width), count - 1)
-    key, coefficients = jax.tree.map(
-        lambda value: value[lanes], (key, coefficients_of(params, adjacency))
-    )
+    coefficients = jax.tree.map(lambda value: value[lanes], coefficients_of(params, adjacency))
+    key = jax.tree.map(lambda word: word[lanes[::row]], key)
     main, spare, rates = jax.tree.map(
         lambda x: x[None], (key, stream(key, 1), coefficients.mutation)
     )
-
     moderate = octaves.is_moderate(coefficients, params, adjacency)
 
     def in_columns(function: Callable[..., Array], *arrays: Any) -> Array:
@@ -50,14 +49,19 @@ def on_network(key: Words, params: Params, adjacency: AdjacencyLists, row: int) 
 
     def step(cells: Rows, generation: UInt32[Array, ""]) -> Rows:
         counter = (jnp.arange(adjacency.size, dtype=jnp.uint32)[:, None], generation)
-        block, pi = random_block(main, counter), in_columns(_payoffs, cells, coefficients)
+        pi = in_columns(_payoffs, cells, coefficients)
+        block = materialize_pair(lambda: random_block(main, counter), always(counter))
+        draws, drawn = jax.tree.map(
+            lambda x: jnp.repeat(x, row, axis=1)[:, :width],
+            (block[0], luck(block, spare, counter, params)),
+        )
 
         def general() -> Rows:
-            return in_columns(_parents, cells, block[0], pi, coefficients)
+            return in_columns(_parents, cells, draws, pi, coefficients)
 
         def quick() -> Rows:
             return in_columns(
-                octaves.parents, cells, block[0], octaves.split(pi * coefficients.rate[None])
+                octaves.parents, cells, draws, octaves.split(pi * coefficients.rate[None])
             )
 
         if params.update in WITH_OWN:  # a lane takes its own way, whatever its batch
@@ -68,7 +72,7 @@ def on_network(key: Words, params: Params, adjacency: AdjacencyLists, row: int) 
             )
         else:
             parents = general()
-        return inherit(parents, fate(block, spare, counter, rates, params), params)
+        return inherit(parents, fate(drawn, rates, params), params)
 
     return Kernel(
         load=lambda state: pack(state, params)[lanes].T,

@@ -85,7 +85,7 @@ class Game(eqx.Module):
         return [at(table, pair) for table in self.tables]
 
     def alone(self, cell: Cell) -> list[Int[Array, ""]]:
-        return [gain * self.params.self_play for gain in self.gains(cell, cell)]
+        return [gain * int(self.params.self_play) for gain in self.gains(cell, cell)]
 
     def open(self, cells: UInt[Array, " cell"]) -> PayoffCache:
         def earns(place: Place) -> list[Array]:
@@ -120,10 +120,10 @@ class Game(eqx.Module):
             (earned, own), them = carry, at(cells, other)
             gaps = jax.tree.map(jnp.subtract, self.gains(them, new), self.gains(them, old))
             earned = [
-                put(part, other, at(part, other) + gap * real)
+                put(part, other, at(part, other) + gap * jnp.int32(real))
                 for part, gap in zip(earned, gaps, strict=True)
             ]
-            return earned, add(own, [gain * real for gain in self.gains(new, them)])
+            return earned, add(own, [gain * jnp.int32(real) for gain in self.gains(new, them)])
 
         earned, own = self.adjacency.turns(place, mend, (cache.earned, self.alone(new)))
         codes = jnp.arange(4, dtype=new.dtype)

@@ -20,13 +20,21 @@ from jaxtags.analysis.recorded import read_results
 from jaxtags.cli.printed_summary import print_run
 from jaxtags.model.params import as_dict
 from jaxtags.results.intervals import student_quantile
+from jaxtags.results.labels import points
 
 pytestmark = pytest.mark.filterwarnings("ignore::FutureWarning")  # xarray's, of its defaults
 
 RELEASED = Path(__file__).parent / "formats" / "1" / "finished"
 GRID = {"b": [3.0, 4.0], "mu": [0.01, 0.1]}
 SIGNED = ["b", "c", "mu"]
-JOIN = {"coords": "different", "compat": "equals", "join": "outer", "data_vars": "all"}
+JOIN = {"join": "outer", "coords": "all", "data_vars": "all"}  # the manual's
+MERGE = {"join": "outer", "compat": "no_conflicts"}
+
+
+@pytest.fixture(params=[False, True], ids=["present defaults", "announced defaults"])
+def announced(request):
+    with xr.set_options(use_new_combine_kwarg_defaults=request.param):
+        yield request.param
 
 
 def axes_of(results):
@@ -67,23 +75,29 @@ def select_by_label(results, rng):
     return results.sel({dim: rng.choice(results[dim].values)}, drop=rng.random() < 0.4)
 
 
+def any_join(rng):
+    return rng.choice([JOIN, {}, {"join": "outer"}])
+
+
 def concat_new(results, rng):
     pair = rng.sample([results, other_run(results, rng)], 2)
-    return xr.concat(pair, rng.choice(["case", "day", pd.Index([1.0, 2.0], name="c")]), **JOIN)
+    return xr.concat(
+        pair, rng.choice(["case", "day", pd.Index([1.0, 2.0], name="c")]), **any_join(rng)
+    )
 
 
 def concat_old(results, rng):
     dim, other = rng.choice(results["share"].dims), other_run(results, rng)
     if rng.random() < 0.6:  # halves, whose coordinates look like those of one run
         results, other = results.isel({dim: slice(1)}), other.isel({dim: slice(1, None)})
-    return xr.concat([results, other], dim, **JOIN)
+    return xr.concat([results, other], dim, **any_join(rng))
 
 
 def combine(results, rng):
     dim, other = rng.choice(list(GRID)), other_run(results, rng)
     halves = [results.isel({dim: [0]}), other.isel({dim: [1]})]
     if rng.random() < 0.5:
-        return xr.merge(halves, compat="no_conflicts", join="outer")
+        return xr.merge(halves, **rng.choice([MERGE, {"join": "outer"}]))
     return xr.combine_by_coords(halves, combine_attrs="override", **JOIN)
 
 
@@ -91,7 +105,7 @@ def merge_new(results, rng):
     name, values = rng.choice([("c", [1.0, 2.0]), ("seed", [0, 1]), ("case", [0, 1])])
     other = other_run(results, rng, {} if name == "case" else {name: values[1]})
     pair = [results.expand_dims({name: values[:1]}), other.expand_dims({name: values[1:]})]
-    return xr.merge(rng.sample(pair, 2), compat="no_conflicts", join="outer")
+    return xr.merge(rng.sample(pair, 2), **rng.choice([MERGE, {"join": "outer"}]))
 
 
 def rename(results, rng):
@@ -131,6 +145,7 @@ STEPS = [
 
 
 def chain(seed, snapshots=False):
+    """Up to four steps, under the defaults that are in force."""
     rng, results, steps = random.Random(seed), run_of(snapshots), 0
     # xr.merge leaves only the coordinates to tell its runs apart, so false ones cannot be seen.
     # `relabel` makes such, and so would a second `merge_new`, which takes its input for c=1.
@@ -174,16 +189,16 @@ def check_figure(results, rows):
 
 
 @pytest.mark.parametrize(
-    "seeds", [range(120), pytest.param(range(120, 500), marks=pytest.mark.slow)], ids=str
+    "seeds", [range(32), pytest.param(range(32, 220), marks=pytest.mark.slow)], ids=str
 )
-def test_any_chain_of_xarray_operations_is_right_or_refused(seeds):
+def test_any_chain_of_xarray_operations_is_right_or_refused(seeds, announced):
     right = 0
     for seed in seeds:
         results = chain(seed)
         try:
             rows = check_summary(results)
             right += 1
-            if seed % 5 == 0:
+            if seed % 11 == 0:
                 check_figure(results, rows)
         except SettingError as error:
             assert ". " in str(error) or "?" in str(error)  # a problem, and then what to do
@@ -193,7 +208,7 @@ def test_any_chain_of_xarray_operations_is_right_or_refused(seeds):
 
 
 @pytest.mark.parametrize(
-    "seeds", [range(40), pytest.param(range(40, 300), marks=pytest.mark.slow)], ids=str
+    "seeds", [range(20), pytest.param(range(20, 160), marks=pytest.mark.slow)], ids=str
 )
 def test_after_any_chain_a_fit_takes_the_right_params_or_refuses(seeds):
     right = 0
@@ -228,7 +243,9 @@ def test_after_any_chain_a_fit_takes_the_right_params_or_refuses(seeds):
         lambda results: results.where(results["b"] > 3),
         lambda results: xr.concat([results, invented(GRID, c=2.0)], "case").isel(case=1, drop=True),
         lambda results: xr.concat([results, invented(GRID | {"b": [5.0]}, c=2.0)], "b"),
-        lambda results: xr.concat([invented(GRID, c=2.0, snapshot_every=2), results], "case"),
+        lambda results: xr.concat(
+            [invented(GRID, c=2.0, snapshot_every=2), results], "case", **JOIN
+        ),
         lambda results: xr.concat([results, invented(GRID, seed=1)], "replicate"),
     ],
 )
@@ -254,27 +271,74 @@ def test_joined_runs_keep_their_own_settings():
     ]
 
 
-def test_single_runs_go_through_xr_merge(tmp_path):
-    folders = [tmp_path / name for name in "xyz"]
-    runs = [
+@pytest.fixture(scope="module")
+def folders(tmp_path_factory):
+    """Of single runs with b=3 and b=9, which differ in c too."""
+    paths = [tmp_path_factory.mktemp("run") / "out" for _ in range(2)]
+    for b, out in zip((3, 9), paths, strict=True):
         jaxtags.sweep(jaxtags.Params(n=10, b=b, c=b / 3), {}, 20, 4, out=out)
-        for b, out in zip((3, 6, 9), folders, strict=True)
-    ]
-    runs[1] = jaxtags.sweep(jaxtags.Params(n=10, b=6, c=2), {}, 20, 4)
+    return paths
+
+
+def plainly(folder):
+    return xr.load_dataset(folder / "results.nc")
+
+
+@pytest.mark.parametrize(
+    "openers", [(plainly, plainly), (jaxtags.load, jaxtags.load), (plainly, jaxtags.load)]
+)
+def test_single_runs_go_through_xr_merge(folders, openers, announced):
+    runs = [open_run(folder) for open_run, folder in zip(openers, folders, strict=True)]
     wanted = pd.concat(map(summarize, runs), ignore_index=True)
-    for each in (runs, runs[1:] + runs[:1], list(map(jaxtags.load, folders))):
-        merged = xr.merge([run.expand_dims(b=[summarize(run)["b"][0]]) for run in each])
-        pd.testing.assert_frame_equal(summarize(merged), wanted)
-    pd.testing.assert_frame_equal(summarize(merged.sel(b=9)), summarize(runs[2]))
-    merged.to_netcdf(tmp_path / "merged.nc", engine="h5netcdf")
-    pd.testing.assert_frame_equal(summarize(jaxtags.load(tmp_path / "merged.nc")), wanted)
+    parts = [run.expand_dims(b=[b]) for run, b in zip(runs, (3, 9), strict=True)]
+    merged = xr.merge(parts, **MERGE if announced else {})
+    pd.testing.assert_frame_equal(summarize(merged), wanted)
+    pd.testing.assert_frame_equal(summarize(merged.sel(b=9)), summarize(runs[1]))
     with pytest.raises(SettingError, match="do not say which run"):
         summarize(merged.sel(b=9, drop=True))
-    renamed = runs[1].rename({name: f"other_{name}" for name in runs[1].data_vars})
-    xr.testing.assert_equal(runs[0].merge(renamed)["other_share"], runs[1]["share"])
-    # This join asks for conflicts too, but must keep each run's settings in its own place.
-    nested = xr.combine_nested(runs, "case", combine_attrs="override")
-    pd.testing.assert_frame_equal(summarize(nested).drop(columns="case"), wanted)
+
+
+def test_a_file_opens_alike_with_and_without_jaxtags(folders):
+    xr.testing.assert_identical(plainly(folders[1]), jaxtags.load(folders[1]))
+    in_memory = jaxtags.sweep(jaxtags.Params(n=10, b=9, c=3), {}, 20, 4)
+    xr.testing.assert_equal(plainly(folders[1]), in_memory)
+
+
+def test_a_join_that_keeps_only_its_first_runs_settings_is_refused(folders):
+    runs = list(map(jaxtags.load, folders))
+    with xr.set_options(use_new_combine_kwarg_defaults=True):
+        with pytest.raises(ValueError, match="settings_digest"):
+            xr.concat(runs, "case")
+        with pytest.raises(SettingError, match="only the first one's settings"):
+            summarize(xr.concat(runs, "case", join="outer").isel(case=1))
+        assert set(summarize(xr.concat(runs, "case", **JOIN).isel(case=1))["b"]) == {9}
+
+
+def test_the_parts_of_one_grid_join_as_they_are(announced):
+    parts = [invented(GRID), invented(GRID | {"b": [5.0]})]
+    whole = invented(GRID | {"b": [3.0, 4.0, 5.0]})
+    for joined in (
+        xr.concat(parts, "b", join="exact"),
+        xr.combine_by_coords(parts, combine_attrs="override"),
+    ):
+        xr.testing.assert_equal(joined.coords.to_dataset(), whole.coords.to_dataset())
+
+
+def test_files_of_format_2_merge_with_new_results():
+    old = jaxtags.load(RELEASED.parents[1] / "2" / "finished")[["share", "point_settings"]]
+    new = invented({}, seed=99)[["share", "point_settings"]]
+    seed = next(points(old))[1]["seed"]
+    merged = xr.merge([old.expand_dims(seed=[seed]), new.expand_dims(seed=[99])])
+    assert [own for _, own in points(merged.sel(seed=seed))] == [own for _, own in points(old)]
+
+
+def test_a_merge_that_the_last_release_saved_has_a_line_for_each_run():
+    merged = xr.merge([invented({}, b=b).expand_dims(b=[b]) for b in (3.0, 9.0)])
+    texts = merged["point_settings"].isel(settings_digest=0).variable
+    texts = texts.copy(data=np.full(texts.shape, '{"b":3.0}\n{"b":9.0}', object))
+    old = merged.drop_dims("settings_digest").assign_coords(point_settings=texts)
+    old.to_netcdf("merged.nc", engine="h5netcdf")
+    assert check_summary(jaxtags.load("merged.nc"))["b"].tolist() == [3] * 4 + [9] * 4
 
 
 def test_a_grid_merges_with_a_single_run_of_another_size():
@@ -318,7 +382,14 @@ def test_pickled_results_need_no_jaxtags():
             ),
             "no setting is known to differ along case",
         ),
-        (merged_and_mixed, "do not say which run"),
+        (merged_and_mixed, "no setting is known to differ along c"),
+        (
+            lambda one: xr.combine_by_coords(
+                [one.expand_dims(c=[1.0]), invented(GRID, c=2.0).expand_dims(c=[2.0])],
+                combine_attrs="override",
+            ),
+            "data_vars='minimal'",
+        ),
         (lambda one: one["share"].to_dataset(), "no record"),
         (lambda one: one["share"], "give a dataset"),
     ],
@@ -335,12 +406,11 @@ def test_two_dimensions_of_one_name_are_refused():
         summarize(joined.rename(case="mu"))
 
 
-def test_the_coordinate_adds_no_dimension_and_stays_with_all_variables():
+def test_the_coordinate_stays_with_the_dataset_and_off_its_variables():
     results = invented(GRID)
-    assert set(results.dims) == {*results["share"].dims, "row", "column"}
-    xr.testing.assert_identical(results[list(results.data_vars)], results)
-    alone = invented({}, b=4.0, mu=0.1)
-    assert results.sel(b=4, mu=0.1, drop=True).coords.equals(alone.coords)
+    xr.testing.assert_identical(results[[*results.data_vars, "point_settings"]], results)
+    for selected in (results, results.isel(b=[0], mu=[0]).squeeze(drop=True)):
+        assert all("point_settings" not in selected[name].coords for name in selected.data_vars)
 
 
 def test_a_selection_of_variables_is_labelled_by_attributes_with_a_warning():

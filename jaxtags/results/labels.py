@@ -1,9 +1,8 @@
 """Which settings made each point of a dataset, whatever xarray has done to it since."""
 
 import json
-import math
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 import numpy as np
@@ -11,14 +10,22 @@ import xarray as xr
 
 from jaxtags.inputs.values import SettingError, show
 from jaxtags.results import point_settings
-from jaxtags.results.mergeable import Mergeable, lines
-from jaxtags.results.point_settings import DEFAULTS, NAME, NOT_AXES, UnknownSettings
+from jaxtags.results.point_settings import (
+    DIGEST,
+    NAME,
+    NOT_AXES,
+    UnknownSettings,
+    lines,
+    setting_names,
+)
 
 Index = dict[str, int]
 Settings = dict[str, Any]
+Found = list[tuple[Index, Settings]]
 
 OWN_DIMS = ("replicate", "generation", "strategy")
-MERGE = "Merge the runs' folders with jaxtags.load([...]), or xr.concat along a new dimension."
+CONCAT = "xr.concat with join='outer', coords='all', data_vars='all'"
+MERGE = f"Merge the runs' folders with jaxtags.load([...]), or add a dimension by {CONCAT}."
 PARTLY = (
     f"results: only some of the runs in them had {NAME}. Open each with jaxtags.load, then join."
 )
@@ -39,20 +46,34 @@ def points(results: xr.Dataset, strict: bool = True) -> Iterator[tuple[Index, Se
     """
     axes = grid_axes(results)
     _check_dimensions(results)
+    places = list(point_settings.places(results, axes))
     try:
-        recorded = _recorded(results, axes, warn=strict)
+        recorded = _Texts(results, axes, warn=strict).settings(places)
+        if not (known := [own for own in recorded if own]):
+            raise UnknownSettings("results: no run has these points. Select others.")
     except UnknownSettings:
         if strict:
             raise
         _check_sample(results, None)
-        return point_settings.places(results, axes)
-    return _with_coordinates(results, axes, recorded)
+        return iter(places)
+    # A gap has its coordinates, and those settings on which all other points agree.
+    gap = {} if all(recorded) else _without(known[0], _differing(known))
+    pairs = zip(places, recorded, strict=True)
+    return ((index, coords | own if own else gap | coords) for (index, coords), own in pairs)
 
 
-def varying(found: list[tuple[Index, Settings]]) -> list[str]:
+def varying(found: Found) -> list[str]:
     """The settings in which some of these points differ."""
-    first = found[0][1]
-    return [name for name in DEFAULTS if any(own.get(name) != first.get(name) for _, own in found)]
+    return _differing([settings for _, settings in found])
+
+
+def _differing(each: list[Settings]) -> list[str]:
+    names = setting_names(each)
+    return [name for name in names if any(own.get(name) != each[0].get(name) for own in each)]
+
+
+def _without(settings: Settings, names: list[str]) -> Settings:
+    return {name: value for name, value in settings.items() if name not in names}
 
 
 def allowed_strategies(results: xr.Dataset) -> list[str]:
@@ -72,6 +93,11 @@ def _check_dimensions(results: xr.Dataset) -> None:
             raise SettingError(f"results: two dimensions are called {dim}. Give each its own name.")
         if not size:
             raise SettingError(f"results: the selection is empty along {dim}. Select more.")
+        if dim == DIGEST:
+            raise SettingError(
+                f"results: share has gained the dimension {DIGEST}. "
+                "Give xr.combine_by_coords data_vars='minimal', or use xr.merge."
+            )
         if dim in NOT_AXES and dim not in OWN_DIMS:
             raise SettingError(f"results: share has gained the dimension {dim}. Select one {dim}.")
     for name in OWN_DIMS:
@@ -94,118 +120,152 @@ def _check_dimensions(results: xr.Dataset) -> None:
             )
 
 
-def _recorded(results: xr.Dataset, axes: list[str], warn: bool) -> list[Settings | None]:
-    """What differs from the defaults at each point; None where a join has left a gap."""
-    if NAME in results.variables:
-        texts = results.variables[NAME]
-        if texts.sizes.get("row", 0) > 2:  # rows are alike, but a join may have padded one end
-            texts = texts.isel(row=slice(None, None, texts.sizes["row"] - 1))
-        texts = texts.compute()
-        if "settings" in results.attrs and not point_settings.MARK.keys() & results.attrs:
-            raise UnknownSettings(PARTLY)
-        if any(len(lines(text)) > 1 for text in set(texts.values.flat)):
-            texts = _told_apart(results, axes, texts)
-    elif point_settings.MARK.keys() & results.attrs and {"row", "end"} & set(results.dims):
+def _texts_of(results: xr.Dataset, warn: bool) -> xr.Variable:
+    """The coordinate, if it can be trusted, or else what the attributes say."""
+    marked = point_settings.MARK.keys() & results.attrs
+    if NAME not in results.variables and marked and {"row", "end"} & set(results.dims):
         raise UnknownSettings(
-            f"results: their coordinate {NAME} is gone, as after a mean over points, arithmetic "
-            "between runs or reset_coords. Give them as they were before that."
+            f"results: their coordinate {NAME} is gone, as after a mean over points or "
+            "reset_coords. Give them as they were before that."
         )
-    else:
+    if NAME not in results.variables or not results.sizes.get(DIGEST, 1):
         texts = point_settings.from_attributes(results)
-        if warn and point_settings.MARK.keys() & results.attrs:
+        if warn and marked:
             warnings.warn(
                 f"these results lack {NAME}, so their labels come from attrs, which are wrong if "
-                f"runs were joined. Keep it: results[['share', '{NAME}']].",
-                stacklevel=4,
+                f"runs were joined. Keep it: results[['share', '{NAME}']], and join='outer'.",
+                stacklevel=5,
             )
-    # xr.concat gives the coordinate a new dimension only if it compares it and finds a difference.
-    for axis in axes:
-        if axis not in texts.dims and results.sizes[axis] > 1:
+        return texts
+    if "settings" in results.attrs and not marked:
+        raise UnknownSettings(PARTLY)
+    texts = results.variables[NAME]
+    if texts.sizes.get("row", 0) > 2:  # rows are alike, but a join may have padded one end
+        texts = texts.isel(row=slice(None, None, texts.sizes["row"] - 1))
+    texts = texts.compute()
+    # With compat="override", which these defaults imply, a join keeps its first run's texts alone.
+    # What is then selected from it looks just like the first run's part of a sound join.
+    if texts.sizes.get(DIGEST, 0) > 1 and xr.get_options()["use_new_combine_kwarg_defaults"]:
+        held = {
+            d for i, d in enumerate(results[DIGEST].values) if _lines(texts[{DIGEST: i}].values)
+        }
+        if len(held) == 1 and texts.attrs.get("first_digest", *held) in held:
             raise UnknownSettings(
-                f"results: no setting is known to differ along {axis}. If you renamed replicate "
-                "or generation, rename it back; to join runs, use jaxtags.load([...]) on their "
-                "folders, or xr.concat with coords='different', compat='equals'."
+                "results: of the runs that were joined, only the first one's settings are left, "
+                f"and the data may be another's. Use {CONCAT}, and select before you join."
             )
-    sizes = {axis: results.sizes[axis] for axis in axes}
-    sizes |= {"replicate": 1} | {str(dim): n for dim, n in texts.sizes.items() if dim not in axes}
-    order = [*axes, "replicate", ...]
-    table = texts.set_dims(sizes).transpose(*order).values
-    shape = table.shape[: len(axes)]
-    table = table.reshape(math.prod(shape), sizes["replicate"], -1)
-    joined = [str(dim) for dim in texts.dims if dim not in (*axes, "strategy", "row", "end")]
-    if "replicate" not in joined:
-        _check_sample(results, None)
-    recorded = [_one_point(results, lanes, joined) for lanes in table]
-    for own, position in zip(recorded, np.ndindex(shape), strict=True):
-        if own is None and results["share"][dict(zip(axes, position, strict=True))].count():
-            raise UnknownSettings(PARTLY)
-    return recorded
+    return texts
 
 
-def _told_apart(results: xr.Dataset, axes: list[str], texts: xr.Variable) -> xr.Variable:
-    """After xr.merge a place has the lines of several runs. A point's own fits its coordinates."""
-    if "row" in texts.dims:  # a smaller lattice has no line in the last rows
-        texts = Mergeable.of(texts.isel(row=0)).fillna(texts.isel(row=-1))
-    named = [name for name in DEFAULTS if name in results.coords]
-    along = {*texts.dims, *(dim for name in named for dim in results[name].dims)}
-    axes = [axis for axis in axes if axis in along]
-    texts = texts.set_dims({axis: results.sizes[axis] for axis in axes} | dict(texts.sizes))
-    chosen = np.full(texts.shape, np.nan, object)
-    for index, coords in point_settings.places(results, axes):
-        at: Any = (*index.values(), ...)
-        for text in filter(lines, set(texts.values[at].flat)):
-            fitting = [line for line in lines(text) if _fits(DEFAULTS | _parse(line), coords)]
-            if len(fitting) == 1:
-                chosen[at][texts.values[at] == text] = fitting[0]
-            elif results["share"][index].count():
+def _lines(texts: np.ndarray) -> list[str]:
+    return list(dict.fromkeys(line for text in dict.fromkeys(texts.flat) for line in lines(text)))
+
+
+class _Texts:
+    """Finds each point's settings among the texts that lie at its place."""
+
+    def __init__(self, results: xr.Dataset, axes: list[str], warn: bool) -> None:
+        self.results, self.axes, self.texts = results, axes, _texts_of(results, warn)
+        self.parsed = {line: point_settings.parse(line) for line in _lines(self.texts.values)}
+        named = [name for name in setting_names(self.parsed.values()) if name in results.coords]
+        self.values = {name: {own.get(name) for own in self.parsed.values()} for name in named}
+        self.reach = {
+            name: point_settings.reach(
+                [*values, point_settings.recorded_reach(results.attrs, name)]
+            )
+            for name, values in self.values.items()
+        }
+        # xr.concat gives the texts a new dimension only if it compares them and finds a difference.
+        # xr.merge never does, so along these axes the coordinates must tell the runs apart.
+        self.unexplained = [a for a in axes if a not in self.texts.dims and results.sizes[a] > 1]
+        usual = (*axes, "strategy", "row", "end", DIGEST)
+        self.joined = [str(dim) for dim in self.texts.dims if dim not in usual]
+
+    def settings(self, places: Found) -> list[Settings | None]:
+        """Of each point, or None where a join has left a gap."""
+        sizes = {axis: self.results.sizes[axis] for axis in self.axes}
+        sizes |= {"replicate": 1, "row": 1, DIGEST: 1}
+        sizes |= {str(dim): size for dim, size in self.texts.sizes.items()}
+        table = self.texts.set_dims(sizes).transpose(*self.axes, "replicate", ..., "row", DIGEST)
+        shape = (len(places), sizes["replicate"], -1, sizes["row"] * sizes[DIGEST])
+        if "replicate" not in self.joined:
+            _check_sample(self.results, None)
+        recorded = [
+            self._one_sample([self._fitting(lane, *place) for lane in lanes], place[0])
+            for place, lanes in zip(places, table.values.reshape(shape), strict=True)
+        ]
+        for axis in self.unexplained:
+            pairs = zip(places, recorded, strict=True)
+            keys = [str((index | {axis: 0}, own)) for (index, _), own in pairs if own]
+            if len(set(keys)) < len(keys):
+                raise self._unexplained(axis)
+        return recorded
+
+    def _fitting(self, cells: np.ndarray, index: Index, coords: Settings) -> list[Settings]:
+        """The settings of one replicate. After xr.merge, each cell has those of several runs."""
+        found = []
+        for runs in filter(None, dict.fromkeys(tuple(_lines(cell)) for cell in cells)):
+            faults = [next(self._contradictions(self.parsed[run], coords), None) for run in runs]
+            if faults.count(None) == 1:
+                found.append(self.parsed[runs[faults.index(None)]])
+            elif not self._has_data(index):
+                continue
+            elif len(runs) > 1:
                 raise UnknownSettings(
-                    "results: xr.merge has united runs with different settings, and their "
-                    f"coordinates do not say which run a point is from. {MERGE}"
+                    "results: runs with different settings were united, and their coordinates "
+                    f"do not say which run a point is from. {MERGE}"
                 )
-    return xr.Variable(texts.dims, chosen)
+            elif self.unexplained:
+                raise self._unexplained(self.unexplained[0])
+            else:
+                raise SettingError(f"results: {faults[0]}. Mend it, or give it another name.")
+        return found
 
+    def _contradictions(self, settings: Settings, coords: Settings) -> Iterable[str]:
+        for name in self.values.keys() & coords.keys() & settings.keys():
+            given, true = coords[name], settings[name]
+            # Other words, such as "Random tags", are the user's way to say the same.
+            paraphrase = isinstance(given, str) and given not in self.values[name]
+            if not point_settings.same(given, true, self.reach[name]) and not paraphrase:
+                yield f"a coordinate says {name}={show(given)} where {name}={show(true)} was run"
 
-def _fits(settings: Settings, coords: Settings) -> bool:
-    return all(
-        point_settings.same(coords[name], settings[name]) for name in settings.keys() & coords
-    )
+    def _one_sample(self, lanes: list[list[Settings]], index: Index) -> Settings | None:
+        """`lanes` has the settings that were found for each replicate, or once for all."""
+        found = [own for lane in lanes for own in lane]
+        if not found and self._has_data(index):
+            raise UnknownSettings(PARTLY)
+        if not found or (len(found) == 1 and "replicate" not in self.joined):
+            return found[0] if found else None
+        seeds = [{own["seed"] for own in lane} for lane in lanes]
+        may_differ = {
+            "generations": "replicate" not in self.joined,
+            "seed": max(map(len, seeds)) < 2,
+        }
+        for name in _differing(found):
+            if not may_differ.get(name):
+                one, other, *_ = map(show, dict.fromkeys(own.get(name) for own in found))
+                along = self.joined[0] if self.joined else "strategy"
+                raise SettingError(
+                    f"results: runs with {name}={one} and {name}={other} were joined along "
+                    f"{along}, so they are not one sample. {MERGE}"
+                )
+        if "replicate" in self.joined:
+            _check_sample(self.results, seeds)
+        seed, *more = dict.fromkeys(own["seed"] for own in found)
+        return found[0] | {
+            "generations": max(own["generations"] for own in found),
+            "seed": "+".join(map(str, [seed, *more])) if more else seed,
+        }
 
+    def _has_data(self, index: Index) -> bool:
+        return bool(self.results["share"].variable[index].count())
 
-def _one_point(results: xr.Dataset, lanes: np.ndarray, joined: list[str]) -> Settings | None:
-    """`lanes` has a row of texts for each replicate, or one for all."""
-    each = [[_parse(text) for text in dict.fromkeys(row) if lines(text)] for row in lanes]
-    found = [own for row in each for own in row]
-    if len(found) < 2 and "replicate" not in joined:
-        return found[0] if found else None
-    if not found:
-        return None
-    values = {
-        name: list(dict.fromkeys(own.get(name, DEFAULTS[name]) for own in found))
-        for name in DEFAULTS
-    }
-    seeds = [{own.get("seed", DEFAULTS["seed"]) for own in row} for row in each]
-    allowed = {"generations": "replicate" not in joined, "seed": max(map(len, seeds)) < 2}
-    along = joined[0] if joined else "strategy or row"
-    for name, different in values.items():
-        if len(different) > 1 and not allowed.get(name):
-            raise SettingError(
-                f"results: runs with {name}={show(different[0])} and {name}={show(different[1])} "
-                f"were joined along {along}, so they are not one sample. {MERGE}"
-            )
-    if "replicate" in joined:
-        _check_sample(results, seeds)
-    seed = values["seed"][0] if len(values["seed"]) == 1 else "+".join(map(str, values["seed"]))
-    return found[0] | {"generations": max(values["generations"]), "seed": seed}
-
-
-def _parse(text: str) -> Settings:
-    try:
-        return point_settings.parse(text)
-    except ValueError:
-        raise UnknownSettings(
-            f"results: {NAME} was cut short when they were saved. "
-            "Save them again with results.drop_encoding().to_netcdf(...)."
-        ) from None
+    def _unexplained(self, axis: str) -> UnknownSettings:
+        return UnknownSettings(
+            f"results: no setting is known to differ along {axis}. If you renamed replicate or "
+            "generation, rename it back; to join runs, use jaxtags.load([...]) on their folders, "
+            f"or {CONCAT}."
+        )
 
 
 def _check_sample(results: xr.Dataset, seeds: list[set[int]] | None) -> None:
@@ -223,39 +283,3 @@ def _check_sample(results: xr.Dataset, seeds: list[set[int]] | None) -> None:
             last = results["generation"].values.max()
             if last > np.max(stored.get("generations", last)):
                 raise SettingError(f"results: they have more generations than were run. {MERGE}")
-
-
-def _with_coordinates(
-    results: xr.Dataset, axes: list[str], recorded: list[Settings | None]
-) -> Iterator[tuple[Index, Settings]]:
-    known = [own for own in recorded if own is not None]
-    named = [name for name in DEFAULTS if name in results.coords]
-    words = {name: {own.get(name, DEFAULTS[name]) for own in known} for name in named}
-    reaches = {
-        name: max(
-            point_settings.reach(words[name]), point_settings.recorded_reach(results.attrs, name)
-        )
-        for name in named
-    }
-    # A gap has its coordinates, and those settings on which all other points agree.
-    gap = {} if len(known) == len(recorded) else _agreed(known)
-    for (index, coords), own in zip(point_settings.places(results, axes), recorded, strict=True):
-        if own is None:
-            yield index, gap | coords
-            continue
-        settings = coords | DEFAULTS | own
-        for name in words.keys() & coords.keys():
-            given, true = coords[name], settings[name]
-            # Other words, such as "Random tags", are the user's way to say the same.
-            paraphrase = isinstance(given, str) and given not in words[name]
-            if not point_settings.same(given, true, reaches[name]) and not paraphrase:
-                raise SettingError(
-                    f"results: a coordinate says {name}={show(given)} where {name}={show(true)} "
-                    "was run. Mend it, or give it a name that is no setting's."
-                )
-        yield index, settings
-
-
-def _agreed(known: list[Settings]) -> Settings:
-    values = {name: {own.get(name, DEFAULTS[name]) for own in known} for name in DEFAULTS}
-    return {name: own.pop() for name, own in values.items() if len(own) == 1}

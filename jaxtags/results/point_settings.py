@@ -1,10 +1,13 @@
 """Each point's settings as a coordinate, which xarray carries along where it drops attributes.
 
-`point_settings` has a JSON text for each point, repeated along `strategy` and `row` (on networks,
-`end`). No variable has both, so a variable taken from a dataset comes without it and combines with
-those of other runs, while the dataset keeps it through `sel(drop=True)` and gains no dimension.
+`point_settings` has a JSON text for each point. It also lies along `settings_digest`, whose one
+label stands for what the points of a run share. Runs that differ have different labels there, so a
+join sets their texts side by side, and xr.merge finds no conflict. The texts repeat along
+`strategy` and `row` (on networks, `end`). No variable has both, so even after `squeeze` a variable
+comes without them and combines with those of other runs, while the dataset keeps them.
 """
 
+import hashlib
 import json
 import math
 from collections.abc import Iterable, Iterator, Mapping, Sequence
@@ -15,13 +18,12 @@ import xarray as xr
 
 from jaxtags.inputs.strategies import STRATEGIES
 from jaxtags.inputs.values import SettingError
-from jaxtags.results.mergeable import Mergeable
 from jaxtags.settings import model_settings, run_settings
 
-NAME = "point_settings"
+NAME, DIGEST = "point_settings", "settings_digest"
 MARK = {"settings_coordinate": NAME}  # an attribute, which tells a lost coordinate from none
 STATE_DIMS = ("row", "column", "node")
-NOT_AXES = ("replicate", "generation", "strategy", "snapshot", *STATE_DIMS, "edge", "end")
+NOT_AXES = ("replicate", "generation", "strategy", "snapshot", *STATE_DIMS, "edge", "end", DIGEST)
 # What tells one sample from another. How it was recorded does not.
 DEFAULTS: dict[str, Any] = {
     **{name: model_settings.label(value) for name, value in model_settings.DEFAULTS.items()},
@@ -35,18 +37,22 @@ class UnknownSettings(SettingError):
     """The data may be sound, but nothing says which settings made them."""
 
 
+def model_of(attrs: Mapping[str, Any]) -> dict[str, str]:
+    """The `name` and the `digest` of a user's model, or of one from the gallery; else nothing."""
+    return json.loads(attrs.get("settings", "{}")).get("model") or {}
+
+
 def has_model(results: xr.Dataset) -> bool:
-    """Whether they are of a user's model, or one of the gallery."""
-    return json.loads(results.attrs.get("settings", "{}")).get("model") is not None
+    return bool(model_of(results.attrs))
 
 
 def strategies_of(results: xr.Dataset) -> list[str]:
     """The name of each code in a state. The coordinate `strategy` may be a selection of them."""
-    if not has_model(results):
-        return list(STRATEGIES)
-    if "strategy_names" in results.attrs:
-        return list(json.loads(results.attrs["strategy_names"]))
-    return list(np.ravel(results["strategy"].values).tolist())
+    return _strategy_names(results.attrs)
+
+
+def _strategy_names(attrs: Mapping[str, Any]) -> list[str]:
+    return json.loads(attrs["strategy_names"]) if "strategy_names" in attrs else list(STRATEGIES)
 
 
 def measures_of(results: xr.Dataset) -> list[str]:
@@ -77,53 +83,82 @@ def setting_names(points: Iterable[Mapping[str, Any]]) -> list[str]:
 
 
 def labelled(results: xr.Dataset) -> xr.Dataset:
-    """Adds the coordinate to results that are as jaxtags wrote them, and leaves others alone."""
+    """Adds the coordinates that a file of an earlier release lacks, if it shows what they are."""
+    if DIGEST in results.variables or "share" not in results:
+        return results
     if NAME in results.coords:
-        texts = results.variables[NAME]
+        added, mark = _with_digest(results.variables[NAME].compute(), results), {}
     elif MARK.keys() & results.attrs or not {"strategy", "row"} <= set(results.dims):
         return results
     else:
         try:
-            texts = _repeated(from_attributes(results), results.sizes["row"])
+            texts = _repeated(from_attributes(results), results.attrs, results.sizes["row"])
         except UnknownSettings:
             return results
+        added, mark = _with_digest(texts, results), MARK
     # First, since xr.concat stops comparing coordinates at one that only some runs have.
-    others = results.drop_vars(NAME, errors="ignore").coords.variables
-    coords: dict[Any, Any] = {NAME: Mergeable.of(texts), **others}
-    carrying = xr.Dataset(results.data_vars.variables, coords, results.attrs)
-    carrying.attrs.update({} if NAME in results.coords else MARK)
+    coords = added | dict(results.drop_vars(NAME, errors="ignore").coords.variables)
+    carrying = xr.Dataset(results.data_vars.variables, coords, results.attrs | mark)
     carrying.encoding = results.encoding
     carrying.set_close(results.close)
     return carrying
 
 
-def coordinate(
+def coordinates(
     axes: Mapping[str, np.ndarray], attrs: Mapping[str, Any], side: int | None, /, **along: Any
-) -> xr.Variable:
-    """For results yet to be written, whose lattices have that `side`; None for networks.
+) -> dict[Any, xr.Variable]:
+    """Both, for results yet to be written, whose lattices have that `side`; None for networks.
 
     `along` has coordinates such as `b=("point", values)`.
     """
-    return _repeated(_texts(xr.Dataset(coords={**axes, **along}, attrs=attrs), list(axes)), side)
+    frame = xr.Dataset(coords={**axes, **along}, attrs=attrs)
+    return _with_digest(_repeated(_texts(frame, list(axes)), attrs, side), frame)
+
+
+def coordinate(*arguments: Any, **along: Any) -> xr.Variable:
+    texts = coordinates(*arguments, **along)[NAME].isel({DIGEST: 0})
+    return xr.Variable(texts.dims, texts.values)
+
+
+def _repeated(texts: xr.Variable, attrs: Mapping[str, Any], side: int | None) -> xr.Variable:
+    within = {"strategy": len(_strategy_names(attrs))} | ({"row": side} if side else {"end": 2})
+    repeats = np.broadcast_to(texts.values[..., None, None], (*texts.shape, *within.values()))
+    return xr.Variable((*texts.dims, *within), repeats)
+
+
+def _with_digest(texts: xr.Variable, results: xr.Dataset) -> dict[Any, xr.Variable]:
+    """The values along an axis stay out of the digest, so the parts of one grid have the same."""
+    axes = sorted(str(dim) for dim in texts.dims if dim not in NOT_AXES)
+    once = texts.isel(strategy=0, row=0, end=0, missing_dims="ignore").values
+    shared = dict.fromkeys(
+        json.dumps({name: value for name, value in json.loads(line).items() if name not in axes})
+        for text in once.flat
+        for line in lines(text)
+        if line.endswith("}")
+    )
+    model = model_of(results.attrs).get("digest")
+    digest = hashlib.sha256(json.dumps([axes, *shared, model]).encode()).hexdigest()[:16]
+    # xarray keeps the attributes of the first of several runs, so this tells which one that was.
+    attrs = {"first_digest": digest}
+    return {
+        NAME: xr.Variable((*texts.dims, DIGEST), texts.values[..., None], attrs),
+        DIGEST: xr.Variable(DIGEST, [digest]),
+    }
 
 
 def write(file: Any, texts: xr.Variable) -> None:
     """Into an h5netcdf file that has its dimensions. As characters, whose repeats compress."""
-    once = np.array(texts.values[..., :1, :1], bytes)  # JSON is ASCII
+    axes = texts.dims.index("strategy")
+    strategies, rows, *digest = texts.shape[axes:]
+    once = np.array(texts.values[(*[slice(None)] * axes, slice(1), slice(1))], bytes)  # ASCII
     file.dimensions["character"] = length = once.itemsize
-    chunks = (*(1,) * (once.ndim - 2), texts.shape[-2], min(texts.shape[-1], 512), length)
+    chunks = (*(1,) * axes, strategies, min(rows, 512), *digest, length)
     options = {"chunks": chunks, "compression": "gzip"}
     variable = file.create_variable(NAME, (*texts.dims, "character"), "S1", **options)
-    variable.attrs["_Encoding"] = "utf-8"
-    for first in np.ndindex(once.shape[: once.ndim > 2]):
+    variable.attrs.update(texts.attrs | {"_Encoding": "utf-8"})
+    for first in np.ndindex(once.shape[: axes > 0]):
         characters = once[first][..., None].view("S1")
         variable[(*first, ...)] = np.broadcast_to(characters, variable.shape[len(first) :])
-
-
-def _repeated(texts: xr.Variable, side: int | None) -> xr.Variable:
-    within = {"strategy": len(STRATEGIES)} | ({"row": side} if side else {"end": 2})
-    repeats = np.broadcast_to(texts.values[..., None, None], (*texts.shape, *within.values()))
-    return Mergeable((*texts.dims, *within), repeats)
 
 
 def from_attributes(results: xr.Dataset) -> xr.Variable:
@@ -170,8 +205,24 @@ def same(one: Any, other: Any, reach: float = 0) -> bool:
     return bool(one == other)
 
 
+def lines(text: Any) -> list[str]:
+    """None for a gap that a join has left. A merge that was saved in format 2 has one a run."""
+    return text.splitlines() if isinstance(text, str) and text.startswith("{") else []
+
+
 def parse(text: str) -> dict[str, Any]:
-    return {name: _label(name, value) for name, value in json.loads(text).items()}
+    """All the settings of a point. With a model, `model_fields` names those that are its own."""
+    try:
+        own = {name: _label(value) for name, value in json.loads(text).items()}
+    except ValueError:
+        raise UnknownSettings(
+            f"results: {NAME} was cut short when they were saved. "
+            "Save them again with results.drop_encoding().to_netcdf(...)."
+        ) from None
+    if "model" in own:
+        fields = (name for name in own if name not in DEFAULTS or name in model_settings.BUILT_IN)
+        own["model_fields"] = tuple(fields)
+    return DEFAULTS | own
 
 
 def python_values(name: str, values: np.ndarray) -> np.ndarray:
@@ -182,22 +233,22 @@ def python_values(name: str, values: np.ndarray) -> np.ndarray:
     return clean.reshape(values.shape)
 
 
-def _label(name: str, value: Any) -> Any:
+def _label(value: Any) -> Any:
     """From a setting's form in JSON. No reader is called, since one might open a file."""
     if isinstance(value, Mapping) and "digest" in value:
         return value["name"]
-    if value == "inf" and name in model_settings.NUMERIC:
+    if value == "inf":
         return math.inf
     return model_settings.label(tuple(value) if isinstance(value, list) else value)
 
 
 def _axis_values(name: str, value: Any) -> list[Any] | None:
     """The labels of a recorded axis, or None if `value` is a single one."""
-    if not isinstance(value, list):
+    if not isinstance(value, list) or name == "columns":
         return None
     if name in ("strategies", "measures") and all(isinstance(item, str) for item in value):
         return None
-    return [each for item in value for each in _axis_values(name, item) or [_label(name, item)]]
+    return [each for item in value for each in _axis_values(name, item) or [_label(item)]]
 
 
 class _Attributes:
@@ -214,7 +265,7 @@ class _Attributes:
         self.special: dict[tuple[str, ...], dict[tuple[Any, ...], dict[str, Any]]] = {}
         parts = [self.common]
         for entry in json.loads(attrs.get("points", "[]")):
-            at = {name: _label(name, value) for name, value in entry["at"].items()}
+            at = {name: _label(value) for name, value in entry["at"].items()}
             parts.append(self._fixed(entry["settings"]))
             self.special.setdefault(tuple(at), {})[tuple(at.values())] = parts[-1]
             for name, value in at.items():
@@ -226,7 +277,7 @@ class _Attributes:
         fixed = {}
         for name, value in settings.items():
             if (values := _axis_values(name, value)) is None:
-                fixed[name] = _label(name, value)
+                fixed[name] = _label(value)
             else:
                 self.axes.setdefault(name, {}).update(zip(values, values, strict=True))
         return fixed
@@ -238,6 +289,7 @@ class _Attributes:
             if name not in coords and len(known) > 1:
                 raise _unexplained(f"they were run along {name}, but have lost that coordinate")
             value = coords.get(name, next(iter(known)))
+            value = None if value == "unset" and None in known else value
             if value not in known:
                 size = reach(known)
                 if not (near := [each for each in known if same(each, value, size)]):
@@ -255,18 +307,19 @@ class _Attributes:
 
 def _texts(results: xr.Dataset, axes: list[str]) -> xr.Variable:
     record, texts = _Attributes(results.attrs), {}
+    fields = json.loads(results.attrs.get("model_fields", "[]"))
     for _, coords in places(results, axes):
         at = record.place(coords)
         if (key := tuple(at.values())) in texts:
             raise _unexplained(f"their record does not explain the points along {', '.join(axes)}")
         settings = record.settings(at)
         # Only what differs from its default, so that a new setting changes no stored text.
-        changed = {
-            name: "inf" if settings[name] == math.inf else settings[name]
-            for name, default in DEFAULTS.items()
-            if settings.get(name, default) != default
-        }
-        texts[key] = json.dumps(changed, separators=(",", ":"), sort_keys=True)
+        changed = sorted(
+            n for n, default in DEFAULTS.items() if settings.get(n, default) != default
+        )
+        names = [*(name for name in changed if name not in fields), *fields]
+        own = {name: "inf" if settings[name] == math.inf else settings[name] for name in names}
+        texts[key] = json.dumps(own, separators=(",", ":"))
     shape = [results.sizes[axis] for axis in axes]
     return xr.Variable(axes, np.array(list(texts.values()), object).reshape(shape))
 

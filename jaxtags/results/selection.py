@@ -7,11 +7,16 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from jaxtags.inputs.strategies import read_initial, read_invaders, read_strategies
 from jaxtags.inputs.values import SettingError, is_list, refusal, show, suggestion
 from jaxtags.results import point_settings
 from jaxtags.results.labels import points, varying
-from jaxtags.settings.model_settings import label
-from jaxtags.settings.spec import LIST_VALUED, READERS
+from jaxtags.settings.declared import SETTINGS
+from jaxtags.settings.model_settings import BUILT_IN, label
+from jaxtags.settings.spec import LIST_VALUED
+
+FILES = ("network", "state", "model")  # their readers would open one
+OF_STRATEGIES = {"strategies": read_strategies, "initial": read_initial, "invaders": read_invaders}
 
 
 def select(results: xr.Dataset, where: Mapping[str, Any], keep: bool = False) -> xr.Dataset:
@@ -28,7 +33,7 @@ def select(results: xr.Dataset, where: Mapping[str, Any], keep: bool = False) ->
         several = is_list(wanted) and not whole_value
         positions: list[int] = []
         for one in wanted if several else [wanted]:
-            if not (found := _positions(name, one, values)):
+            if not (found := _positions(results, name, one, values)):
                 listed = ", ".join(
                     map(show, values if len(values) < 13 else [*values[:9], "...", values[-1]])
                 )
@@ -46,15 +51,14 @@ def select(results: xr.Dataset, where: Mapping[str, Any], keep: bool = False) ->
     return results
 
 
-def _positions(name: str, wanted: Any, values: list[Any]) -> list[int]:
+def _positions(results: xr.Dataset, name: str, wanted: Any, values: list[Any]) -> list[int]:
     spellings = [
         wanted,
         str(wanted),
         None if str(wanted).lower() in point_settings.UNSET else wanted,
     ]
-    if name in READERS and name not in ("network", "state"):  # their readers would open a file
-        with contextlib.suppress(SettingError):
-            spellings.append(label(READERS[name](name, wanted)))
+    with contextlib.suppress(SettingError):
+        spellings.append(label(_read(results, name, wanted)))
     exact = [i for i, value in enumerate(values) if value in spellings]
     near = (
         i for i, value in enumerate(values) if any(point_settings.same(value, s) for s in spellings)
@@ -62,13 +66,24 @@ def _positions(name: str, wanted: Any, values: list[Any]) -> list[int]:
     return exact or list(near)
 
 
+def _read(results: xr.Dataset, name: str, wanted: Any) -> Any:
+    """As a run would read it, as far as the results alone can tell."""
+    with_model = point_settings.has_model(results)
+    if with_model and name in OF_STRATEGIES:
+        return OF_STRATEGIES[name](name, wanted, tuple(point_settings.strategies_of(results)))
+    if name not in SETTINGS or name in FILES or (with_model and name in BUILT_IN):
+        return wanted
+    return SETTINGS[name].read(name, wanted)
+
+
 def _check_fixed(results: xr.Dataset, name: str, wanted: Any) -> None:
     """A setting that is no axis may be named, with the value that it has."""
     known = [str(key) for key, coord in results.coords.items() if coord.ndim == 1]
-    if name in point_settings.DEFAULTS and "strategy" in results.coords:
+    known = [key for key in known if key != point_settings.DIGEST]
+    if "strategy" in results.coords:
         found = list(points(results))
-        if name not in varying(found):
-            if _positions(name, wanted, [value := found[0][1][name]]):
+        if name in found[0][1] and name not in varying(found):
+            if _positions(results, name, wanted, [value := found[0][1][name]]):
                 return
             raise refusal("where", {name: wanted}, f"these results all have {name}={show(value)}.")
     hint = f"{suggestion(str(name), known)}Choose from {', '.join(known)}."

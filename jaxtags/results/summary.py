@@ -9,9 +9,9 @@ import xarray as xr
 
 from jaxtags.inputs.values import SettingError, choice, choices, refusal
 from jaxtags.results import settling
-from jaxtags.results.columns import Found, beside, distinguishing, label_columns, table_of
+from jaxtags.results.columns import beside, distinguishing, label_columns, table_of
 from jaxtags.results.intervals import interval_of, mean_interval, share_interval
-from jaxtags.results.labels import Index, Settings, grid_axes, points, varying
+from jaxtags.results.labels import Found, Index, Settings, grid_axes, points, varying
 from jaxtags.results.outcomes import (
     Series,
     averages,

@@ -10,8 +10,8 @@ import xarray as xr
 from jaxtyping import Bool, Float, Int
 
 from jaxtags.inputs.values import refusal, suggestion
-from jaxtags.results.columns import Found, beside, distinguishing, table_of
-from jaxtags.results.labels import grid_axes, points
+from jaxtags.results.columns import beside, distinguishing, table_of
+from jaxtags.results.labels import Found, grid_axes, points
 from jaxtags.results.outcomes import survival
 from jaxtags.results.point_settings import setting_names
 from jaxtags.results.summary import Pool, samples_of, strategies_in

@@ -194,6 +194,7 @@ def test_every_label_is_written_even_as_padding():
 
 
 def test_no_setting_is_named_like_a_variable_or_a_dimension():
-    taken = {*variables.DIMENSIONS, *variables.OF_GRAPHS, *MEASURES, point_settings.NAME}
+    taken = {*variables.DIMENSIONS, *variables.OF_GRAPHS, *MEASURES, *variables.OF_SETTINGS}
+    assert {point_settings.NAME, point_settings.DIGEST} < taken
     taken |= variables.variables_of(Point({"snapshot_every": 1})).keys() - {"strategies"}
     assert not taken & {*presets.defaults_of("run"), "experiment"}

@@ -19,7 +19,7 @@ from jaxtags.inputs.values import SettingError
 from jaxtags.settings.record import plain, unnamed
 from jaxtags.storage.folder import check_version, move, unreadable
 from jaxtags.storage.layout import Layout
-from jaxtags.storage.variables import OF_GRAPHS, variable_name, variables_in
+from jaxtags.storage.variables import OF_GRAPHS, OF_SETTINGS, variable_name, variables_in
 from jaxtags.system import signals
 
 EAGER_BYTES = 32e6  # larger results stay on disk until they are indexed
@@ -108,7 +108,7 @@ class ResultsFile:
         recorded = (
             variable_name(name, layout) for name in variables_in(j.spec for j in layout.jobs)
         )
-        ours = {*recorded, *OF_GRAPHS, *self.sizes, *layout.columns, "point_settings"}
+        ours = {*recorded, *OF_GRAPHS, *self.sizes, *layout.columns, *OF_SETTINGS}
         return [name for name in self.dims if name not in ours]
 
     def read(self, name: str, where: tuple[Any, ...]) -> np.ndarray:

@@ -89,7 +89,7 @@ class Schema:
         axes, side = self.layout.coordinates(True), len(self.cells.get("row", ())) or None
         return {
             # First, since xr.concat compares none after one that only some datasets have.
-            point_settings.NAME: point_settings.coordinate(axes, self.attrs, side, **along),
+            **point_settings.coordinates(axes, self.attrs, side, **along),
             **{name: xr.Variable(name, values) for name, values in indexes.items()},
             **{name: xr.Variable(*column) for name, column in along.items()},
         }

@@ -16,6 +16,7 @@ from jaxtags.storage.layout import Layout
 States = dict[str, np.ndarray]  # as `State.arrays` names them, lane first
 EVERY = {"generation": "record_every", "snapshot": "snapshot_every"}
 DIMENSIONS = (*EVERY, "point", "replicate", "strategy", "row", "column", "node", "edge", "end")
+OF_SETTINGS = ("point_settings", "settings_digest", "character")
 OF_GRAPHS = ("edges", "node_count", "node_labels", "graph_checksum")
 
 
@@ -82,7 +83,7 @@ def check_names(layout: Layout) -> None:
     variables = variables_in(job.spec for job in layout.jobs)
     own_axes = {dim for own in variables.values() if own.part for dim in own.own}
     names = [*DIMENSIONS, *OF_GRAPHS, *own_axes, *{*layout.axes, *layout.columns} - {"point"}]
-    names += [variable_name(name, layout) for name in variables]
+    names += [*OF_SETTINGS, *(variable_name(name, layout) for name in variables)]
     for name in names:
         if names.count(name) > 1:
             raise _clash(point, name)

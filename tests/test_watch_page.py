@@ -8,10 +8,11 @@ import networkx as nx
 import pytest
 from selenium.webdriver import ActionChains, Keys
 from selenium.webdriver.support.ui import Select, WebDriverWait
-from watching import chromium, served
+from watching import served
 
 import jaxtags
 from jaxtags.plots import palette
+from scripts.browser import chromium
 
 pytestmark = pytest.mark.slow
 

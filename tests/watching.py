@@ -2,15 +2,12 @@
 
 import contextlib
 import json
-import os
-import shutil
 import socket
 import struct
 import threading
 from types import SimpleNamespace
 
 import numpy as np
-from selenium import webdriver
 from websockets.sync.client import connect
 
 from jaxtags.settings.spec import Spec
@@ -71,22 +68,3 @@ def opened(view):
     address = f"ws://{view.host}/live?token={TOKEN}"
     with connect(address, proxy=None, max_size=None) as connection:
         yield Page(connection)
-
-
-@contextlib.contextmanager
-def chromium(width=1100, height=820):
-    """Headless, from the PATH. Nothing is downloaded, and it goes to no site of its own accord."""
-    options = webdriver.ChromeOptions()
-    options.binary_location = shutil.which("chromium") or ""
-    flags = ["headless", "disable-gpu", "disable-quic", "no-first-run", "no-proxy-server"]
-    flags += ["disable-background-networking", "disable-component-update", "disable-sync"]
-    flags += ["host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1"]
-    flags += [f"window-size={width},{height}"]
-    if hasattr(os, "geteuid") and os.geteuid() == 0:  # it does not start as root otherwise
-        flags.append("no-sandbox")
-    for flag in flags:
-        options.add_argument(f"--{flag}")
-    options.set_capability("goog:loggingPrefs", {"browser": "WARNING"})
-    service = webdriver.ChromeService(shutil.which("chromedriver") or "chromedriver")
-    with webdriver.Chrome(options, service) as driver:
-        yield driver

@@ -67,7 +67,8 @@ class Drawing:
         along, offsets = stroke[1] - stroke[0], self.places - stroke[0]
         part = ((offsets * along).sum(1) / max(along @ along, 1e-12)).clip(0, 1)
         distances = np.hypot(*(offsets - part[:, None] * along).T)
-        return self.cells[distances <= max(radius, distances.min())]
+        thinnest = 0 if self.pixels is None else 0.49 / self.pixels.shape[1]  # leaves no gaps
+        return self.cells[distances <= max(radius, thinnest, distances.min())]
 
 
 def _lattice(n: int, hexagonal: bool) -> Int[np.ndarray, "row column"]:

@@ -89,10 +89,11 @@ def application(player: Player, token: str, on_ready: Callable[[], None] = lambd
 
     @contextlib.asynccontextmanager
     async def lifespan(_: Starlette) -> AsyncIterator[None]:
-        playing = asyncio.create_task(player.play())
-        on_ready()
-        yield
-        playing.cancel()
+        async with asyncio.TaskGroup() as tasks:  # which reports an error in its task
+            playing = tasks.create_task(player.play())
+            on_ready()
+            yield
+            playing.cancel()
 
     routes = [Route(path, file) for path in FILES]
     others = [Route("/state.npz", state), WebSocketRoute("/live", live)]

@@ -40,7 +40,13 @@ class Row(NamedTuple):
 
 
 def is_number(cell: str) -> bool:
+    """Whether a cell is a number in digits, with a decimal point or comma."""
     return bool(_NUMBER.fullmatch(cell))
+
+
+def is_missing(cell: str) -> bool:
+    """Whether a cell is blank, or is what programs write for no value."""
+    return cell.lower() in ("na", "nan", "n/a", "null", "none", "inf", "{}", "")
 
 
 def lines_of(text: str) -> Iterator[tuple[int, str]]:
@@ -74,7 +80,8 @@ def _without_remark(line: str) -> str:
     return line if line.count('"', 0, end) % 2 else line[:end]
 
 
-def _separator(lines: list[str]) -> str:
+def separator_of(lines: list[str]) -> str:
+    """The separator that these lines of a table most likely have."""
     lines = [_GROUPS.sub("0", _without_remark(line[:4000])) for line in lines]
     body = lines[len(lines) // 2 :]  # clear of any title
     words = [re.findall(r"[^\s;|]+", line) for line in body]
@@ -116,7 +123,7 @@ class Delimited:
         separator = declared[1].replace("\\t", "\t") if declared else separator
         if separator == '"':
             raise SettingError("row 1 makes the quote the separator. Use a comma or a semicolon.")
-        self.separator = separator or _separator([line for _, line in sample])
+        self.separator = separator or separator_of([line for _, line in sample])
         between = r"\s" if self.separator == " " else re.escape(self.separator)
         self._cell = re.compile(rf"((?:{_BRACKETS}|[^{between}])*+)[{between}]")
         self._dialect = csv.reader((), delimiter=self.separator, skipinitialspace=True).dialect

@@ -1,68 +1,164 @@
 """Edge lists as SNAP, KONECT, Gephi, R, pandas, networkx and spreadsheets write them."""
 
+import dataclasses
+import itertools
 import re
 import warnings
 from array import array
-from decimal import Decimal
+from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
-from jaxtags.inputs.delimited import SEPARATORS, SPREADSHEET_ERROR, Delimited, Row, is_number
-from jaxtags.inputs.doubts import ROW_NUMBERS, counts_rows, find_doubts
-from jaxtags.inputs.graph import MAX_EDGES, MAX_NODES, Graph
-from jaxtags.inputs.graph_objects import assemble, is_weight
-from jaxtags.inputs.headers import Columns, find_layout
+from jaxtags.inputs.ambiguities import NEIGHBOR_LISTS, ROW_NUMBERS, Reading
+from jaxtags.inputs.delimited import SEPARATORS, SPREADSHEET_ERROR, Delimited, Row, separator_of
+from jaxtags.inputs.graph import MAX_EDGES, MAX_NODES, Graph, check_size, whole_labels
+from jaxtags.inputs.matrix_table import find_matrix, read_matrix
+from jaxtags.inputs.simple_graphs import Weights, assemble, check_mutual, one_way
+from jaxtags.inputs.table_layout import Columns, Layout, find_layout
 from jaxtags.inputs.text_files import counted, quoted
 from jaxtags.inputs.values import SettingError
 
 _WEIGHT_IN_BRACES = re.compile(r"""['"]weight['"]: *(?:np\.\w+\()?([^,})]+)""", re.I)
-_WHOLE_FLOAT = re.compile(r"-?\d{1,19}(?:\.0+|(?:\.\d{1,30})?[eE]\+\d\d?)")
 _ARROWS = ("-", "--", "->", "<-", "<->", "-->", "=>")
 # A name such as #jax in the second column shows that a line may begin with one.
 _HASHTAG = re.compile(
     r"(?m)^(?:#\w|[^#%\s])(?:[^,;|\t\n]*+[,;|\t] *+#\w|[^,;|\s]*+ ++#\w[^,;|\t\n]*+$)"
 )
+_HASHTAG_WITH_DATA = re.compile(r"(?m)^#([^\W\d][^\s,;|]*+)[ ,;|\t][^\s,;|]++[ ,;|\t]\{.*\}$")
 
 
-def read_edge_list(text: str, name: str) -> Graph:
+class _Edges(NamedTuple):
+    labels: list[str]  # in the order of first mention
+    pairs: np.ndarray  # of positions, one for each row
+    arcs: Sequence[int]  # which of these the file calls directed
+    weights: Weights
+
+
+def read_table(text: str, name: str, columns: Columns | None = None) -> Graph:
+    """The graph in a table of text, which is a matrix or else a list of edges."""
+    _check_rows(text)
+    table = Delimited(text, hashtags=_has_hashtags(text))
+    # KONECT's first line, and networkx's braces, are written only for lists of edges.
+    has_braces = table.head[0].cell(2) == "{}"
+    declared = has_braces or bool(_comment(table.comments, r"% *(sym|asym|bip)\b"))
+    matrix = None if declared else find_matrix(table)
+    # A small or oblong table of numbers may be either, and columns= tells which.
+    if matrix and (not columns or (matrix.square and matrix.width > 3)):
+        if columns:
+            warnings.warn(f"{name}: this is a matrix, so columns= has no effect.", stacklevel=2)
+        return read_matrix(table, matrix, name)
+    return _read_edges(table, find_layout(table, columns), name, declared)
+
+
+def read_neighbor_lists(text: str, name: str) -> Graph:
+    """The graph in a text whose rows each hold a node, and then its neighbours."""
+    _check_rows(text)
+    table = Delimited(text, longest=len(text), hashtags=_has_hashtags(text))
+    # Many rows hold a lone node, which says nothing of the separator.
+    separator = separator_of([max(map(table.line, table.head), key=len)])
+    table = Delimited(text, len(text), separator, _has_hashtags(text))
+    check_size(0, text.count(table.separator) // 2 if table.separator != " " else 0)
+    position: dict[str, int] = {}
+    ends = array("i")
+    for number, cells in table.rows():
+        if cells[-1].startswith("{"):
+            raise SettingError(
+                f"row {number} has data in braces, so it is no list of neighbours. "
+                "Save the graph with networkx's write_adjlist or write_edgelist."
+            )
+        node, *neighbors = (_place(position, cell, number) for cell in cells if cell)
+        for neighbor in neighbors:
+            ends.extend((node, neighbor))
+        check_size(0, len(ends) // 4)
+    pairs = np.array(ends, np.int32).reshape(-1, 2)
+    assumed = ["took each row for a node and its neighbours."]
+    return assemble(len(position), pairs, position, name, assumed=assumed)
+
+
+def _check_rows(text: str) -> None:
     if (lines := text.count("\n")) > MAX_EDGES + 1000:
         raise SettingError(
             f"the file has {lines:,} rows, and the limit is {MAX_EDGES:,}. Give a smaller graph."
         )
-    table = Delimited(text, hashtags="#" in text and bool(_HASHTAG.search(text)))
-    layout = find_layout(table)
+
+
+def _has_hashtags(text: str) -> bool:
+    """Whether a line that begins with a name such as #jax is a row, and not a comment."""
+    if "#" not in text:
+        return False
+    # networkx writes braces after each edge. If the bare name comes again, the row was put aside.
+    found = _HASHTAG_WITH_DATA.search(text)
+    bare = found and re.search(rf"(?<![#\w]){re.escape(found[1])}(?![\w'])", text)
+    return bool(found and not bare) or bool(_HASHTAG.search(text))
+
+
+def _comment(comments: list[tuple[int, str]], pattern: str) -> int | None:
+    return next((number for number, line in comments if re.match(pattern, line, re.I)), None)
+
+
+def _read_edges(table: Delimited, layout: Layout, name: str, declared: bool) -> Graph:
     separators = SEPARATORS.get(table.separator, repr(table.separator))
     assumed = [f"columns are separated by {separators}.", *layout.assumed]
-    if asymmetric := _comment(table, r"% *asym\b"):
-        raise _directed(f"row {asymmetric} says 'asym'", "change that to 'sym'")
-    bipartite = bool(_comment(table, r"% *bip\b"))
-    if bipartite:
+    if bipartite := bool(_comment(table.comments, r"% *bip\b")):
         assumed.append("each column numbers its own nodes ('bip'), so they are L1... and R1...")
-    labels, pairs, weighted = _collect(table, layout, bipartite)
-    if table.comments:
-        assumed.append(f"skipped comments, the first in row {table.comments[0][0]}.")
-    labels, pairs = _whole_numbers(labels, pairs, assumed)
-    # SNAP calls a graph directed even if it lists each edge both ways.
-    if declared := _comment(table, r"[#%\s]+directed (graph|network)"):
-        _check_mutual(labels, pairs, declared)
-        assumed.append(f"row {declared} says 'directed', but every edge is listed both ways.")
-    for doubt in find_doubts(table, layout, labels):
+    edges = _collect(table, layout, bipartite)
+    reading = Reading(table, layout, edges.labels, edges.pairs)
+    doubts = []
+    if counts := _plain_counts(reading):
+        row = reading.rows[0].number
+        layout = dataclasses.replace(layout, after=row)
+        edges = _collect(table, layout, bipartite)
+        reading = Reading(table, layout, edges.labels, edges.pairs)
+        assumed = [assumed[0], f"took row {row} for the counts of nodes and edges."]
+        if absent := counts[0] - len(edges.labels):
+            doubts.append(
+                f"row {row} counts {counted(absent, 'node')} that no edge names, and the graph "
+                "lacks them. Nodes without edges need GraphML, GML, Pajek or .adjlist."
+            )
+    if np.all(edges.pairs[:, 0] == edges.pairs[:, 1]):
+        raise SettingError(
+            "it has no edges, since each row names one node twice, as in a table of nodes. "
+            "Give the table of edges, or name its two columns of nodes with columns=."
+        )
+    if reading.comments:
+        assumed.append(f"skipped comments, the first in row {reading.comments[0][0]}.")
+    doubts += [*reading.ambiguities(declared), *_check_direction(reading, edges.arcs, assumed)]
+    for doubt in doubts:
         warnings.warn(f"{name}: {doubt}", stacklevel=2)
-    return assemble(len(labels), pairs, labels, name, weighted=weighted, assumed=assumed)
+    labels, pairs, _, weights = edges
+    return assemble(len(labels), pairs, labels, name, weights=weights, assumed=assumed)
 
 
-def _comment(table: Delimited, pattern: str) -> int | None:
-    return next((number for number, line in table.comments if re.match(pattern, line, re.I)), None)
+def _plain_counts(reading: Reading) -> tuple[int, int] | None:
+    """The counts in the first row, where that row is too unlike the others to be an edge."""
+    if not reading.counts:
+        return None
+    (nodes, edges), (first, second) = reading.counts, reading.rows[:2]
+    unlike = len(first.filled) != len(second.filled) or first.filled[0] == first.filled[1]
+    beyond = edges > nodes + 1 and len(np.unique(reading.pairs[1:])) == nodes
+    return reading.counts if unlike or beyond else None
 
 
-def _directed(evidence: str, fix: str) -> SettingError:
-    return SettingError(
-        f"the graph is directed: {evidence}. To make it undirected, {fix}; "
-        "each edge then counts both ways."
-    )
+def _check_direction(reading: Reading, arcs: Sequence[int], assumed: list[str]) -> list[str]:
+    """Refuse what the file calls directed, unless it is mutual. Gives warnings for vaguer signs."""
+    labels, pairs, comments = reading.labels, reading.pairs, reading.comments
+    if row := _comment(comments, r"% *asym\b"):
+        check_mutual(labels, pairs, f"row {row} says 'asym'", "change that to 'sym'", assumed)
+    elif row := _comment(comments, r"[#%\s]+directed (graph|network)"):
+        check_mutual(labels, pairs, f"row {row} says so", f"delete row {row}", assumed)
+    elif arcs:
+        layout = reading.layout
+        rows = (at for at, cells in reading.table.rows(layout.after) if cells != layout.header)
+        row = next(itertools.islice(rows, arcs[0], None))
+        where = f"row {row}, column {(layout.direction or 0) + 1} says so"
+        check_mutual(labels, pairs, where, "delete that column", assumed, arcs)
+    elif (row := _comment(comments, r"[#%\s]+(\w+, *)?directed\b")) and one_way(pairs).any():
+        return [f"row {row} says 'directed', but each edge counts both ways here."]
+    return []
 
 
-def _check_row(table: Delimited, layout: Columns, row: Row, before: int) -> None:
+def _check_row(table: Delimited, layout: Layout, row: Row, before: int) -> None:
     """Refuse a row whose two cells are something other than an undirected edge."""
     one, other = layout.ends
     cells = row.cells
@@ -70,8 +166,10 @@ def _check_row(table: Delimited, layout: Columns, row: Row, before: int) -> None
         raise SettingError(
             f"row {row.number}, column {(other if row.cell(one) else one) + 1} is blank, and "
             f"an edge needs two nodes ({quoted(table.separator.join(cells))}). Mend or delete "
-            "the row. Nodes without edges need GraphML, GML or Pajek."
+            f"the row, as also a title or a count. {NEIGHBOR_LISTS}"
         )
+    if layout.chosen:
+        return
     if cells[other] in _ARROWS and len(cells) > other + 1 and table.separator == " ":
         raise SettingError(
             f"row {row.number} has {cells[other]!r} between its nodes. Delete these signs; "
@@ -85,19 +183,9 @@ def _check_row(table: Delimited, layout: Columns, row: Row, before: int) -> None
         )
     if before and len(cells) != before:
         _check_width(table, layout, row, before)
-    if layout.direction is not None and row.cell(layout.direction).lower() in _says_directed(
-        layout
-    ):
-        where = f"row {row.number}, column {layout.direction + 1}"
-        raise _directed(f"{where} says {cells[layout.direction]!r}", "delete that column")
 
 
-def _says_directed(layout: Columns) -> tuple[str, ...]:
-    flag = layout.header[layout.direction or 0].lower() == "directed"
-    return ("directed", "true", "yes", "1") if flag else ("directed",)
-
-
-def _check_width(table: Delimited, layout: Columns, row: Row, before: int) -> None:
+def _check_width(table: Delimited, layout: Layout, row: Row, before: int) -> None:
     """Rows of different lengths are the sign of a separator inside a name."""
     first = next((other for other in table.head if other.number > layout.after), row)
     spaces = table.separator == " "
@@ -107,50 +195,55 @@ def _check_width(table: Delimited, layout: Columns, row: Row, before: int) -> No
     else:
         spilt = spaces and bool(layout.words(row) or layout.words(first))
     if spilt:
+        other = ROW_NUMBERS if layout.header and first.cells[0] == "1" else NEIGHBOR_LISTS
         inside = SEPARATORS.get(table.separator, "separators")
-        fix = f"Put names with {inside} in double quotes, or separate the columns by tabs."
         raise SettingError(
             f"row {row.number} has {len(row.cells)} columns after one with {before}, so its two "
-            "nodes are unclear. " + (ROW_NUMBERS if counts_rows(table, layout) else fix)
+            f"nodes are unclear. Put names with {inside} in double quotes, or number the two "
+            f"columns of nodes, as in columns=[2,3]. {other}"
         )
 
 
-def _collect(
-    table: Delimited, layout: Columns, bipartite: bool
-) -> tuple[list[str], np.ndarray, bool]:
-    """The labels in order of first mention, the pairs of positions, and whether weights differ."""
+def _collect(table: Delimited, layout: Layout, bipartite: bool) -> _Edges:
     one, other = layout.ends
+    header, weight, direction = layout.header, layout.weight, layout.direction
+    is_flag = direction is not None and layout.name(direction).lower() == "directed"
+    directed = ("directed", "true", "yes", "1") if is_flag else ("directed",)
     position: dict[str, int] = {}
-    ends = array("i")
-    weight, weighted, last = layout.weight, False, ""
-    header, direction = layout.header, layout.direction
-    width = 0
-    kind: list[str] = []
+    ends, arcs, weights = array("i"), array("i"), Weights()
+    width, last, value = 0, "", None
     for number, cells in table.rows(layout.after):
         if cells == header:  # files that were joined repeat it
             continue
         # A row like the one before it needs no second look.
-        usual = len(cells) == width and cells[one] and cells[other]
-        if not usual or (direction is not None and cells[direction : direction + 1] != kind):
+        if not (len(cells) == width and cells[one] and cells[other]):
             _check_row(table, layout, Row(number, cells), width or len(header))
-            width, kind = len(cells), [] if direction is None else cells[direction : direction + 1]
+            width = len(cells)
+        if direction is not None and direction < width and cells[direction].lower() in directed:
+            arcs.append(len(ends) // 2)
         pair = ("L" + cells[one], "R" + cells[other]) if bipartite else (cells[one], cells[other])
         for label in pair:
             at = position.get(label)
-            if at is None:
-                at = position[label] = len(position)
-                _check_new_node(label, at, number)
-            ends.append(at)
-        if not weighted and weight is not None and weight < len(cells) and cells[weight] != last:
-            last = cells[weight]
-            weighted = _is_weight(last)
+            ends.append(_place(position, label, number) if at is None else at)
+        if weight is not None and weight < width:
+            if cells[weight] != last:
+                last, value = cells[weight], _weight(cells[weight])
+            weights.add(value)
     if not ends:
         raise SettingError("the file has a header but no edges. Write two nodes in each row.")
-    return list(position), np.array(ends, np.int32).reshape(-1, 2), weighted
+    labels, pairs = list(position), np.array(ends, np.int32).reshape(-1, 2)
+    if (whole := whole_labels(labels)) is not labels:
+        position = {}
+        moved = [position.setdefault(label, len(position)) for label in whole]
+        labels, pairs = list(position), np.array(moved, np.int32)[pairs]
+    return _Edges(labels, pairs, arcs, weights)
 
 
-def _check_new_node(label: str, position: int, row: int) -> None:
-    if position >= MAX_NODES:
+def _place(position: dict[str, int], label: str, row: int) -> int:
+    """A node's position. One that is new is checked, and gets the next."""
+    if label in position:
+        return position[label]
+    if len(position) >= MAX_NODES:
         raise SettingError(f"row {row} passes the limit of {MAX_NODES:,} nodes. Give fewer.")
     if label[0] == "#" and SPREADSHEET_ERROR.match(label):
         raise SettingError(f"row {row} has the spreadsheet error {quoted(label)}. Mend that cell.")
@@ -159,33 +252,13 @@ def _check_new_node(label: str, position: int, row: int) -> None:
             f"in row {row} the name {quoted(label)} goes on in the next line. "
             'Close its quote ("), or take the line break out.'
         )
+    return position.setdefault(label, len(position))
 
 
-def _is_weight(cell: str) -> bool:
-    if braces := _WEIGHT_IN_BRACES.search(cell):
-        return is_weight(braces[1])
-    return is_number(cell) and is_weight(cell.replace(",", "."))
-
-
-def _whole_numbers(
-    labels: list[str], pairs: np.ndarray, assumed: list[str]
-) -> tuple[list[str], np.ndarray]:
-    """pandas and NumPy may write node 7 as 7.0, and R writes node 100000 as 1e+05."""
-    odd = [label for label in labels if not label.removeprefix("-").isdigit()]
-    if not odd or not all(_WHOLE_FLOAT.fullmatch(x) and float(x).is_integer() for x in odd):
-        return labels, pairs
-    whole = {label: str(int(Decimal(label))) for label in odd}
-    assumed.append(f"read {counted(len(odd), 'name')} such as {odd[0]} as whole numbers.")
-    position: dict[str, int] = {}
-    moved = [position.setdefault(whole.get(label, label), len(position)) for label in labels]
-    return list(position), np.array(moved, np.int32)[pairs]
-
-
-def _check_mutual(labels: list[str], pairs: np.ndarray, row: int) -> None:
-    listed = np.sort(pairs @ np.array([len(labels), 1]))
-    reverse = pairs @ np.array([1, len(labels)])
-    one_way = listed[np.searchsorted(listed, reverse) % len(listed)] != reverse
-    if one_way.any():
-        source, target = (quoted(labels[i]) for i in pairs[one_way.argmax()])
-        evidence = f"row {row} says so, and {source} to {target} has no edge back"
-        raise _directed(evidence, f"delete row {row}")
+def _weight(cell: str) -> float | str | None:
+    if "{" in cell and (braces := _WEIGHT_IN_BRACES.search(cell)):
+        return braces[1]
+    try:
+        return None if cell[-1:].isalpha() else float(cell.replace(",", "."))
+    except ValueError:
+        return None

@@ -19,6 +19,7 @@ if TYPE_CHECKING:
 
 MAX_NODES = 5_000_000
 MAX_EDGES = 20_000_000
+MAX_DENSE_NODES = 20_000
 # An array of text gives each label the room of the longest.
 MAX_LABEL_CHARACTERS = 100_000_000
 
@@ -32,6 +33,12 @@ def check_size(nodes: int, edges: int) -> None:
             raise SettingError(
                 f"the graph has {count:,} {what}, and the limit is {limit:,}. Give a smaller one."
             )
+
+
+def is_numbering(labels: list[str]) -> bool:
+    """Whether these count as pandas and R do where nothing has a name: 0, 1, ... or V1, V2, ..."""
+    found = labels and re.fullmatch(r"([VX]?)([01])", labels[0])
+    return bool(found and all(x == f"{found[1]}{i}" for i, x in enumerate(labels, int(found[2]))))
 
 
 def whole_labels(labels: list[str]) -> list[str]:

@@ -2,56 +2,18 @@
 
 import itertools
 import sys
-import warnings
-from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
 
-from jaxtags.inputs.graph import Graph, check_size
-from jaxtags.inputs.text_files import counted
+from jaxtags.inputs.graph import MAX_DENSE_NODES, Graph, check_size
+from jaxtags.inputs.simple_graphs import Weights, assemble, weights_of
 from jaxtags.inputs.values import SettingError
-
-MAX_DENSE_NODES = 20_000
-
-
-def assemble(
-    nodes: int,
-    pairs: np.ndarray,
-    labels: Iterable[Any] | None,
-    name: str | None,
-    *,
-    weighted: bool,
-    assumed: Iterable[str] = (),
-) -> Graph:
-    """The graph of these pairs, with a note of what was read and a warning of what was dropped."""
-    graph = Graph.of(nodes, pairs, labels, name)
-    if nodes < 2:
-        raise SettingError(f"the graph has {counted(nodes, 'node')}. Give one with at least 2.")
-    loops = int(np.count_nonzero(pairs[:, 0] == pairs[:, 1]))
-    if weighted:
-        warnings.warn(f"{graph}: weights were dropped, so every edge counts alike.", stacklevel=2)
-    if loops:
-        warnings.warn(f"{graph}: dropped {counted(loops, 'self-loop')}.", stacklevel=2)
-    read = f"read {counted(nodes, 'node')} and {counted(len(graph.edges), 'edge')}"
-    if repeats := len(pairs) - loops - len(graph.edges):
-        read += f", after merging {counted(repeats, 'repeat')}"
-    if isolated := int(np.count_nonzero(graph.degrees == 0)):
-        read += f"; {counted(isolated, 'node')} without neighbours"
-    return graph.noting(*assumed, read + ".")
 
 
 def is_networkx(value: Any) -> bool:
     # Whoever holds such an object has imported its library.
     return "networkx" in sys.modules and isinstance(value, sys.modules["networkx"].Graph)
-
-
-def is_weight(value: Any) -> bool:
-    """Whether dropping this weight of an edge changes anything."""
-    try:
-        return value is not None and float(value) != 1
-    except (TypeError, ValueError):
-        return True
 
 
 def from_networkx(graph: Any) -> Graph:
@@ -60,14 +22,14 @@ def from_networkx(graph: Any) -> Graph:
     check_size(len(graph), graph.number_of_edges())
     position = {node: index for index, node in enumerate(graph)}
     ends = map(position.__getitem__, itertools.chain.from_iterable(graph.edges()))
-    weighted = any(
-        is_weight(data[key])
+    weights = Weights(
+        data[key]
         for _, _, data in graph.edges(data=True)
         for key in data
         if str(key).lower() in ("weight", "value")
     )
     pairs = np.fromiter(ends, np.int32).reshape(-1, 2)
-    return assemble(len(graph), pairs, map(_plain, graph), None, weighted=weighted)
+    return assemble(len(graph), pairs, map(_plain, graph), None, weights=weights)
 
 
 def _plain(label: Any) -> Any:
@@ -127,7 +89,7 @@ def from_matrix(matrix: Any) -> Graph:
             "Give matrix + matrix.T to make it undirected."
         )
     pairs = np.column_stack([rows, columns])[rows <= columns]
-    return assemble(shape[0], pairs, labels, None, weighted=weighted)
+    return assemble(shape[0], pairs, labels, None, weights=weights_of(weights[rows < columns]))
 
 
 def _numbers(array: np.ndarray) -> np.ndarray:

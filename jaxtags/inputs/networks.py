@@ -4,21 +4,20 @@ import hashlib
 import os
 import re
 import warnings
+from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Any
 
-from jaxtags.inputs import graph_objects, markup, text_files
+from jaxtags.inputs import edge_list, graph_objects, library_formats, pajek, text_files, xml_graphs
 from jaxtags.inputs.delimited import is_number
-from jaxtags.inputs.edge_list import read_edge_list
 from jaxtags.inputs.families import FAMILIES
 from jaxtags.inputs.graph import Graph, footprint
 from jaxtags.inputs.recent import Cache
+from jaxtags.inputs.table_layout import Columns
 from jaxtags.inputs.values import SettingError, is_list, is_unset, refusal, show, suggestion
 
-Columns = tuple[int, int] | tuple[str, str]
-
 MAX_BYTES = 300 * text_files.MB
-MAX_GML_BYTES = 50 * text_files.MB  # networkx takes about a second for each megabyte
 
 _OTHER_NAMES = {
     "ring": "cycle|circle",
@@ -28,18 +27,33 @@ _OTHER_NAMES = {
     "erdos_renyi": "er|gnp|random|erd[őö]s_r[eé]nyi",
     "complete": "well_mixed|full|fully_connected|clique",
 }
-# Formats that would pass for an edge list, or fail as one obscurely: a suffix, and how they begin.
-_OTHER_FORMATS = {
-    "Matrix Market": (".mtx", r"%+MatrixMarket"),
-    "an adjacency list": (".adjlist", r"#.*\n# GMT .*\n# .*\n"),
-    "GEXF": (".gexf", r"(?s)<(\?xml.*<)?gexf"),
-    "a web page": (".html", r"(?i)<!doctype html|<html"),
-    "XML": (".xml", r"<\?xml"),
-    "DOT": (".dot", r"(strict +)?(di)?graph( +\S+)?\s*\{\s"),
-    "JSON": (".json", r'\{\s*"|\[\s*[\[{]'),
-    "Cytoscape's SIF": (".sif", "(?!)"),
-    "GDF": (".gdf", "nodedef>"),
-    "UCINET's DL": (".dl", r"(?i)dl\s+n *="),
+TABLE = "a table"
+# How each format begins, and its suffixes. Those that are not read would pass for a table.
+_FORMATS = {
+    "GraphML": (r"(?s)<(?:.*?<)??(\w+:)?graphml\b", ".graphml"),
+    "GEXF": (r"(?s)<(?:.*?<)??(\w+:)?gexf\b", ".gexf"),
+    "GML": (r"(?ms).*?^[ \t]*graph\s*\[\s", ".gml"),
+    "Pajek": (r"(?ims).*?^[ \t]*\*vertices\b", ""),
+    "Matrix Market": (r"(?i)%+ ?MatrixMarket", ""),
+    "graph6": (r">>(graph|sparse)6<<", ".g6 .graph6 .s6 .sparse6"),
+    "lists of neighbours": (r"#.*\n# GMT .*\n#.*\n", ".adjlist"),
+    "a web page": (r"(?i)<!doctype html|<html", ".html"),
+    "XML": (r"<\?xml", ".xml"),
+    "DOT": (r"(strict +)?(di)?graph( +\S+)?\s*\{\s", ".dot"),
+    "JSON": (r'\{\s*"|\[\s*[\[{]', ".json"),
+    "Cytoscape's SIF": ("(?!)", ".sif"),
+    "GDF": ("nodedef>", ".gdf"),
+    "UCINET's DL": (r"(?i)dl[\s,]+(n[rcm]?|format) *[=\d]", ".dl"),
+    "DIMACS": (r"(c( .*)?\n)*p +[a-z]+ +\d+ +\d+", ""),
+}
+_READERS: dict[str, Callable[[str, str], Graph]] = {
+    "GraphML": partial(xml_graphs.read_xml, kind="GraphML"),
+    "GEXF": partial(xml_graphs.read_xml, kind="GEXF"),
+    "GML": library_formats.read_gml,
+    "Pajek": lambda text, name: pajek.read_pajek(text_files.plain(text), name),
+    "Matrix Market": library_formats.read_matrix_market,
+    "graph6": library_formats.read_graph6,
+    "lists of neighbours": edge_list.read_neighbor_lists,
 }
 
 _READ = Cache(footprint, 256 * text_files.MB)
@@ -64,7 +78,7 @@ def read_columns(name: str, value: Any) -> Columns | None:
 def read_network(name: str, value: Any, columns: Columns | None = None) -> str | Graph | None:
     """A family's name, or the graph in a file, a networkx graph or an adjacency matrix.
 
-    None for the torus.
+    None for the torus. `columns` are those of the nodes, if the file is a list of edges.
     """
     if is_unset(value):
         return None
@@ -83,7 +97,7 @@ def read_network(name: str, value: Any, columns: Columns | None = None) -> str |
         raise refusal(name, [str(each) for each in value], problem)
     with text_files.blaming(name, value):
         if text_files.is_path(value):
-            return _read_file(text_files.as_path(value), os.fspath(value))
+            return _read_file(text_files.as_path(value), os.fspath(value), columns)
         if graph_objects.is_networkx(value):
             return graph_objects.from_networkx(value)
         if isinstance(value, list | tuple) or len(getattr(value, "shape", ())):
@@ -109,40 +123,43 @@ def _hint(word: str) -> str:
     return f"{hint}Choose from {', '.join(FAMILIES)}, or give a file."
 
 
-def _read_file(path: Path, name: str) -> Graph:
+def _read_file(path: Path, name: str, columns: Columns | None) -> Graph:
     raw = text_files.read_bytes(path, MAX_BYTES)
     # By content, since an edit may change neither a file's size nor its time.
-    key = (name, path.absolute(), hashlib.sha256(raw).digest())
-    return _READ.get(key, lambda: _parse(raw, name))
+    key = (name, path.absolute(), hashlib.sha256(raw).digest(), columns)
+    return _READ.get(key, lambda: _parse(raw, name, columns))
 
 
-def _parse(raw: bytes, name: str) -> Graph:
+def _parse(raw: bytes, name: str, columns: Columns | None) -> Graph:
     text, guessed = text_files.decode(text_files.unpack(raw, MAX_BYTES))
-    graph = _from_text(text, name)
+    kind = format_of(text, name)
+    if kind == TABLE:
+        graph = edge_list.read_table(text, name, columns)
+    elif kind in _READERS:
+        graph = _READERS[kind](text, name)
+        if columns:
+            warnings.warn(f"{name}: this is {kind}, so columns= has no effect.", stacklevel=2)
+    else:
+        raise SettingError(
+            f"this is {kind}, which is not read. Give an edge list, a matrix, "
+            f"{', '.join(_READERS)}, or load the graph in Python and give it as network=."
+        )
     if guessed and not all(str(label).isascii() for label in graph.labels.tolist()):
         problem = "not UTF-8, so read as Windows-1252. If names look wrong, save it as UTF-8."
         warnings.warn(f"{name}: {problem}", stacklevel=2)
     return graph
 
 
-def _from_text(text: str, name: str) -> Graph:
+def format_of(text: str, name: str) -> str:
+    """What a file is, by how it begins or by its name."""
     suffix = Path(re.sub(r"\.(gz|bz2|xz)$", "", name.lower())).suffix
     start = text[:100_000].lstrip()
-    if suffix == ".graphml" or (start.startswith("<") and re.search(r"<(\w+:)?graphml\b", start)):
-        return markup.read_graphml(text, name)
-    if suffix == ".gml" or re.search(r"(?m)^[ \t]*graph\s*\[\s", start):
-        if len(text) > MAX_GML_BYTES:
-            raise SettingError(
-                f"the limit for GML is {MAX_GML_BYTES // text_files.MB} MB. "
-                "Save it as an edge list."
-            )
-        return markup.read_gml(text, name)
-    if re.search(r"(?im)^[ \t]*\*vertices\b", start):
-        return markup.read_pajek(text_files.plain(text), name)
-    for kind, (usual_suffix, beginning) in _OTHER_FORMATS.items():
-        if suffix == usual_suffix or re.match(beginning, start):
-            raise SettingError(
-                f"this is {kind}, which is not read. Give an edge list, GraphML, GML or Pajek, "
-                "or load the graph in Python and give it as network=."
-            )
-    return read_edge_list(text, name)
+    for kind, (beginning, suffixes) in _FORMATS.items():
+        if suffix in suffixes.split() or re.match(beginning, start):
+            return kind
+    # graph6 has no mark, but is one word whose length follows from its first letters.
+    if re.fullmatch(r"[?-~]+\s*", start):
+        nodes, used = library_formats.graph6_size(start)
+        if len(text.strip()) == used + (nodes * (nodes - 1) // 2 + 5) // 6:
+            return "graph6"
+    return TABLE

@@ -1,7 +1,6 @@
 """The reader of `state=`: generation 0, from arrays, an .npz or a grid in a CSV file."""
 
 import math
-import re
 import warnings
 import zipfile
 import zlib
@@ -14,7 +13,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from jaxtags.inputs import text_files
-from jaxtags.inputs.graph import label_array, whole_labels
+from jaxtags.inputs.graph import is_numbering, label_array, whole_labels
 from jaxtags.inputs.stored import Stored
 from jaxtags.inputs.strategies import EMPTY, STRATEGIES
 from jaxtags.inputs.strategy_grid import read_grid
@@ -106,12 +105,6 @@ def _trait(name: str, array: np.ndarray, dtype: str, shape: tuple[int, ...]) -> 
     return cast
 
 
-def _is_numbering(labels: list[str]) -> bool:
-    """Whether these count as pandas and R do where nothing has a name: 0, 1, ... or V1, V2, ..."""
-    found = re.fullmatch(r"([VX]?)([01])", labels[0])
-    return bool(found and all(x == f"{found[1]}{i}" for i, x in enumerate(labels, int(found[2]))))
-
-
 class Start(Stored):
     """Generation 0, shaped as given: (n, n), (replicate, n, n), (nodes,) or (replicate, nodes).
 
@@ -163,7 +156,7 @@ class Start(Stored):
         if len(set(texts)) < len(texts):
             twice = Counter(texts).most_common(1)[0][0]
             raise SettingError(f"the node {quoted(twice)} is listed twice. Give it one strategy.")
-        key = "labels" if certain or not _is_numbering(texts) else "numbering"
+        key = "labels" if certain or not is_numbering(texts) else "numbering"
         return type(self)(self.unnamed()._arrays | {key: label_array(texts)}, self.name, self.notes)
 
     def unnamed(self) -> Self:

@@ -24,7 +24,7 @@ def chromium(width: int = 1100, height: int = 860) -> Iterator[webdriver.Chrome]
         flags.append("no-sandbox")
     for flag in flags:
         options.add_argument(f"--{flag}")
-    options.set_capability("goog:loggingPrefs", {"browser": "WARNING"})
+    options.set_capability("goog:loggingPrefs", {"browser": "SEVERE"})
     service = webdriver.ChromeService(shutil.which("chromedriver") or "chromedriver")
     with webdriver.Chrome(options, service) as driver:
         yield driver

@@ -11,14 +11,14 @@ CITATION = (
     "Julien Flaig and Nicolas Houy, Random tags can sustain high heterophily levels, "
     "arXiv 2005.00389"
 )
-_SERIES = "Lines are means, bands are 95% confidence intervals, and faint lines single replicates."
+_SERIES = "Time is logarithmic. Means with 95% bands, and single replicates as faint lines."
 _SWEEP = "Last generation; means with 95% bands, and single replicates as faint dots."
 _CURVES = "Initial states of heterophiles and homophiles; whiskers are 95% intervals over states."
 
 FIGURES = {
     "fig1": "The cells within range 1 of the black one, and those that range 2 adds.",
     "fig2": f"Who prevails as the benefit b grows. {_SWEEP}",
-    "fig3": f"The base case over time, on a log axis. {_SERIES}",
+    "fig3": f"The base case over time. {_SERIES}",
     "fig4": f"Heterophiles and homophiles with no other strategy. {_SERIES}",
     "fig5": f"What an agent's neighbours earn, for each bin of its own payoff. {_CURVES}",
     "app1": f"The base case when generation 0 holds only defectors. {_SERIES}",
@@ -30,7 +30,7 @@ FIGURES = {
     "app4": f"Who prevails as selection grows stronger. {_SWEEP}",
     "app5": "Mean shares at the last generation over b and β. Each strategy has its own scale.",
     "app6": f"Who prevails as mutation grows more common. {_SWEEP}",
-    "app7": "Heterophiles at the last generation against b, for several μ, with 95% whiskers.",
+    "app7": "Heterophiles at the last generation against b, for several μ, with 95% bands.",
     "app8": f"As figure 5, for all 24 others within range 2; games stay within range 1. {_CURVES}",
 }
 

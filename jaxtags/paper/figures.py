@@ -7,7 +7,6 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import xarray as xr
-from matplotlib import colormaps
 from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure as AnyFigure
 from matplotlib.patches import Patch
@@ -18,11 +17,15 @@ from jaxtags.model.structures.torus import offsets
 from jaxtags.paper.catalog import HIGH, LOW
 from jaxtags.paper.evidence import final_states, split_text
 from jaxtags.plots import style
-from jaxtags.plots.figure import Figure
-from jaxtags.plots.grids import numeric_axes
-from jaxtags.plots.neighbor_curves import draw_curves
-from jaxtags.plots.series import draw_series, thinned
-from jaxtags.results.summary import grid_axes, outcomes, points, share_interval, summarize
+from jaxtags.plots.analysis_plots import draw_payoffs
+from jaxtags.plots.curves import dress
+from jaxtags.plots.design import MAX_HUES, Design, numeric_axes
+from jaxtags.plots.figure import COLUMN, Figure
+from jaxtags.plots.series import Chart, thinned
+from jaxtags.results.intervals import share_interval
+from jaxtags.results.labels import grid_axes, points
+from jaxtags.results.outcomes import outcomes
+from jaxtags.results.summary import summarize
 from jaxtags.sweeps.output_files import write_table
 
 Drawn = tuple[AnyFigure, pd.DataFrame]
@@ -35,25 +38,32 @@ def neighborhoods(results: xr.Dataset) -> Drawn:
     for reach in range(r, -1, -1):
         ranges[tuple((centre + offsets(reach, settings["neighborhood"])).T)] = reach
     colors = ["black", *map(str, np.linspace(0.8, 0.4, r)), "white"]
-    figure = Figure(figsize=(4, 4.3), layout="constrained")
+    figure = Figure(figsize=(COLUMN, COLUMN), layout="constrained")
     ax = figure.subplots()
     ax.pcolormesh(ranges, cmap=ListedColormap(colors), edgecolors="black", linewidth=0.6)
     ax.set(aspect="equal", xticks=[], yticks=[])
     names = ["agent", *(f"distance {reach}" for reach in range(1, r + 1))]
-    patches = [Patch(fc=c, ec="black", label=name) for name, c in zip(names, colors, strict=False)]
-    figure.legend(handles=patches, loc="outside lower center", ncols=3, frameon=False)
+    figure.set_key(
+        [(name, Patch(fc=c, ec="black")) for name, c in zip(names, colors, strict=False)]
+    )
     rows, columns = np.nonzero(ranges <= r)
     table = {"row": rows - centre, "column": columns - centre, "distance": ranges[rows, columns]}
     return figure, pd.DataFrame(table)
 
 
 def shares(results: xr.Dataset) -> Drawn:
-    table = summarize(results) if numeric_axes(results) else _series_table(results)
-    return plots.shares(results), table
+    if numeric_axes(results):
+        return plots.shares(results), summarize(results)
+    return plots.shares(results, xscale=_time_scale(results)), _series_table(results)
+
+
+def _time_scale(results: xr.Dataset) -> str:
+    """The paper's claims are about the first few generations too."""
+    return "log" if results["generation"].max() > 0 else "linear"
 
 
 def _series_table(results: xr.Dataset) -> pd.DataFrame:
-    drawn = thinned(results["share"]).transpose("replicate", ...)
+    drawn = thinned(results["share"], log=True).transpose("replicate", ...)
     one = drawn.isel(replicate=0, drop=True)
     columns = zip(("mean", "ci_low", "ci_high"), share_interval(drawn.values), strict=True)
     data = xr.Dataset({name: one.copy(data=values) for name, values in columns})
@@ -65,11 +75,12 @@ def shares_and_replicates(results: xr.Dataset) -> Drawn:
     shown = style.facets(results, grid_axes(results), most=4)
     figure, axes = style.panels(2 * len(shown), len(shown), sharey="row")
     each = outcomes(results)["stationary"].sel(strategy="heterophile")
+    chart = Chart(Design(results), xscale=_time_scale(results))
     for above, below, index in zip(axes, axes[len(shown) :], shown, strict=False):
-        draw_series(above, results["share"].isel(index))
+        chart.draw(above, results["share"], index)
         style.set_title(above, style.title_of(results, index))
         values = np.sort(each.isel(index).values)
-        below.bar(np.arange(1, len(values) + 1), values, color=style.COLORS["heterophile"])
+        below.bar(np.arange(1, len(values) + 1), values, color=plots.COLORS["heterophile"])
         for level in (LOW, HIGH):
             below.axhline(level, color="0.5", linewidth=0.7, linestyle="--")
         below.set_xlabel("replicate, by rank")
@@ -77,37 +88,16 @@ def shares_and_replicates(results: xr.Dataset) -> Drawn:
         style.set_title(below, split_text(values))
     axes[0].set(ylim=(0, 1), ylabel="share of agents")
     axes[len(shown)].set_ylabel("stationary heterophile share")
-    style.legend(figure, axes)
+    dress(axes[: len(shown)])
     singles = each.to_dataframe("replicate_stationary").reset_index()
     return figure, pd.concat([_series_table(results), singles]).convert_dtypes()
 
 
 def heterophiles_by_mu(results: xr.Dataset) -> Drawn:
-    if not {"b", "mu"} <= set(numeric_axes(results)):
+    if not {"b", "mu"} <= set(numeric_axes(results)) or results.sizes["mu"] > MAX_HUES:
         return shares(results)
-    last = outcomes(results)["last"].sel(strategy="heterophile").sortby(["b", "mu"])
-    shown = style.facets(results, [dim for dim in grid_axes(results) if dim not in ("b", "mu")])
-    figure, axes = style.panels(len(shown), sharey=True)
-    colors = colormaps["viridis"](np.linspace(0.85, 0, last.sizes["mu"]))
-    for ax, index in zip(axes, shown, strict=True):
-        b = style.positions(ax, last["b"].values, "b")
-        for mu, color in zip(last["mu"].values, colors, strict=True):
-            mean, low, high = share_interval(
-                last.isel(index).sel(mu=mu).transpose("replicate", "b").values
-            )
-            ax.errorbar(
-                b,
-                mean,
-                [mean - low, high - mean],
-                color=color,
-                label=f"μ = {mu:g}",
-                capsize=2,
-                lw=1.2,
-            )
-        style.set_title(ax, style.title_of(results, index))
-    axes[0].set_ylim(bottom=0)
-    axes[0].set_ylabel("heterophile share at the last generation")
-    style.legend(figure, axes)
+    figure = plots.against(results.sel(strategy="heterophile").sortby("mu"), "b", hue="mu")
+    figure.axes[0].autoscale(axis="y")  # no share here comes near 1
     return figure, summarize(results).query("strategy == 'heterophile'")
 
 
@@ -117,11 +107,11 @@ def curves(results: xr.Dataset, radius: int) -> Drawn:
     tables = []
     for ax, index in zip(axes, shown, strict=True):
         found = payoff_curves(*final_states(results.isel(index)), radius=radius)
-        draw_curves(ax, found)
+        draw_payoffs(ax, found)
         style.set_title(ax, style.title_of(results, index))
         place = {name: results[name].values[i] for name, i in index.items()}
         tables.append(found.to_dataframe().reset_index().assign(**place))
-    style.legend(figure, axes)
+    style.legend(axes)
     return figure, pd.concat(tables)
 
 
@@ -139,4 +129,4 @@ def write_figure(name: str, results: xr.Dataset, folder: Path) -> None:
     folder.mkdir(exist_ok=True)
     write_table(folder / f"{name}.csv", table)
     style.save_figure(figure, folder / f"{name}.pdf", dpi=300)
-    style.save_figure(figure, folder / f"{name}.png", dpi=200)
+    style.save_figure(figure, folder / f"{name}.png")

@@ -16,9 +16,9 @@ from jaxtags.paper.figures import write_figure
 from jaxtags.paper.report import report
 from jaxtags.settings.spec import Spec
 from jaxtags.storage import folder
-from jaxtags.sweeps.execute import Execution
 from jaxtags.sweeps.output_files import write_table
-from jaxtags.sweeps.sweep import run_in
+from jaxtags.sweeps.request import Request
+from jaxtags.sweeps.running import run
 
 
 def reproduce(specs: Mapping[str, Spec], settings: Mapping[str, Any], out: Path) -> pd.DataFrame:
@@ -30,12 +30,12 @@ def reproduce(specs: Mapping[str, Spec], settings: Mapping[str, Any], out: Path)
         return pd.read_csv(out / "claims.csv")
     count = len(catalog.stages(specs))
 
-    def run(number: int, stage: Spec) -> xr.Dataset:
-        execution = Execution(stage, title=f"part {number + 1} of {count} ")
-        return run_in(out / "data" / str(number), execution, with_files=False)
+    def run_stage(number: int, stage: Spec) -> xr.Dataset:
+        title = f"part {number + 1} of {count} "
+        return run(Request.of(stage), out / "data" / str(number), title=title, files=False)
 
     with _stopwatch(out) as seconds:
-        evidence = gather(specs, run)
+        evidence = gather(specs, run_stage)
         claims = judge(evidence)
         write_table(out / "claims.csv", claims)
         for name in catalog.FIGURES:

@@ -1,14 +1,13 @@
 """Each function returns a Matplotlib figure, draws into `ax` if given, and leaves pyplot alone."""
 
 from jaxtags.plots import backend  # noqa: F401 (first, since it imports Matplotlib)
+from jaxtags.plots.analysis_plots import payoff_curves, search_path
 from jaxtags.plots.degrees import by_degree
 from jaxtags.plots.fixation_plots import fixation
-from jaxtags.plots.grids import against, heatmaps, measures, shares
-from jaxtags.plots.neighbor_curves import payoff_curves
-from jaxtags.plots.search_course import search_path
-from jaxtags.plots.series import over_time
+from jaxtags.plots.grids import against, heatmaps, measures, over_time, shares
+from jaxtags.plots.palette import COLORS
+from jaxtags.plots.phase_diagrams import phases
 from jaxtags.plots.snapshots import lattice
-from jaxtags.plots.style import COLORS
 
 __all__ = [
     "COLORS",
@@ -20,6 +19,7 @@ __all__ = [
     "measures",
     "over_time",
     "payoff_curves",
+    "phases",
     "search_path",
     "shares",
 ]

@@ -1,42 +1,44 @@
-"""Draws the strategies or the tags of one population: as squares, hexagons or nodes."""
+"""Draws the strategies, the tags or a trait of one population: as squares, hexagons or nodes."""
 
-import itertools
-from typing import Any
+from collections.abc import Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
+from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection, PolyCollection
-from matplotlib.colors import ListedColormap, Normalize, to_hex, to_rgb
+from matplotlib.colors import Colormap, ListedColormap, Normalize
 from matplotlib.patches import Patch
 
-from jaxtags.plots import style
+from jaxtags.inputs.strategies import EMPTY
+from jaxtags.plots import palette
+from jaxtags.plots.figure import Entries
 from jaxtags.plots.node_positions import layout_of
 from jaxtags.plots.populations import NO_DATA, Population
 
 SIDE = 250  # of the corner that is shown of a larger lattice, so that single cells stay visible
 HEXAGONAL_SIDE = 80
-NAMED_TAGS = 16
-FIRST_TAGS = ("#E3C8EA", "#3F1163", "#E8836F", "#A0459B")  # apart in grey, and like no strategy
-EMPTY_COLOR, NO_DATA_COLOR = "white", "#F3D9D9"
+NAMED = 16  # values in a legend
 
 
-def colors_of(name: str, num_tags: int) -> dict[str, str]:
-    if name == "strategies":
-        return style.COLORS
-    # Each further tag gets the colour that is farthest from white and from those before it.
-    spare = np.array(list(itertools.product(np.linspace(0.12, 0.92, 7), repeat=3)))
-    shades: list[Any] = [np.ones(3), *map(to_rgb, FIRST_TAGS)]
-    while len(shades) <= num_tags:
-        nearest = np.linalg.norm(spare[:, None] - np.array(shades), axis=2).min(1)
-        shades.append(spare[nearest.argmax()])
-    return {f"tag {tag}": to_hex(shades[tag + 1]) for tag in range(num_tags)}
+class Shading(NamedTuple):
+    cmap: Colormap
+    norm: Normalize
+    entries: Entries | None  # of the legend; None where it takes a colour bar
 
 
-def shown(population: Population, name: str, position: int) -> np.ndarray:
-    """The codes of the cells that are drawn."""
-    if population.graph is not None:
-        return population.cells(name, position)[layout_of(population.graph).nodes]
-    return population.cells(name, position, HEXAGONAL_SIDE if population.hexagonal else SIDE)
+def shown(population: Population, name: str, position: int) -> np.ma.MaskedArray:
+    """The cells that are drawn, with a mask where there are no data."""
+
+    def cells(name: str) -> np.ndarray:
+        if population.graph is not None:
+            return population.cells(name, position)[layout_of(population.graph).nodes]
+        return population.cells(name, position, HEXAGONAL_SIDE if population.hexagonal else SIDE)
+
+    values = cells(name)
+    # Any number can be a trait's value, so only the strategies tell where it has none.
+    codes = values if population.has_tags or name == "strategies" else cells("strategies")
+    return np.ma.masked_array(values, (codes == NO_DATA) | np.isnan(values))
 
 
 def part(population: Population) -> str:
@@ -44,49 +46,84 @@ def part(population: Population) -> str:
     if population.graph is not None:
         return layout_of(population.graph).note
     most = HEXAGONAL_SIDE if population.hexagonal else SIDE
-    side = population.side or max(population.tags.shape[1:])
+    side = population.side or max(population.fields["strategies"].shape[1:])
     return f"a corner of {most}×{most}" if side > most else ""
 
 
-def draw(ax: Axes, population: Population, codes: np.ndarray, colors: dict[str, str]) -> Any:
-    """Returns the artist that `paint` gives other codes."""
-    palette = ListedColormap(list(colors.values()))
-    shades: Any = {
-        "cmap": palette.with_extremes(under=EMPTY_COLOR, bad=NO_DATA_COLOR),
-        "norm": Normalize(-0.5, len(colors) - 0.5),
-    }
+def shading(
+    name: str, populations: Sequence[Population], drawn: Sequence[np.ma.MaskedArray]
+) -> Shading:
+    """One scale of colours for a field in all these populations."""
+    first, values = populations[0], np.concatenate([each.compressed() for each in drawn])
+    is_trait, low, listed = name != "strategies" and not first.has_tags, 0, []
+    if name == "strategies":
+        labels, colors = list(first.names), palette.strategy_colors(first.names)
+        listed = [any(label in own.allowed for own in populations) for label in labels]
+    elif not is_trait:
+        count = max(int(values.max(initial=0)) + 1, *(own.num_tags or 1 for own in populations))
+        labels, colors = [f"tag {tag}" for tag in range(count)], palette.tag_colors(count)
+        listed = [True] * count
+    elif values.dtype in (bool, np.int8) and np.isin(values, (0, 1)).all():
+        labels, colors, listed = ["false", "true"], list(palette.FLAG_COLORS), [True, True]
+    elif np.isfinite(values).all() and (values % 1 == 0).all() and _span(values) < NAMED:
+        low = 0 if ((values >= 0) & (values < NAMED)).all() else int(values.min())
+        labels, colors = [str(low + i) for i in range(NAMED)], palette.tag_colors(NAMED)
+    else:
+        finite = values[np.isfinite(values)] if np.isfinite(values).any() else np.zeros(1)
+        cmap = colormaps[palette.TRAIT_MAP].with_extremes(bad=palette.NO_DATA_COLOR)
+        return Shading(cmap, Normalize(finite.min(), finite.max()), None)
+    codes = values.astype(np.int64) - low
+    entries = _key(labels, colors, np.bincount(codes[codes >= 0], minlength=len(labels)), listed)
+    entries += [("empty", palette.EMPTY_COLOR)] * (not is_trait and EMPTY in codes)
+    entries += [("no data", palette.NO_DATA_COLOR)] * any(np.ma.is_masked(own) for own in drawn)
+    patches = [
+        (label, Patch(facecolor=color, edgecolor="none" if color == "none" else "grey", lw=0.5))
+        for label, color in entries
+    ]
+    extremes: Any = {"under": palette.EMPTY_COLOR, "bad": palette.NO_DATA_COLOR}
+    cmap = ListedColormap(colors).with_extremes(**extremes)
+    return Shading(cmap, Normalize(low - 0.5, low + len(colors) - 0.5), patches)
+
+
+def _span(values: np.ndarray) -> float:
+    return float(values.max()) - float(values.min()) if len(values) else 0
+
+
+def _key(
+    labels: Sequence[str], colors: Sequence[str], counts: np.ndarray, listed: Sequence[bool]
+) -> list[tuple[str, str]]:
+    """Those values that occur or are `listed`. Of many, it names the commonest."""
+    codes = np.union1d(np.flatnonzero(counts), np.flatnonzero(listed))
+    if len(codes) > NAMED:
+        codes = np.sort(
+            np.argsort(-counts, kind="stable")[: min(NAMED - 1, np.count_nonzero(counts))]
+        )
+    others = [("others", "none")] * int(counts.sum() > counts[codes].sum())
+    return [(labels[code], colors[code]) for code in codes] + others
+
+
+def draw(ax: Axes, population: Population, values: np.ma.MaskedArray, colors: Shading) -> Any:
+    """Returns the artist that `paint` gives other values."""
+    shades: Any = {"cmap": colors.cmap, "norm": colors.norm}
     ax.set(xticks=[], yticks=[])
     if population.graph is not None:
         artist = _nodes(ax, population, shades)
     elif population.hexagonal:
-        artist = _hexagons(ax, codes.shape, shades)
+        artist = _hexagons(ax, values.shape, shades)
     else:
-        return ax.imshow(np.ma.masked_equal(codes, NO_DATA), interpolation="nearest", **shades)
-    paint(artist, codes)
-    ax.set(aspect="equal", adjustable="datalim", frame_on=False)
-    ax.autoscale_view()
+        artist = ax.imshow(np.zeros(values.shape), interpolation="nearest", **shades)
+    paint(artist, values)
+    if population.graph is not None or population.hexagonal:
+        ax.set(aspect="equal", adjustable="datalim", frame_on=False)
+        ax.autoscale_view()
     return artist
 
 
-def paint(artist: Any, codes: np.ndarray) -> None:
-    artist.set_array(np.ma.masked_equal(codes.reshape(artist.get_array().shape), NO_DATA))
-
-
-def key(colors: dict[str, str], drawn: list[np.ndarray]) -> list[Patch]:
-    """A legend's entries. Of many tags, it names the commonest."""
-    codes = np.concatenate([each.ravel() for each in drawn])
-    entries = list(colors.items())
-    if len(entries) > NAMED_TAGS:
-        counts = np.bincount(codes[codes >= 0], minlength=len(entries))
-        common = sorted(np.argsort(-counts, kind="stable")[: NAMED_TAGS - 1])
-        entries = [entries[tag] for tag in common if counts[tag]]
-        entries += [("others", "none")] * int(np.count_nonzero(counts) > len(entries))
-    entries += [("empty", EMPTY_COLOR)] * bool((codes < NO_DATA).any())
-    entries += [("no data", NO_DATA_COLOR)] * bool((codes == NO_DATA).any())
-    return [
-        Patch(facecolor=color, edgecolor="none" if color == "none" else "grey", label=name)
-        for name, color in entries
-    ]
+def paint(artist: Any, values: np.ma.MaskedArray) -> None:
+    # Matplotlib would take an infinite trait for a missing one.
+    values = np.ma.masked_array(np.nan_to_num(values.data.astype(float)), values.mask)
+    values = values.clip(artist.norm.vmin - 2, artist.norm.vmax + 2)
+    artist.set_array(values.reshape(artist.get_array().shape))
 
 
 def _hexagons(ax: Axes, shape: tuple[int, ...], shades: dict[str, Any]) -> Any:

@@ -22,9 +22,19 @@ def is_run(given: Any) -> bool:
     )
 
 
-def is_state(given: Any) -> bool:
-    fields = ("tags", "strategies")
-    return not isinstance(given, xr.Dataset) and all(hasattr(given, name) for name in fields)
+def state_of(given: Any, params: Any) -> tuple[Any, Any] | None:
+    """The State, and the Run if it is the final one of that. None for results of other kinds."""
+    if is_run(given):
+        return given.final, given
+    if (
+        not isinstance(given, xr.Dataset)
+        and hasattr(given, "tags")
+        and hasattr(given, "strategies")
+    ):
+        return given, None
+    if params is not None:
+        raise SettingError("params: results know their own. Give it only with a State or a Run.")
+    return None
 
 
 def opened(given: Any, name: str = "results") -> Any:
@@ -42,10 +52,6 @@ def as_results(given: Results) -> xr.Dataset:
         problem = "give a dataset from sweep or load, a run's folder, or a Run from simulate."
         raise refusal("results", f"<{type(given).__name__}>", problem)
     grid_axes(given)
-    if "strategy" in given.coords:
-        for name in np.ravel(given["strategy"].values).tolist():
-            if name not in STRATEGIES:
-                raise refusal("strategy", name, f"keep the names {', '.join(STRATEGIES)}.")
     return given
 
 
@@ -68,6 +74,7 @@ def _from_run(run: Any) -> xr.Dataset:
     coords = {
         "replicate": np.arange(len(shares)),
         "generation": np.asarray(run.generations),
-        "strategy": list(STRATEGIES),
+        "strategy": list(getattr(run, "strategy_names", STRATEGIES)),
     }
-    return xr.Dataset({"share": ((*dims, "strategy"), shares), **data}, coords)
+    attrs = {"settings": '{"model": "unknown"}'} if run.final.tags is None else {}
+    return xr.Dataset({"share": ((*dims, "strategy"), shares), **data}, coords, attrs)

@@ -1,89 +1,165 @@
 """Each strategy's share among the nodes of a degree."""
 
+from collections.abc import Callable, Iterable, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
 from jaxtyping import Float
 from matplotlib.axes import Axes
 
-from jaxtags.inputs.strategies import EMPTY, STRATEGIES
-from jaxtags.inputs.values import SettingError
-from jaxtags.plots import style
-from jaxtags.plots.datasets import Results
-from jaxtags.plots.populations import Population
-from jaxtags.plots.series import label_shares
-from jaxtags.plots.snapshots import MAX_POINTS, populations
+from jaxtags.inputs.strategies import EMPTY
+from jaxtags.inputs.values import SettingError, refusal
+from jaxtags.plots import curves, palette, style
+from jaxtags.plots.datasets import Results, as_results, state_of
+from jaxtags.plots.pooling import design_of
+from jaxtags.plots.populations import Population, evenly, of_point, of_state
 
 CLASSES = 14
+MAX_PANELS = 12
+TORUS = (
+    "results: on the torus all cells have one degree. Give a run with network=, "
+    "and with a State or a Run its params= too."
+)
 
 
-def by_degree(results: Results, params: Any = None, *, ax: Any = None) -> style.AnyFigure:
-    """Final shares among the agents of each degree: means over replicates, with 95% intervals.
+def by_degree(
+    results: Results,
+    params: Any = None,
+    *,
+    hue: str | None = None,
+    pool: str | Iterable[str] | None = None,
+    xscale: str | None = None,
+    ax: Any = None,
+) -> style.AnyFigure:
+    """Draws the final shares among the agents of each degree, with 95% intervals.
 
-    Many degrees are grouped into classes of growing width. A State or a Run needs its `params`.
+    More than 14 degrees are grouped into classes of growing width.
+
+    Args:
+        results: A dataset from `sweep` or `load`, a run's folder, a `Run` or a `State`.
+        params: The `Params` of a `Run` or a `State`.
+        hue: An axis whose values each get a curve, in one panel. Other axes make panels.
+        pool: "seed", "graph_seed" or both, as in `summarize`.
+        xscale: "linear" or "log". By default, "log" if the degrees span a factor of ten.
+        ax: Matplotlib Axes to draw into, one for each panel.
+
+    Returns:
+        The Matplotlib figure.
+
+    Raises:
+        SettingError: If no point is on a network, or the results lack what an argument names.
+
+    Examples:
+        >>> import numpy as np
+        >>> import jaxtags
+        >>> star = jaxtags.Params(network="star", nodes=4)
+        >>> state = jaxtags.State(tags=np.zeros(4, int), strategies=np.array([3, 0, 0, 3]))
+        >>> jaxtags.plots.by_degree(state, star).axes[0].get_xticks().tolist()
+        [1, 3]
     """
-    titled, note = populations(results, params, MAX_POINTS, networks=True)
-    networks = [(title, each) for title, each in titled if each.graph is not None]
-    if not networks:
-        raise SettingError(
-            "results: on the torus all cells have one degree. Give a run with network=, "
-            "and with a State or a Run its params= too."
-        )
-    figure, axes = style.panels(len(networks), ax=ax, sharey=True)
-    for each, (title, population) in zip(axes, networks, strict=True):
-        _draw(each, population)
-        style.set_title(
-            each, "\n".join(filter(None, [title, population.when, _deaths(population)]))
-        )
-    label_shares(axes, "share of agents", every=ax is not None)
-    style.legend(figure, axes)
-    if note and ax is None:
-        style.heading(figure, note)
+    xscale = style.read_scale(xscale)
+    if given := state_of(results, params):
+        for name, value in (("hue", hue), ("pool", pool)):
+            if value is not None:
+                raise refusal(name, value, "a State or a Run has no axes. Give a sweep's results.")
+        population = of_state(given[0], params, run=given[1])
+        if population.graph is None:
+            raise SettingError(TORUS)
+        figure, axes = style.panels(1, ax=ax)
+        _draw(axes[0], [population], curves.Subject("", None), lambda values: values[0])
+        _finish(axes[0], "", [population], xscale)
+    else:
+        figure, axes = _of_points(as_results(results), hue, pool, xscale, ax)
+    curves.dress(axes)
+    curves.label_shares(axes, "{} of agents", every=ax is not None)
     return figure
 
 
-def shares_by_degree(
-    population: Population,
-) -> tuple[Float[np.ndarray, " class"], Float[np.ndarray, "replicate class 4"], bool]:
-    """Each class' mean degree, the shares among its living, and whether degrees were grouped."""
-    assert population.graph is not None
-    degrees = population.graph.degrees
-    grouped = len(np.unique(degrees)) > CLASSES
+def _of_points(
+    results: Any, hue: Any, pool: Any, xscale: str | None, ax: Any
+) -> tuple[style.AnyFigure, list[Axes]]:
+    design = design_of(results, pool)
+    others, whole = design.others([], hue), design.whole
+    usable = [at for at, settings in design.filled if settings.get("network", "?") is not None]
+    if "node" not in results.dims or not usable:
+        raise SettingError(TORUS)
+    places = list(dict.fromkeys(tuple(at[axis] for axis in others) for at in usable))
+    shown = [dict(zip(others, at, strict=True)) for at in evenly(places, MAX_PANELS)]
+    figure, axes = style.panels(len(shown), ax=ax, sharey=True)
+    for each, index in zip(axes, shown, strict=True):
+        drawn: list[Population] = []
+        for text, at in design.hues(hue):
+            if (point := index | at) in usable and (members := design.members(point)):
+                drawn += (own := [of_point(whole, *whole.found[number]) for number in members])
+                subject = curves.Subject("", None, text, design.facts(point))
+                _draw(each, own, subject, partial(design.observations, point))
+        _finish(each, design.title(index), drawn, xscale)
+    if ax is None:
+        style.note_omitted(figure, design.results, others, len(shown))
+    return figure, axes
+
+
+def _draw(
+    ax: Axes,
+    sample: Sequence[Population],
+    subject: curves.Subject,
+    observations: Callable[[list[np.ndarray]], np.ndarray],
+) -> None:
+    """A curve for each strategy. The populations of the `sample` share their classes of degrees."""
+    graphs = [own.graph for own in sample if own.graph is not None]
+    if len(graphs) < len(sample):
+        raise SettingError(TORUS)
+    degrees = np.concatenate([graph.degrees for graph in graphs])
     edges = np.geomspace(degrees.min() + 1, degrees.max() + 2, CLASSES + 1)[1:-1] - 1
-    classes = np.unique(
-        np.searchsorted(edges, degrees) if grouped else degrees, return_inverse=True
-    )[1]
+    grouped = len(np.unique(degrees)) > CLASSES
+    _, classes = np.unique(np.searchsorted(edges, degrees) if grouped else degrees, False, True)
     centres = np.bincount(classes, degrees) / np.bincount(classes)
-    counts = np.zeros((len(population.strategies), len(centres), 4))
+    each = np.split(classes, np.cumsum([graph.nodes for graph in graphs])[:-1])
+    shares = observations([_shares(*pair, len(centres)) for pair in zip(sample, each, strict=True)])
+    names, allowed = sample[0].names, sample[0].allowed
+    shares = shares.reshape(len(shares), len(centres), len(names))
+    present = [
+        code for code, name in enumerate(names) if name in allowed or (shares[..., code] > 0).any()
+    ]
+    if subject.hue and len(present) == 2:
+        present = [names.index(curves.telling([names[code] for code in present]))]
+    for code in present:
+        own = subject._replace(name=names[code], slot=palette.slots(names)[code])
+        curves.add(ax, centres, shares[..., code], own, "bare" if len(centres) > 2 else "apart")
+    if grouped or not ax.get_xlabel():
+        ax.set_xlabel("degree, in classes" if grouped else "degree")
+
+
+def _shares(
+    population: Population, classes: np.ndarray, count: int
+) -> Float[np.ndarray, "replicate class*strategy"]:
+    """Among the living of each class."""
+    kinds = len(population.names)
+    counts = np.zeros((len(population.fields["strategies"]), count, kinds))
     for position, own in enumerate(counts):
         codes = population.cells("strategies", position)
-        slots = (4 * classes + codes)[codes >= 0]
+        slots = (kinds * classes + codes)[codes >= 0]
         own[...] = np.bincount(slots, minlength=own.size).reshape(own.shape)
     with np.errstate(invalid="ignore"):
-        return centres, counts / counts.sum(2, keepdims=True), grouped
+        return (counts / counts.sum(2, keepdims=True)).reshape(len(counts), -1)
 
 
-def _deaths(population: Population) -> str:
-    count = len(population.strategies)
-    dead = sum((population.cells("strategies", i) == EMPTY).all() for i in range(count))
-    return style.deaths(int(dead), count)
-
-
-def _draw(ax: Axes, population: Population) -> None:
-    degrees, shares, grouped = shares_by_degree(population)
-    for code, name in enumerate(STRATEGIES):
-        if np.any(shares[..., code] > 0):
-            draw = style.band if len(degrees) > 2 else style.whiskers
-            draw(ax, degrees, shares[..., code], name, **style.look(name, marked=True))
-    ax.update_datalim(np.c_[degrees, degrees], updatey=False)
-    ax.set_xlabel("degree, in classes" if grouped else "degree")
-    if degrees[-1] >= 10 * max(degrees[0], 1):
-        if degrees[0]:
-            style.log_axis(ax, "x", narrow=degrees[-1] < 200 * degrees[0])
-        else:
-            ax.set_xscale("symlog", linthresh=1, linscale=0.3)
-            ax.xaxis.set_major_formatter("{x:g}")
+def _finish(ax: Axes, title: str, drawn: Sequence[Population], xscale: str | None) -> None:
+    dead = [
+        (own.cells("strategies", position) == EMPTY).all()
+        for own in drawn
+        for position in range(len(own.fields["strategies"]))
+    ]
+    whens = {own.when for own in drawn}
+    when = whens.pop() if len(whens) == 1 else ""
+    style.set_title(ax, f"{title}\n{when}\n{style.deaths(int(sum(dead)), len(dead))}")
+    if not (lines := curves.curves_in(ax)):
+        return
+    degrees = np.unique(np.concatenate([curve.get_xdata() for curve in lines]))
+    if xscale == "log" or (xscale is None and degrees[-1] >= 10 * max(degrees[0], 1)):
+        style.log_axis(ax, "x", degrees)
     elif len(degrees) <= 2:
         ax.set(xticks=degrees, xlim=(degrees[0] - 1, degrees[-1] + 1))
     elif ax.get_xscale() == "linear":
-        ax.xaxis.get_major_locator().set_params(integer=True)  # type: ignore[call-arg]
+        ax.locator_params("x", integer=True)

@@ -1,7 +1,7 @@
-"""Which of a dataset's settings can be drawn along an axis, and what to call its panels."""
+"""How a dataset's points divide into axes, curves and panels, and what to call those."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -9,16 +9,16 @@ import numpy as np
 import xarray as xr
 
 from jaxtags.inputs.values import refusal
-from jaxtags.plots import style
+from jaxtags.plots import palette, style
 from jaxtags.results.columns import distinguishing, table_of
 from jaxtags.results.labels import Index, Settings, grid_axes, points
 from jaxtags.results.outcomes import extinct
-from jaxtags.results.point_settings import DEFAULTS
+from jaxtags.results.point_settings import DEFAULTS, has_model, strategies_of
 from jaxtags.settings.combinations import is_used
 
 NUMBERING = ("seed", "graph_seed", "point")  # numbers without a scale
 NAMING = ("experiment", "config")  # axes whose labels stand for all that differs along them
-MOST_IN_TITLE = 5
+MOST_IN_TITLE, MAX_HUES = 5, 16
 NO_DATA = -1
 
 
@@ -26,6 +26,7 @@ class Scale(NamedTuple):
     name: str
     dim: str
     values: np.ndarray
+    label: str
 
 
 def numeric_axes(results: xr.Dataset) -> list[str]:
@@ -45,13 +46,47 @@ class Design:
     def __init__(self, results: xr.Dataset) -> None:
         self.results, self.axes = results, grid_axes(results)
         self.found = list(points(results, strict=False))
+        self.places = np.arange(len(self.found)).reshape([results.sizes[dim] for dim in self.axes])
+        self.hidden: set[str] = set()  # labels that tell no curves or panels apart
+
+    @property
+    def whole(self) -> "Design":
+        """Of all points, with none pooled."""
+        return self
+
+    def pooled(self, values: xr.DataArray) -> xr.DataArray:
+        """A variable of the results, with each point's independent observations as replicates."""
+        return values
+
+    def observations(self, index: Index, values: Sequence[np.ndarray]) -> np.ndarray:
+        """The same for one point, from an array (replicate, item) for each of its members."""
+        return values[0]
+
+    def members(self, index: Mapping[str, Any]) -> list[int]:
+        """The numbers of the points whose replicates are drawn at `index`."""
+        return self._numbers(index)
+
+    @cached_property
+    def slots(self) -> dict[str, int]:
+        """Each strategy's place in the palette, whichever of them were selected."""
+        names = strategies_of(self.results)
+        if "strategy" in self.results.coords:  # the user may have renamed some
+            names = list(dict.fromkeys([*names, *map(str, np.ravel(self.results["strategy"]))]))
+        return dict(zip(names, palette.slots(names), strict=True))
+
+    def allowed(self, index: Mapping[str, int]) -> set[str]:
+        """The strategies that some point at `index` is known to allow."""
+        known = {own["strategies"] for _, own in self._inside(index) if "strategies" in own}
+        if "all" in known:
+            return set(strategies_of(self.results))
+        return {name for text in known for name in str(text).split("+")}
 
     @cached_property
     def labels(self) -> dict[str, xr.Variable]:
         """Each such coordinate or setting, over those axes along which it changes."""
         table = table_of(self.results, self.found, distinguishing(self.results, self.found))
         shape, labels = [self.results.sizes[axis] for axis in self.axes], {}
-        for name in table:
+        for name in [name for name in table if name not in self.hidden]:
             if name in self.results.coords and self.results[name].dims:
                 labels[name] = self.results[name].variable.to_base_variable()
                 continue
@@ -64,45 +99,107 @@ class Design:
 
     @cached_property
     def scales(self) -> dict[str, Scale]:
+        # A model's own b or c need be no benefit or cost.
+        symbols = {} if has_model(self.results) else style.SYMBOLS
         return {
-            name: Scale(name, str(label.dims[0]), label.values)
+            name: Scale(name, str(label.dims[0]), label.values, symbols.get(name, name))
             for name, label in self.labels.items()
             if label.ndim == 1 and label.dtype.kind in "iuf"
         }
 
-    def natural(self) -> list[Scale]:
-        """At most two scales: the columns of a table of points, or else the longest axes."""
-        numeric = numeric_axes(self.results)
+    def natural(self, hue: Any = None) -> list[Scale]:
+        """At most two scales: the columns of a table of points, or else the longest axes.
+
+        With `hue` at most one, and another than that.
+        """
+        numeric = [name for name in numeric_axes(self.results) if name in self.scales]
         columns = [
             scale
             for name, scale in self.scales.items()
             if name in self.results.coords and name not in (*self.axes, *NUMBERING)
             if scale.dim not in numeric and len(np.unique(scale.values)) > 1
         ]
-        return (columns or [self.scales[name] for name in numeric])[:2]
+        axes = [self.scales[name] for name in numeric]
+        if hue is None:
+            return (columns or axes)[:2]
+        spare = [*axes, *columns] if self.hue_dim(hue) not in numeric else [*columns, *axes]
+        return [scale for scale in spare if hue not in (scale.name, scale.dim)][:1]
 
     def scale(self, argument: str, name: Any) -> Scale:
         if not isinstance(name, str) or name not in self.scales:
             known = dict.fromkeys([*numeric_axes(self.results), *self.scales])
             names = ", ".join(each for each in known if each not in NUMBERING) or "none"
             problem = f"not a numeric axis of these results. They have: {names}."
+            if argument == "x" and isinstance(name, str) and name in self.labels:
+                problem += f" For a curve of each value, give hue={name}."
             raise refusal(argument, name, problem)
         return self.scales[name]
 
-    def others(self, scales: Sequence[Scale]) -> list[str]:
-        return [axis for axis in self.axes if axis not in [scale.dim for scale in scales]]
+    def plane(self, x: Any, y: Any) -> list[Scale]:
+        scales = [self.scale("x", x), self.scale("y", y)]
+        if x == y:
+            raise refusal("y", y, "it is x too. Give two different axes.")
+        return scales
+
+    def hue_dim(self, hue: Any) -> str:
+        known = [name for name, label in self.labels.items() if label.ndim == 1]
+        if not isinstance(hue, str) or hue not in known:
+            names = ", ".join(known) or "none"
+            raise refusal("hue", hue, f"not an axis of these results. They have: {names}.")
+        return str(self.labels[hue].dims[0])
+
+    def hues(self, hue: Any, scale: Scale | None = None) -> Iterator[tuple[str, dict[str, Any]]]:
+        """The label and the index of each curve in a panel, which may be drawn against `scale`."""
+        if hue is None:
+            yield "", {}
+            return
+        dim, values = self.hue_dim(hue), self.labels[hue].values.tolist()
+        if scale and hue == scale.name:
+            raise refusal("hue", hue, "it is x too. Give two different axes.")
+        texts = [style.text_of(hue, value) for value in values]
+        found: list[tuple[str, Any]]
+        if scale and dim == scale.dim:  # two columns of one table
+            found = [(text, np.flatnonzero(np.equal(texts, text))) for text in dict.fromkeys(texts)]
+        elif len(set(texts)) == len(texts) and hue != "point":
+            found = list(zip(texts, range(len(texts)), strict=True))
+        else:
+            found = [(self.title({dim: place}), place) for place in range(len(texts))]
+        if len(found) > MAX_HUES:
+            problem = (
+                f"it has {len(found)} values, too many to tell apart. Select {MAX_HUES} or fewer."
+            )
+            raise refusal("hue", hue, problem)
+        for text, place in found:
+            # A word such as scale_free needs no "network =" before it.
+            bare = text in texts and isinstance(values[texts.index(text)], str)
+            yield text.removeprefix(f"{hue} = " * bare), {dim: place}
+
+    def facts(self, index: Mapping[str, Any]) -> dict[str, str]:
+        """The settings that count at `index`, and that its points share."""
+        first, *rest = (settings for _, settings in self._inside(index))
+        return {
+            name: style.text_of(name, value)
+            for name, value in first.items()
+            if all(own.get(name) == value for own in rest)
+            if name == "network" or _counts(name, first)
+        }
+
+    def others(self, scales: Sequence[Scale], hue: Any = None) -> list[str]:
+        """The axes that make panels."""
+        taken = [scale.dim for scale in scales] + ([] if hue is None else [self.hue_dim(hue)])
+        return [axis for axis in self.axes if axis not in taken]
 
     @cached_property
     def filled(self) -> list[tuple[Index, Settings]]:
         """The points that have states, which the gaps of a merge have not; or else all."""
-        if len(self.found) < 2 or "final_tags" not in self.results:
+        if len(self.found) < 2 or "final_strategies" not in self.results:
             return self.found
-        stored = self._stored("final_tags", 1)
+        stored = self._stored(1)
         return [point for point in self.found if stored[tuple(point[0].values())]] or self.found
 
-    def _stored(self, name: str, replicates: int | None = None) -> np.ndarray:
+    def _stored(self, replicates: int | None = None) -> np.ndarray:
         """At each point, how many replicates have final states, of the first so many."""
-        cells = self.results[name].variable
+        cells = self.results["final_strategies"].variable
         corner: dict[Any, Any] = {dim: 0 for dim in cells.dims if dim not in self.axes}
         cells = cells.isel(corner | {"replicate": slice(replicates)}, missing_dims="ignore")
         stored = cells.compute().fillna(NO_DATA) != NO_DATA
@@ -116,14 +213,15 @@ class Design:
         places = sorted({tuple(index[dim] for dim in dims) for index, _ in self.filled})
         return [dict(zip(dims, at, strict=True)) for at in places[:most]]
 
-    def beside(self, scale: Scale, drawn: Sequence[Scale]) -> list[str]:
-        """The settings that change along a scale, and are not drawn."""
+    def beside(self, scale: Scale, drawn: Sequence[Scale], places: Any = slice(None)) -> list[str]:
+        """The settings that change along a scale, or those `places` of it, and are not drawn."""
         known = self.found[0][1]
         return [
             name
             for name, label in self.labels.items()
             if scale.dim in label.dims and name in known and name not in (scale.dim, *NUMBERING)
             if name not in [each.name for each in drawn] and not self._mirrors(name, scale)
+            if _changes(label.isel({scale.dim: places}), scale.dim)
         ]
 
     def _mirrors(self, name: str, scale: Scale) -> bool:
@@ -144,15 +242,16 @@ class Design:
         """The title of a panel of means, with the number of replicates that they lack."""
         if not self.has_empty_cells:
             return self.title(index)
-        inside = self._inside(index)
-        if not (dead := sum(extinct(self.results, *point) or 0 for point in inside)):
-            return self.title(index)
-        total = sum(int(self._finished[tuple(at.values())]) for at, _ in inside)
-        return "\n".join(filter(None, [self.title(index), style.deaths(dead, total)]))
+        deaths = self.whole.deaths(self.members(index))
+        return "\n".join(filter(None, [self.title(index), deaths]))
+
+    def deaths(self, numbers: Sequence[int]) -> str:
+        dead = sum(extinct(self.results, *self.found[number]) or 0 for number in numbers)
+        return style.deaths(dead, int(self._finished.ravel()[list(numbers)].sum())) if dead else ""
 
     @cached_property
     def _finished(self) -> np.ndarray:
-        return self._stored("final_strategies")
+        return self._stored()
 
     def title(self, index: Mapping[str, int]) -> str:
         """Of the panel at `index` along some of the axes."""
@@ -173,13 +272,12 @@ class Design:
             or (not set(label.dims) & set(NAMING) and any(_counts(name, own) for own in inside))
         }
 
-    def _inside(self, index: Mapping[str, int]) -> list[tuple[Index, Settings]]:
-        places = self._places[tuple(index.get(axis, slice(None)) for axis in self.axes)]
-        return [self.found[number] for number in np.ravel(places)]
+    def _inside(self, index: Mapping[str, Any]) -> list[tuple[Index, Settings]]:
+        return [self.found[number] for number in self._numbers(index)]
 
-    @cached_property
-    def _places(self) -> np.ndarray:
-        return np.arange(len(self.found)).reshape([self.results.sizes[axis] for axis in self.axes])
+    def _numbers(self, index: Mapping[str, Any]) -> list[int]:
+        at = tuple(index.get(axis, slice(None)) for axis in self.axes)
+        return np.ravel(self.places[at]).tolist()
 
     def _needs_no_number(self, index: Mapping[str, int]) -> bool:
         """Whether the columns that fit in a title tell the points of a table apart."""
@@ -188,6 +286,10 @@ class Design:
         each = [self._parts({**index, "point": point}) for point in range(count)]
         texts = [[text for name, text in parts.items() if name != "point"] for parts in each]
         return len({tuple(own[:MOST_IN_TITLE]) for own in texts if own}) == count
+
+
+def _changes(label: xr.Variable, dim: str) -> bool:
+    return not (label == label.isel({dim: 0})).all()
 
 
 def _counts(name: str, settings: Settings) -> bool:

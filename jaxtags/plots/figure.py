@@ -2,48 +2,68 @@
 
 import io
 import math
-from collections.abc import Mapping
+from collections.abc import Sequence
 from typing import Any
 
 import matplotlib
 import matplotlib.figure
+import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.legend import Legend
 
+# Figures are drawn at the size at which they are printed. In inches, and the text in points.
+COLUMN, PAGE, TEXT = 3.4, 7.0, 8
+LINE = 0.155  # inches from one row of a legend to the next
 # Journals reject Type 3 fonts, which are Matplotlib's default.
 TRUETYPE: Any = {"pdf.fonttype": 42, "ps.fonttype": 42}
 
+Entries = Sequence[tuple[str, Artist]]
+
+
+def plain_legend(parent: Any, entries: Entries, **options: Any) -> Legend:
+    """Of an Axes or a figure. Matplotlib would hide `_name`, and take `$name$` for a formula."""
+    options = {"fontsize": TEXT, "handlelength": 2.2, "columnspacing": 1.0} | options
+    legend = parent.legend(
+        [handle for _, handle in entries], ["?"] * len(entries), labelspacing=0.35, **options
+    )
+    for text, (label, _) in zip(legend.get_texts(), entries, strict=True):
+        text.set(text=label, parse_math=False)
+    return legend
+
+
+def key_columns(entries: Entries, inches: float, handle: float = 2.2) -> int:
+    """For the fewest rows that fit. `handle` is the width of a sample, in sizes of the text."""
+    widths = [handle + 1.8 + 0.56 * max(map(len, label.split("\n"))) for label, _ in entries]
+    for rows in range(1, len(entries)):
+        columns = math.ceil(len(entries) / rows)
+        if sum(map(max, np.array_split(widths, columns))) - 1 <= inches * 72 / TEXT:
+            return columns
+    return 1
+
+
+def key_height(entries: Entries, columns: int) -> float:
+    lines = [label.count("\n") + 1 for label, _ in entries]
+    return LINE * float(max(map(sum, np.array_split(lines, columns))))
+
 
 class Figure(matplotlib.figure.Figure):
-    _key: tuple[Legend, Mapping[str, Artist], str | None, int] | None = None
+    _key: tuple[Legend, Entries, int] | None = None
 
-    def set_key(self, entries: Mapping[str, Artist], title: str | None = None) -> None:
-        """A legend below the panels, in as many rows as the figure's width calls for."""
-        if self._key is not None:
+    def set_key(self, entries: Entries) -> None:
+        """A legend below the panels. The figure grows by its height."""
+        columns = key_columns(entries, self.get_figwidth())
+        if self._key is None:
+            self.set_figheight(self.get_figheight() + key_height(entries, columns))
+        elif self._key[0] in self.legends:
             self._key[0].remove()
-        columns = self._columns(entries)
-        legend = self.legend(
-            list(entries.values()),
-            list(entries),
-            loc="outside lower center",
-            ncols=columns,
-            frameon=False,
-            title=title,
-            handlelength=2.4,
-            columnspacing=1.2,
-        )
-        self._key = (legend, entries, title, columns)
-
-    def _columns(self, entries: Mapping[str, Artist]) -> int:
-        em = matplotlib.rcParams["font.size"] / 72
-        fit = int(self.get_figwidth() / (em * (4.4 + 0.56 * max(map(len, entries)))))
-        return math.ceil(len(entries) / math.ceil(len(entries) / max(fit, 1)))
+        below = {"loc": "outside lower center", "frameon": False, "borderpad": 0.1}
+        self._key = (plain_legend(self, entries, ncols=columns, **below), entries, columns)
 
     def savefig(self, fname: Any, **options: Any) -> None:
         if self._key is not None and self._key[0] in self.legends:
-            _, entries, title, columns = self._key
-            if columns > self._columns(entries):  # the user has made the figure narrower
-                self.set_key(entries, title)
+            _, entries, columns = self._key
+            if columns > key_columns(entries, self.get_figwidth()):  # the user has narrowed it
+                self.set_key(entries)
         # PdfPages embeds its fonts when it closes, by the settings that hold then.
         fonts = {} if hasattr(fname, "attach_note") else TRUETYPE
         before = {name: matplotlib.rcParams[name] for name in fonts}
@@ -55,5 +75,5 @@ class Figure(matplotlib.figure.Figure):
 
     def _repr_png_(self) -> bytes:
         content = io.BytesIO()
-        self.savefig(content, format="png", dpi=100)
+        self.savefig(content, format="png", dpi=150)
         return content.getvalue()

@@ -10,24 +10,50 @@ from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.colors import LogNorm
 
-from jaxtags.inputs.values import SettingError, choice
+from jaxtags.inputs.values import SettingError, refusal
 from jaxtags.plots import style
+from jaxtags.plots.curves import HUE_SLOTS, look
 from jaxtags.plots.datasets import holding
 
 PAIR = ("resident", "invader")
 NEEDED = ("probability", "ci_low", "ci_high", "undecided", "neutral")
-SERIES = ("#005A9C", "#F2B632", "#009E73", "#1A1A1A", "#A8457C", "#56B4E9", "#D55E00")
-MARKS = "os^Dv<>"
-GUIDES = {"neutral": "--", "threshold": ":"}
+FEW = 7  # values of an axis, so that it gives curves and not panels unless `hue` says otherwise
+THEORY = "threshold in weak-selection theory"
+GUIDES = {"neutral": "--", THEORY: ":"}
 FOLD = 10  # times more or less than neutral, at which the colours end
 
 
 def fixation(
-    found: xr.Dataset | str | os.PathLike[str], x: str | None = None, *, ax: Axes | None = None
+    found: xr.Dataset | str | os.PathLike[str],
+    x: str | None = None,
+    *,
+    hue: str | None = None,
+    xscale: str | None = None,
+    ax: Any = None,
 ) -> style.AnyFigure:
-    """What `jaxtags.fixation` found, against the axis `x`.
+    """Draws fixation probabilities with their 95% limits, beside the neutral one.
 
-    Without `x`, results over both `resident` and `invader` are drawn as a table of the pairs.
+    Against `b`, a dotted line marks the critical benefit of the theory of weak selection.
+
+    Args:
+        found: What `jaxtags.fixation` returns, or its folder.
+        x: The axis to draw against; by default `b` or the longest. Without it and `hue`, results
+            over both `resident` and `invader` are drawn as a table of the pairs.
+        hue: The axis whose values each get a curve; by default the last that is short enough.
+        xscale: "linear" or "log". By default, the one on which the values are spread more evenly.
+        ax: Matplotlib Axes to draw into, one for each panel.
+
+    Returns:
+        The Matplotlib figure.
+
+    Raises:
+        SettingError: If `found` is something else, or lacks what an argument names.
+
+    Examples:
+        >>> import jaxtags
+        >>> ring = jaxtags.Params(network="ring", nodes=6, degree=2, num_tags=1)
+        >>> found = jaxtags.fixation(ring, {"b": [2, 4]}, method="exact")
+        >>> jaxtags.plots.fixation(found).savefig("fixation.pdf")
     """
     found = holding(found, "found", "probability", "fixation")
     if lost := [name for name in NEEDED if name not in found.variables]:
@@ -35,30 +61,40 @@ def fixation(
             f"found: it has lost {lost[0]}. Give all that jaxtags.fixation returned."
         )
     dims = [str(dim) for dim in found["probability"].dims]
-    if x is not None:
-        x = choice("x", x, dims)
-    dims = [dim for dim in dims if found.sizes[dim] > 1 or dim == x]
+    for name, axis in (("x", x), ("hue", hue)):
+        if axis is not None and (not isinstance(axis, str) or axis not in dims):
+            names = ", ".join(dims) or "none"
+            raise refusal(name, axis, f"not an axis of these results. They have: {names}.")
+    if hue is not None and (hue == x or found.sizes[hue] > len(HUE_SLOTS)):
+        raise refusal("hue", hue, f"give another axis than x, of at most {len(HUE_SLOTS)} values.")
+    xscale = style.read_scale(xscale)
+    dims = [dim for dim in dims if found.sizes[dim] > 1 or dim in (x, hue)]
     found = found.squeeze([dim for dim in found["probability"].dims if dim not in dims])
     found = found.assign_coords({dim: found[dim] for dim in dims if dim not in found.coords})
-    if x is None and set(PAIR) <= set(dims):
+    if x is hue is xscale is None and set(PAIR) <= set(dims):
         return _pairs(found, [dim for dim in dims if dim not in PAIR], ax)
-    if not dims:
-        found, dims = found.expand_dims("invader"), ["invader"]
+    if not (dims := [dim for dim in dims if dim != hue]):
+        lone = "resident" if hue == "invader" else "invader"
+        found, dims = found.expand_dims(lone), [lone]
     numeric = [dim for dim in dims if found[dim].dtype.kind in "iuf"]
     x = x or ("b" if "b" in dims else max(numeric or dims, key=found.sizes.__getitem__))
-    return _against(found, x, [dim for dim in dims if dim != x], ax)
+    if xscale and x not in numeric:
+        raise refusal("xscale", xscale, f"{x} is not numeric. Drop it, or give another x.")
+    others = [dim for dim in dims if dim != x]
+    series = [hue] if hue else [dim for dim in others if found.sizes[dim] <= FEW][-1:]
+    return _against(found, x, series, [dim for dim in others if dim not in series], xscale, ax)
 
 
-def _against(found: xr.Dataset, x: str, others: list[str], ax: Axes | None) -> style.AnyFigure:
-    series = [dim for dim in others if found.sizes[dim] <= len(SERIES)][-1:]
-    split = [dim for dim in others if dim not in series]
+def _against(
+    found: xr.Dataset, x: str, series: list[str], split: list[str], xscale: str | None, ax: Any
+) -> style.AnyFigure:
     facets = style.facets(found, split)
     figure, axes = style.panels(len(facets), ax=ax, sharey=True)
     numeric = found[x].dtype.kind in "iuf"
     found = found.sortby(x) if numeric else found
     for panel, facet in zip(axes, facets, strict=True):
         if numeric:
-            places = style.positions(panel, found[x].values, x)
+            places = style.positions(panel, found[x].values, style.SYMBOLS.get(x, x), scale=xscale)
         else:
             places = np.arange(found.sizes[x])
             panel.set_xticks(places, map(str, found[x].values), parse_math=False)
@@ -72,31 +108,33 @@ def _against(found: xr.Dataset, x: str, others: list[str], ax: Axes | None) -> s
         panel.set_ylabel("fixation probability")
     for name, dashes in GUIDES.items():  # after the series, in the legend
         if any(line.get_linestyle() == dashes for panel in axes for line in panel.lines):
-            axes[-1].plot([], [], color="0.45", linestyle=dashes, label=name)
+            axes[-1].plot([], [], color="0.45", linestyle=dashes, linewidth=1, label=name)
     _scale(axes, found)
     style.note_omitted(figure, found, split, len(facets))
-    style.legend(figure, axes)
+    style.legend(axes)
     return figure
 
 
 def _series(ax: Axes, own: xr.Dataset, x: str, places: np.ndarray, number: int, name: str) -> None:
-    color, numeric = SERIES[number], own[x].dtype.kind in "iuf"
-    ax.vlines(places, own["ci_low"].values, own["ci_high"].values, color, linewidth=1.2)
-    look: dict[str, Any] = {"marker": MARKS[number], "markersize": 4, "linewidth": 1 * numeric}
-    ax.plot(places, own["probability"].values, color=color, label=name or _who(own), **look)
+    numeric = own[x].dtype.kind in "iuf"
+    # Solid, since dashes are for the guides.
+    line = look(None, number, alone=True) | {"linestyle": "-", "linewidth": 1 * numeric}
+    color = line["color"]
+    ax.vlines(places, own["ci_low"].values, own["ci_high"].values, color, linewidth=0.8)
+    ax.plot(places, own["probability"].values, label=name or _who(own), **line)
     neutral = own["neutral"].values
-    look = {"color": "0.45", "linestyle": GUIDES["neutral"], "linewidth": 1}
+    guide: Any = {"color": "0.45", "linestyle": GUIDES["neutral"], "linewidth": 1}
     if np.ptp(neutral) and numeric:
-        ax.plot(places, neutral, **look)
+        ax.plot(places, neutral, **guide)
     elif np.ptp(neutral):
-        ax.plot(np.add.outer([-0.3, 0.3], places.round()), [neutral, neutral], **look)
+        ax.plot(np.add.outer([-0.3, 0.3], places.round()), [neutral, neutral], **guide)
     else:
-        ax.axhline(neutral.flat[0], **look)
+        ax.axhline(neutral.flat[0], **guide)
     if x == "b" and "critical_b" in own.coords:
         at = np.unique(own["critical_b"].values)
         reach = np.ptp(places)
         if len(at) == 1 and places.min() - reach <= at[0] <= places.max() + reach:
-            ax.axvline(at[0], color=color, linestyle=GUIDES["threshold"], linewidth=1.2)
+            ax.axvline(at[0], color=color, linestyle=GUIDES[THEORY], linewidth=1.2)
 
 
 def _who(own: xr.Dataset) -> str:
@@ -119,16 +157,16 @@ def _scale(axes: list[Axes], found: xr.Dataset) -> None:
 
 def _pairs(found: xr.Dataset, split: list[str], ax: Axes | None) -> style.AnyFigure:
     facets = style.facets(found, split)
-    figure, axes = style.panels(len(facets), ax=ax)
+    figure, axes = style.panels(len(facets), min(len(facets), 2), ax)
     if ax is None:
-        rows, columns = axes[0].get_gridspec().get_geometry()  # type: ignore[union-attr]
-        figure.set_size_inches(5.2 * columns + 1, 3.8 * rows)
+        figure.set_figheight(figure.get_figheight() + 0.6)  # for the colour bar
     for panel, facet in zip(axes, facets, strict=True):
         own = found.isel(facet).transpose(*PAIR, ...)
         image, neutral = _table(panel, own), np.unique(own["neutral"].values)
         notes = [style.title_of(found, facet), f"neutral = {neutral[0]:.3g}" * (len(neutral) == 1)]
         style.set_title(panel, ", ".join(filter(None, notes)))
-    bar = figure.colorbar(image, ax=axes, label="fixation probability / neutral", extend="both")
+    place = {"location": "bottom", "extend": "both", "aspect": 30, "shrink": 0.6}
+    bar = style.colorbar(image, axes, "fixation probability / neutral", **place)
     bar.set_ticks([1 / FOLD, 1, FOLD], labels=[f"1/{FOLD}", "1", f"{FOLD}"])
     style.note_omitted(figure, found, split, len(facets))
     return figure
@@ -145,10 +183,10 @@ def _table(ax: Axes, own: xr.Dataset) -> Any:
     for row, column in np.ndindex(fold.shape):
         color = "white" if abs(math.log(fold[row, column], FOLD)) > 0.6 else "black"
         value, details = _cell(own.isel(resident=row, invader=column))
-        ax.text(column, row, value, color=color, ha="center", va="bottom", fontsize=10)
-        ax.text(column, row + 0.05, details, color=color, ha="center", va="top", fontsize=7)
-    ax.set_xticks(range(fold.shape[1]), own["invader"].values, fontsize=9)
-    ax.set_yticks(range(fold.shape[0]), own["resident"].values, fontsize=9)
+        ax.text(column, row, value, color=color, ha="center", va="bottom", fontsize=7.5)
+        ax.text(column, row + 0.05, details, color=color, ha="center", va="top", fontsize=5)
+    ax.set_xticks(range(fold.shape[1]), own["invader"].values, fontsize=7)
+    ax.set_yticks(range(fold.shape[0]), own["resident"].values, fontsize=7)
     ax.set(xlabel="invader", ylabel="resident")
     return image
 
@@ -161,6 +199,6 @@ def _cell(one: xr.Dataset) -> tuple[str, str]:
     if high - low > 1e-9:
         places = max(2, math.ceil(-math.log10(high - low)))
         ends = (math.floor(low * 10**places), math.ceil(high * 10**places))
-        details.append(" to ".join(f"{end / 10**places:.{places}f}" for end in ends))
+        details.append("–".join(f"{end / 10**places:.{places}f}" for end in ends))
     details += [f"{undecided:,.0f} undecided"] * (undecided > 0)
     return "?" if math.isnan(chance) else f"{chance:.4g}", "\n".join(details)

@@ -1,84 +1,173 @@
-"""Outcomes against the axes of a sweep, or the columns of a table of points."""
+"""The figures of a run's shares and measures: over time, against one axis, or over two."""
 
-from collections.abc import Sequence
+import math
+from collections.abc import Iterable, Sequence
 from typing import Any
 
-import numpy as np
 import xarray as xr
-from matplotlib.axes import Axes
 
 from jaxtags.inputs.values import choice, refusal
-from jaxtags.plots import style
+from jaxtags.plots import curves, maps, style
 from jaxtags.plots.datasets import Results, as_results
-from jaxtags.plots.design import Design, Scale, numeric_axes
-from jaxtags.plots.maps import draw_map, means
-from jaxtags.plots.series import draw_series, label_shares, lines, over_time, singles
-from jaxtags.results.outcomes import complete, outcomes, recorded_measures
-
-__all__ = ["against", "heatmaps", "measures", "numeric_axes", "shares"]
+from jaxtags.plots.design import Design, Scale
+from jaxtags.plots.pooling import design_of
+from jaxtags.plots.series import Chart, by_name, occurs, over_generations
+from jaxtags.results.outcomes import outcomes, recorded_measures, survival
 
 STATISTICS = ("last", "stationary")
-MAX_ROWS = 6
+MAX_CURVES = 12  # in one panel, with hue=
+
+Pool = str | Iterable[str] | None
 
 
-def shares(results: Results, statistic: str = "last", *, ax: Any = None) -> style.AnyFigure:
-    """The figure that fits: shares over time, against one axis, or maps over two."""
-    results, statistic = as_results(results), choice("statistic", statistic, STATISTICS)
-    names = [scale.name for scale in Design(results).natural()]
-    if not names:
-        return over_time(results, ax=ax)
-    if len(names) == 1:
-        return against(results, names[0], statistic, ax=ax)
-    return heatmaps(results, names[0], names[1], statistic, ax=ax)
+def shares(
+    results: Results,
+    statistic: str = "last",
+    *,
+    hue: str | None = None,
+    pool: Pool = None,
+    xscale: str | None = None,
+    ax: Any = None,
+) -> style.AnyFigure:
+    """Draws the shares in the way that fits: `over_time`, `against` one axis, or `heatmaps` of two.
+
+    Args:
+        results: A dataset from `sweep` or `load`, a run's folder, or a `Run`.
+        statistic: "last", or "stationary" for the mean over the second half of the run.
+        hue: An axis whose values each get a curve, in one panel.
+        pool: "seed", "graph_seed" or both, as in `summarize`.
+        xscale: "linear" or "log".
+        ax: Matplotlib Axes to draw into, one for each panel.
+
+    Returns:
+        The Matplotlib figure.
+
+    Raises:
+        SettingError: If the results lack what an argument names.
+
+    Examples:
+        >>> import jaxtags
+        >>> results = jaxtags.sweep(jaxtags.Params(n=10), {}, generations=20, replicates=4)
+        >>> jaxtags.plots.shares(results).axes[0].get_xlabel()
+        'generation'
+    """
+    design = design_of(results := as_results(results), pool)
+    statistic, scales = choice("statistic", statistic, STATISTICS), design.natural(hue)
+    if len(scales) == 2:
+        return _share_maps(results, design, scales, statistic, style.read_scale(xscale), ax)
+    chart = Chart(design, hue, style.read_scale(xscale), *scales)
+    return _share_curves(results, chart, statistic, ax)
+
+
+def over_time(
+    results: Results,
+    *,
+    hue: str | None = None,
+    pool: Pool = None,
+    xscale: str | None = None,
+    ax: Any = None,
+) -> style.AnyFigure:
+    """Draws mean shares over the generations, with 95% bands and pale single replicates.
+
+    Args:
+        results: A dataset from `sweep` or `load`, a run's folder, or a `Run`.
+        hue: An axis whose values each get a curve, in one panel. Other axes make panels.
+        pool: "seed", "graph_seed" or both, as in `summarize`.
+        xscale: "linear", the default, or "log", which spreads out the first generations.
+        ax: Matplotlib Axes to draw into, one for each panel.
+
+    Returns:
+        The Matplotlib figure.
+
+    Raises:
+        SettingError: If the results lack what an argument names.
+
+    Examples:
+        >>> import jaxtags
+        >>> results = jaxtags.sweep(jaxtags.Params(n=10), {}, generations=20, replicates=4)
+        >>> jaxtags.plots.over_time(results, xscale="log").savefig("time.pdf")
+    """
+    design = design_of(results := as_results(results), pool)
+    return _share_curves(results, Chart(design, hue, style.read_scale(xscale)), "last", ax)
 
 
 def against(
-    results: Results, x: str, statistic: str = "last", *, ax: Any = None
+    results: Results,
+    x: str,
+    statistic: str = "last",
+    *,
+    hue: str | None = None,
+    pool: Pool = None,
+    xscale: str | None = None,
+    ax: Any = None,
 ) -> style.AnyFigure:
-    """Mean shares with 95% bands; `statistic` is "last" or "stationary"."""
-    design = Design(results := as_results(results))
-    scale = design.scale("x", x)
-    values, caption = _outcome(results, "share", statistic)
-    others = design.others([scale])
-    shown = design.facets(others)
-    figure, axes = style.panels(len(shown), ax=ax, sharey=True)
-    for each, index in zip(axes, shown, strict=True):
-        _draw_against(each, values.isel(index), design, scale)
-        style.set_title(each, design.caption(index))
-    label_shares(axes, caption, every=ax is not None)
-    style.legend(figure, axes)
-    style.note_omitted(figure, results, others, len(shown))
-    return figure
+    """Draws mean shares against a setting, with 95% bands, and marks where a strategy dies out.
+
+    Args:
+        results: A dataset from `sweep` or `load`, or a run's folder.
+        x: A numeric axis, or a column of a table of points.
+        statistic: "last", or "stationary" for the mean over the second half of the run.
+        hue: An axis whose values each get a curve, in one panel. Other axes make panels.
+        pool: "seed", "graph_seed" or both, as in `summarize`.
+        xscale: "linear" or "log". By default, the one on which the values are spread more evenly.
+        ax: Matplotlib Axes to draw into, one for each panel. Curves that they already have stay,
+            and each is labelled with the settings that tell it from the others.
+
+    Returns:
+        The Matplotlib figure.
+
+    Raises:
+        SettingError: If the results lack what an argument names.
+
+    Examples:
+        >>> import jaxtags
+        >>> grid = {"b": [3, 5], "beta": [1, 2]}
+        >>> results = jaxtags.sweep(jaxtags.Params(n=10), grid, generations=20, replicates=4)
+        >>> figure = jaxtags.plots.against(results.sel(strategy="defector"), "b", hue="beta")
+        >>> [text.get_text() for text in figure.legends[0].get_texts()][:2]
+        ['beta = 1', 'beta = 2']
+    """
+    design = design_of(results := as_results(results), pool)
+    chart = Chart(design, hue, style.read_scale(xscale), design.scale("x", x))
+    return _share_curves(results, chart, statistic, ax)
 
 
 def heatmaps(
-    results: Results, x: str, y: str, statistic: str = "last", *, ax: Any = None
+    results: Results,
+    x: str,
+    y: str,
+    statistic: str = "last",
+    *,
+    pool: Pool = None,
+    xscale: str | None = None,
+    ax: Any = None,
 ) -> style.AnyFigure:
-    """Mean shares over two axes: a column for each strategy, a row for each other combination.
+    """Draws each strategy's mean share over two settings, in colour.
 
-    Over two columns of a table of points, each point is a dot.
+    Args:
+        results: A dataset from `sweep` or `load`, or a run's folder.
+        x: A numeric axis, or a column of a table of points.
+        y: Another. Over two columns of a table, each point is a dot.
+        statistic: "last", or "stationary" for the mean over the second half of the run.
+        pool: "seed", "graph_seed" or both, as in `summarize`.
+        xscale: "linear" or "log". By default, the one on which the values are spread more evenly.
+        ax: Matplotlib Axes to draw into, one for each strategy and combination of the other axes.
+
+    Returns:
+        The Matplotlib figure.
+
+    Raises:
+        SettingError: If the results lack what an argument names.
+
+    Examples:
+        >>> import jaxtags
+        >>> grid = {"b": [3, 5], "beta": [1, 2]}
+        >>> results = jaxtags.sweep(jaxtags.Params(n=10), grid, generations=20, replicates=4)
+        >>> jaxtags.plots.heatmaps(results, "b", "beta").axes[0].get_title()
+        'defector'
     """
-    design = Design(results := as_results(results))
-    scales = _two(design, x, y)
-    values, caption = _outcome(results, "share", statistic)
-    columns = list(lines(values)) or [("no data", values.isel(strategy=0))]
-    others = design.others(scales)
-    shown = design.facets(others, most=MAX_ROWS)
-    count = len(shown) * len(columns)
-    figure, axes = style.panels(count, len(columns), ax, sharex=True, sharey=True)
-    for column, (name, own) in enumerate(columns):
-        own_axes, mean = axes[column :: len(columns)], means(own)
-        ends = {"vmin": np.nanmin(mean, initial=0), "vmax": np.nanmax(mean, initial=1e-9)}
-        for each, index in zip(own_axes, shown, strict=True):
-            drawn = draw_map(each, own.isel(index), *scales, **ends)
-            _note_beside(each, design, scales)
-            style.set_title(each, f"{name}\n{design.caption(index)}")
-            if ax is None:
-                each.label_outer()
-        place: Any = {"location": "bottom", "pad": 0.02, "aspect": 16} if ax is None else {}
-        own_axes[0].figure.colorbar(drawn, ax=own_axes, label=caption, **place)
-    style.note_omitted(figure, results, others, len(shown))
-    return figure
+    design = design_of(results := as_results(results), pool)
+    return _share_maps(results, design, design.plane(x, y), statistic, style.read_scale(xscale), ax)
 
 
 def measures(
@@ -87,89 +176,142 @@ def measures(
     y: str | None = None,
     statistic: str = "last",
     *,
+    hue: str | None = None,
+    pool: Pool = None,
+    xscale: str | None = None,
     ax: Any = None,
 ) -> style.AnyFigure:
-    """A column for each recorded measure: against `x`, over `x` and `y`, or as in `shares`."""
-    design = Design(results := as_results(results))
+    """Draws each recorded measure: against `x`, over `x` and `y`, or else as `shares` would.
+
+    Args:
+        results: A dataset from `sweep` or `load`, a run's folder, or a `Run`.
+        x: A numeric axis, or a column of a table of points.
+        y: Another, for heat maps.
+        statistic: "last", or "stationary" for the mean over the second half of the run.
+        hue: An axis whose values each get a curve, in one panel for each measure.
+        pool: "seed", "graph_seed" or both, as in `summarize`.
+        xscale: "linear" or "log".
+        ax: Matplotlib Axes to draw into, one for each measure and combination of the other axes.
+
+    Returns:
+        The Matplotlib figure.
+
+    Raises:
+        SettingError: If no measures were recorded, or the results lack what an argument names.
+
+    Examples:
+        >>> import jaxtags
+        >>> params = jaxtags.Params(n=10)
+        >>> results = jaxtags.sweep(params, {}, generations=20, replicates=4, measures=["payoff"])
+        >>> jaxtags.plots.measures(results).axes[0].get_title()
+        'payoff'
+    """
+    design = design_of(results := as_results(results), pool)
     names, statistic = recorded_measures(results), choice("statistic", statistic, STATISTICS)
-    scales = design.natural()
+    scales, xscale = design.natural(hue), style.read_scale(xscale)
     if x is not None or y is not None:
-        scales = [design.scale("x", x)] if y is None else _two(design, x, y)
-    others = design.others(scales)
-    shown = design.facets(others, most=MAX_ROWS)
-    figure, axes = style.panels(len(shown) * len(names), len(names), ax)
+        scales = [design.scale("x", x)] if y is None else design.plane(x, y)
+    if len(scales) == 2 and hue is not None:
+        raise refusal("hue", hue, "a heat map has no curves. Drop hue= or y=.")
+    others = design.others(scales, hue)
+    shown, figure, axes = _grid(design, others, len(names), ax, widest=3)  # each has its own scale
     for column, name in enumerate(names):
-        values, caption = _outcome(results, name, statistic) if scales else (results[name], name)
-        complete(results, name)
+        values, caption = _values(results, design, name, statistic if scales else None)
         for each, index in zip(axes[column :: len(names)], shown, strict=True):
             if len(scales) == 2:
-                drawn = draw_map(each, values.isel(index), *scales)
-                each.figure.colorbar(drawn, ax=each, label=caption)
-                _note_beside(each, design, scales)
-            elif scales:
-                _draw_against(each, values.isel(index), design, *scales)
-                each.set_ylabel(caption)
+                maps.draw_means([each], [values.isel(index)], design, scales, caption, xscale)
             else:
-                draw_series(each, values.isel(index), design.has_gaps)
+                Chart(design, hue, xscale, *scales).draw(each, values, index)
+                each.set_ylabel(caption, parse_math=False)
             style.set_title(each, f"{name}\n{design.caption(index)}")
-    style.note_omitted(figure, results, others, len(shown))
+    curves.dress(axes)
+    style.note_omitted(figure, design.results, others, len(shown))
     return figure
 
 
-def _two(design: Design, x: Any, y: Any) -> list[Scale]:
-    scales = [design.scale("x", x), design.scale("y", y)]
-    if x == y:
-        raise refusal("y", y, "it is x too. Give two different axes.")
-    return scales
+def _share_curves(results: xr.Dataset, chart: Chart, statistic: str, ax: Any) -> style.AnyFigure:
+    design, scale = chart.design, chart.scale
+    values, caption = _values(results, design, "share", statistic if scale else None, "{}")
+    parts = [values] if chart.hue is None else _parts_for_hues(values, chart)
+    if scale:
+        chart.survived = design.pooled(survival(results).rename("share"))
+    others = design.others([scale] if scale else [], chart.hue)
+    shown, figure, axes = _grid(design, others, len(parts), ax, sharey=True)
+    for column, part in enumerate(parts):
+        for each, index in zip(axes[column :: len(parts)], shown, strict=True):
+            chart.draw(each, part, index)
+            name = "".join(by_name(part)) if len(parts) > 1 else ""
+            style.set_title(each, f"{name}\n{design.caption(index)}")
+    curves.dress(axes)
+    curves.label_shares(axes, caption if scale else "{} of agents", every=ax is not None)
+    style.note_omitted(figure, design.results, others, len(shown))
+    return figure
 
 
-def _outcome(results: xr.Dataset, name: str, statistic: str) -> tuple[xr.DataArray, str]:
-    """Each replicate's value of a variable, and a caption that says from when it is."""
-    statistic = choice("statistic", statistic, STATISTICS)
+def _parts_for_hues(values: xr.DataArray, chart: Chart) -> list[xr.DataArray]:
+    """All strategies in one panel or, where that would be a tangle, each in its own."""
+    named, allowed = by_name(values), chart.design.allowed({})
+    names = [name for name in named if name in allowed] or list(named)
+    if len(names) == len(allowed) == 2:
+        return [named[curves.telling(names)]]
+    crowded = len(names) * len(list(chart.design.hues(chart.hue, chart.scale))) > MAX_CURVES
+    return [named[name] for name in names] if crowded else [values]
+
+
+def _share_maps(
+    results: xr.Dataset,
+    design: Design,
+    scales: Sequence[Scale],
+    statistic: str,
+    xscale: str | None,
+    ax: Any,
+) -> style.AnyFigure:
+    values, caption = _values(results, design, "share", statistic)
+    named = by_name(values)
+    named = {name: own for name, own in named.items() if occurs(own)} or dict([*named.items()][:1])
+    others = design.others(scales)
+    shown, figure, axes = _grid(design, others, len(named), ax, sharex=True, sharey=True)
+    cells = [(name, index) for index in shown for name in named]
+    # Each strategy has its own scale of colours while it has a column, with room for a bar below.
+    bars = len(named) if len(named) <= style.MAX_COLUMNS else 1
+    below = {"location": "bottom", "pad": 0.02, "aspect": 16} if bars > 1 and ax is None else {}
+    for bar in range(bars):
+        parts = [named[name].isel(index) for name, index in cells[bar::bars]]
+        maps.draw_means(axes[bar::bars], parts, design, scales, caption, xscale, below, zero=True)
+    for each, (name, index) in zip(axes, cells, strict=True):
+        style.set_title(each, f"{name}\n{design.caption(index)}")
+    if ax is None:
+        style.label_outer(axes)
+    style.note_omitted(figure, design.results, others, len(shown))
+    return figure
+
+
+def _grid(
+    design: Design, others: Sequence[str], each: int, ax: Any, widest: int = style.MAX_COLUMNS, **sharing: Any
+) -> tuple[list[dict[str, int]], style.AnyFigure, list[Any]]:
+    """The combinations of `others` that have room, and `each` panels in a row for every one."""
+    columns = math.ceil(each / math.ceil(each / widest)) if each > 1 else None
+    most = style.MAX_PANELS // (max(each, style.MAX_COLUMNS) if columns else 1)
+    shown = design.facets(others, max(most, 1))
+    return shown, *style.panels(len(shown) * each, columns, ax, **sharing)
+
+
+def _values(
+    results: xr.Dataset, design: Design, name: str, statistic: str | None, word: str = ""
+) -> tuple[xr.DataArray, str]:
+    """Each replicate's `statistic`, or else its series, and a caption that calls it `word`."""
+    if statistic is None:
+        return design.pooled(over_generations(results, name)), ""
+    statistic, word = choice("statistic", statistic, STATISTICS), word or name
     found = outcomes(results, name)
     spans = found.attrs["spans"]
     if "generation" not in results.coords:
-        caption = name
+        caption = word
     elif len(spans) != 1:
         last = statistic == "last"
-        caption = f"{name} at the last generation" if last else f"stationary {name},\nsecond half"
+        caption = f"{word},\nlast generation" if last else f"stationary {word},\nsecond half"
     elif statistic == "last" or spans[0][0] == spans[0][1]:
-        caption = f"{name} at generation {spans[0][1]:,}"
+        caption = f"{word}\nat generation {spans[0][1]:,}"
     else:
-        caption = f"stationary {name},\ngenerations {spans[0][0]:,}–{spans[0][1]:,}"
-    return found[statistic].rename(name), caption
-
-
-def _draw_against(ax: Axes, values: xr.DataArray, design: Design, scale: Scale) -> None:
-    ticks, place = np.unique(scale.values, return_inverse=True)
-    order = np.argsort(place, kind="stable")
-    along = style.positions(ax, ticks, scale.name)[place[order]]
-    # A line between points that differ in something else too would claim a curve.
-    joined = len(ticks) == len(place) and not design.beside(scale, [scale])
-    for name, own in lines(values):
-        samples = own.transpose("replicate", scale.dim).values[:, order]
-        look = style.look(name, marked=True)
-        look["markersize"] *= 1 if len(along) < 30 else 0.6
-        if joined:
-            # A band alone would hide replicates that split into two outcomes.
-            dots: Any = {"color": look["color"], "alpha": 0.55, "markersize": 4, "mew": 0}
-            ax.plot(along, _singles_at(samples).T, ".", **dots)
-        (style.band if joined else style.whiskers)(ax, along, samples, name, **look)
-    # A value at which all died out is a result, so the axis keeps it.
-    ax.update_datalim(np.c_[along, along], updatey=False)
-    ax.autoscale_view(scaley=False)
-    _note_beside(ax, design, [scale])
-
-
-def _singles_at(samples: np.ndarray) -> np.ndarray:
-    """Of (replicate, x): at each x, single replicates from the lowest to the highest."""
-    return np.hstack([singles(column[:, None]) for column in samples.T])
-
-
-def _note_beside(ax: Axes, design: Design, scales: Sequence[Scale]) -> None:
-    names = list(dict.fromkeys(name for each in scales for name in design.beside(each, scales)))
-    if names:
-        listed = ", ".join(names) if len(names) < 4 else f"{len(names)} other settings"
-        ax.xaxis.label.set_text(
-            f"{ax.get_xlabel()}\n({listed} var{'y' if names[1:] else 'ies'} too)"
-        )
+        caption = f"stationary {word},\ngenerations {spans[0][0]:,}–{spans[0][1]:,}"
+    return design.pooled(found[statistic].rename(name)), caption

@@ -1,6 +1,7 @@
-"""Shares over time."""
+"""Panels of curves: of shares or a measure, over time or against a setting."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -8,104 +9,136 @@ import xarray as xr
 from matplotlib.axes import Axes
 
 from jaxtags.inputs.values import SettingError
-from jaxtags.plots import style
-from jaxtags.plots.datasets import Results, as_results
-from jaxtags.plots.design import Design
-from jaxtags.results.outcomes import SHARES, mean_interval, within_unit
+from jaxtags.plots import curves, style
+from jaxtags.plots.design import Design, Scale
+from jaxtags.results.intervals import SHARES, within_unit
+from jaxtags.results.outcomes import complete
+from jaxtags.results.thresholds import crossings
 
-POINTS = 500  # more than a figure can show
-SINGLES = 24
-
-
-def over_time(results: Results, *, ax: Any = None) -> style.AnyFigure:
-    """Means, 95% bands and thin single replicates; a panel for each point."""
-    design = Design(results := as_results(results))
-    shown = design.facets(design.axes)
-    figure, axes = style.panels(len(shown), ax=ax, sharey=True)
-    for each, index in zip(axes, shown, strict=True):
-        draw_series(each, results["share"].isel(index), design.has_gaps)
-        style.set_title(each, design.caption(index))
-    label_shares(axes, "share of agents", every=ax is not None)
-    style.legend(figure, axes)
-    style.note_omitted(figure, results, design.axes, len(shown))
-    return figure
+POINTS = 400  # more than a figure can show
 
 
-def label_shares(axes: Sequence[Axes], text: str, every: bool) -> None:
-    for ax in axes:
-        if every or ax.get_subplotspec().is_first_col():  # type: ignore[union-attr]
-            ax.set_ylabel(text)
-    if within_unit(np.nan_to_num([ax.dataLim.intervaly for ax in axes], posinf=0, neginf=0)):
-        for ax in axes:
-            ax.set_ylim(-0.02, 1.02)  # so that the frame hides no line at 0 or 1
-
-
-def has_early_records(generations: np.ndarray) -> bool:
-    return len(generations) > 1 and 0 < 200 * generations[1] <= generations[-1]
-
-
-def thinned(series: xr.DataArray) -> xr.DataArray:
+def thinned(series: xr.DataArray, log: bool = False) -> xr.DataArray:
     """At most POINTS generations, evenly spaced along the axis that they are drawn on."""
     count = series.sizes["generation"]
     if count > POINTS:
-        space = np.geomspace if has_early_records(series["generation"].values) else np.linspace
-        chosen = np.unique(np.r_[0, np.round(space(1, count - 1, POINTS - 1)).astype(int)])
-        series = series.load().isel(generation=chosen)
+        spaced = (np.geomspace if log else np.linspace)(1, count - 1, POINTS - 1)
+        series = series.load().isel(generation=np.unique(np.r_[0, spaced.round().astype(int)]))
     return series
 
 
-def lines(values: xr.DataArray) -> Iterator[tuple[str, xr.DataArray]]:
-    """Name and values of each strategy that occurs, or of the one measure."""
+def by_name(values: xr.DataArray) -> dict[str, xr.DataArray]:
+    """The values of each strategy, or of the one measure."""
     if "strategy" not in values.coords or values.name != "share":
-        yield str(values.name), values
-    elif "strategy" not in values.dims:
-        yield str(values["strategy"].item()), values
-    else:
-        for number, name in enumerate(values["strategy"].values):
-            if np.any(np.abs((own := values.isel(strategy=number)).values) > 0):
-                yield str(name), own
+        return {str(values.name): values}
+    if "strategy" not in values.dims:
+        return {str(values["strategy"].item()): values}
+    return {str(name): values.isel(strategy=i) for i, name in enumerate(values["strategy"].values)}
 
 
-def singles(samples: np.ndarray) -> np.ndarray:
-    """At most SINGLES replicates, from the lowest to the highest, so that no takeover is missed."""
-    if len(samples) <= SINGLES:
-        return samples
-    ranked = np.argsort(np.nan_to_num(mean_interval(samples.T)[0]))
-    return samples[ranked[np.linspace(0, len(samples) - 1, SINGLES).round().astype(int)]]
+def occurs(values: xr.DataArray) -> bool:
+    return bool(np.any(np.abs(values.values) > 0))
 
 
-def draw_series(ax: Axes, series: xr.DataArray, gaps: bool = False) -> None:
-    """With `gaps`, no line crosses a generation without a value."""
-    if "generation" not in series.coords:
-        raise SettingError("results: they have no generations. Select without drop=True or mean.")
-    for dim in ("replicate", "generation"):
-        series = series if dim in series.dims else series.expand_dims(dim)
-    series = series.compute()
-    if not series.indexes["generation"].is_monotonic_increasing:
-        series = series.sortby("generation")
-    span = series["generation"].values[[0, -1]]
-    # In a multirun, a job may have recorded other generations than its neighbours.
-    series = series if gaps else series.dropna("generation", how="all")
-    logarithmic = has_early_records(series["generation"].values)
-    series = thinned(series)
-    x = series["generation"].values
-    for name, values in lines(series):
-        samples, look = (
-            values.transpose("replicate", "generation").values,
-            style.look(name, len(x) < 12),
-        )
-        if len(samples) > 1:
-            ax.plot(x, singles(samples).T, color=look["color"], alpha=0.4, linewidth=0.5)
-        style.band(ax, x, samples, name, clip_on=len(x) >= 12, **look)
-    ax.set_xlabel("generation")
-    if not series.count():
-        style.note_empty(ax, "nobody alive" if gaps else "no data")
-    if logarithmic:
-        ax.set_xscale("symlog", linthresh=max(x[0], x[1] * (x[0] == 0)), linscale=0.3)
+@dataclass
+class Chart:
+    """What the panels of one figure have in common."""
+
+    design: Design
+    hue: str | None = None
+    xscale: str | None = None
+    scale: Scale | None = None  # without one, the curves run over time
+    survived: xr.DataArray | None = None  # in each replicate, for the thresholds
+
+    def draw(self, ax: Axes, values: xr.DataArray, index: Mapping[str, int]) -> None:
+        """`values` are those of all points, and `index` says which are this panel's."""
+        values = values.isel(index)
+        if self.scale is None:
+            self._over_time(ax, values, index)
+        else:
+            self._against(ax, values, index, self.scale)
+        if not any(np.isfinite(curve.get_xydata()[:, 1]).any() for curve in curves.curves_in(ax)):
+            style.note_empty(ax, "nobody alive" if self.design.has_gaps else "no data")
+        if values.name in SHARES and values.name != "share" and within_unit(ax.dataLim.intervaly):
+            ax.set_ylim(-0.03, 1.03)
+
+    def _subjects(
+        self, values: xr.DataArray, index: Mapping[str, int]
+    ) -> list[tuple[curves.Subject, dict[str, Any], xr.DataArray]]:
+        """A curve for each hue and each strategy that the run allows; with its index and values."""
+        named, allowed = by_name(values), self.design.allowed(index)
+        if len(named) > 1:
+            named = {name: own for name, own in named.items() if name in allowed or occurs(own)}
+        slots = self.design.slots if values.name == "share" else {}
+        hues = [
+            (text, {**index, **at}, at, self.design.facts({**index, **at}))
+            for text, at in self.design.hues(self.hue, self.scale)
+        ]
+        return [
+            (curves.Subject(name, slots.get(name), text, facts), whole, own.isel(at))
+            for name, own in named.items()
+            for text, whole, at, facts in hues
+        ]
+
+    def _over_time(self, ax: Axes, series: xr.DataArray, index: Mapping[str, int]) -> None:
+        series = series.compute()
+        if not series.indexes["generation"].is_monotonic_increasing:
+            series = series.sortby("generation")
+        generations, log = series["generation"].values, self.xscale == "log"
+        for subject, _, own in self._subjects(series, index):
+            # In a multirun, a job may have recorded other generations than its neighbours.
+            own = own if self.design.has_gaps else own.dropna("generation", how="all")
+            own = thinned(own, log).transpose("replicate", "generation")
+            curve = curves.add(ax, own["generation"].values, own.values, subject, "time")
+            curve.set_clip_on(own.sizes["generation"] >= curves.FEW)  # or half a marker is lost
+        ax.set_xlabel("generation")
+        if log:
+            style.log_axis(ax, "x", generations)
+        elif self.xscale or ax.get_xscale() == "linear":
+            ax.set_xscale("linear")
+            ax.locator_params("x", integer=True, min_n_ticks=1, nbins=4, steps=[1, 2, 2.5, 5, 10])
         ax.xaxis.set_major_formatter("{x:,.0f}")
-    elif ax.get_xscale() == "linear":
-        ax.xaxis.get_major_locator().set_params(integer=True, min_n_ticks=1, nbins=5)  # type: ignore[call-arg]
-    if span[1] > span[0]:
-        ax.set_xlim(*span)
-    if series.name in SHARES and series.name != "share" and within_unit(series.values):
-        ax.set_ylim(-0.02, 1.02)
+        first, last = ax.dataLim.intervalx
+        if (first := min(first, generations[0])) < (last := max(last, generations[-1])):
+            # On a long run the first change is steep, and the frame would hide it.
+            ax.set_xlim(first - 0.015 * (last - first) * (not log), last)
+
+    def _against(
+        self, ax: Axes, values: xr.DataArray, index: Mapping[str, int], scale: Scale
+    ) -> None:
+        ticks, tick_of = np.unique(scale.values, return_inverse=True)
+        along = style.positions(ax, ticks, scale.label, scale=self.xscale)
+        beside: dict[str, None] = {}
+        for subject, at, own in self._subjects(values, index):
+            places = at.get(scale.dim, slice(None))
+            order = np.argsort(own_ticks := tick_of[places], kind="stable")
+            # A line between points that differ in something else too would claim a curve.
+            others = self.design.beside(scale, [scale], places)
+            joined = not others and len(set(own_ticks)) == len(own_ticks)
+            samples = own.transpose("replicate", scale.dim).values[:, order]
+            kind = "joined" if joined else "apart"
+            curve = curves.add(ax, along[own_ticks[order]], samples, subject, kind)
+            beside |= dict.fromkeys(others)
+            if joined and self.survived is not None:
+                present = by_name(self.survived)[subject.name].isel(at).transpose("replicate", ...)
+                counts = np.nansum(present.values, 0), np.isfinite(present.values).sum(0)
+                finite = np.isfinite(ticks)
+                for *found, _ in crossings(scale.values[places].astype(float), *counts):
+                    # This also ends an open interval at the last point.
+                    marks = np.interp(found, ticks[finite], along[finite])
+                    curves.mark_threshold(ax, curve, *marks)
+        note_beside(ax, list(beside))
+
+
+def over_generations(results: xr.Dataset, name: str) -> xr.DataArray:
+    """A variable with the dimensions `replicate` and `generation`, even where one was selected."""
+    if "generation" not in results[name].coords:
+        raise SettingError("results: they have no generations. Select without drop=True or mean.")
+    return complete(results, name)
+
+
+def note_beside(ax: Axes, names: Sequence[str]) -> None:
+    if names:
+        listed = ", ".join(names) if len(names) < 4 else f"{len(names)} other settings"
+        verb = "vary" if len(names) > 1 else "varies"
+        ax.xaxis.label.set_text(f"{ax.get_xlabel()}\n({listed} {verb} too)")

@@ -1,9 +1,9 @@
-"""What all figures share: colours, panels and labels."""
+"""What all figures share: panels, titles, scales and keys."""
 
 import itertools
 import math
 import textwrap
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -11,30 +11,20 @@ import matplotlib.figure
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
+from matplotlib.colorbar import Colorbar
 from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter
-from matplotlib.transforms import offset_copy
 
-from jaxtags.inputs.values import refusal
-from jaxtags.plots.figure import Figure
-from jaxtags.plots.palette import COLORS
+from jaxtags.inputs.values import choice, refusal
+from jaxtags.plots.figure import COLUMN, PAGE, TEXT, Entries, Figure, plain_legend
 from jaxtags.results.columns import cell
-from jaxtags.results.outcomes import interval_of
 from jaxtags.storage.folder import atomic
 
 AnyFigure = matplotlib.figure.Figure
 
-DASHES: dict[str, Any] = {
-    "defector": (0, (1, 1)),
-    "heterophile": "solid",
-    "homophile": (0, (4, 1.2)),
-    "cooperator": (0, (5, 1, 1, 1)),
-}
-MARKERS = {"defector": "s", "heterophile": "o", "homophile": "^", "cooperator": "D"}
-# Of lines, in points. A thinner one lies on top and has smaller markers, so a tie hides neither.
-WIDTHS = {"defector": 1.4, "heterophile": 3.2, "homophile": 2.2, "cooperator": 1.7}
-MEASURE_COLOR = "#A8457C"
 SYMBOLS = {"b": "benefit b", "c": "cost c", "beta": "selection β", "mu": "mutation μ"}
-MAX_PANELS = 24
+SCALES = ("linear", "log")
+MAX_PANELS, MAX_COLUMNS = 24, 4
+HEIGHTS = {1: 2.5, 2: 2.5, 3: 2.0, 4: 1.7}  # of a panel, in inches, by the number of columns
 
 
 def own_axes(ax: Any, count: int, fix: str) -> tuple[AnyFigure, list[Axes]]:
@@ -51,18 +41,37 @@ def own_axes(ax: Any, count: int, fix: str) -> tuple[AnyFigure, list[Axes]]:
 def panels(
     count: int, columns: int | None = None, ax: Any = None, **sharing: Any
 ) -> tuple[AnyFigure, list[Axes]]:
+    """One panel is as wide as a journal's column, and several in a row as its page."""
     if ax is not None:
         return own_axes(ax, count, "select less with results.sel(...)")
     columns = columns or (count if count <= 3 else 2 if count == 4 else 3 if count <= 9 else 4)
     rows = math.ceil(count / columns)
-    width, height = (6.8, 3.8) if count == 1 else (4.2, 3.1) if columns < 4 else (3.2, 2.7)
-    figure = Figure(figsize=(width * columns, height * rows + 0.5), layout="constrained")
+    size = (COLUMN if columns == 1 else PAGE, HEIGHTS[columns] * rows + 0.15)
+    figure = Figure(figsize=size, layout="constrained")
     axes = list(figure.subplots(rows, columns, squeeze=False, **sharing).ravel())
     for spare in axes[count:]:
         spare.remove()
     for each in axes[:count]:
         each.spines[["top", "right"]].set_visible(False)
+        small_text(each)
     return figure, axes[:count]
+
+
+def small_text(ax: Axes) -> None:
+    ax.tick_params(which="both", labelsize=TEXT - 0.5, pad=2)
+    for axis in (ax.xaxis, ax.yaxis):
+        axis.label.set_size(TEXT)
+        axis.get_offset_text().set_size(TEXT - 0.5)
+
+
+def label_outer(axes: Sequence[Axes]) -> None:
+    """In a figure of ours, whose last row may be short."""
+    columns = _columns(axes[0])
+    for number, ax in enumerate(axes):
+        lowest, leftmost = number + columns >= len(axes), number % columns == 0
+        ax.tick_params(labelbottom=lowest, labelleft=leftmost)
+        ax.xaxis.label.set_visible(lowest)
+        ax.yaxis.label.set_visible(leftmost)
 
 
 def facets(data: xr.Dataset, dims: Sequence[str], most: int = MAX_PANELS) -> list[dict[str, int]]:
@@ -78,7 +87,7 @@ def note_omitted(figure: AnyFigure, data: xr.Dataset, dims: Sequence[str], shown
 
 def heading(figure: AnyFigure, text: str, **style: Any) -> Any:
     return figure.suptitle(
-        wrapped(text, figure.get_figwidth()), fontsize=10, parse_math=False, **style
+        wrapped(text, figure.get_figwidth()), fontsize=TEXT, parse_math=False, **style
     )
 
 
@@ -94,8 +103,8 @@ def title_of(data: xr.Dataset, index: Mapping[str, int]) -> str:
 
 
 def wrapped(text: str, inches: float) -> str:
-    """In lines that fit, at 10 points. `name = value` stays on one if it can."""
-    width = max(int(inches * 12), 12)
+    """In lines that fit. `name = value` stays on one if it can."""
+    width = max(int(inches * 120 / TEXT), 12)
     lines = [
         line
         for given in text.splitlines()
@@ -105,68 +114,51 @@ def wrapped(text: str, inches: float) -> str:
 
 
 def set_title(ax: Axes, text: str) -> None:
-    if text:
-        spec = ax.get_subplotspec()
-        columns = spec.get_topmost_subplotspec().get_gridspec().ncols if spec else 1
-        inches = ax.figure.figure.get_figwidth() / columns
-        ax.set_title(wrapped(text, 0.9 * inches), fontsize=10, parse_math=False)
+    if text.strip():
+        ax.set_title(wrapped(text, 0.9 * room(ax)), fontsize=TEXT, pad=5, parse_math=False)
 
 
-def look(name: str, marked: bool = False) -> dict[str, Any]:
-    """How the line of a strategy or a measure is drawn."""
-    width = WIDTHS.get(name, 1.8)
-    marker = {"marker": MARKERS.get(name, "o"), "markersize": 2.3 * width} if marked else {}
-    line = {"linestyle": DASHES.get(name, "-"), "linewidth": width, "zorder": 4 - width / 4}
-    return {"color": COLORS.get(name, MEASURE_COLOR)} | line | marker
+def room(ax: Axes) -> float:
+    """The inches that a panel has across, with its labels."""
+    return ax.figure.figure.get_figwidth() / _columns(ax)
 
 
-def band(ax: Axes, x: np.ndarray, samples: np.ndarray, name: str, **style: Any) -> None:
-    """The mean of `samples` (replicate, x) of a strategy or a measure, in its 95% band."""
-    mean, low, high = interval_of("share" if name in COLORS else name, samples)
-    ax.fill_between(x, low, high, color=style["color"], alpha=0.2, linewidth=0)
-    known = np.pad(np.isfinite(low), 1)
-    if (alone := known[1:-1] & ~known[:-2] & ~known[2:]).any():  # a band there has no width
-        _intervals(ax, x[alone], low[alone], high[alone], name, style["color"])
-    ax.plot(x, mean, label=name, **style)
-
-
-def whiskers(ax: Axes, x: np.ndarray, samples: np.ndarray, name: str, **style: Any) -> None:
-    """The same for points that no line may join."""
-    mean, low, high = interval_of("share" if name in COLORS else name, samples)
-    _intervals(ax, x, low, high, name, style["color"])
-    style["linestyle"] = "none"
-    ax.plot(x, mean, label=name, **style)
-
-
-def _intervals(
-    ax: Axes, x: np.ndarray, low: np.ndarray, high: np.ndarray, name: str, color: str
-) -> None:
-    """Those of the strategies stand side by side, since one would hide the others."""
-    shift = 1.2 * (list(COLORS).index(name) - 1.5) if name in COLORS else 0
-    lines = ax.vlines(x, low, high, color=color, linewidth=0.9)
-    lines.set_transform(offset_copy(ax.transData, ax.figure.figure, shift, units="points"))
+def _columns(ax: Axes) -> int:
+    spec = ax.get_subplotspec()
+    return spec.get_topmost_subplotspec().get_gridspec().ncols if spec else 1
 
 
 def note_empty(ax: Axes, text: str) -> None:
-    ax.text(0.5, 0.5, text, ha="center", va="center", transform=ax.transAxes)
+    ax.text(0.5, 0.5, text, ha="center", va="center", fontsize=TEXT, transform=ax.transAxes)
 
 
 def deaths(dead: int, total: int) -> str:
     return f"{dead} of {total} replicate{'s' * (total > 1)} died out" * bool(dead)
 
 
-def legend(figure: AnyFigure, axes: Iterable[Axes], title: str | None = None) -> None:
-    """Below the panels; in a figure of the user's, inside the first."""
-    axes = list(axes)
-    found: dict[str, Any] = {}
-    for ax in axes:
-        handles, labels = ax.get_legend_handles_labels()
-        found |= dict(zip(labels, handles, strict=True))
-    found = {name: found[name] for name in COLORS if name in found} | found
-    if found and isinstance(figure, Figure):
-        figure.set_key(found, title)
-    elif found:
-        axes[0].legend(found.values(), found, title=title, fontsize="small", handlelength=2.4)
+def legend(axes: Sequence[Axes], entries: Entries | None = None) -> None:
+    """Below the panels; in a figure of the user's, inside the first. By default, their labels."""
+    figure = axes[0].figure.figure
+    if entries is None:
+        pairs = (zip(*ax.get_legend_handles_labels(), strict=True) for ax in axes)
+        entries = list({label: handle for own in pairs for handle, label in own}.items())
+    entries = [(wrapped(label, figure.get_figwidth() - 0.6), handle) for label, handle in entries]
+    if entries and isinstance(figure, Figure):
+        figure.set_key(entries)
+    elif entries:
+        plain_legend(axes[0], entries, fontsize="small")
+
+
+def colorbar(drawn: Any, axes: Sequence[Axes], label: str, **place: Any) -> Colorbar:
+    bar = axes[0].figure.colorbar(drawn, ax=None if "cax" in place else list(axes), **place)
+    if isinstance(axes[0].figure, Figure):
+        small_text(bar.ax)
+    bar.set_label(label, parse_math=False)
+    return bar
+
+
+def read_scale(xscale: Any) -> str | None:
+    return None if xscale is None else choice("xscale", xscale, SCALES)
 
 
 def is_geometric(values: np.ndarray) -> bool:
@@ -177,33 +169,52 @@ def is_geometric(values: np.ndarray) -> bool:
     return bool(log.std() / log.mean() < linear.std() / linear.mean())
 
 
-def positions(ax: Axes, values: np.ndarray, name: str, which: str = "x") -> np.ndarray:
-    """Labels an axis for sorted `values`, and says where each goes along it."""
+def positions(
+    ax: Axes, values: np.ndarray, label: str, which: str = "x", scale: str | None = None
+) -> np.ndarray:
+    """Sets up an axis for sorted `values`, and says where each goes along it."""
     axis = ax.xaxis if which == "x" else ax.yaxis
-    axis.set_label_text(SYMBOLS.get(name, name), parse_math=False)
-    if not np.isfinite(values).all():  # beta=inf, or mu_tag unset: no scale holds these
-        every = math.ceil(len(values) / 10)
+    axis.set_label_text(label, parse_math=False)
+    if not np.isfinite(values).all():  # beta=inf, or mu_tag unset
+        if scale:
+            problem = f"no scale has room for inf or unset. Select the other values of {label}."
+            raise refusal("xscale", scale, problem)
+        every = math.ceil(len(values) / 7)
         shown = np.arange(len(values))[::-1][::every]
         axis.set_ticks(shown, [f"{v:.3g}".replace("nan", "unset") for v in values[shown]])
         return np.arange(len(values))
-    if is_geometric(values):
-        log_axis(ax, which, narrow=values.max() < 200 * values.min())
-    elif values.dtype.kind == "i":
-        axis.set_major_locator(MaxNLocator(integer=True))
+    if scale == "log" or (scale is None and is_geometric(values)):
+        log_axis(ax, which, values)
+        return values
+    if scale and axis.get_scale() != scale:
+        ax.set(**{f"{which}scale": scale})
+    if axis.get_scale() == "linear":
+        whole = values.dtype.kind in "iu"
+        steps = [1, 2, 5, 10] if whole else [1, 2, 2.5, 5, 10]
+        axis.set_major_locator(MaxNLocator("auto", steps=steps, integer=whole, min_n_ticks=1))
     return values
 
 
-def log_axis(ax: Axes, which: str, narrow: bool) -> None:
-    ax.set(**{f"{which}scale": "log"})
-    axis = ax.xaxis if which == "x" else ax.yaxis
-    if narrow:
-        axis.set_major_locator(LogLocator(subs=(1, 2, 5)))
-    axis.set_major_formatter("{x:g}")
+def log_axis(ax: Axes, which: str, values: np.ndarray) -> None:
+    """If the values begin with 0, a short linear stretch leads from there to the next."""
+    if values.min() < 0 or values.max() == 0:
+        problem = "a log axis needs values above 0, and none below. Use xscale=linear."
+        raise refusal("xscale", "log", problem)
+    axis, set_scale = (ax.xaxis, ax.set_xscale) if which == "x" else (ax.yaxis, ax.set_yscale)
+    least = values[values > 0].min()
+    if values.min() == 0:
+        set_scale("symlog", linthresh=10 ** np.floor(np.log10(least) + 1e-6), linscale=0.4)
+    else:
+        set_scale("log")
+        if values.max() < 200 * least:  # within a factor of 10, this gives evenly spaced ticks
+            axis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+    axis.set_major_formatter("{x:,g}")
     axis.set_minor_formatter(NullFormatter())
 
 
-def save_figure(figure: AnyFigure, path: Path, dpi: int = 150) -> None:
+def save_figure(figure: AnyFigure, path: Path, dpi: int | None = None) -> None:
     """Lays the figure out for good, which spares savefig a second drawing."""
+    dpi = dpi or (300 if figure.get_figwidth() < PAGE else 180)  # about as wide on a screen
     if engine := figure.get_layout_engine():
         figure.set_dpi(dpi)
         engine.execute(figure)

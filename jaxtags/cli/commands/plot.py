@@ -7,19 +7,27 @@ from jaxtags.cli.compose import compose
 from jaxtags.cli.output import checked_where, stored_data, target, writing
 from jaxtags.inputs.values import SettingError, choice, is_unset, refusal, whole
 
+CURVES = ("hue", "pool", "xscale")
 # Each is a function of `jaxtags.plots`, with the settings that it takes.
 KINDS = {
-    "shares": ("statistic",),
-    "over_time": (),
-    "against": ("x", "statistic"),
-    "heatmaps": ("x", "y", "statistic"),
-    "measures": ("x", "y", "statistic"),
-    "lattice": (),
-    "by_degree": (),
-    "fixation": ("x",),
+    "shares": ("statistic", *CURVES),
+    "over_time": CURVES,
+    "against": ("x", "statistic", *CURVES),
+    "heatmaps": ("x", "y", "statistic", "pool", "xscale"),
+    "phases": ("x", "y", "pool", "xscale"),
+    "measures": ("x", "y", "statistic", *CURVES),
+    "lattice": ("trait",),
+    "by_degree": CURVES,
+    "fixation": ("x", "hue", "xscale"),
     "search_path": (),
 }
-OTHER_NAMES = {"heatmap": "heatmaps", "degree": "by_degree", "search": "search_path"}
+CHOICES = {"statistic": ("last", "stationary"), "xscale": ("linear", "log")}
+OTHER_NAMES = {
+    "heatmap": "heatmaps",
+    "phase": "phases",
+    "degree": "by_degree",
+    "search": "search_path",
+}
 # The commands whose folders hold no run: a variable of their results, and their figure.
 ANALYSES = {"probability": "fixation", "scan": "search_path"}
 
@@ -29,11 +37,10 @@ def check(arguments: Arguments) -> dict[str, Any]:
     kind = settings["kind"]
     if not is_unset(kind):
         kind = choice("kind", OTHER_NAMES.get(str(kind).lower(), kind), KINDS)
-    options = {
-        name: settings[name] for name in ("x", "y", "statistic") if not is_unset(settings[name])
-    }
-    if "statistic" in options:
-        options["statistic"] = choice("statistic", options["statistic"], ("last", "stationary"))
+    names = dict.fromkeys(name for taken in KINDS.values() for name in taken)
+    options = {name: settings[name] for name in names if not is_unset(settings[name])}
+    for name in options.keys() & CHOICES:
+        options[name] = choice(name, options[name], CHOICES[name])
     if "y" in options and "x" not in options:
         raise refusal("y", options["y"], "give x= too, for the other axis.")
     return {
@@ -55,14 +62,16 @@ def main(arguments: Arguments) -> None:
 
     results, options, out = load(settings["data"]), settings["options"], settings["out"]
     kind = _kind(settings["kind"], results, options)
-    for name in options.keys() - KINDS[kind]:
+    for name in sorted(options.keys() - KINDS[kind]):
         raise refusal(name, options[name], f"kind={kind} takes no {name}. Drop one of the two.")
     if kind == "search_path" and settings["where"]:
         raise refusal("where", settings["where"], "a search has no axes. Drop it.")
-    results = select(results, settings["where"])
+    # A trait's own axes may have no coordinate to select by.
+    bare = [dim for dim in settings["where"] if dim in results.dims and dim not in results.coords]
+    results = select(results.assign_coords({dim: results[dim] for dim in bare}), settings["where"])
     if "statistic" in KINDS[kind]:
         options.setdefault("statistic", "stationary")  # as in the run's own figure and table
-    if kind in ("against", "heatmaps"):
+    if kind in ("against", "heatmaps", "phases"):
         options |= _axes(kind, results, options)
     figure = getattr(plots, kind)(results, **options)
     with writing(out) as path:
@@ -72,6 +81,8 @@ def main(arguments: Arguments) -> None:
 
 def _kind(kind: str | None, results: Any, options: dict[str, Any]) -> str:
     own = next((own for variable, own in ANALYSES.items() if variable in results), None)
+    if kind is None and "trait" in options:
+        return own or "lattice"
     if kind is None:
         return own or ("heatmaps" if "y" in options else "against" if "x" in options else "shares")
     if own != kind and (own or kind in ANALYSES.values()):
@@ -86,13 +97,18 @@ def _kind(kind: str | None, results: Any, options: dict[str, Any]) -> str:
 
 def _axes(kind: str, results: Any, options: dict[str, Any]) -> dict[str, str]:
     """For `x` and `y` where they are not given, the axes that `shares` would take."""
-    from jaxtags.plots.design import Design
+    from jaxtags.plots.pooling import design_of
 
     wanted = [name for name in "xy" if name in KINDS[kind] and name not in options]
-    spare = [scale.name for scale in Design(results).natural() if scale.name != options.get("x")]
+    if not wanted:
+        return {}
+    design = design_of(results, options.get("pool"))
+    spare = [own.name for own in design.natural(options.get("hue")) if own.name != options.get("x")]
     if len(spare) < len(wanted):
         count = "a numeric axis" if kind == "against" else "two numeric axes"
+        have = ", ".join(design.scales) or "none"
         raise SettingError(
-            f"kind={kind}: it needs {count}. Name one with {wanted[0]}=, or drop kind=."
+            f"kind={kind}: it needs {count}. These results have: {have}. "
+            f"Name one with {wanted[0]}=, or drop kind=."
         )
     return dict(zip(wanted, spare, strict=False))

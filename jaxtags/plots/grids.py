@@ -287,7 +287,12 @@ def _share_maps(
 
 
 def _grid(
-    design: Design, others: Sequence[str], each: int, ax: Any, widest: int = style.MAX_COLUMNS, **sharing: Any
+    design: Design,
+    others: Sequence[str],
+    each: int,
+    ax: Any,
+    widest: int = style.MAX_COLUMNS,
+    **sharing: Any,
 ) -> tuple[list[dict[str, int]], style.AnyFigure, list[Any]]:
     """The combinations of `others` that have room, and `each` panels in a row for every one."""
     columns = math.ceil(each / math.ceil(each / widest)) if each > 1 else None

@@ -74,6 +74,22 @@ def test_unfinished(cli, computed, name, arguments, left):
     xr.testing.assert_allclose(jaxtags.load("out"), finished)
 
 
+@pytest.mark.filterwarnings("ignore:contacts.txt:")
+def test_a_run_keeps_the_graph_that_a_release_misread(cli):
+    shutil.copytree(SAMPLES / "2" / "misread", "out")
+    contacts = "t i j\n20 A B\n40 B C\n60 A B\n80 C A\n"
+    Path("contacts.txt").write_text(contacts)
+    params = jaxtags.Params(network="contacts.txt")
+    command = ("run", "network=contacts.txt", "generations=20", "replicates=4", "out=out")
+    with pytest.warns(UserWarning, match="reads differently"):
+        results = jaxtags.sweep(params, {}, 20, 4, out="out")
+    assert (len(graph(params)), len(graph(results))) == (3, 7)
+    with pytest.warns(UserWarning, match="reads differently"):
+        succeeds(cli(*command))
+    Path("contacts.txt").write_text(contacts + "90 C D\n")
+    assert "contacts.txt has changed" in refused(cli(*command))
+
+
 def stored_record(path):
     return json.loads((SAMPLES / path / "run.json").read_text())
 

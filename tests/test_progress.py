@@ -1,8 +1,9 @@
-"""The progress bar."""
+"""The estimate of time, and the progress bar."""
 
 import sys
 from types import SimpleNamespace
 
+from jaxtags.settings.spec import Spec
 from jaxtags.sweeps import estimate
 
 
@@ -26,3 +27,17 @@ def test_a_notebook_gets_a_bar_and_a_pipe_does_not(monkeypatch, capsys):
         with estimate.bar(10, 0, None) as bar:
             bar.update(5)
         assert ("%|" in capsys.readouterr().err) == shown
+
+
+def test_the_estimate_counts_what_makes_a_run_slow_or_quick():
+    def seconds(grid=None, **settings):
+        return estimate.seconds_for(Spec.checked(settings, grid or {}), cores=2)
+
+    hubs = {"network": "scale_free", "nodes": 2500}
+    graphs, events = {"graph_seed": list(range(24))}, {"schedule": "asynchronous"}
+    assert seconds(graphs, replicates=1, **hubs) > 5 * seconds(replicates=24, **hubs)
+    assert seconds(graphs, generations=1, **hubs) > 24 * estimate.FOR_A_GRAPH
+    reference = {"kernel": "reference", **events}
+    assert seconds(**hubs, **reference) > 3 * seconds(**reference) > 300 * seconds(**events)
+    many = list(range(32))
+    assert seconds({"b": many}, **events) < seconds({"seed": many}, **events) / 3

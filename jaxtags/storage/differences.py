@@ -41,20 +41,21 @@ def edited(stored: Mapping[str, Any], wanted: Mapping[str, Any]) -> list[str]:
 def model_changed(one: Mapping[str, Any], other: Mapping[str, Any]) -> bool:
     """Whether two manifests with one model's source show that what it reads has changed.
 
-    Either digest vouches for it. That of the trace also changes with JAX and jaxtags, and that of
-    the code with Python, so where all have changed there is no telling.
+    The digest of the trace decides, unless JAX or jaxtags has changed. Then that of the code does,
+    unless Python has changed too.
     """
     first, second = (own.get(MODEL_CODE, {}) for own in (one, other))
     for old, new in ((first[variant], second[variant]) for variant in first if variant in second):
         same = {name for name in old if old[name] == new.get(name)}
-        if not same:
-            model = one["settings"]["model"]["name"]
-            problem = "has the same source, but under another Python and JAX, changes to any"
-            warnings.warn(
-                f"{model} {problem} other code or data that it uses go unseen.", stacklevel=1
-            )
-        elif not same & {"trace", "code"}:
+        if "trace" in same or ("code" in same and "libraries" not in same):
+            continue
+        if same & {"libraries", "python"}:
             return True
+        message = (
+            f"{one['settings']['model']['name']} has the same source, but under another Python and "
+            "JAX, changes to any other code or data that it uses go unseen."
+        )
+        warnings.warn(message, stacklevel=1)
     return False
 
 

@@ -1,33 +1,69 @@
 """A rough forecast of a run, and a bar that corrects it."""
 
+import math
 import sys
 import time
 from typing import Any
 
 from tqdm import tqdm
 
+from jaxtags.inputs.graph import Graph
 from jaxtags.inputs.values import counted
 from jaxtags.settings import footprint
 from jaxtags.settings.point import Point
 from jaxtags.settings.spec import Spec
+from jaxtags.storage.batches import groups
 from jaxtags.system import resources
 
 NOTEBOOK_SECONDS = 1.0
+# Seconds of one CPU core:
+COMPILING = 3.0  # a program
+FOR_A_GRAPH = 0.2  # to lay it out, store it and draw it
+FOR_AN_EDGE = 5e-6  # to generate it
 
 
-def cost(point: Point) -> float:
-    """Seconds of one CPU core for a generation of one replicate; good to a factor of three."""
-    size = (point.mean_degree + 1) / 9
+def cost(point: Point, points: int = 1, lanes: int = 24) -> float:
+    """Seconds of one CPU core for a generation of one replicate; good to a factor of three.
+
+    So many `points` share their random numbers, and so many `lanes` can share a batch.
+    """
+    size, on_network = (point.mean_degree + 1) / 9, point.network is not None
     if point.kernel != "fast":
-        each = 300 * size + (20_000 * size**2 if point.one_at_a_time else 0)
-        each += 50 * point.cells * size * (point.update == "birth_death")
+        each = 300 * size + 50 * point.cells * size * (point.update == "birth_death")
+        if point.one_at_a_time:  # an event reads neighbours of neighbours, padded to the most
+            each += 12_000 * (1 + size**2) + 5 * (point.cells + _largest_degree(point) ** 2)
     elif point.update == "birth_death":
         each = 900 * size
     elif point.one_at_a_time:
-        each = 100 * size if point.update in ("softmax", "death_birth") else 30 * size
+        each = size * (80 if point.update in ("softmax", "death_birth") else 30)
+        each *= 2 * (1 + _largest_degree(point) / size / 150) if on_network else 1
+        each *= 1 if point.has_empty_cells else min(1, 0.15 + 2 / points)
+    elif on_network or point.model:  # a vector of lanes takes as long when it is not full
+        each = 20 * size * max(1, 16 / lanes)
     else:
-        each = 20 * size if point.network is not None else 5 * size if size < 3 else 12 * size
-    return each * 1e-9 * point.cells
+        each = size * (5 if size < 3 else 12) * min(1, 0.6 + 0.8 / points)
+    return each * (2 if point.model else 1) * 1e-9 * point.cells
+
+
+def _largest_degree(point: Point) -> float:
+    if isinstance(point.network, Graph):
+        return float(point.network.degrees.max())
+    return point.mean_degree * (math.sqrt(point.cells) / 2 if point.network == "scale_free" else 1)
+
+
+def seconds_for(spec: Spec, cores: int) -> float:
+    """Of all `cores` together. Each graph and each compiled program also has a fixed cost."""
+    total, found = 0.0, groups(spec)
+    # Graphs of a family that differ only in their seed mostly share a program.
+    programs = len(found) / len(spec.values_of("graph_seed"))
+    for group in found:
+        point = spec.point(group[0])
+        lanes, shared = len(group) * point.replicates, len(group) / len(spec.values_of("seed"))
+        each = cost(point, math.ceil(shared), math.ceil(lanes / math.ceil(cores / len(found))))
+        total += each * lanes * point.generations
+        if point.network is not None:
+            total += FOR_A_GRAPH + FOR_AN_EDGE * point.cells * point.mean_degree / 2
+    return total + COMPILING * programs
 
 
 def duration_text(seconds: float) -> str:
@@ -38,14 +74,10 @@ def duration_text(seconds: float) -> str:
 
 
 def forecast(specs: list[Spec]) -> str:
-    seconds = sum(
-        cost(point) * point["generations"] * point["replicates"]
-        for spec in specs
-        for point in spec.points()
-    )
     points = sum(spec.size for spec in specs)
     size = sum(sum(footprint.result_parts(spec).values()) for spec in specs)
     cores = min(resources.cores(), sum(spec.size * spec.fixed["replicates"] for spec in specs))
+    seconds = sum(seconds_for(spec, cores) for spec in specs)
     sizes = [counted(points, "point")]
     for noun in ("replicate", "generation"):
         counts = {spec.fixed[f"{noun}s"] for spec in specs}

@@ -1,16 +1,19 @@
 """The files that a command names. One that is gone is taken from the run's own copy."""
 
+import contextlib
 import os
+import warnings
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from jaxtags.inputs.earlier import is_earlier_reading
 from jaxtags.inputs.graph import Graph
 from jaxtags.inputs.starts import Start
 from jaxtags.inputs.strategies import EMPTY
-from jaxtags.inputs.values import counted, is_unset, refusal
+from jaxtags.inputs.values import SettingError, counted, is_unset, refusal
 from jaxtags.settings.declared import deciding
 from jaxtags.settings.point import Point
 from jaxtags.settings.record import inputs_in
@@ -19,6 +22,7 @@ from jaxtags.storage import folder
 from jaxtags.storage.input_copies import InputCopies, table_of
 from jaxtags.storage.join import finished_run
 
+NAMED = (str, os.PathLike, Graph)
 Settings = Mapping[str, Any] | None  # with `model` and `columns` read
 
 
@@ -59,7 +63,9 @@ class NamedFiles:
 
     def network(self, value: Any, settings: Settings = None) -> Any:
         if isinstance(value, list | tuple):
-            return [self.network(item, settings) if _is_path(item) else item for item in value]
+            return [self.network(x, settings) if isinstance(x, NAMED) else x for x in value]
+        if isinstance(value, Graph):  # which `Params` has read already
+            return self._misread(value.name, value, settings or {}) or value
         return self._one("network", value, settings or {}) if _is_path(value) else value
 
     def state(self, value: Any, settings: Settings = None) -> Start | None:
@@ -94,10 +100,31 @@ class NamedFiles:
             if str(value) in self._copies and self._is_gone(value):
                 found = self._inputs.restored(self._copies[str(value)])
             else:
-                found = (_read_state if name == "state" else _read_network)(value, settings)
+                try:
+                    found = (_read_state if name == "state" else _read_network)(value, settings)
+                except SettingError:
+                    if (found := self._misread(str(value), None, settings)) is None:
+                        raise
+                else:
+                    found = self._misread(str(value), found, settings) or found
             self.notes |= dict.fromkeys(getattr(found, "notes", ()))
             self._read[key] = found
         return self._read[key]
+
+    def _misread(self, name: str, now: Any, settings: Mapping[str, Any]) -> Any:
+        """The run's copy, if an earlier release made it of this file, which today gives `now`."""
+        entry = self._copies.get(name)
+        if not entry or entry["digest"] == getattr(now, "digest", None) or settings.get("columns"):
+            return None
+        with contextlib.suppress(SettingError):  # with no copy, the file counts as edited
+            if is_earlier_reading(copy := self._inputs.restored(entry), name, now):
+                warnings.warn(
+                    f"{name} reads differently than when the run in {self.out} began, which goes on "
+                    "with its own copy. For the corrected reading, use another folder.",
+                    stacklevel=1,
+                )
+                return copy
+        return None
 
     def _is_gone(self, value: Any) -> bool:
         if gone := not folder.as_path("path", value).exists():

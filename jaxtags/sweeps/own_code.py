@@ -1,7 +1,4 @@
-"""Telling whether a user's step or model is still the one that a stored run used.
-
-Either digest of `code_digest` vouches for it.
-"""
+"""Telling whether a user's step or model is still the one that a stored run used."""
 
 import json
 import platform
@@ -16,7 +13,6 @@ from typing import Any
 import jax
 import numpy as np
 
-from jaxtags import __version__
 from jaxtags.model.params import params_of
 from jaxtags.model.state import State
 from jaxtags.model.step import Step
@@ -26,7 +22,7 @@ from jaxtags.settings.spec import Spec
 from jaxtags.storage.batches import groups
 from jaxtags.storage.input_copies import InputCopies
 from jaxtags.storage.jobs import Job
-from jaxtags.sweeps.code_digest import Trace, code_digest, describe, trace_digest
+from jaxtags.sweeps.code_digest import OURS, Trace, code_digest, describe, short, trace_digest
 
 UNVERIFIABLE = re.compile(r".*:[0-9a-f]{8}")  # format 1 left large constants out of its digest
 
@@ -43,6 +39,8 @@ class AsTraced:
 
 
 class OwnStep:
+    """Either of its two digests vouches for it."""
+
     def __init__(self, step: Step, spec: Spec) -> None:
         self.step, self.spec = step, spec
         self.name = getattr(step, "__name__", type(step).__name__)
@@ -107,9 +105,10 @@ def model_digests(model: OwnModel, points: Iterable[Point]) -> dict[str, dict[st
     Its source does not show a notebook's globals, an imported helper or a file of data.
     """
     described = describe(model.cls)  # first, since tracing may change what it closes over
+    ours = short([path.read_text("utf-8") for path in sorted(Path(OURS, "model").rglob("*.py"))])
     versions = {
         "python": ".".join(platform.python_version_tuple()[:2]),
-        "libraries": f"jax {jax.__version__}, jaxtags {__version__}",
+        "libraries": f"jax {jax.__version__}, {jax.dtypes.canonicalize_dtype(float)}, jaxtags {ours}",
     }
     found = {}
     for key, variant in {json.dumps(own): own for own in map(model.variant, points)}.items():

@@ -102,7 +102,7 @@ def sweep(
     if "model" in axes:
         raise refusal("model", axes["model"], ONE_MODEL)
     named = files.read(fixed | axes | {"state": state, "points": points})
-    axes = {name: named[name] if name == "network" else values for name, values in axes.items()}
+    (axes if "network" in axes else fixed)["network"] = named["network"]
     spec = Spec.checked(fixed | {"state": named["state"]}, axes, named["points"])
     spec.check_points()
     step, own = kernel if callable(kernel) else None, None

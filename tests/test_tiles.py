@@ -37,7 +37,7 @@ def test_each_lane_is_in_one_batch_with_others_of_its_seed(seeds, sizes, data):
     row = st.sampled_from([[-1] * 4, [3, 3, -1, -1], [9, 3, 9, 3], [9] * 4])
     partly = np.array(data.draw(st.lists(row, min_size=spec.size, max_size=spec.size)))
     for found, reached in (
-        (batches.batches(spec, batches.plan_of(spec, sizes)), np.full_like(partly, -1)),
+        (batches.batches(spec, batches.cuts_of(spec, sizes)), np.full_like(partly, -1)),
         (batches.remaining(spec, partly, sizes), partly),
     ):
         counts = np.zeros_like(reached)

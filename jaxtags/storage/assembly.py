@@ -29,7 +29,7 @@ class Assembly:
     def add(self, segments: Iterable[Segment]) -> "Assembly":
         """In the order they were computed."""
         for file, together in itertools.groupby(segments, lambda own: getattr(own, "file", None)):
-            with file.kept_open() if file else contextlib.nullcontext():
+            with file.held_open() if file else contextlib.nullcontext():
                 left = (segment for segment in together if not self._copied(segment))
                 for job, batch, piece in _joined(left):
                     self.put(job, batch, piece)

@@ -71,7 +71,7 @@ def _static(point: Point) -> tuple[Any, ...]:
     return (*(value for name, value in sorted(point.items()) if name not in traced), *unset)
 
 
-def plan_of(spec: Spec, sizes: Sizes) -> dict[str, Any]:
+def cuts_of(spec: Spec, sizes: Sizes) -> dict[str, Any]:
     """`widths` and maybe `tiles`, one for each group. A manifest keeps them for `batches`."""
     found, seeds, replicates = groups(spec), _seeds(spec), spec.fixed["replicates"]
     widths, tiles = [], []
@@ -83,11 +83,11 @@ def plan_of(spec: Spec, sizes: Sizes) -> dict[str, Any]:
     return {"widths": widths} | ({"tiles": tiles} if any(tiles) else {})
 
 
-def batches(spec: Spec, plan: Mapping[str, Any]) -> Iterator[Batch]:
+def batches(spec: Spec, cuts: Mapping[str, Any]) -> Iterator[Batch]:
     """Checkpoints are named by the numbers of batches, so this order can never change."""
     found, seeds, count = groups(spec), _seeds(spec), spec.fixed["replicates"]
-    numbers, tiles = itertools.count(), plan.get("tiles", [None] * len(found))
-    for group, width, tile in zip(found, plan["widths"], tiles, strict=True):
+    numbers, tiles = itertools.count(), cuts.get("tiles", [None] * len(found))
+    for group, width, tile in zip(found, cuts["widths"], tiles, strict=True):
         if tile:
             for points in _parted(group, seeds[group].tolist()):
                 yield from _tiles(numbers, points, np.arange(count), (tile[0], tile[1]), -1)

@@ -25,7 +25,8 @@ def derived(jobs: Iterable[Job]) -> list[str]:
     for spec in (job.spec for job in jobs):
         names |= {"measures.csv", "measures.png"} if spec.fixed["measures"] else set()
         names |= {"lattice.gif"} if spec.fixed["snapshot_every"] else set()
-        names |= {"degree.png"} if any(spec.values_of("network")) else set()
+        several = len(next(spec.points()).strategy_names) > 1
+        names |= {"degree.png"} if several and any(spec.values_of("network")) else set()
     return sorted(names)
 
 

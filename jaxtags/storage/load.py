@@ -26,10 +26,29 @@ Place = str | os.PathLike[str]
 
 
 def load(path: Place | Sequence[Place]) -> xr.Dataset:
-    """The results in a run's folder or in a `results.nc`; or, from a list of folders, their merge.
+    """Open the results of a run, finished or not, or merge those of several.
 
-    What is not finished is NaN, or -1 in states; a warning and `attrs["missing"]` say what.
-    In a merge, settings that differ become axes, and a replicate that is there twice counts once.
+    No code is executed, not even a run's copy of its model. Results over 32 MB stay on disk until
+    they are indexed.
+
+    Args:
+        path: A run's folder or its `results.nc`; or a list of the folders of finished runs. In
+            their merge, settings that differ become axes, and a replicate that is there twice
+            counts once.
+
+    Returns:
+        The dataset that `sweep` returns. What an unfinished run lacks is NaN, or -1 in a state;
+        a warning and `attrs["missing"]` then say what that is.
+
+    Raises:
+        SettingError: If there are no results, they are of a later format, or the runs in a list
+            are unfinished or of different models.
+
+    Examples:
+        >>> import jaxtags
+        >>> _ = jaxtags.sweep(jaxtags.Params(n=10), {"b": [4, 5]}, 20, 4, out="my-run")
+        >>> jaxtags.load("my-run")["b"].values.tolist()
+        [4.0, 5.0]
     """
     if isinstance(path, list | tuple):
         join = Join(path, "path")

@@ -22,7 +22,7 @@ def identifying(point: Point) -> list[str]:
 
 
 def identity(point: Point) -> tuple[Any, ...]:
-    """Equal for points whose replicates have the same history and the same records of it.
+    """Equal for points whose replicates go through the same states, and record the same of them.
 
     A user's step may read any setting. It is known by its name here: its digest is checked apart.
     """

@@ -74,7 +74,7 @@ class ResultsFile:
     def __init__(self, path: Path) -> None:
         import h5netcdf
 
-        self.path, self._stamp, self._kept = path, _stamp(path), threading.local()
+        self.path, self._stamp, self._held = path, _stamp(path), threading.local()
         with reading(path), h5netcdf.File(path, "r") as file:
             self.attrs = dict(file.attrs)
             check_version(self.attrs.get("format_version"), path)
@@ -119,20 +119,20 @@ class ResultsFile:
     def opened(self) -> Iterator[Mapping[str, Any]]:
         """Its variables, for a moment: signals wait, and any error is taken for this file's."""
         with reading(self.path):
-            if kept := getattr(self._kept, "variables", None):
-                yield kept
+            if held := getattr(self._held, "variables", None):
+                yield held
             else:
                 with self._open() as file:
                     yield file
 
     @contextlib.contextmanager
-    def kept_open(self) -> Iterator[None]:
+    def held_open(self) -> Iterator[None]:
         """For many reads in a row, by this thread."""
         with contextlib.ExitStack() as stack:
             with reading(self.path):
                 file = stack.enter_context(self._open())
-                self._kept.variables = {name: file[name] for name in self.dims}
-            stack.callback(delattr, self._kept, "variables")
+                self._held.variables = {name: file[name] for name in self.dims}
+            stack.callback(delattr, self._held, "variables")
             yield
 
     def _open(self) -> Any:

@@ -231,6 +231,6 @@ def open_results(path: Path) -> xr.Dataset:
     # The type and the lengths in this file would be forced on whatever the user makes of the data.
     results.encoding.pop("coordinates", None)
     for variable in results.variables.values():
-        kept = ("zlib", "complevel", "shuffle") if variable.encoding.get("zlib") else ()
-        variable.encoding = {key: variable.encoding[key] for key in kept}
+        packing = ("zlib", "complevel", "shuffle") if variable.encoding.get("zlib") else ()
+        variable.encoding = {key: variable.encoding[key] for key in packing}
     return point_settings.labelled(results)

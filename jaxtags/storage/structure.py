@@ -22,9 +22,23 @@ TORUS = ("n", "r", "neighborhood")
 
 
 def graph(source: "Params | xr.Dataset | str | os.PathLike[str]") -> "networkx.Graph":
-    """Who is next to whom: for `Params`, or for results or a run's folder with one structure.
+    """Give the structure of a population, who is next to whom, as a networkx graph.
 
-    Nodes are in the order of a flattened state. Those of the torus are `(row, column)`.
+    Args:
+        source: `Params`; or results, or a run's folder, whose points all have one structure.
+
+    Returns:
+        The graph, with its nodes in the order of a flattened state. They have your labels or, on
+        the torus, are `(row, column)`.
+
+    Raises:
+        SettingError: If the results hold several graphs, or their nodes were selected or sorted.
+
+    Examples:
+        >>> import jaxtags
+        >>> torus = jaxtags.graph(jaxtags.Params(n=10))
+        >>> len(torus), torus.degree[0, 0]
+        (100, 8)
     """
     import networkx
 

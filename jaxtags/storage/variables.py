@@ -18,6 +18,11 @@ EVERY = {"generation": "record_every", "snapshot": "snapshot_every"}
 DIMENSIONS = (*EVERY, "point", "replicate", "strategy", "row", "column", "node", "edge", "end")
 OF_SETTINGS = ("point_settings", "settings_digest", "character")
 OF_GRAPHS = ("edges", "node_count", "node_labels", "graph_checksum")
+BLANKS: dict[str, np.generic] = {
+    "bool": np.int8(-1),
+    "int32": np.int32(-1),
+    "float32": np.float32("nan"),
+}
 
 
 class Variable(NamedTuple):
@@ -29,7 +34,7 @@ class Variable(NamedTuple):
 
 
 def variables_of(point: Point) -> dict[str, Variable]:
-    real, nan = np.dtype(np.float32), np.float32("nan")
+    real, nan = np.dtype(np.float32), BLANKS["float32"]
     found = {
         "share": Variable("generation", None, real, {"strategy": len(point.strategy_names)}, nan)
     }
@@ -38,8 +43,7 @@ def variables_of(point: Point) -> dict[str, Variable]:
     parts = [Variable(None, part, np.dtype(point.cell_dtype), {}, np.int16(-1)) for part in codes]
     for trait, (kind, shape) in point.traits.items():
         own = {f"{trait}_{i}": size for i, size in enumerate(shape)}
-        blank = {"bool": np.int8(-1), "int32": np.int32(-1), "float32": nan}[kind]
-        parts.append(Variable(None, trait, np.dtype(kind), own, blank))
+        parts.append(Variable(None, trait, np.dtype(kind), own, BLANKS[kind]))
     named += [(f"final_{own.part}", own) for own in parts]
     for own_part in parts if point.snapshot_every else ():
         name = str(own_part.part) if own_part.part in codes else f"snapshot_{own_part.part}"

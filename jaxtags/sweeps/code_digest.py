@@ -172,8 +172,8 @@ def _text(program: Any, inputs: list[str] | None = None) -> str:
     jaxpr, constants = getattr(program, "jaxpr", program), getattr(program, "consts", ())
     names = {var: f"constant {i}" for i, var in enumerate(jaxpr.constvars)}
     names |= dict(zip(jaxpr.constvars, map(describe, constants), strict=False))
-    given = inputs or [f"input {i}" for i in range(len(jaxpr.invars))]
-    names |= dict(zip(jaxpr.invars, given, strict=True))
+    labels = inputs or [f"input {i}" for i in range(len(jaxpr.invars))]
+    names |= dict(zip(jaxpr.invars, labels, strict=True))
 
     def name(var: Any) -> str:
         return _literal(var) if isinstance(var, core.Literal) else names[var]

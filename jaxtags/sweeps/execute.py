@@ -11,7 +11,7 @@ import numpy as np
 
 from jaxtags.settings.spec import Spec
 from jaxtags.storage import cleanup, folder
-from jaxtags.storage.batches import Batch, Piece, batches, plan_of, remaining
+from jaxtags.storage.batches import Batch, Piece, batches, cuts_of, remaining
 from jaxtags.storage.matching import Reach
 from jaxtags.storage.netcdf import set_aside
 from jaxtags.storage.segments import PIECE_BYTES, Segment
@@ -44,7 +44,7 @@ class Execution:
 
     def __post_init__(self) -> None:
         self.machine = Machine()
-        self.plan = plan_of(self.spec, self.machine)
+        self.cuts = cuts_of(self.spec, self.machine)
 
     def in_memory(self) -> "xr.Dataset":
         from jaxtags.storage.assembly import Assembly
@@ -58,13 +58,13 @@ class Execution:
 
         lanes = self.spec.size * schema.replicates
         self._compute(
-            self.spec, Work(batches(self.spec, self.plan), 0, lanes, lambda _: None, save)
+            self.spec, Work(batches(self.spec, self.cuts), 0, lanes, lambda _: None, save)
         )
         return schema.dataset(assembly.arrays)
 
     def notes(self) -> dict[str, Any]:
         """For the manifest. A resumed run keeps its first batches, whatever machine it is on."""
-        return self.plan | self.machine.notes
+        return self.cuts | self.machine.notes
 
     def on_disk(self, stored_run: StoredRun, parent: StoredRun | None = None) -> "xr.Dataset":
         """Finish the run, whose folder the caller has claimed. `parent` is a job's multirun."""
@@ -104,17 +104,17 @@ class Execution:
         return open_results(path)
 
     def _resuming(self, stored_run: StoredRun) -> Work:
-        (job,), plan = stored_run.jobs, stored_run.manifest
+        (job,), cuts = stored_run.jobs, stored_run.manifest
         store, end = stored_run.checkpoints(job), job.spec.fixed["generations"]
         reached, sizes = np.transpose(
-            [(store.progress(batch), len(batch.points)) for batch in batches(job.spec, plan)]
+            [(store.progress(batch), len(batch.points)) for batch in batches(job.spec, cuts)]
         )
 
         def resume(batch: Batch) -> tuple[int, States] | None:
             start = int(reached[batch.number])
             return (start, store.states(batch, start)) if start >= 0 else None
 
-        left = (batch for batch in batches(job.spec, plan) if reached[batch.number] < end)
+        left = (batch for batch in batches(job.spec, cuts) if reached[batch.number] < end)
         done, lanes = int(sizes @ reached.clip(0)), int(sizes[reached < end].sum())
         return Work(left, done, lanes, resume, store.save)
 
@@ -153,9 +153,9 @@ class Execution:
 
 def _together(stored_run: StoredRun) -> int:
     """How many replicates of a point are written at once, so that no chunk is packed twice."""
-    spec, plan = stored_run.jobs[0].spec, stored_run.manifest
-    together = math.gcd(spec.fixed["replicates"], *plan["widths"])
-    for points, replicates in filter(None, plan.get("tiles", ())):
+    spec, cuts = stored_run.jobs[0].spec, stored_run.manifest
+    together = math.gcd(spec.fixed["replicates"], *cuts["widths"])
+    for points, replicates in filter(None, cuts.get("tiles", ())):
         # `Assembly` joins small tiles. Large ones have enough to write in each lane.
         if points * together * lane_bytes(spec.point(0)) > PIECE_BYTES / 4:
             together = math.gcd(together, replicates)

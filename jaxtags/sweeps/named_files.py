@@ -119,8 +119,8 @@ class NamedFiles:
         with contextlib.suppress(SettingError):  # with no copy, the file counts as edited
             if is_earlier_reading(copy := self._inputs.restored(entry), name, now):
                 warnings.warn(
-                    f"{name} reads differently than when the run in {self.out} began, which goes on "
-                    "with its own copy. For the corrected reading, use another folder.",
+                    f"{name} reads differently than when the run in {self.out} began, which goes "
+                    "on with its own copy. For the corrected reading, use another folder.",
                     stacklevel=1,
                 )
                 return copy

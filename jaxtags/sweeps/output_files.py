@@ -20,12 +20,13 @@ def write_table(path: Path, table: pd.DataFrame) -> None:
 def write_files(results: xr.Dataset, out: Path, painting: Painting | None = None) -> None:
     """Writes those that are missing: a run may have been stopped between two of them."""
     measured = bool(measures_of(results))
+    on_network = "edges" in results and (results["graph_checksum"] > 0).any()
     tables = {"summary.csv": "shares"} | ({"measures.csv": "measures"} if measured else {})
     wanted = {
         "shares.png": True,
         "lattice.png": True,
         "measures.png": measured,
-        "degree.png": "edges" in results and (results["graph_checksum"] > 0).any(),
+        "degree.png": on_network and results.sizes["strategy"] > 1,
         "lattice.gif": "snapshot" in results.dims,
     }
 
@@ -37,6 +38,23 @@ def write_files(results: xr.Dataset, out: Path, painting: Painting | None = None
             if not (out / name).exists():
                 write_table(out / name, summarize(results, of))
     if paths := missing():
-        from jaxtags.sweeps.pictures import write_pictures
-
         write_pictures(results, paths)
+
+
+def write_pictures(results: xr.Dataset, paths: list[Path]) -> None:
+    # Not at the top: Matplotlib takes long to import, and the painter may have drawn them all.
+    from jaxtags import plots
+    from jaxtags.plots.snapshots import save_animation
+    from jaxtags.plots.style import save_figure
+
+    draw = {
+        "shares.png": lambda: plots.shares(results, "stationary"),
+        "lattice.png": lambda: plots.lattice(results),
+        "measures.png": lambda: plots.measures(results, statistic="stationary"),
+        "degree.png": lambda: plots.by_degree(results),
+    }
+    for path in paths:
+        if path.suffix == ".gif":
+            save_animation(results, path)
+        else:
+            save_figure(draw[path.name](), path)

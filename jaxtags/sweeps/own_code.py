@@ -105,10 +105,12 @@ def model_digests(model: OwnModel, points: Iterable[Point]) -> dict[str, dict[st
     Its source does not show a notebook's globals, an imported helper or a file of data.
     """
     described = describe(model.cls)  # first, since tracing may change what it closes over
+    # The trace changes with our own code that calls the model, and with JAX's type for reals.
     ours = short([path.read_text("utf-8") for path in sorted(Path(OURS, "model").rglob("*.py"))])
+    real = jax.dtypes.canonicalize_dtype(float)
     versions = {
         "python": ".".join(platform.python_version_tuple()[:2]),
-        "libraries": f"jax {jax.__version__}, {jax.dtypes.canonicalize_dtype(float)}, jaxtags {ours}",
+        "libraries": f"jax {jax.__version__} in {real}, jaxtags {ours}",
     }
     found = {}
     for key, variant in {json.dumps(own): own for own in map(model.variant, points)}.items():

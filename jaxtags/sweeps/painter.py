@@ -56,8 +56,9 @@ def _start() -> "subprocess.Popen[bytes] | None":
 def _paint() -> None:
     gc.disable()
     warnings.formatwarning = lambda message, *_, **__: f"warning: {message}\n"
+    import jaxtags.plots  # noqa: F401 (now, while the first process computes)
     from jaxtags.storage.load import load
-    from jaxtags.sweeps.pictures import write_pictures
+    from jaxtags.sweeps.output_files import write_pictures
 
     # If the first process is killed, nothing comes.
     paths = [Path(os.fsdecode(name)) for name in sys.stdin.buffer.read().split(b"\0")[:-1]]

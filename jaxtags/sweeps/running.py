@@ -52,7 +52,7 @@ def run(
         execution.preload = (
             "jaxtags.storage.load",
             *["jaxtags.sweeps.output_files"] * files,
-            *["jaxtags.sweeps.pictures"] * (files and not painting),
+            *["jaxtags.plots"] * (files and not painting),
         )
         with request.claim(out, execution.notes(), parent) as stored_run:
             results = execution.on_disk(stored_run, parent)

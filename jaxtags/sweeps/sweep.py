@@ -5,7 +5,6 @@ import sys
 import warnings
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from jaxtags.inputs.values import flag, refusal, show
@@ -17,12 +16,8 @@ from jaxtags.settings.combinations import check_all_used
 from jaxtags.settings.declared import ONE_MODEL
 from jaxtags.settings.spec import Spec
 from jaxtags.storage import folder
-from jaxtags.storage.jobs import Job
-from jaxtags.storage.stored_run import StoredRun
 from jaxtags.sweeps.estimate import forecast
-from jaxtags.sweeps.execute import Execution
 from jaxtags.sweeps.named_files import NamedFiles
-from jaxtags.sweeps.painter import Painting
 from jaxtags.sweeps.request import Request
 from jaxtags.sweeps.running import run
 
@@ -129,27 +124,3 @@ def _warn_of_measures(step: Step, spec: Spec) -> None:
             "plays. To measure a game of your own, write it as a jaxtags.Model.",
             stacklevel=3,
         )
-
-
-def run_in(
-    out: Path,
-    execution: Execution,
-    with_files: bool = True,
-    request: Request | None = None,
-    parent: StoredRun | None = None,
-    painting: Painting | None = None,
-) -> "xr.Dataset":
-    """`parent` is the multirun that this is a job of."""
-    execution.preload = (
-        "jaxtags.sweeps.output_files" if with_files else "xarray",
-        "jaxtags.storage.load",
-    )
-    execution.preload += ("jaxtags.sweeps.pictures",) * (with_files and not painting)
-    request = request or Request([Job(0, {}, execution.spec)])
-    with request.claim(out, execution.notes(), parent) as stored_run:
-        results = execution.on_disk(stored_run, parent)
-        if with_files:
-            from jaxtags.sweeps.output_files import write_files
-
-            write_files(results, out, painting)
-    return results

@@ -7,6 +7,7 @@ from pathlib import Path
 import pytest
 import xarray as xr
 import yaml
+from stored import SMALL
 
 import jaxtags
 from jaxtags.cli.arguments import parse
@@ -16,8 +17,8 @@ from jaxtags.cli.multirun import variants
 from jaxtags.settings.presets import defaults_of
 from jaxtags.settings.spec import DEFAULTS
 
-SMALL = ("n=10", "generations=20", "replicates=4")
 ROOT = Path(__file__).parents[1]
+pytest_plugins = ["stored"]
 
 
 @pytest.mark.parametrize(
@@ -166,14 +167,6 @@ def test_paths_are_taken_as_typed(arguments, values, swept):
     assert (parsed.values, parsed.swept) == (values, swept)
 
 
-def test_a_job_for_each_file(cli):
-    Path("a.yaml").write_text("b: 3")
-    Path("b.yaml").write_text("b: 5")
-    assert cli("run", "-m", "config=a.yaml,b.yaml", *SMALL, "out=out").status == 0
-    alone = jaxtags.sweep(jaxtags.Params(n=10, b=5), {}, 20, 4)
-    assert (jaxtags.load("out")["share"].sel(config="b.yaml").values == alone["share"].values).all()
-
-
 def test_the_script():
     script = [sys.executable, ROOT / "scripts" / "run.py", "treatment=Random", "b=4", *SMALL]
     printed = subprocess.run(script, capture_output=True, text=True, check=True).stdout
@@ -183,8 +176,9 @@ def test_the_script():
     xr.testing.assert_identical(jaxtags.load(out), wanted)
 
 
-@pytest.mark.parametrize("out", ["1e3", "é b,c=[${d}]'"])
-def test_out_is_taken_as_typed(cli, out):
+def test_out_is_taken_as_typed(cli, cheap, hydra):
+    assert compose(parse("run", ["out=1e3"]))["out"] == "1e3"
+    out = "é b,c=[${d}]'"
     assert cli("run", *SMALL, f"out={out}").status == 0
     assert cli("run", "-m", "b=4", *SMALL, f"out={out}/many").status == 0
     assert [path.name for path in Path().iterdir()] == [out]
@@ -241,7 +235,7 @@ def test_bad_files(cli, text, part):
     assert part in cli("run", "config=my.yaml").err
 
 
-def test_repeating_a_run_from_its_folder(cli):
+def test_repeating_a_run_from_its_folder(cli, cheap):
     cli("run", *SMALL, "beta=[1,inf]", "initial={defector:1,homophile:2}", "out=first")
     assert cli("run", "config=first", "out=second").status == 0
     xr.testing.assert_identical(jaxtags.load("first"), jaxtags.load("second"))
@@ -269,7 +263,7 @@ def test_jobs_that_differ_in_nothing_that_a_command_uses_are_one(monkeypatch):
     assert len(list(variants(parse("run", ["config=first"])))) == 4
 
 
-def test_the_run_of_an_own_step_says_how_to_repeat_it(cli):
+def test_the_run_of_an_own_step_says_how_to_repeat_it(cli, cheap):
     def still(key, state, params):
         return state
 

@@ -15,7 +15,7 @@ from stored import SMALL, refused, succeeds
 import jaxtags
 from jaxtags.cli import multirun
 from jaxtags.cli.arguments import parse
-from jaxtags.cli.commands.run import spec_of
+from jaxtags.cli.commands.run import check, spec_of
 from jaxtags.cli.compose import compose
 
 pytest_plugins = ["stored"]
@@ -43,6 +43,13 @@ class Mine(jaxtags.Model):
 @pytest.fixture(autouse=True)
 def mine(in_scratch_folder):
     Path("mine.py").write_text(MINE)
+
+
+def begin(*arguments):
+    """Leaves the folder of a run that was stopped before it had compiled anything."""
+    checked = check(parse("run", list(arguments)))
+    with checked.request.claim(checked.files.out):
+        pass
 
 
 def shown(cli, *arguments):
@@ -129,11 +136,12 @@ def test_jobs_run_the_users_file_until_it_is_edited(cli, monkeypatch):
 
     monkeypatch.setattr(multirun, "launch", edited_in_the_queue)
     result = cli("run", "-m", "model=mine.py", "zeal=0,0.2", *SMALL, "out=late")
-    assert (result.status, "edited" in result.err) == (1, True)
+    assert (result.status, "edited" in result.err) == (2, True)
     assert not Path("late/results.nc").exists()
 
 
 @pytest.mark.slow
+@pytest.mark.newest
 @pytest.mark.parametrize("launcher", ["joblib", "submitit_local"])
 def test_a_launchers_job_loads_the_model(cli, hydra, launcher):
     jobs = ("-m", f"hydra/launcher={launcher}", "model=mine.py", "rounds=2")
@@ -168,13 +176,13 @@ def test_a_colleagues_folder_runs_none_of_their_code(cli):
 
 
 def test_the_gallerys_run_repeats_without_naming_its_model(cli):
-    succeeds(cli("run", "model=loners", "alone=0.2", *SMALL, "out=first"))
+    begin("model=loners", "alone=0.2", *SMALL, "out=first")
     settings = shown(cli, "config=first")
     assert (settings["model"], settings["alone"]) == ("loners", 0.2)
 
 
 def test_a_built_in_run_lends_no_defaults_to_a_model(cli):
-    succeeds(cli("run", *SMALL, "out=first"))
+    begin(*SMALL, "out=first")
     settings = shown(cli, "config=first", "model=mine.py")
     assert (settings["n"], settings["b"], settings["strategies"][0]) == (10, 2.5, "taker")
 
@@ -211,12 +219,13 @@ def test_columns_pick_the_nodes(command, columns):
     assert "3 nodes and 2 edges" in " ".join(files.notes)
 
 
-def test_a_run_with_columns_repeats_without_its_file(cli):
+def test_a_run_with_columns_repeats_without_its_file():
     Path("log.csv").write_text("20 a b\n40 b c\n60 a b\n")
-    succeeds(cli("run", "network=log.csv", "columns=[2,3]", *SMALL[1:], "out=out"))
+    begin("network=log.csv", "columns=[2,3]", "out=out")
     Path("log.csv").unlink()
-    assert "Reading the results" in cli("run", "config=out", "out=out").out
-    assert jaxtags.load("out").sizes["node"] == 3
+    for typed in (["config=out"], ["network=log.csv", "columns=[2,3]"]):
+        (job,) = check(parse("run", [*typed, "out=out"])).request.jobs
+        assert job.spec.point(0).cells == 3
 
 
 def test_only_allowed_strategies_are_printed(cli):

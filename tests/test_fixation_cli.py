@@ -166,7 +166,7 @@ def test_the_figure_has_the_points_the_neutral_line_and_the_threshold():
     lines = {line.get_label(): line for line in jaxtags.plots.fixation(found).axes[0].lines}
     wanted = found["probability"].sel(b=[2, 4, 6], beta=0.2)
     np.testing.assert_array_equal(lines["beta = 0.2"].get_ydata(), wanted)
-    assert {"neutral", "threshold"} < lines.keys()
+    assert {"neutral", "threshold in weak-selection theory"} < lines.keys()
     assert [0.1, 0.1] in [list(line.get_ydata()) for line in lines.values()]
     assert [8 / 3, 8 / 3] in [list(line.get_xdata()) for line in lines.values()]
     assert jaxtags.plots.fixation(found.isel(b=0, beta=0)).axes[0].lines

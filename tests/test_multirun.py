@@ -1,7 +1,6 @@
 """`jaxtags run -m`."""
 
 import json
-import logging
 import os
 import signal
 import sys
@@ -15,6 +14,8 @@ from conftest import wait_until
 from stored import PARAMS, names, refused, succeeds
 
 import jaxtags
+from jaxtags.cli import multirun
+from jaxtags.cli.arguments import parse
 from jaxtags.sweeps import running
 
 SMALL = ("n=10", "generations=20", "replicates=4", "out=out")
@@ -82,6 +83,8 @@ def test_sweeping_files_of_settings(cli):
     succeeds(cli("run", "-m", "config=a.yaml,b.yaml", *SMALL))
     summary = pd.read_csv("out/summary.csv").groupby("config")[["b", "mu"]].first()
     assert summary.T.to_dict("list") == {"a.yaml": [3, 0.03], "b.yaml": [5, 0.1]}
+    alone = jaxtags.sweep(PARAMS.replace(b=5, mu=0.1), {}, 20, 4)
+    assert (jaxtags.load("out")["share"].sel(config="b.yaml").values == alone["share"].values).all()
     succeeds(cli("run", "config=out", "out=again"))
     xr.testing.assert_identical(jaxtags.load("again"), jaxtags.load("out"))
     Path("b.yaml").write_text("out: elsewhere")
@@ -122,6 +125,7 @@ def test_failures_are_reported_and_the_rest_is_kept(cli, monkeypatch):
 
 
 @pytest.mark.slow
+@pytest.mark.newest
 def test_hydra_leaves_only_the_users_files(cli, hydra):
     succeeds(cli("run", "-m", "b=4", *SMALL))
     assert names("out") == {"results.nc", "run.json", "summary.csv", "shares.png"}
@@ -139,6 +143,7 @@ def test_an_impossible_combination_fails_alone(cli):
 
 
 @pytest.mark.slow
+@pytest.mark.newest
 def test_joblib(spawn):
     child = spawn("run", "-m", "hydra/launcher=joblib", "hydra.launcher.n_jobs=2", "b=4,5", *SMALL)
     error = child.communicate()[1]
@@ -172,19 +177,47 @@ def test_submitit_requeues_and_the_job_resumes(spawn):
     assert not {"jobs", "launcher"} & names("out")
 
 
+@pytest.mark.slow
+@pytest.mark.newest
+def test_slurms_other_jobs_are_awaited_when_one_is_killed(hydra, monkeypatch, capsys):
+    """Slurm is three scripts, by which job 0 has died and job 1 runs on."""
+    import submitit
+
+    states = r"JobID|State|NodeList\n7_0|FAILED|a\n7_1|RUNNING|a\n"
+    scripts = {"sbatch": "echo Submitted batch job 7", "srun": "", "sacct": f"printf '{states}'"}
+    for name, text in scripts.items():
+        Path(name).write_text(f"#!/bin/sh\n{text}\n")
+        Path(name).chmod(0o700)
+    monkeypatch.setenv("PATH", str(Path.cwd()))
+    monkeypatch.setattr(submitit.Job, "_results_timeout_s", 0)
+    result, done = Path("out/launcher/.submitit/7_1/7_1_0_result.pkl"), submitit.SlurmJob.done
+
+    def ending_once_awaited(job):
+        was_done = done(job)
+        if job.job_id == "7_1":
+            result.touch()
+        return was_done
+
+    monkeypatch.setattr(submitit.SlurmJob, "done", ending_once_awaited)
+    Path("out").mkdir()
+    arguments = parse("run", ["-m", "hydra/launcher=slurm"])
+    multirun.launch(arguments, Path("out"), {0: "job 0", 1: "job 1"}, print)
+    assert "The launcher stopped" in capsys.readouterr().err
+    assert result.exists()
+
+
 def test_the_slurm_config_composes(cli, hydra):
     printed = cli("run", "-m", "hydra/launcher=slurm", "--cfg", "hydra").out
     assert "SlurmLauncher" in printed
     assert "max_num_timeout: 100" in printed
 
 
-def test_hydras_own_reports_know_the_users_presets(cli, hydra, monkeypatch):
-    monkeypatch.setattr(logging, "root", logging.RootLogger(logging.WARNING))  # Hydra changes it
-    monkeypatch.setattr(logging.Logger.manager, "root", logging.root)
+def test_hydras_own_reports_know_the_users_presets(cli, hydra, spawn):
     Path("mine/experiment").mkdir(parents=True)
     Path("mine/experiment/tiny.yaml").write_text("b: 7")
     assert "\nb: 7\n" in cli("run", "-cd", "mine", "experiment=tiny", "--cfg", "all").out
-    listed = cli("run", "-cd", "mine", "experiment=tiny", "--info", "defaults").out
+    # In a process of its own, since Hydra changes the logging.
+    listed = spawn("run", "-cd", "mine", "experiment=tiny", "--info", "defaults").communicate()[0]
     assert "experiment/tiny" in listed
 
 

@@ -11,6 +11,7 @@ from jaxtags.model.mutation import strategy_law, tag_law
 from jaxtags.model.params import Params, single
 from jaxtags.model.state import State, agents_at, checked_state, each_population
 from jaxtags.model.structures import structure_of
+from jaxtags.settings.fit_settings import require_built_in
 
 LARGEST_EXPONENT = 80.0  # that float32 holds
 
@@ -42,6 +43,7 @@ def log_prob(next_state: State, state: State, params: Params) -> Float[Array, " 
         True
     """
     params = single(params)
+    require_built_in(params.model, "log_prob")
     require_candidates(params, "the likelihood")
     any_strategy = params.replace(strategies=STRATEGIES)
     after, before = (checked_state(s, any_strategy, batch_axes=None) for s in (next_state, state))

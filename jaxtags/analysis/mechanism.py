@@ -23,7 +23,6 @@ from jaxtags.settings.fit_settings import require_built_in, require_synchronous
 
 
 def require_candidates(params: Params, what: str) -> None:
-    require_built_in(params.model, what, "in yours, `revise` decides who has offspring")
     if params.update not in RULES:
         problem = f"{what} has no closed form when births come one by one."
         raise refusal("update", params.update, f"{problem} Use one of {', '.join(RULES)}.")
@@ -64,6 +63,7 @@ def expected_offspring(state: State, params: Params) -> Float[Array, " *cell"]:
         1.0
     """
     params = single(params)
+    require_built_in(params.model, "expected_offspring")
     require_candidates(params, "the number of offspring")
     state = checked_state(state, params, batch_axes=None)
     return each_population(lambda one: _offspring(one, params), params, state)

@@ -91,9 +91,7 @@ def picked_point(data: Path, typed: Mapping[str, Any]) -> tuple[xr.Dataset, dict
 def parameters_of(one: xr.Dataset, settings: Mapping[str, Any]) -> dict[str, Any]:
     """The arguments of `Params` at one point. The graph is the stored one."""
     # Here a model is the name of its file, which reading it would execute.
-    require_built_in(
-        settings.get("model"), "fit", "jaxtags cannot know the likelihood of your code"
-    )
+    require_built_in(settings.get("model"), "fit")
     values = {
         name: read(name, settings[name]) for name in model_settings.DEFAULTS if name != "network"
     }

@@ -18,7 +18,7 @@ from jaxtags.paper.catalog import can_draw
 from jaxtags.settings import presets
 from jaxtags.settings.choices import Choices, set_aside, tell_of_unused
 from jaxtags.settings.declared import DEFAULTS, check_declared, deciding
-from jaxtags.settings.fit_settings import require_built_in
+from jaxtags.settings.fit_settings import WHY_BUILT_IN, require_built_in
 from jaxtags.settings.model_files import gallery_names, read_model
 from jaxtags.settings.model_settings import BUILT_IN, label
 from jaxtags.settings.own_model import OwnModel
@@ -26,10 +26,6 @@ from jaxtags.settings.record import plain
 from jaxtags.storage import folder
 
 Settings = Mapping[str, Any]
-WHY_BUILT_IN = {
-    "fit": "jaxtags cannot know the likelihood of your code",
-    "fixation": "in yours, a strategy that has died out may come back, and then nothing fixes",
-}
 NEW_FOLDER = Path("outputs", "a new folder")  # stands for `out` in the checks, until one is made
 
 
@@ -133,8 +129,8 @@ def _model(
 ) -> OwnModel | None:
     """It is read first, since it decides which settings there are."""
     named = {**preset, **earlier, **own}.get("model")
-    if arguments.command in WHY_BUILT_IN and not is_unset(named):
-        require_built_in(named, arguments.command, WHY_BUILT_IN[arguments.command])
+    if arguments.command in WHY_BUILT_IN:
+        require_built_in(named, arguments.command)
     recorded = earlier.get("model")
     if "model" in own or recorded is None:
         model = deciding({"model": named})["model"]

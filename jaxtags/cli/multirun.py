@@ -21,6 +21,7 @@ from jaxtags.storage import folder
 
 # The srun of Slurm 22.05 and 23.02 does not inherit sbatch's --cpus-per-task.
 PASS_ON_CPUS = 'test -z "$SLURM_CPUS_PER_TASK" || export SRUN_CPUS_PER_TASK=$SLURM_CPUS_PER_TASK'
+BAD_INPUT = "This is bad input, and not a fault of jaxtags.\n"
 SUBMITTED = "_submitted.pkl"
 SHARED = {"out": "one folder", "extend": "one folder", "model": "one model"}
 
@@ -187,6 +188,11 @@ def failure(out: Path, number: int) -> str:
     return f"it did not finish. The launcher's logs are in {out / 'launcher'}."
 
 
+def met_bad_input(out: Path, number: int) -> bool:
+    file = _error_file(out, number)
+    return file.exists() and file.read_text(encoding="utf-8").endswith(BAD_INPUT)
+
+
 def _error_file(out: Path, number: int) -> Path:
     return out / "jobs" / f"{number}.error.txt"
 
@@ -200,6 +206,7 @@ def _attempt(work: Work, out: Path, number: int, title: str) -> None:
     except Exception as error:
         # Raised, it would keep Hydra from reporting the other jobs.
         print(f"{title} failed: {error}", file=sys.stderr)
-        folder.write_text(_error_file(out, number), f"{error}\n\n{traceback.format_exc()}")
+        where = BAD_INPUT if isinstance(error, SettingError) else traceback.format_exc()
+        folder.write_text(_error_file(out, number), f"{error}\n\n{where}")
     else:
         print(f"{title} is done.")

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from jaxtags.cli.arguments import Arguments
-from jaxtags.cli.compose import WHY_BUILT_IN, compose, output_folder, own_settings
+from jaxtags.cli.compose import compose, output_folder, own_settings
 from jaxtags.cli.printed_summary import columns, print_notes
 from jaxtags.inputs.values import SettingError, is_unset, refusal, whole
 from jaxtags.settings import model_settings
@@ -37,7 +37,7 @@ def check(arguments: Arguments) -> tuple[Path, int, NamedFiles]:
     manifest = folder.read_manifest(data) or {}
     stored = manifest.get("settings", {})
     if model := stored.get("model"):
-        require_built_in(model["name"] if is_input(model) else model, "fit", WHY_BUILT_IN["fit"])
+        require_built_in(model["name"] if is_input(model) else model, "fit")
     varying = any(manifest.get(name) for name in ("axes", "swept", "rows", "jobs"))
     if varying or data.suffix == ".nc":
         _parameters(settings, files)

@@ -74,11 +74,12 @@ def main(arguments: Arguments) -> int:
     began, plan = time.monotonic(), check(arguments)
     request, failed = plan.request, list[Job]()
     out = plan.files.out or folder.new_folder(request.command)
+    model = request.jobs[0].spec.fixed["model"]
     _announce(plan, out)
     if request.command == "run":
         results: Any = running.run(request, out, painter=True)
     else:
-        launch = partial(_launch, arguments, out, request.jobs[0].spec.fixed["model"])
+        launch = partial(_launch, arguments, out, model)
         results, failed = running.run_jobs(request, out, launch, plan.refused)
     if results is not None:
         if plan.figure and not failed:
@@ -87,7 +88,9 @@ def main(arguments: Arguments) -> int:
         can_extend = len({job.spec.fixed["generations"] for job in request.jobs}) == 1
         extend = partial(_extending, arguments, out) if can_extend else None
         print_run(out, results, time.monotonic() - began, extend)
-    return multirun.report_failures(out, failed, len(request.jobs), plan.refused)
+    status = multirun.report_failures(out, failed, len(request.jobs), plan.refused)
+    # Some mistakes in a model show only once it runs.
+    return 2 if model and any(multirun.met_bad_input(out, job.number) for job in failed) else status
 
 
 def one_point(arguments: Arguments) -> tuple[Spec, dict[str, Any]]:

@@ -52,6 +52,25 @@ def invented(grid, rows=(), noise=0.0, measures=(), **fixed):
     return point_settings.labelled(xr.Dataset(data, coords, attrs))
 
 
+def of_a_model(grid, strategies=("Hawk", "dove, mild", "=1+1"), **fields):
+    """Results of a model that ignores `mu`, with a measure `density` and two traits."""
+    base = invented(grid).drop_vars(["final_tags", "point_settings", "settings_digest"])
+    results = base.isel(strategy=slice(len(strategies))).assign_coords(strategy=list(strategies))
+    cells = results["final_strategies"] % len(strategies)
+    results["final_strategies"], results["final_zealot"] = cells, (cells == 0).astype("i1")
+    results["final_memory"] = cells + xr.DataArray(np.float32([0.25, 0.5]), dims="memory_0")
+    results["density"] = results["share"].sum("strategy") * 0 + [[0], [0], [1]]
+    settings = {"n": 4, "generations": 4, "replicates": 3, "strategies": list(strategies)}
+    settings |= {"model": {"name": "mine.py", "digest": "0"}, **fields, **grid}
+    results.attrs = {
+        "settings": json.dumps(settings),
+        "strategy_names": json.dumps(strategies),
+        "model_fields": json.dumps([*fields, *grid.keys() - point_settings.DEFAULTS.keys()]),
+        "model_reaches": json.dumps(["beta", "update"]),
+    }
+    return point_settings.labelled(results)
+
+
 def with_series(values, **fixed):
     """Results whose summary has a row for each of `values` (row, replicate, generation)."""
     rows, replicates, records = values.shape

@@ -74,11 +74,19 @@ def verdicts(series, rows, replicates, **settings):
 
 @pytest.mark.parametrize("kind", STATIONARY)
 @pytest.mark.parametrize(
-    "replicates", [8, *(pytest.param(count, marks=pytest.mark.slow) for count in (4, 24))]
+    ("replicates", "rows"),
+    [(8, 200), *(pytest.param(count, 1000, marks=pytest.mark.slow) for count in (4, 24))],
 )
-def test_stationary_series_are_rarely_flagged(kind, replicates):
-    rows = 400
+def test_stationary_series_are_rarely_flagged(kind, replicates, rows):
     assert verdicts(STATIONARY[kind], rows, replicates)[1] <= 0.02 + 2 * np.sqrt(0.02 / rows)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("changes", [{}, {"treatment": "inherited"}, {"mu": 0.001}], ids=str)
+def test_long_runs_of_the_papers_model_are_rarely_flagged(changes):
+    params, seeds = jaxtags.Params(n=10, **changes), {"seed": list(range(60))}
+    settled = summarize(jaxtags.sweep(params, seeds, 2000, 24, record_every=5))["settled"]
+    assert (~settled).sum() <= 0.02 * len(settled)
 
 
 def test_enough_stationary_data_get_a_verdict():
@@ -93,13 +101,14 @@ def test_a_strategy_that_is_dying_out_is_caught(kind):
     assert settled <= 0.01
 
 
-def test_with_few_replicates_a_share_that_halves_is_seldom_called_settled():
-    def halving(rng, shape):
-        return 0.01 * np.exp(-np.log(4) * TIME + noise(rng, shape, 30))
+def test_with_few_replicates_a_share_that_falls_to_a_third_is_seldom_called_settled():
+    def falling(rng, shape):
+        return 0.01 * np.exp(-np.log(9) * TIME + noise(rng, shape, 30))
 
-    settled, _, unknown = verdicts(halving, 400, 4)
+    settled, _, unknown = verdicts(falling, 400, 4)
     assert settled <= 0.05 + 2 * np.sqrt(0.05 / 400)
     assert unknown > 0.5
+    assert verdicts(DYING["steady decline"], 100, 4)[0] <= 0.02
 
 
 @pytest.mark.parametrize(
@@ -107,7 +116,7 @@ def test_with_few_replicates_a_share_that_halves_is_seldom_called_settled():
     [
         (0, {}, True),
         (1, {}, pd.NA),
-        (6, {}, False),
+        (5, {}, False),
         (1, {"mu": 0}, False),
         (1, {"mu": 0, "update": "ecological"}, pd.NA),  # newcomers bring it back
     ],

@@ -8,10 +8,11 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
-from invented import invented
+from invented import invented, of_a_model
 
 import jaxtags
 from jaxtags.results import csv_tables
+from jaxtags.results.selection import select
 
 RELEASED = Path(__file__).parent / "formats" / "1" / "finished"
 
@@ -85,6 +86,31 @@ def test_labels_stay_text():
     for written in (table(results), summary):
         assert written["network"].unique().tolist() == [f"'{name}" for name in names]
         assert set(written["c"]) == {-1}
+
+
+def test_a_model_exports_its_strategies_measures_and_traits():
+    results, names = of_a_model({"value": [0.1, 0.2]}), ["Hawk", "dove, mild", "'=1+1"]
+    assert table(results)["strategy"].unique().tolist() == names
+    measures = table(results, "measures")
+    assert list(measures) == ["setting_value", "replicate", "generation", "measure", "value"]
+    assert set(measures["measure"]) == {"density"}
+    # The codes of states keep their names, whatever is selected along `strategy`.
+    states = table(results.isel(strategy=[2, 0]), "states")
+    codes = results["final_strategies"].values.ravel()
+    assert list(states.columns[-4:]) == ["strategy", "zealot", "memory[0]", "memory[1]"]
+    np.testing.assert_array_equal(states["strategy"], np.array(names)[codes])
+    np.testing.assert_array_equal(states["zealot"], codes == 0)
+    np.testing.assert_array_equal(states["memory[1]"], codes + 0.5)
+
+
+def test_where_knows_a_models_settings():
+    results = of_a_model({"zeal": [0.1, 0.2]}, b="high")
+    every = ["=1+1", "hawk", "dove, mild"]
+    where = {"zeal": 0.2, "b": "high", "model": "mine.py", "strategies": every, "strategy": "Hawk"}
+    xr.testing.assert_identical(select(results, where), results.sel(zeal=0.2, strategy="Hawk"))
+    for wrong, message in [({"b": 4.2}, "all have b=high"), ({"zael": 1}, "Did you mean zeal")]:
+        with pytest.raises(jaxtags.SettingError, match=message):
+            select(results, wrong)
 
 
 def test_nodes_keep_the_users_labels():

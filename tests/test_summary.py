@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
-from invented import invented, signature
+from invented import invented, of_a_model, signature
 from scipy import stats
 
 import jaxtags
@@ -551,3 +551,32 @@ def test_a_table_of_points():
         [2, 4, 1],
         [1, 5, 0.5],
     ]
+
+
+def test_a_model_has_its_own_columns_strategies_and_measures():
+    results = of_a_model({"zeal": [0.1, np.inf]}, b=4.2, temptation=1.5, mean="high", limit=None)
+    table = summarize(results)
+    assert list(table.columns[: table.columns.get_loc("strategy")]) == [
+        *("n", "r", "neighborhood", "beta", "strategies", "initial", "self_play", "update"),
+        *("schedule", "model", "b", "temptation", "setting_mean", "limit", "zeal"),
+    ]
+    last = table[["model", "b", "temptation", "setting_mean", "limit", "zeal", "strategy"]].iloc[-1]
+    assert last.tolist() == ["mine.py", 4.2, 1.5, "high", "unset", np.inf, "=1+1"]
+    assert summarize(results.sel(zeal=0.1, drop=True))["zeal"].tolist() == [0.1] * 3
+    measures = summarize(results, "measures")
+    assert measures["measure"].tolist() == ["density"] * 2
+    assert measures["ci_low"][0] < 0  # it need not be a share, as the built-in one is
+
+
+def test_runs_of_a_model_keep_their_own_settings_in_a_join():
+    runs = [of_a_model({}, zeal=zeal) for zeal in (0.1, 0.2)]
+    table = summarize(xr.concat([*runs, invented({})], "case", **JOIN))
+    assert table[["model", "zeal", "b"]].drop_duplicates().values.tolist() == [
+        ["mine.py", 0.1, "unset"],
+        ["mine.py", 0.2, "unset"],
+        ["unset", "unset", 4.2],
+    ]
+    with pytest.raises(SettingError, match=r"zeal=0\.1 and zeal=0\.2 were joined along replicate"):
+        summarize(xr.concat(runs, "replicate", **JOIN))
+    with pytest.raises(SettingError, match=r"says zeal=0\.3 where zeal=0\.1 was run"):
+        summarize(runs[0].assign_coords(zeal=0.3))

@@ -115,11 +115,6 @@ def coordinates(
     return _with_digest(_repeated(_texts(frame, list(axes)), attrs, side), frame)
 
 
-def coordinate(*arguments: Any, **along: Any) -> xr.Variable:
-    texts = coordinates(*arguments, **along)[NAME].isel({DIGEST: 0})
-    return xr.Variable(texts.dims, texts.values)
-
-
 def _repeated(texts: xr.Variable, attrs: Mapping[str, Any], side: int | None) -> xr.Variable:
     within = {"strategy": len(_strategy_names(attrs))} | ({"row": side} if side else {"end": 2})
     repeats = np.broadcast_to(texts.values[..., None, None], (*texts.shape, *within.values()))

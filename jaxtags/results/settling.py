@@ -12,13 +12,15 @@ from jaxtags.results.intervals import mean_interval
 FEWEST = 4  # replicates, and records in the second half, that can give a verdict
 RECORDS = 1000  # more of them add time, and next to no evidence
 LEVEL = 0.99
+SUSPECT = 3  # standard errors, which would be proof of a drift with more replicates
 # A cycle that all replicates share tilts their lines alike. A steady drift changes by 6.9 standard
 # deviations of a half of its span, and a sine of 1.5 periods or more by under 3.
 SWINGS = 3
 # A stationary strategy comes back as often as it is lost, so this many losses with no return have
-# a chance under 0.5% at any rate of losses.
-LOSSES = 6
-HALVING = 1 / 3  # what the root of a share loses, relative to its mean, while the share halves
+# a chance under 1% at any rate of losses.
+LOSSES = 5
+# What the root of a share loses, relative to its mean, while the share decays to a third.
+DECLINE = 0.54
 
 
 def trend(
@@ -75,16 +77,18 @@ def verdict(
 
     For shares, `lost` counts the replicates that lost the strategy, unless it returned to any.
     """
-    change, low, high = mean_interval(changes, LEVEL)
+    change, _, high = mean_interval(changes, LEVEL)
     level, swing = mean_interval(levels)[0], mean_interval(swings)[0]
-    rounding = 1e-6 * np.abs(level)
-    drifts = ((low > 0) | (high < 0)) & (np.abs(change) > SWINGS * swing + rounding)
-    unknown = np.isfinite(changes).sum(0) < FEWEST
+    count = np.isfinite(changes).sum(0)
+    with np.errstate(invalid="ignore", divide="ignore"):
+        error = np.sqrt(np.nansum((changes - change) ** 2, 0) / (count - 1) / count)
+    beyond_swings = np.abs(change) > SWINGS * swing + 1e-6 * np.abs(level)  # and beyond rounding
+    drifts = beyond_swings & (np.abs(change) > high - change)
+    doubtful = beyond_swings & (np.abs(change) > SUSPECT * error)
     if lost is not None:
         drifts |= lost >= np.where(nothing_returns, 1, LOSSES)
-        may_halve = mean_interval(changes, 0.9)[1] < -HALVING * level
-        unknown |= ((lost > 0) | may_halve) & ~drifts
-    return ~drifts, unknown
+        doubtful |= (lost > 0) | (mean_interval(changes, 0.9)[1] < -DECLINE * level)
+    return ~drifts, (count < FEWEST) | (doubtful & ~drifts)
 
 
 def _recorded(values: Float[np.ndarray, "record *rest"]) -> Bool[np.ndarray, " record"]:

@@ -10,11 +10,10 @@ import xarray as xr
 
 from jaxtags.inputs.values import refusal
 from jaxtags.plots import palette, style
-from jaxtags.results.columns import distinguishing, table_of
+from jaxtags.results.columns import counts, distinguishing, table_of
 from jaxtags.results.labels import Index, Settings, grid_axes, points
 from jaxtags.results.outcomes import extinct
-from jaxtags.results.point_settings import DEFAULTS, has_model, strategies_of
-from jaxtags.settings.combinations import is_used
+from jaxtags.results.point_settings import DEFAULTS, has_model, setting_names, strategies_of
 
 NUMBERING = ("seed", "graph_seed", "point")  # numbers without a scale
 NAMING = ("experiment", "config")  # axes whose labels stand for all that differs along them
@@ -177,11 +176,12 @@ class Design:
     def facts(self, index: Mapping[str, Any]) -> dict[str, str]:
         """The settings that count at `index`, and that its points share."""
         first, *rest = (settings for _, settings in self._inside(index))
+        names = {*setting_names([first]), *self.results.coords}
         return {
             name: style.text_of(name, value)
             for name, value in first.items()
             if all(own.get(name) == value for own in rest)
-            if name == "network" or _counts(name, first)
+            if name in names and self._counts(name, first)
         }
 
     def others(self, scales: Sequence[Scale], hue: Any = None) -> list[str]:
@@ -269,8 +269,14 @@ class Design:
             for name, label in self.labels.items()
             if label.dims and set(label.dims) <= set(index)
             if name in index
-            or (not set(label.dims) & set(NAMING) and any(_counts(name, own) for own in inside))
+            or (
+                not set(label.dims) & set(NAMING) and any(self._counts(name, own) for own in inside)
+            )
         }
+
+    def _counts(self, name: str, settings: Settings) -> bool:
+        """Where the settings are unknown, any may count."""
+        return not DEFAULTS.keys() <= settings.keys() or counts(name, settings, self.results)
 
     def _inside(self, index: Mapping[str, Any]) -> list[tuple[Index, Settings]]:
         return [self.found[number] for number in self._numbers(index)]
@@ -290,8 +296,3 @@ class Design:
 
 def _changes(label: xr.Variable, dim: str) -> bool:
     return not (label == label.isel({dim: 0})).all()
-
-
-def _counts(name: str, settings: Settings) -> bool:
-    """Where the settings are unknown, any may count."""
-    return not DEFAULTS.keys() <= settings.keys() or is_used(name, settings)

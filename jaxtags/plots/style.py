@@ -190,8 +190,8 @@ def positions(
         ax.set(**{f"{which}scale": scale})
     if axis.get_scale() == "linear":
         whole = values.dtype.kind in "iu"
-        steps = [1, 2, 5, 10] if whole else [1, 2, 2.5, 5, 10]
-        axis.set_major_locator(MaxNLocator("auto", steps=steps, integer=whole, min_n_ticks=1))
+        most = int(np.clip(2.2 * room(ax), 4, 8))
+        axis.set_major_locator(MaxNLocator(most, steps=[1, 2, 5, 10], integer=whole))
     return values
 
 

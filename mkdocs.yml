@@ -36,7 +36,7 @@ plugins:
             filters: ["!^_", "!^(arrays|of|graph)$"]
 
 markdown_extensions:
-  - admonition
+  - attr_list
   - tables
   - toc: {permalink: true}
   - pymdownx.highlight

@@ -155,3 +155,8 @@ def test_the_signature_of_params_is_as_declared():
     assert tuple(field.name for field in fields if not field.metadata) == model_settings.NUMERIC
     for name, setting in model_settings.SETTINGS.items():
         assert f"{name}: Default `{show(setting.default)}`: {setting.help}" in Params.__doc__
+
+
+def test_the_word_torus_keeps_a_presets_lattice():
+    kept = jaxtags.preset("prisoners_dilemma", network=["torus", "ring"])
+    assert (kept["params"].n, kept["params"].neighborhood) == (100, "von_neumann")

@@ -77,7 +77,7 @@ def _switch(name: str, value: Any, settings: Mapping[str, Any]) -> Any:
         return read(name, value, settings)
     with contextlib.suppress(SettingError):
         if isinstance(value, str):
-            return choice(name, value, FAMILIES)
+            return read(name, choice(name, value, ("torus", *FAMILIES)))
     return "a given graph"
 
 

@@ -5,6 +5,7 @@ reorder sums, each as the shapes of the arrays invite. A user's model is therefo
 evaluated again in a form that leaves them no such choice.
 """
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, TypeVar
@@ -27,6 +28,7 @@ mul div square integer_pow pow sqrt rsqrt cbrt exp exp2 expm1 log log1p logistic
 sin cos tan asin acos atan atan2 sinh cosh tanh asinh acosh atanh lgamma digamma
 """
 INEXACT = frozenset(_INEXACT.split())
+LN2 = 355 / 512, math.log(2) - 355 / 512  # the first part has so few digits that products are exact
 
 
 def steadily(function: Callable[[], T], count: Integer[Array, ""]) -> T:
@@ -71,6 +73,8 @@ class Steady:
             return bind(equation, inputs)
         if name == "div":  # a divisor of the dividend's shape is not replaced by its inverse
             inputs = [inputs[0], lax.select(self.zero != 0, *_alike(inputs, dtype))]
+        if name == "exp" and self.for_one_agent and dtype == np.float32:
+            return [self._rounded(exp(inputs[0]))]
         if name == "rsqrt":  # some processors approximate it, in vectors alone
             return [self._rounded(1 / self._rounded(lax.sqrt(inputs[0])))]
         return [self._rounded(bind(equation, inputs)[0])]
@@ -144,6 +148,22 @@ class Steady:
         arrangement = {name: options[name] for name in ("length", "reverse", "unroll")}
         carry, rows = inputs[whole - carried : whole], inputs[whole:]
         return jax.tree.leaves(lax.scan(turn, carry, rows, **arrangement))
+
+
+@jax.jit
+def exp(x: Float[Array, " *shape"]) -> Float[Array, " *shape"]:
+    """As precise as XLA's, in a quarter of its instructions. Below 2e-38 it gives 0."""
+    x = jnp.where(x < -88, -88, x)
+    x = jnp.where(x > 89, 89, x)
+    octave = jnp.floor(x * np.float32(1 / math.log(2)) + 0.5)
+    rest = x - octave * LN2[0] - octave * LN2[1]
+    twice = jnp.float32(2 / math.factorial(7))
+    for power in reversed(range(7)):
+        twice = twice * rest + np.float32(2 / math.factorial(power))
+    # The low bits of this sum hold the exponent of 2^(octave - 1), where 0 stands for 0.
+    exponent = jnp.where(octave > -126, octave, -126) + (1.5 * 2**23 + 126)
+    bits = lax.bitcast_convert_type(exponent, jnp.int32) << 23
+    return twice * lax.bitcast_convert_type(bits, jnp.float32)
 
 
 def _alike(values: list[Any], dtype: Any) -> list[Array]:

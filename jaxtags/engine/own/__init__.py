@@ -1,0 +1,1 @@
+"""What the fast kernels of a user's model stand on."""

@@ -293,6 +293,8 @@ def test_what_is_wrong_or_ambiguous_is_refused_in_one_line(content, message):
         ("name,friend1,friend2\na,b,c\nb,c,\n", "neighbours", "name,friend1", (3, 2)),
         ("name,club\na,x\nb,x\nc,y\n", "table of nodes", "name,club", (5, 3)),
         ("3 0 7 0\n0 12 0 0\n1 0 2 5\n", "may be a matrix", None, None),
+        (",a,b,c,notes\na,0,1,1,x\nb,1,0,0,y\nc,1,0,0,z\n", "may be a matrix", None, None),
+        ("time,id\n20,a\n20,b\n", "'time' was read as nodes", "1,2", (3, 2)),
         ("4 3\n0 1\n1 2\n2 3\n", "holds the counts", None, None),
         ("0,1\n5,6\n6,7\n", "a header, delete it", None, None),
         ("#a b\nb c\nc d\n", "row 1 was skipped", None, None),

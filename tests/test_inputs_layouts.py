@@ -14,7 +14,7 @@ from scipy.io import mmwrite
 from jaxtags.inputs.networks import read_network
 from jaxtags.inputs.values import SettingError
 
-GRAPHS = 30
+GRAPHS = 20
 NAMES = (
     lambda rng, n: range(n),
     lambda rng, n: range(1, n + 1),

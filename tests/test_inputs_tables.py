@@ -11,6 +11,7 @@ import pandas as pd
 import pytest
 
 from jaxtags.inputs import point_tables, starts, strategy_grid
+from jaxtags.inputs.earlier import is_earlier_reading
 from jaxtags.inputs.starts import Start, read_start
 from jaxtags.inputs.strategies import EMPTY, read_initial
 from jaxtags.inputs.values import SettingError, choice, number, whole
@@ -57,6 +58,101 @@ def test_a_grid_is_read_however_it_was_saved(content):
 )
 def test_one_row_or_column_is_a_networks_nodes(content):
     assert read_start("state", written(content)).strategies.tolist() == [0, 1, 3]
+
+
+def on_graph(content, labels):
+    return read_start("state", written(content), labels=np.array(labels)).strategies.tolist()
+
+
+@pytest.mark.parametrize(
+    ("content", "labels"),
+    [
+        ("node,strategy\n1,cooperator\n2,defector\n3,homophile\n", [3, 1, 2]),
+        ("Strategy;id\n3;1.0\n0;2.0\n2;3.0\n", [3, 1, 2]),
+        (",node,strategy\n0,a,3\n1,b,0\n2,c,2\n", [*"cab"]),
+        ('"node" "strategy"\n"1" "a" 3\n"2" "b" 0\n"3" "c" 2\n', [*"cab"]),
+        (",strategy\na,3\nb,0\nc,2\n", [*"cab"]),
+        (",0\n7,3\n8,0\n9,2\n", [9, 7, 8]),
+        ("a cooperator\nb defector\nc homophile\n", [*"cab"]),
+        ("a,b,c\ncooperator,defector,homophile\n", [*"cab"]),
+        ("7,8,9\n3,0,2\n", [9, 7, 8]),
+        # Numbers of rows, which are not this graph's nodes.
+        (",strategy\n0,2\n1,3\n2,0\n", [3, 1, 2]),
+        ('"","x"\n"1",2\n"2",3\n"3",0\n', [0, 1, 2]),
+        ("V1,V2,V3\n2,3,0\n", [*"cab"]),
+    ],
+)
+def test_a_start_that_names_its_nodes_goes_by_the_names(content, labels):
+    assert on_graph(content, labels) == [2, 3, 0]
+
+
+def test_names_that_may_be_row_numbers_or_are_no_nodes_get_a_message():
+    indexed = ",strategy\n1,cooperator\n2,defector\n3,defector\n4,defector\n"
+    with pytest.warns(UserWarning, match="taken for the names.*node,strategy"):
+        assert on_graph(indexed, [3, 1, 2, 4]) == [0, 3, 0, 0]
+    assert on_graph(indexed, [1, 4, 3, 2]) == [3, 0, 0, 0]  # both readings agree
+    named = "node,strategy\na,3\nb,0\n"
+    with pytest.warns(UserWarning, match="taken in order"):
+        assert on_graph(named, [0, 1]) == [3, 0]
+    for content, message in [
+        (named, "lacks the node 'c', and the graph has no node 'b'"),
+        (named + "a,0\n", "'a' is listed twice"),
+        ("node,strategy,tag\na,3,0\nc,0,1\n", "names 3 columns"),
+    ]:
+        with pytest.raises(SettingError, match=message):
+            on_graph(content, ["a", "c"])
+
+
+def test_a_start_keeps_the_digest_that_releases_gave_it():
+    start = read_start("state", written(",strategy\n0,0\n1,1\n2,3\n"))
+    assert start.unnamed().digest.startswith("8f96e1183ff4c8ce")
+    assert is_earlier_reading(start.unnamed(), "f.csv", start)
+    assert not is_earlier_reading(Start.of(None, [0, 3, 1]), "f.csv", start)
+
+
+OWN = {
+    "strategies": ("C", "D", "empty"),
+    "traits": {"zealot": ("bool", ()), "Views": ("float32", (2,))},
+}
+ARRAYS = {"strategies": [2, 0], "zealot": [1, 0], "Views": [[0.5, 1], [2, 3]]}
+
+
+def test_a_models_grid_has_its_own_names_and_codes():
+    start = read_start("state", written("c,D\nempty,1\n"), **OWN)
+    assert (start.strategies.tolist(), start.tags, start.traits) == ([[0, 1], [2, 1]], None, {})
+    many = tuple(f"s{code}" for code in range(64))
+    assert read_start("state", written("0,1,2,3,4\n" * 5), many, {}).strategies.shape == (5, 5)
+    assert read_start("state", written("s63\n63\n"), many, {}).strategies.tolist() == [63, 63]
+    with pytest.raises(SettingError, match=r"'-2' is not a strategy.*C or 0, D or 1, empty or 2"):
+        read_start("state", written("C,-2\nD,D\n"), **OWN)
+
+
+def test_a_models_traits_take_its_types_and_follow_their_nodes():
+    np.savez("s.npz", **ARRAYS, labels=["a", "b"])
+    start = read_start("state", "s.npz", **OWN)
+    traits = {key: ARRAYS[key] for key in OWN["traits"]}
+    state = SimpleNamespace(tags=None, strategies=[2, 0], traits=traits)
+    assert read_start("state", state, **OWN) == start.unnamed()
+    assert [x.dtype for x in start.traits.values()] == [bool, np.float32]
+    moved = start.ordered(np.array(["b", "a"]))
+    assert (moved.strategies.tolist(), moved.traits["Views"][0].tolist()) == ([0, 2], [2, 3])
+
+
+@pytest.mark.parametrize(
+    ("changes", "message"),
+    [
+        ({"strategies": [3, 0]}, r"strategies\[0\] is 3. Give 0 for C"),
+        ({"zealot": [2, 0]}, r"zealot\[0\] is 2"),
+        ({"Views": [1, 2]}, r"Views has shape \(2,\). Give \(2, 2\)"),
+        ({"Views": None}, "lacks the trait Views"),
+        ({"zealot": None, "zelot": [1, 0]}, "no trait zelot. Did you mean zealot"),
+        ({"tags": [0, 0]}, "no trait tags"),
+    ],
+)
+def test_a_start_that_does_not_fit_the_model_is_refused(changes, message):
+    np.savez("s.npz", **{key: x for key, x in (ARRAYS | changes).items() if x is not None})
+    with pytest.raises(SettingError, match=f"^state=s.npz: .*{message}"):
+        read_start("state", "s.npz", **OWN)
 
 
 @pytest.mark.parametrize(

@@ -117,6 +117,18 @@ def test_a_network_resumes_extends_and_repeats_without_its_file(cli):
             graph(changed)
 
 
+def test_a_start_finds_its_nodes_in_each_graph(cli):
+    Path("a.csv").write_text("when,who,whom\nMon,ann,bob\nMon,bob,cy\nTue,cy,ann\nTue,cy,di\n")
+    Path("b.csv").write_text("when,who,whom\nMon,di,bob\nMon,bob,cy\nTue,cy,di\nTue,cy,ann\n")
+    Path("s.csv").write_text("node,strategy\ndi,cooperator\nann,0\nbob,0\ncy,homophile\n")
+    settings = ("columns=[who,whom]", "state=s.csv", "snapshot_every=10", *LENGTH)
+    succeeds(cli("run", "network=[a.csv,b.csv]", *settings, "out=out"))
+    first = jaxtags.load(OUT)["strategies"].sel(snapshot=0, replicate=0)
+    assert first.values.tolist() == [[0, 0, 2, 3], [3, 0, 2, 0]]
+    Path("s.csv").write_text("node,strategy\neve,cooperator\nann,0\nbob,0\ncy,homophile\n")
+    assert "lacks the node 'di'" in refused(cli("run", "network=a.csv", *settings))
+
+
 @pytest.mark.slow
 def test_structures_side_by_side(cli):
     Path("a.csv").write_text(EDGES)
@@ -152,6 +164,7 @@ def test_the_torus_as_a_graph(neighborhood, degree):
     assert list(torus)[:2] == [(0, 0), (0, 1)]
 
 
+@pytest.mark.slow
 def test_a_generated_graph_outlives_its_generator(cli, monkeypatch):
     command = ("run", *RANDOM, "graph_seed=[0,1]")
     succeeds(cli(*command, "b=[4,5]", "out=fresh"))

@@ -13,7 +13,7 @@ import numpy as np
 
 from jaxtags.inputs import column_names
 from jaxtags.inputs.column_names import couples, is_about_edge, is_node, stem, word
-from jaxtags.inputs.delimited import Delimited, Row, is_missing, is_number
+from jaxtags.inputs.delimited import HEAD_ROWS, Delimited, Row, is_missing, is_number
 from jaxtags.inputs.table_layout import Layout, may_be_times
 from jaxtags.inputs.text_files import folded, quoted
 
@@ -74,17 +74,22 @@ class Reading:
         yield from filter(None, (self._first_row(), self._lost_row(), self._odd_name()))
 
     def _matrix(self) -> str | None:
-        """Do the columns all hold numbers of one kind?"""
-        cells = [row.filled for row in self.rows[:200]]
-        if self.ends_are_named or len(self.layout.others) < 2 or len(set(map(len, cells))) > 1:
+        """Do the columns all hold numbers of one kind, or the header the nodes?"""
+        layout, rows = self.layout, self.rows[:HEAD_ROWS]
+        if len(layout.others) < 2 or len({len(x.cells) for x in rows}) > 1:
             return None
-        ends = [row.cell(i) for row in self.rows[:200] for i in self.layout.ends]
-        rest = [row.cell(i) for row in self.rows[:200] for i in self.layout.others]
+        ends, rest = (
+            [row.cell(i) for row in rows for i in x] for x in (layout.ends, layout.others)
+        )
         mostly_zero = all(4 * part.count("0") >= len(part) for part in (ends, rest))
-        if all(map(is_number, rest)) and (mostly_zero or len(self.layout.others) > 4):
+        numbers = all(map(is_number, rest)) and (mostly_zero or len(layout.others) > 4)
+        names = {cell for row in rows for cell in row.cells}.intersection(
+            filter(None, layout.header)
+        )
+        if (numbers and not self.ends_are_named) or len(names) > 2:
             return (
-                "this may be a matrix, and only a square one is read as such. "
-                f"If it is a list of edges, say so with {self._confirmation}."
+                "this may be a matrix, which is read only if it is square and holds nothing but "
+                f"numbers and labels. If it is a list of edges, say so with {self._confirmation}."
             )
         return None
 
@@ -139,7 +144,10 @@ class Reading:
         named = [pair for pair in named if pair and pair != list(layout.ends)]
         pair = [1, 2] if self.counts_rows else next(iter(named), None) or self._rival()
         if pair is None:
-            return None
+            about = [x for x in map(layout.name, layout.ends) if x[1:] and is_about_edge(x)]
+            if not about or self.ends_are_named:
+                return None
+            return f"{quoted(about[0])} was read as nodes. If it holds some, give {self._confirmation}."
         names = [layout.name(i) for i in pair]
         called = " and ".join(map(quoted, names)) if all(names) else "they"
         one, other = (end + 1 for end in layout.ends)

@@ -161,7 +161,8 @@ def _labels(top: list[str], side: list[str], beside: bool) -> tuple[list[str], n
             return side, np.array([row[spelling(label)] for label in top])
     if is_numbering(top) or is_numbering(side):
         return side if is_numbering(top) else top, in_order
+    lone = next((label for label in top if label not in side), top[0])
     raise SettingError(
-        "this is a matrix whose rows and columns have different labels, so it is no adjacency "
-        f"matrix. {_LIST_THEM}"
+        f"this is a matrix whose rows and columns have different labels, such as {quoted(lone)}, "
+        f"so it is no adjacency matrix. {_LIST_THEM}"
     )

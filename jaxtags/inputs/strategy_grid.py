@@ -2,6 +2,7 @@
 
 import difflib
 import functools
+import itertools
 from array import array
 from collections.abc import Mapping
 from typing import NamedTuple
@@ -15,6 +16,7 @@ from jaxtags.inputs.values import SettingError, suggestion
 MAX_SIDE = 4000
 MAX_ROWS = 5_000_000
 
+_TITLES = ("strategy", "strategies")
 _BLANK, _UNKNOWN = -1, -3
 
 
@@ -75,6 +77,8 @@ def _titles(rows: list[Row], words: _Words) -> int:
 
     titles = next((i for i, row in enumerate(rows[:TITLE_ROWS]) if not is_title(row)), 0)
     top, below = rows[titles], rows[titles + 1 :]
+    if titles and not rows[titles - 1].cells[0] and top.cells[0]:
+        return titles  # a header with an index, whose first row may happen to count
     # pandas numbers the columns. Only the shape tells those numbers from the codes 0, 1, 2, 3.
     if _counts(top.filled) and below:
         indexed = not top.cells[0] and _counts([row.cells[0] for row in below])
@@ -82,9 +86,29 @@ def _titles(rows: list[Row], words: _Words) -> int:
         if indexed or surplus or int(top.filled[-1]) > max(words.codes.values()):
             return titles + 1
     # One row under the nodes' numbers, or one column under pandas' `,0`, is no square grid.
-    one_row = len(below) == 1 and width > 2 and len(set(top.filled)) == len(top.filled)
+    one_row = len(below) == 1 and width > 2 and len(set(filter(is_number, top.filled))) == width
     one_column = len(below) > 1 and width == 2 and top.cells[0] == "" and len(top.filled) == 1
     return titles + (one_row or one_column)
+
+
+def _titled_columns(table: Delimited) -> _Margins | None:
+    """The columns under a header such as node,strategy, which may also have an index."""
+    for row, below in itertools.pairwise(table.head[:TITLE_ROWS]):
+        if len(row.filled) < 2 or not any(folded(cell) in _TITLES for cell in row.cells):
+            continue
+        header = table.named(row)
+        titled = [i for i, cell in enumerate(header.cells) if cell]
+        others = [i for i in titled if folded(header.cells[i]) not in _TITLES]
+        if len(header.cells) == len(below.cells) and len(others) == len(titled) - 1:
+            if len(others) > 1:
+                raise SettingError(
+                    f"row {row.number} names {len(titled)} columns. Keep those of the node and its "
+                    "strategy. Tags and traits need an .npz file."
+                )
+            (column,) = set(titled) - set(others)
+            assumed = [f"took column {others[0] + 1} for the nodes."]
+            return _Margins(header, slice(column, column + 1), others[0], assumed)
+    return None
 
 
 def _margins(table: Delimited, words: _Words) -> _Margins:
@@ -98,14 +122,11 @@ def _margins(table: Delimited, words: _Words) -> _Margins:
         assumed.append(f"took column {first + 1} for an index.")
         return _Margins(header, slice(first + 1, None), first, assumed)
     if len(filled) == 2 and len(body) > 1:
-        for index, column in (filled, filled[::-1]):
-            names = [row.cell(index) for row in body]
-            no_grid = len(body) > 2 or words.code(names[0]) == _UNKNOWN
-            distinct = no_grid and len(set(names)) == len(names)
-            title = folded(header.cell(index)), folded(header.cell(column))
-            if "strateg" not in title[0] and ("strateg" in title[1] or distinct):
-                assumed.append(f"took column {index + 1} for the nodes.")
-                return _Margins(header, slice(column, column + 1), index, assumed)
+        names = [row.cell(first) for row in body]
+        no_grid = len(body) > 2 or words.code(names[0]) == _UNKNOWN
+        if no_grid and len(set(names)) == len(names):
+            assumed.append(f"took column {first + 1} for the nodes.")
+            return _Margins(header, slice(filled[1], None), first, assumed)
     return _Margins(header, slice(0, None), None, assumed)
 
 
@@ -119,7 +140,7 @@ def read_grid(text: str, codes: Mapping[str, int]) -> Grid:
     if text.count("\n") > MAX_ROWS + 1000 or cells > MAX_SIDE * (MAX_SIDE + 10):
         raise too_large
     table, words = Delimited(text, longest=len(text)), _Words(codes)
-    header, columns, index, assumed = _margins(table, words)
+    header, columns, index, assumed = _titled_columns(table) or _margins(table, words)
     found, numbers, lengths = array("b"), array("i"), array("i")
     labels: list[str] = []
     width = 0
@@ -140,7 +161,7 @@ def read_grid(text: str, codes: Mapping[str, int]) -> Grid:
     used = np.flatnonzero((grid != _BLANK).any(axis=0))
     grid = grid[:, used]
     if (grid == _BLANK).any():
-        raise _blank(grid != _BLANK, numbers, used + columns.start + 1)
+        raise _blank(grid != _BLANK, numbers, used + columns.start + 1, codes)
     if max(grid.shape) > (MAX_ROWS if 1 in grid.shape else MAX_SIDE):
         raise too_large
     if grid.shape[1] == 1:
@@ -168,12 +189,15 @@ def _unknown(row: Row, column: int, codes: Mapping[str, int]) -> SettingError:
     )
 
 
-def _blank(filled: np.ndarray, rows: "array[int]", columns: np.ndarray) -> SettingError:
+def _blank(
+    filled: np.ndarray, rows: "array[int]", columns: np.ndarray, codes: Mapping[str, int]
+) -> SettingError:
     stray = filled & (2 * filled.sum(axis=0) < len(filled))
     if stray.any():
         row, column = np.unravel_index(stray.argmax(), filled.shape)
         problem = "has a value where most rows are blank. Give every row the same length"
     else:
         row, column = np.unravel_index(filled.argmin(), filled.shape)
-        problem = "is blank. Write a strategy, or 'empty' for a cell without an agent"
+        empty = ", or 'empty' for a cell without an agent" if codes.get("empty", 0) < 0 else ""
+        problem = f"is blank. Write a strategy{empty}"
     return SettingError(f"row {rows[row]}, column {columns[column]} {problem}.")

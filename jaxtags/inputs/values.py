@@ -3,6 +3,7 @@
 import difflib
 import math
 import re
+import warnings
 from collections.abc import Collection, Iterable, Mapping
 from decimal import Decimal, InvalidOperation
 from typing import Any
@@ -49,7 +50,6 @@ OTHER_NAMES = {
     "R": ("reward",),
     "S": ("sucker",),
     "P": ("punishment",),
-    "r": ("factor",),
     "tags": ("num_tags",),
     "G": ("generations",),
     "steps": ("generations",),
@@ -72,6 +72,15 @@ def check_names(settings: Mapping[str, Any], known: Collection[str]) -> None:
         if name not in known:
             hint = _name_hint(str(name), value, settings, known)
             raise refusal(str(name), value, f"there is no setting {name} here. {hint}")
+    if "factor" in known and "factor" not in settings and "r" in settings:
+        # Papers on public goods call the factor r, which is a setting here too.
+        meant = "r is the radius of the neighbourhood. For the factor of the game, write factor=."
+        radii = settings["r"] if isinstance(settings["r"], list | tuple) else [settings["r"]]
+        numbers = [_plain_number(radius) or 1 for radius in radii]
+        if any(radius % 1 for radius in numbers):
+            raise refusal("r", settings["r"], meant)
+        if any(radius > 1 for radius in numbers):
+            warnings.warn(f"r={show(settings['r'])}: {meant}", stacklevel=2)
 
 
 def _name_hint(name: str, value: Any, settings: Mapping[str, Any], known: Collection[str]) -> str:
@@ -80,13 +89,15 @@ def _name_hint(name: str, value: Any, settings: Mapping[str, Any], known: Collec
         beta = "" if given is None or given < 0 else f"{1 / given if given else math.inf:.7g}"
         return f"Selection is set by beta, which is 1/{name}." + (beta and f" Write beta={beta}.")
     meant = [other for other in OTHER_NAMES.get(name, ()) if other in known]
-    if meant == ["temptation", "num_tags"]:
+    fields = getattr(settings.get("model"), "fields", ())
+    meant = [other for other in meant if other in fields] or meant
+    if meant == ["temptation", "num_tags"] and "matrix" not in show(settings.get("game")):
         # T is the paper's number of tags, and everybody else's temptation.
-        has_matrix = "matrix" in show(settings.get("game")) or not is_unset(settings.get("model"))
-        if not has_matrix and given is not None and given % 1:
+        if not is_unset(settings.get("model")):
+            return "Here it is called temptation, where the model has one."
+        if given is not None and given % 1:
             return "Here it is called temptation, which needs game=matrix."
-        if not has_matrix:
-            return "Here it is called num_tags, or temptation with game=matrix."
+        return "Here it is called num_tags, or temptation with game=matrix."
     if meant:
         return f"Here it is called {meant[0]}."
     return suggestion(name, known).strip() or f"Choose from {', '.join(known)}."

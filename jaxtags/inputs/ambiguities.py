@@ -14,7 +14,7 @@ import numpy as np
 from jaxtags.inputs import column_names
 from jaxtags.inputs.column_names import couples, is_about_edge, is_node, stem, word
 from jaxtags.inputs.delimited import HEAD_ROWS, Delimited, Row, is_missing, is_number
-from jaxtags.inputs.table_layout import Layout, may_be_times
+from jaxtags.inputs.table_layout import TableLayout, may_be_times
 from jaxtags.inputs.text_files import folded, quoted
 
 NEIGHBOR_LISTS = "If each row lists a node and its neighbours, end the file's name in .adjlist."
@@ -30,7 +30,7 @@ class Reading:
     """A table as it was read: the nodes' `labels`, and a pair of their positions for each row."""
 
     def __init__(
-        self, table: Delimited, layout: Layout, labels: list[str], pairs: np.ndarray
+        self, table: Delimited, layout: TableLayout, labels: list[str], pairs: np.ndarray
     ) -> None:
         self.table, self.layout, self.labels, self.pairs = table, layout, labels, pairs
         self.comments = table.comments
@@ -67,9 +67,15 @@ class Reading:
         )
 
     def ambiguities(self, declared: bool) -> Iterator[str]:
-        """What else the table may be. A `declared` one says in a comment that it lists edges."""
-        tests = (self._matrix, self._table_of_nodes, self._uneven_rows, self._other_columns)
+        """What else the table may be. A `declared` one is marked as a list of edges."""
         if not declared and not self.layout.chosen:
+            tests = (
+                self._matrix,
+                self._table_of_nodes,
+                self._uneven_rows,
+                self._other_columns,
+                self._times_as_nodes,
+            )
             yield from itertools.islice(filter(None, (test() for test in tests)), 1)
         yield from filter(None, (self._first_row(), self._lost_row(), self._odd_name()))
 
@@ -144,10 +150,7 @@ class Reading:
         named = [pair for pair in named if pair and pair != list(layout.ends)]
         pair = [1, 2] if self.counts_rows else next(iter(named), None) or self._rival()
         if pair is None:
-            about = [x for x in map(layout.name, layout.ends) if x[1:] and is_about_edge(x)]
-            if not about or self.ends_are_named:
-                return None
-            return f"{quoted(about[0])} was read as nodes. If it holds some, give {self._confirmation}."
+            return None
         names = [layout.name(i) for i in pair]
         called = " and ".join(map(quoted, names)) if all(names) else "they"
         one, other = (end + 1 for end in layout.ends)
@@ -183,6 +186,22 @@ class Reading:
         unlike = self.shared < 0.1 or first == [str(i) for i in range(len(first))]
         if further and unlike and not is_node(layout.name(layout.ends[0])) and may_be_times(first):
             return sorted([layout.ends[1], min(further)])
+        return None
+
+    def _times_as_nodes(self) -> str | None:
+        """Does it rest on its name alone whether a column such as `year` holds nodes?"""
+        layout = self.layout
+        names = [layout.name(i) for i in layout.ends]
+        if self.ends_are_named or all(map(is_node, names)):
+            return None
+        if taken := [name for name in names if name[1:] and is_about_edge(name)]:
+            return f"{quoted(taken[0])} was read as nodes. To confirm, give {self._confirmation}."
+        passed = [layout.name(i) for i in layout.others if i < layout.ends[1]]
+        if passed and self.shared < 0.1:
+            return (
+                f"{' and '.join(map(quoted, names))} were read as the edge, and not "
+                f"{quoted(passed[0])}. Name the two columns of nodes, as in {self._confirmation}."
+            )
         return None
 
     @property
@@ -229,9 +248,9 @@ class Reading:
 
     def _lost_row(self) -> str | None:
         """Does a comment look like an edge, or a remark like a name?"""
-        if row := self.table.doubtful_remark:
+        if at := self.table.doubtful_remark:
             return (
-                f"in row {row}, what follows # was taken for a comment. If it is a name, quote it."
+                f"in row {at}, what follows # was taken for a comment. If it is a name, quote it."
             )
         marked = [(at, line) for at, line in self.comments if re.fullmatch(r'[#%]\w[^"]*', line)]
         if not marked or all(map(is_number, self.labels)):

@@ -13,13 +13,13 @@ _NODE = re.compile(
     f"|{_SOURCE.pattern}|{_TARGET.pattern}"
 )
 _WEIGHT = re.compile("(?:edge)?weights?|value|strength|count|freq|frequency|w")
+_TIME = re.compile("(?:date)?time(?:s|set|stamp|step)?|dates?|years?")
 _ABOUT_EDGE = re.compile(
-    ".*(?:time|timeset|timestamp|date|year)s?|(?:time|date).*|ts?|day|hour|minute|seconds|step"
-    "|frame|wave|onset|terminus|duration|(?:edge)?(?:type|index|row|weights?)|edge(?:id)?"
-    "|relation|round|period|session|trial|tick|week|month|unnamed0"
+    "ts?|day|hour|minute|seconds|week|month|step|tick|frame|wave|round|period|session|trial|onset"
+    "|terminus|duration|(?:edge)?(?:type|weights?)|relation|edge(?:id)?|unnamed0"
 )
-_LABEL = re.compile("(?:edge)?(?:label|key)")
-_COUPLES = ("i j", "u v", "s t", "a b", "ego alter", "tail head", "sender receiver")
+_LABEL = re.compile("(?:edge)?(?:label|key|index|row)")
+_COUPLES = ("i j", "u v", "s t", "a b", "ego alter", "tail head", "sender receiver", "row col")
 
 
 def word(name: str) -> str:
@@ -44,11 +44,12 @@ def is_weight(name: str) -> bool:
 
 def is_about_edge(name: str) -> bool:
     """Whether this names a time or another property of an edge, and so no node."""
-    return bool(_ABOUT_EDGE.fullmatch(word(name)))
+    parts = re.findall("[A-Z]?[a-z]+|[A-Z]+", name)  # start_date holds a date, and candidate none
+    return bool(_ABOUT_EDGE.fullmatch(word(name))) or any(_TIME.fullmatch(word(x)) for x in parts)
 
 
 def is_label(name: str) -> bool:
-    """Whether this names a label, which may be an edge's or a node's."""
+    """Whether this names a label or a number, which may be an edge's or a node's."""
     return bool(_LABEL.fullmatch(word(name)))
 
 

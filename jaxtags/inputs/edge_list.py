@@ -15,7 +15,7 @@ from jaxtags.inputs.delimited import SEPARATORS, SPREADSHEET_ERROR, Delimited, R
 from jaxtags.inputs.graph import MAX_EDGES, MAX_NODES, Graph, check_size, whole_labels
 from jaxtags.inputs.matrix_table import find_matrix, read_matrix
 from jaxtags.inputs.simple_graphs import Weights, assemble, check_mutual, one_way
-from jaxtags.inputs.table_layout import Columns, Layout, find_layout
+from jaxtags.inputs.table_layout import Columns, TableLayout, find_layout
 from jaxtags.inputs.text_files import counted, quoted
 from jaxtags.inputs.values import SettingError
 
@@ -97,7 +97,7 @@ def _comment(comments: list[tuple[int, str]], pattern: str) -> int | None:
     return next((number for number, line in comments if re.match(pattern, line, re.I)), None)
 
 
-def _read_edges(table: Delimited, layout: Layout, name: str, declared: bool) -> Graph:
+def _read_edges(table: Delimited, layout: TableLayout, name: str, declared: bool) -> Graph:
     separators = SEPARATORS.get(table.separator, repr(table.separator))
     assumed = [f"columns are separated by {separators}.", *layout.assumed]
     if bipartite := bool(_comment(table.comments, r"% *bip\b")):
@@ -158,7 +158,7 @@ def _check_direction(reading: Reading, arcs: Sequence[int], assumed: list[str]) 
     return []
 
 
-def _check_row(table: Delimited, layout: Layout, row: Row, before: int) -> None:
+def _check_row(table: Delimited, layout: TableLayout, row: Row, before: int) -> None:
     """Refuse a row whose two cells are something other than an undirected edge."""
     one, other = layout.ends
     cells = row.cells
@@ -185,7 +185,7 @@ def _check_row(table: Delimited, layout: Layout, row: Row, before: int) -> None:
         _check_width(table, layout, row, before)
 
 
-def _check_width(table: Delimited, layout: Layout, row: Row, before: int) -> None:
+def _check_width(table: Delimited, layout: TableLayout, row: Row, before: int) -> None:
     """Rows of different lengths are the sign of a separator inside a name."""
     first = next((other for other in table.head if other.number > layout.after), row)
     spaces = table.separator == " "
@@ -204,7 +204,7 @@ def _check_width(table: Delimited, layout: Layout, row: Row, before: int) -> Non
         )
 
 
-def _collect(table: Delimited, layout: Layout, bipartite: bool) -> _Edges:
+def _collect(table: Delimited, layout: TableLayout, bipartite: bool) -> _Edges:
     one, other = layout.ends
     header, weight, direction = layout.header, layout.weight, layout.direction
     is_flag = direction is not None and layout.name(direction).lower() == "directed"

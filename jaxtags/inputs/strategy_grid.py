@@ -34,7 +34,7 @@ class _Margins(NamedTuple):
 
     header: Row  # the last row above them, or row 0
     columns: slice  # where they are
-    index: int | None  # the column of row numbers or nodes
+    nodes: int | None  # the column of row numbers or nodes
     assumed: list[str]
 
 

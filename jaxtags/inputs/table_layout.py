@@ -17,7 +17,7 @@ _NO_WEIGHT = re.compile(".*(?:id|label|type|key|time|timeset|timestamp|date|year
 
 
 @dataclass(frozen=True)
-class Layout:
+class TableLayout:
     """How the rows of a table are read as edges. Columns count from 0."""
 
     after: int  # the last row that is not an edge
@@ -179,6 +179,8 @@ def _named_ends(names: list[str], used: list[int], body: list[Row]) -> list[int]
     for pair in filter(None, [source_and_target(names), *plain]):
         if ruled_out or any(i in pair or column_names.is_label(names[i]) for i in first):
             return pair
+    if column_names.is_label(names[used[0]]) and used[1:3] in pairs and is_node(names[used[1]]):
+        return used[1:3]
     possible = [i for i in possible if not column_names.is_weight(names[i])]
     if ruled_out and len(possible) > 1:
         return possible[:2]
@@ -205,7 +207,7 @@ def _check_names(names: list[str], one: int, other: int, body: list[Row]) -> Non
         )
 
 
-def find_layout(table: Delimited, columns: Columns | None) -> Layout:
+def find_layout(table: Delimited, columns: Columns | None) -> TableLayout:
     """Find the header and the two columns of nodes, or take those that the user names."""
     above, body = _find_header(table, columns)
     top = above or body[0]
@@ -231,4 +233,6 @@ def find_layout(table: Delimited, columns: Columns | None) -> Layout:
         assumed.append(
             f"took columns {one + 1} and {other + 1}{called} for the edge, and left the rest."
         )
-    return Layout(top.number - (not above), header, (one, other), others, bool(columns), assumed)
+    return TableLayout(
+        top.number - (not above), header, (one, other), others, bool(columns), assumed
+    )

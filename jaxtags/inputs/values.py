@@ -12,7 +12,18 @@ import numpy as np
 
 
 class SettingError(ValueError):
-    """Bad input. The message names the setting, its value and the fix."""
+    """Bad input. The message names the setting, its value and the fix.
+
+    It is a `ValueError`. The command line prints the message, and ends with status 2.
+
+    Examples:
+        >>> import jaxtags
+        >>> try:
+        ...     jaxtags.Params(n=10, mu=2)
+        ... except jaxtags.SettingError as error:
+        ...     print(error)
+        mu=2: out of range. Give a number from 0 to 1.
+    """
 
 
 def show(value: Any) -> str:

@@ -247,6 +247,15 @@ def test_after_any_chain_a_fit_takes_the_right_params_or_refuses(seeds):
             [invented(GRID, c=2.0, snapshot_every=2), results], "case", **JOIN
         ),
         lambda results: xr.concat([results, invented(GRID, seed=1)], "replicate"),
+        lambda results: xr.merge([results.sel(b=[b]) for b in GRID["b"]]),
+        lambda results: xr.combine_nested(
+            [results, invented(GRID, c=2.0)], "case", coords="all", combine_attrs="override"
+        ),
+        lambda results: xr.combine_by_coords(
+            [results.expand_dims(c=[1.0]), invented(GRID, c=2.0).expand_dims(c=[2.0])],
+            data_vars="minimal",
+            combine_attrs="override",
+        ),
     ],
 )
 def test_ordinary_operations_are_not_refused(operation):

@@ -11,7 +11,7 @@ import xarray as xr
 
 from jaxtags.paper.catalog import HIGH, LOW, NOT_TESTED
 from jaxtags.paper.evidence import Estimate, Evidence, Samples, split_text
-from jaxtags.results.summary import mean_interval
+from jaxtags.results.intervals import mean_interval
 
 ROUNDING = 0.05  # the paper gives shares to the nearest ten per cent
 

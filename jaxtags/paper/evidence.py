@@ -15,7 +15,9 @@ from jaxtags.model.interaction import payoffs
 from jaxtags.model.params import Params, params_of
 from jaxtags.model.state import State
 from jaxtags.paper import catalog
-from jaxtags.results.summary import mean_interval, outcomes, points
+from jaxtags.results.intervals import mean_interval
+from jaxtags.results.labels import points
+from jaxtags.results.outcomes import outcomes
 from jaxtags.settings.model_settings import STRATEGIES
 from jaxtags.settings.spec import Spec
 from jaxtags.storage.schema import Schema

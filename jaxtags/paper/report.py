@@ -13,7 +13,7 @@ import pandas as pd
 from jaxtags.inputs.values import show
 from jaxtags.paper import catalog
 from jaxtags.paper.evidence import Evidence, split_text
-from jaxtags.results.summary import points
+from jaxtags.results.labels import points
 from jaxtags.settings.combinations import is_used
 from jaxtags.settings.model_settings import DEFAULTS, label
 from jaxtags.sweeps.estimate import duration_text

@@ -9,17 +9,8 @@ from jaxtyping import Bool, Float
 
 from jaxtags.inputs.strategies import EMPTY
 from jaxtags.inputs.values import SettingError
-from jaxtags.results.intervals import (
-    SHARES,
-    interval_of,
-    mean_interval,
-    share_interval,
-    within_unit,
-)
 from jaxtags.results.labels import Index, Settings, grid_axes, points
 from jaxtags.results.point_settings import STATE_DIMS, measures_of
-
-__all__ = ["SHARES", "interval_of", "mean_interval", "share_interval", "within_unit"]
 
 AT_ONCE_BYTES = 32e6  # xarray takes longer to index a small point than to average it
 

@@ -39,6 +39,7 @@ def payoffs(state: State, params: Params) -> Float[Array, " *cell"]:
 
 
 @jax.jit
+@jax.numpy_dtype_promotion("standard")  # as in `step`
 def _payoffs(state: State, params: Params) -> Float[Array, " *cell"]:
     if params.model is not None:
         return measures(whole(state, params), params, ("payoff",))["payoff"]
@@ -51,11 +52,11 @@ def play(state: State, params: Params, structure: Structure) -> Float[Array, " *
     s0, s1, here = jnp.float32(strategies // 2), jnp.float32(strategies % 2), jnp.float32(alive)
 
     def count(trait: Float[Array, " *cell"]) -> Float[Array, " *cell"]:
-        return jnp.round(structure.neighbor_sum(trait)) + params.self_play * trait
+        return jnp.round(structure.neighbor_sum(trait)) + int(params.self_play) * trait
 
     def count_alike(trait: Float[Array, " *cell"]) -> Float[Array, " *cell"]:
         others = structure.alike_sum(trait, tags, params.num_tags)
-        return jnp.round(others) + params.self_play * trait
+        return jnp.round(others) + int(params.self_play) * trait
 
     games = count(here) if params.update == "ecological" else games_of(params, structure)
     alike, helpful_alike = count_alike(here), count_alike(s0)
@@ -73,7 +74,7 @@ def play(state: State, params: Params, structure: Structure) -> Float[Array, " *
 
 def games_of(params: Params, structure: Structure) -> Float[Array, " *cell"]:
     """How many each agent plays, where no cell is empty."""
-    return jnp.float32(structure.degree + params.self_play)
+    return jnp.float32(structure.degree + int(params.self_play))
 
 
 def tie_tolerance(params: Params, games: Float[ArrayLike, " *shape"]) -> Float[Array, " *shape"]:
@@ -95,4 +96,6 @@ def advantage(
     gap: Float[Array, " *shape"], games: Float[ArrayLike, " *shape"], params: Params
 ) -> Float[Array, " *shape"]:
     """`beta * gap`, exactly 0 at a tie even when beta is infinite."""
-    return jnp.minimum(params.beta, jnp.finfo(gap.dtype).max) * lead(gap, games, params)
+    # Stored, or XLA would fuse it into the draw of a parent, which then runs five times slower.
+    ahead = jax.lax.optimization_barrier(lead(gap, games, params))
+    return jnp.minimum(params.beta, jnp.finfo(gap.dtype).max) * ahead

@@ -101,9 +101,9 @@ RULES: dict[str, Rule] = {
 def parent_logits(
     rule: Rule | OwnRule, pi: Field, params: Params, structure: Structure, block: Block
 ) -> Logits:
-    pi, games = pi.ravel(), games_of(params, structure).ravel()
+    games = games_of(params, structure).ravel()
     if isinstance(rule, OwnRule):
-        return block.by_degree(lambda places: rule.function(pi[places], params))
+        return block.by_degree(lambda places: rule.function(pi.ravel()[places], params))
     games = games[0] if structure.regular else games[block.places]
-    candidates = Candidates(pi[block.places], games, block.real)
+    candidates = Candidates(block.of_candidates(pi), games, block.real)
     return jnp.where(block.real, rule(candidates, params), -jnp.inf)

@@ -62,11 +62,12 @@ def life_cycle(key: PRNGKeyArray, state: State, params: Params, structure: Struc
 def immigrate(key: PRNGKeyArray, state: State, params: Params) -> State:
     count_key, order_key, traits_key = jax.random.split(key, 3)
     whole = jnp.floor(params.immigration)
-    count = whole + happens(jax.random.bits(count_key, (), jnp.uint32), params.immigration - whole)
+    one_more = happens(jax.random.bits(count_key, (), jnp.uint32), params.immigration - whole)
+    count = jnp.int32(whole) + jnp.int32(one_more)
 
     order = jax.random.permutation(order_key, state.tags.size)
     empty = state.strategies.ravel()[order] == EMPTY
-    taken = jnp.zeros_like(empty).at[order].set(empty & (jnp.cumsum(empty) <= jnp.int32(count)))
+    taken = jnp.zeros_like(empty).at[order].set(empty & (jnp.cumsum(empty) <= count))
 
     tags, picks = jax.random.bits(traits_key, (2, *state.tags.shape), jnp.uint32)
     allowed = jnp.array(strategy_codes(params))

@@ -69,6 +69,7 @@ def step(key: PRNGKeyArray, state: State, params: Params) -> State:
 
 
 @partial(jax.jit, static_argnums=3)
+@jax.numpy_dtype_promotion("standard")  # with 64 bits, counts in float32 meet payoffs in float64
 def generation(
     key: PRNGKeyArray, state: State, params: Params, rule: Rule | OwnRule | None
 ) -> State:

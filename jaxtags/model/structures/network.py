@@ -35,6 +35,9 @@ class SimilarNodes:
     def real(self) -> Bool[Array, "candidate node"]:
         return jnp.asarray(np.arange(len(self.table))[:, None] <= np.maximum(self.degrees, 1))
 
+    def of_candidates(self, field: Field) -> Field:
+        return field[self.places]
+
     def by_degree(self, weigh: Weigh) -> Logits:
         degrees, firsts = np.unique(self.degrees, return_index=True)
         parts = jnp.split(self.places, firsts[1:], axis=1)
@@ -52,6 +55,9 @@ class OneNode:
     @property
     def real(self) -> Bool[Array, "candidate 1"]:
         return jnp.arange(len(self.places))[:, None] <= jnp.maximum(self.degree, 1)
+
+    def of_candidates(self, field: Field) -> Field:
+        return field[self.places]
 
     def by_degree(self, weigh: Weigh) -> Logits:
         cases = [functools.partial(_logits, weigh, self.places, k) for k in self.degrees]

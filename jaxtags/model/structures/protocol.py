@@ -23,6 +23,9 @@ class Block(Protocol):
     @property
     def real(self) -> Bool[Array, "candidate *cell"]: ...
 
+    def of_candidates(self, field: Field) -> Shaped[Array, "candidate *cell"]:
+        """A field's values at `places`."""
+
     def by_degree(self, weigh: Weigh) -> Logits:
         """`weigh` the cells of each degree apart, so that it sees no stand-in and no repeat."""
 

@@ -60,6 +60,11 @@ class Torus:
     def real(self) -> Bool[Array, "candidate n n"]:
         return jnp.ones((1 + len(self.steps), *self.shape), bool)
 
+    def of_candidates(self, field: Field) -> Field:
+        # XLA stores a padded field. Any other it computes again for each candidate.
+        padded, inner = jnp.pad(field, self.r, mode="wrap"), slice(self.r, self.r + self.n)
+        return padded.ravel()[replace(self, n=len(padded)).places[:, inner, inner]]
+
     def by_degree(self, weigh: Weigh) -> Logits:
         return weigh(self.places)
 

@@ -217,3 +217,33 @@ def test_an_own_rule_needs_candidates(update):
     params, zeros = Params(n=3, update=update, schedule="asynchronous"), np.zeros((3, 3), int)
     with pytest.raises(jaxtags.SettingError, match=f"update={update}.*no candidate"):
         jaxtags.step_with(lambda payoffs, _: payoffs)(KEY, State(zeros, zeros), params)
+
+
+@pytest.mark.parametrize(
+    ("network", "x64"), [(None, False), pytest.param("star", True, marks=pytest.mark.slow)]
+)
+@pytest.mark.parametrize(
+    "settings",
+    [
+        {"self_play": True, "accounting": "averaged"},
+        {"update": "fermi", "schedule": "asynchronous", "mutation": "flip"},
+        {"update": "proportional", "treatment": "inherited"},
+        {"update": "birth_death", "schedule": "asynchronous"},
+        {"update": "ecological", "invaders": {"cooperator": 1}},
+        {"model": "punishment", "self_play": True, "accounting": "averaged"},
+        {"model": "riolo", "schedule": "asynchronous"},
+        {"model": "tags", "update": "fermi", "treatment": "inherited"},
+    ],
+    ids=str,
+)
+def test_strict_promotion_and_64_bits(settings, network, x64):
+    params = Params(**settings, **({"network": network, "nodes": 5} if network else {"n": 5}))
+
+    def both(key):
+        state = jaxtags.init(key, params)
+        return state, jaxtags.step(key, state, params)
+
+    with jax.enable_x64(x64), jax.numpy_dtype_promotion("strict"):
+        first, second = jax.eval_shape(both, KEY)
+    assert first == second
+    assert all(leaf.dtype.itemsize == 4 for leaf in jax.tree.leaves(second))

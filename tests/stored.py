@@ -11,7 +11,7 @@ import pytest
 import xarray as xr
 
 import jaxtags
-from jaxtags.cli import launch
+from jaxtags.cli import multirun
 from jaxtags.storage.checkpoints import Checkpoints
 from jaxtags.sweeps import batch_run, merging, output_files
 from jaxtags.sweeps.machine import Machine
@@ -40,11 +40,11 @@ def cheap(monkeypatch, request):
     def in_turn(_arguments, out, titles, work):
         (out / "jobs").mkdir(exist_ok=True)
         for number, title in titles.items():
-            launch._attempt(work, out, number, title)
+            multirun._attempt(work, out, number, title)
 
     if "hydra" not in request.fixturenames:
-        monkeypatch.setattr(launch, "launch", in_turn)
-        monkeypatch.setattr(launch, "is_remote", lambda _: False)
+        monkeypatch.setattr(multirun, "launch", in_turn)
+        monkeypatch.setattr(multirun, "is_remote", lambda _: False)
     monkeypatch.setattr(Machine, "width", lambda *_: 4)
     monkeypatch.setattr(Machine, "tile", lambda *_: None)
     for module in (output_files, merging):

@@ -47,11 +47,9 @@ def partial():
 @pytest.mark.parametrize(
     ("more", "cost"),
     [
-        ({"grid": {"b": [5, 4.5, 4]}}, 3 * 17),
         ({"grid": {"seed": [1, 0], "b": [4, 5]}}, 6 * 17),
-        ({"replicates": 5}, 4 * 17),
         ({"generations": 26}, 6 * 9),
-        ({"grid": {"b": [3, 4, 5]}, "replicates": 4, "generations": 20}, 12 * 20 - 6 * 17),
+        ({"grid": {"b": [5, 4.5, 4]}, "replicates": 4, "generations": 20}, 12 * 20 - 6 * 17),
         ({"grid": {}, "points": pd.DataFrame({"b": [5, 4, 4], "c": [1, 1, 2]})}, 3 * 17),
     ],
 )

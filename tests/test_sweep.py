@@ -62,8 +62,9 @@ def test_order_and_company_do_not_matter(grid, cheap):
     other = sweep(SMALL, backwards, 20, 7, seed=7, record_every=6, snapshot_every=8)
     assert other["generation"].values.tolist() == [0, 6, 12, 18, 20]
     assert other["snapshot"].values.tolist() == [0, 8, 16, 20]
-    ours, theirs = xr.align(grid, other[list(grid.data_vars)])
-    xr.testing.assert_equal(ours, theirs.transpose(*GRID, ...))
+    for name in grid.data_vars:
+        ours, theirs = xr.align(grid[name], other[name])
+        xr.testing.assert_equal(ours, theirs.transpose(*GRID, ...))
     snapshot = other["strategies"].sel(snapshot=8, replicate=range(4))
     xr.testing.assert_allclose(
         (snapshot == 1)

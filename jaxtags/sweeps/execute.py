@@ -157,8 +157,8 @@ def _together(stored_run: StoredRun) -> int:
     together = math.gcd(spec.fixed["replicates"], *cuts["widths"])
     for points, replicates in filter(None, cuts.get("tiles", ())):
         # `Assembly` joins small tiles. Large ones have enough to write in each lane.
-        if points * together * lane_bytes(spec.point(0)) > PIECE_BYTES / 4:
-            together = math.gcd(together, replicates)
+        joined = int(PIECE_BYTES / 4 / (points * lane_bytes(spec.point(0))))
+        together = max(math.gcd(together, count) for count in (replicates, *range(1, joined + 1)))
     return together
 
 

@@ -1,6 +1,7 @@
 """The tables and pictures that go beside `results.nc`."""
 
 import contextlib
+from collections.abc import Callable
 from pathlib import Path
 
 import pandas as pd
@@ -10,7 +11,9 @@ from jaxtags.results.csv_tables import table_text
 from jaxtags.results.point_settings import measures_of
 from jaxtags.results.summary import summarize
 from jaxtags.storage.folder import write_text
-from jaxtags.sweeps.painter import Painting
+
+# Entered with the pictures to draw, beside results that are written; left once they are drawn.
+Painting = Callable[[list[Path]], contextlib.AbstractContextManager[None]]
 
 
 def write_table(path: Path, table: pd.DataFrame) -> None:

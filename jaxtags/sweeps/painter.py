@@ -10,17 +10,18 @@ import os
 import subprocess
 import sys
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from jaxtags.system import resources
 
-# Entered with the pictures to draw, beside results that are written; left once they are drawn.
-Painting = Callable[[list[Path]], contextlib.AbstractContextManager[None]]
+if TYPE_CHECKING:
+    from jaxtags.sweeps.output_files import Painting
 
 
 @contextlib.contextmanager
-def painter() -> Iterator[Painting | None]:
+def painter() -> Iterator["Painting | None"]:
     child = _start() if resources.cores() > 1 and "matplotlib" not in sys.modules else None
     if child is None:
         yield None

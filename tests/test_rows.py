@@ -28,6 +28,7 @@ OFFSET = {
 }
 MILD = {"b": [3, 3.7, 4.2, 5, 6, 7]}
 MIXED = {"beta": [0, 1, 50, np.inf], "mu": [0.002, 0.2]}
+ABSORBING = {"b": [1, 9, 40], "mu": [0, 0.01]}
 CPU = SimpleNamespace(platform="cpu")
 
 
@@ -67,13 +68,13 @@ def calls(monkeypatch):
         ),
         pytest.param(HUBS | EVENTS | {"update": "death_birth"}, [MIXED], [], marks=slow),
         pytest.param(SMALL | THREE, [MIXED], ["payoff"], marks=slow),
+        pytest.param(SMALL | ONE_TAG | {"update": "fermi"}, [ABSORBING], [], marks=slow),
         pytest.param(HUBS | THREE | {"update": "fermi"}, [MILD], [], marks=slow),
     ],
-    ids=["softmax", "fermi", "proportional", "averaged", "death_birth", "torus", "network"],
+    ids=["softmax", "fermi", "proportional", "averaged", "death_birth", "torus", "mu=0", "network"],
 )
 def test_rows_give_the_bits_of_single_points(settings, grids, measures, calls, monkeypatch):
-    monkeypatch.setattr(rows, "LEAST_CELLS", 1)
-    monkeypatch.setattr(rows, "LEAST_WIDTH", 1)
+    monkeypatch.setattr(rows, "SHEET_WIDTH", 1)
     for grid in grids:
         calls.clear()
         results = jaxtags.sweep(Params(**settings), grid, 200, 4, seed=SEED, measures=measures)

@@ -36,13 +36,17 @@ def _all_alike(field: Array) -> Bool[np.ndarray, " lane"]:
     return np.ptp(np.asarray(field).reshape(len(field), -1), axis=1) == 0
 
 
+def mutates(rates: Rates, params: Params) -> Bool[Array, ""]:
+    """Whether a child can differ from its parent, in any of the lanes."""
+    chances = [rates.strategy_below, rates.flips, rates.tag_width if params.num_tags > 1 else ()]
+    return jnp.stack(jax.tree.leaves(chances)).any()
+
+
 def can_change(cells: UInt[Array, "place *lane"], rates: Rates, params: Params) -> Bool[Array, ""]:
     """Of one lane or one row, in native code. It stops at the first cell unlike the others."""
-    chances = [rates.strategy_below, rates.flips, rates.tag_width if params.num_tags > 1 else ()]
-    mutates = jnp.stack(jax.tree.leaves(chances)).any()
 
     def look(carry: tuple[Array, Array]) -> tuple[Array, Array]:
         return carry[0] + 1, rows_differ(at(cells, carry[0]), at(cells, 0))
 
-    start = (jnp.uint32(0), mutates)
+    start = (jnp.uint32(0), mutates(rates, params))
     return jax.lax.while_loop(lambda x: (x[0] < len(cells)) & ~x[1], look, start)[1]

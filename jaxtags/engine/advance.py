@@ -13,9 +13,11 @@ from jaxtags.engine.counting import shares
 from jaxtags.engine.fast_rules import RULES
 from jaxtags.engine.kernel import Kernel, stepwise
 from jaxtags.engine.kernels.asynchronous import asynchronous
+from jaxtags.engine.kernels.event_rows import event_rows
 from jaxtags.engine.kernels.life_cycle import life_cycle
 from jaxtags.engine.kernels.on_network import on_network
 from jaxtags.engine.kernels.on_torus import patches, synchronous
+from jaxtags.engine.kernels.sheets import sheets
 from jaxtags.engine.threefry import Words
 from jaxtags.engine.xla import compiler_options
 from jaxtags.model.params import Params
@@ -45,14 +47,24 @@ def fast_kernel(params: Params, on_cpu: bool) -> Build | None:
         return own_model.pick(params, on_cpu)
     on_torus = params.network is None
     if params.update == "ecological":
-        return life_cycle if on_cpu else None
+        return _either(life_cycle) if on_cpu else None
     if params.update == "birth_death":
-        return asynchronous
+        return _either(asynchronous)
     if params.update not in RULES:
         return None
     if params.schedule == "asynchronous":
-        return patches if on_torus and not on_cpu else asynchronous
-    return synchronous if on_torus else on_network if on_cpu else None
+        return _either(patches) if on_torus and not on_cpu else _either(asynchronous, event_rows)
+    return _either(synchronous, sheets) if on_torus else on_network if on_cpu else None
+
+
+@functools.cache  # an equal `Program` must hold the same function
+def _either(for_lanes: Callable[..., Kernel], for_rows: Build | None = None) -> Build:
+    def build(key: Words, params: Params, adjacency: Adjacency, row: int) -> Kernel:
+        if row > 1 and for_rows:
+            return for_rows(key, params, adjacency, row)
+        return for_lanes(key, params, adjacency)
+
+    return build
 
 
 def advance(

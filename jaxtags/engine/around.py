@@ -64,7 +64,7 @@ def meet(around: Around, draw: Draw) -> tuple[Agent, Real]:
 
 
 def games_at(place: Place, adjacency: Adjacency, params: Params) -> Real:
-    return jnp.float32(jnp.int32(adjacency.degree(place) + params.self_play))
+    return jnp.float32(jnp.int32(adjacency.degree(place) + int(params.self_play)))
 
 
 def accounted(pi: Real, place: Place, adjacency: Adjacency, params: Params) -> Real:

@@ -39,23 +39,27 @@ def encounters(wrapped: Wrapped, layout: Interleaving, params: Params) -> Encoun
     def meet(counts: tuple[Field, ...], step: Any) -> tuple[Field, ...]:
         other = shifted(step)
         same = (other ^ me) < 4
-        seen = (same, same & (other & 2 != 0), ~same & (other & 1 != 0))
+        # Its strategy's second bit counts among the alike, and its first among the others.
+        helps = other & (same.astype(other.dtype) + 1) != 0
+        seen = (same, helps, same & (other & 2 != 0))
         return tuple(count + new.astype(dtype) for count, new in zip(counts, seen, strict=True))
 
     zero = jnp.zeros(me.shape, dtype)
     nothing: tuple[Field, ...] = (zero, zero, zero)
-    alike, helpful_alike, helpful_unlike = fold(meet, nothing, neighbors)
+    alike, helpful, helpful_alike = fold(meet, nothing, neighbors)
     living = jnp.full(me.shape, len(neighbors), dtype)
     if params.update == "ecological":
         living = fold(
-            lambda count, step: count + (shifted(step) != vacant(params)), zero, neighbors
+            lambda count, step: count + (shifted(step) != vacant(params)).astype(dtype),
+            zero,
+            neighbors,
         )
     s0, s1 = me & 2 != 0, me & 1 != 0
     own = s0.astype(dtype) if params.self_play else zero
     counts = (
-        own + helpful_alike + helpful_unlike,
+        own + helpful,
         own + jnp.where(s0, alike, 0) + jnp.where(s1, living - alike, 0),
-        own + jnp.where(s0, helpful_alike, 0) + jnp.where(s1, helpful_unlike, 0),
+        own + jnp.where(s0, helpful_alike, 0) + jnp.where(s1, helpful - helpful_alike, 0),
         alike,
         living,
     )

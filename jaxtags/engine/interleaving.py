@@ -59,7 +59,7 @@ class Interleaving:
 
     def wrap(self, cells: Field, into: Wrapped) -> Wrapped:
         return jax.lax.platform_dependent(
-            cells, into, cpu=self._wrap_in_place, default=self._wrap_at_once
+            cells, into, cpu=self.wrap_in_place, default=self._wrap_at_once
         )
 
     def _wrap_at_once(self, cells: Field, _into: Wrapped) -> Wrapped:
@@ -68,14 +68,17 @@ class Interleaving:
         columns = jnp.arange(-depth * self.lanes, (self.n + depth) * self.lanes) % cells.shape[1]
         return cells.at[side[:, None], columns[None]].get(mode="promise_in_bounds")
 
-    def _wrap_in_place(self, cells: Field, into: Wrapped) -> Wrapped:
+    def wrap_in_place(self, cells: Field, into: Wrapped, first_row: Any = 0) -> Wrapped:
         """Nine copies: on a CPU, gathers and fused concatenations are not vectorised."""
         n, depth, lanes = self.n, 2 * self.r, self.lanes
         pieces = ((0, n - depth, n), (depth, 0, n), (depth + n, 0, depth))
         for row, top, bottom in pieces:
             for column, left, right in pieces:
                 piece = cells[top:bottom, left * lanes : right * lanes]
-                into = jax.lax.dynamic_update_slice(into, piece, (row, column * lanes))
+                corner = (jnp.int32(first_row + row), jnp.int32(column * lanes))
+                into = jax.lax.dynamic_update_slice(
+                    into, piece, corner, allow_negative_indices=False
+                )
         return into
 
     def to_wrapped(self, cells: UInt[Array, "lane n n"]) -> Wrapped:

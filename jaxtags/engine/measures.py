@@ -54,7 +54,7 @@ def _measure(
         return _total(jnp.where(alive, count, 0) if empties else count) / agents
 
     neighbors = mean(met.neighbors) if degree is None else degree
-    games = neighbors + params.self_play
+    games = neighbors + int(params.self_play)
 
     def payoff() -> Float[Array, " lane"]:
         reward, sucker, temptation, punishment = map(jnp.float32, payoff_matrix(params))
@@ -65,7 +65,7 @@ def _measure(
                 + (sucker + temptation) * one_sided
                 + punishment * (games - mean(met.given) - one_sided)
             )
-        own = jnp.int32(met.neighbors) + params.self_play
+        own = jnp.int32(met.neighbors) + int(params.self_play)
         received, given, mutual, played = (
             _total_fraction(jnp.where(alive, count, 0), own) / agents for count in (*met[:3], own)
         )

@@ -16,8 +16,7 @@ from jaxtags.model.params import Params
 from jaxtags.settings.point import Point
 
 VECTOR = 8  # lanes of 32 bits in one AVX2 instruction
-# A sheet of the torus needs so many cells, and so many side by side, to keep vectors full.
-LEAST_CELLS, LEAST_WIDTH = 8_000, 100
+SHEET_WIDTH = 96  # cells side by side that a sheet of the torus needs to keep its vectors full
 
 
 class Sharing(NamedTuple):
@@ -48,7 +47,7 @@ def sharing_of(settings: Point | Params) -> Sharing | None:
         return Sharing(fixed=20, single=7.5, longest=64, multiple=VECTOR)
     if settings.model is not None or settings.network is not None:
         return Sharing(fixed=0.15, single=1.15, longest=16)
-    fewest = math.ceil(max(LEAST_CELLS / settings.n**2, LEAST_WIDTH / settings.n))
+    fewest = math.ceil(SHEET_WIDTH / settings.n)
     return Sharing(fixed=1, single=1.7, longest=32, fewest_rows=fewest)
 
 

@@ -34,7 +34,7 @@ def native(function: Callable[..., T], *arguments: Any) -> T:
 
     def using_all(*arguments: Any) -> T:
         # XLA aborts if such a function has an argument that it does not use. No square is 2.
-        seen = sum(jnp.uint32(jnp.ravel(leaf)[0] != 0) for leaf in jax.tree.leaves(arguments))
+        seen = sum(jnp.uint32(jnp.bool(jnp.ravel(leaf)[0])) for leaf in jax.tree.leaves(arguments))
         spoil = functools.partial(jax.tree.map, lambda leaf: leaf + 1)
         return when(jnp.square(seen) == 2, spoil, function(*arguments))
 

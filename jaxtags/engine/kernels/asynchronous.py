@@ -16,7 +16,6 @@ from jaxtags.engine.coefficients import coefficients_of
 from jaxtags.engine.kernel import Kernel
 from jaxtags.engine.kernels import birth_death, imitation
 from jaxtags.engine.kernels.event_loop import block_size, each_lane
-from jaxtags.engine.kernels.event_rows import event_rows
 from jaxtags.engine.kernels.imitation import Event, Keys
 from jaxtags.engine.kernels.payoff_cache import Game, PayoffCache
 from jaxtags.engine.measures import measure_cells
@@ -80,9 +79,7 @@ def work_off(
     return carry
 
 
-def asynchronous(key: Words, params: Params, adjacency: Adjacency, row: int) -> Kernel:
-    if row > 1:
-        return event_rows(key, params, adjacency, row)
+def asynchronous(key: Words, params: Params, adjacency: Adjacency) -> Kernel:
     coefficients, keys, shape = (
         coefficients_of(params, adjacency),
         Keys.of(key),

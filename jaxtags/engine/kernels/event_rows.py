@@ -87,7 +87,7 @@ class RowGame(eqx.Module):
 
     def agent(self, table: Table, place: Place) -> Agent:
         me, counts = at(table.cells, place), [at(count, place) for count in table.counts]
-        games = jnp.int32(self.adjacency.degree(place) + self.params.self_play)
+        games = jnp.int32(self.adjacency.degree(place) + int(self.params.self_play))
         if self.params.num_tags == 1:
             counts += [jnp.where(me > 1, games, 0), jnp.where(me > 1, counts[0], 0)]
         earned = earnings(counts, self.coefficients)

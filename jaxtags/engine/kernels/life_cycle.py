@@ -36,7 +36,7 @@ Queue = tuple[UInt32[Array, " cell"], UInt32[Array, ""]]  # places, and how many
 BLOCK = 64  # births that are drawn together
 
 
-def life_cycle(key: Words, params: Params, adjacency: Adjacency, row: int) -> Kernel:
+def life_cycle(key: Words, params: Params, adjacency: Adjacency) -> Kernel:
     coefficients, shape = coefficients_of(params, adjacency), (len(key[0]), *adjacency.shape)
     keys = (Keys.of(key), *(stream(key, index) for index in range(3, 7)))
     return Kernel(

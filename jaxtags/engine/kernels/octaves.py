@@ -23,7 +23,7 @@ def is_moderate(
     coefficients: Coefficients, params: Params, adjacency: AdjacencyLists
 ) -> Bool[Array, " lane"]:
     summed = not adjacency.even and params.accounting == "summed"
-    games = jnp.float32(jnp.diff(adjacency.first).max() + params.self_play) if summed else 1
+    games = jnp.float32(jnp.diff(adjacency.first).max() + int(params.self_play)) if summed else 1
     return coefficients.tie * 2.0**21 * games * coefficients.rate <= OCTAVES
 
 

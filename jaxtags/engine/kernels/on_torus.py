@@ -11,7 +11,7 @@ from typing import Any, TypeVar
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Bool, Int, UInt, UInt32
+from jaxtyping import Array, Bool, UInt, UInt32
 
 from jaxtags.engine.adjacency import TorusAdjacency
 from jaxtags.engine.around import Agent
@@ -30,9 +30,9 @@ from jaxtags.engine.inheritance import Luck, fate, inherit, luck
 from jaxtags.engine.interleaving import Field, Interleaving, View, Wrapped
 from jaxtags.engine.kernel import Kernel
 from jaxtags.engine.kernels.imitation import always
-from jaxtags.engine.measures import Measures, measure_cells, measure_wrapped
+from jaxtags.engine.measures import measure_cells, measure_wrapped
 from jaxtags.engine.threefry import Words, random_block, stream
-from jaxtags.engine.xla import all_lanes, choose, fold, materialize, materialize_pair, shortcut
+from jaxtags.engine.xla import all_lanes, choose, fold, materialize, shortcut
 from jaxtags.model.params import Params
 
 T = TypeVar("T")
@@ -88,16 +88,17 @@ def offspring(
     def born(field: Callable[[], Field], pick_parent: Callable[[Shifted, Field], Field]) -> Field:
         around = Shifted(cells, layout.view(materialize(field, true), layout.r), layout)
         bits, drawn = draw()
-        parent = pick_parent(around, bits)
-        return inherit(parent, fate(drawn, coefficients.mutation, params), params)
+        return inherit(
+            pick_parent(around, bits), fate(drawn, coefficients.mutation, params), params
+        )
 
     def general() -> Field:
-        return born(pi, lambda around, draw: RULES[params.update](around, draw, coefficients))
+        return born(pi, lambda around, bits: RULES[params.update](around, bits, coefficients))
 
     def mild() -> Field:
         return born(
             lambda: mild_fitness(pi(), wide),
-            lambda around, draw: roulette(around, lambda x: x.pi, draw, WITH_OWN[params.update]),
+            lambda around, bits: roulette(around, lambda x: x.pi, bits, WITH_OWN[params.update]),
         )
 
     if params.update in WITH_OWN:
@@ -105,77 +106,50 @@ def offspring(
     return materialize(general, true)
 
 
-def _draw(main: Words, spare: Words, counter: Words, params: Params) -> tuple[Field, Luck]:
-    block = random_block(main, counter)
-    return block[0], luck(block, spare, counter, params)
+def spread_keys(key: Words, layout: Interleaving) -> tuple[Words, Words]:
+    """The main and the spare key of each column."""
+    return jax.tree.map(lambda word: jnp.tile(word, (1, layout.n)), (key, stream(key, 1)))
 
 
-def synchronous(key: Words, params: Params, adjacency: TorusAdjacency, row: int) -> Kernel:
-    """All cells at once.
+def column_numbers(layout: Interleaving) -> UInt32[Array, "1 column_lane"]:
+    return jnp.repeat(jnp.arange(layout.n, dtype=jnp.uint32), layout.lanes)[None]
 
-    Lanes with different keys are interleaved in one *sheet*. There is a sheet for each place in a
-    row, and sheets take turns with one stored field of random numbers.
-    """
-    key = key[0][::row], key[1][::row]
-    layout, n = Interleaving(adjacency.torus, len(key[0])), adjacency.torus.n
-    main, spare = ((jnp.tile(k0, (1, n)), jnp.tile(k1, (1, n))) for k0, k1 in (key, stream(key, 1)))
-    column = jnp.repeat(jnp.arange(n, dtype=jnp.uint32), layout.lanes)[None]
 
-    def to_sheets(lanes: T) -> T:
-        if row == 1:
-            return lanes
-        return jax.tree.map(lambda x: x.reshape(-1, row, *x.shape[1:]).swapaxes(0, 1), lanes)
+def places(columns: UInt32[Array, "1 column_lane"], n: int) -> UInt32[Array, "row column_lane"]:
+    return n * jnp.arange(n, dtype=jnp.uint32)[:, None] + columns
 
-    def to_lanes(sheets: T) -> T:
-        if row == 1:
-            return sheets
-        return jax.tree.map(lambda x: x.swapaxes(0, 1).reshape(-1, *x.shape[2:]), sheets)
 
-    def each_sheet(function: Callable[..., T], *sheets: Any) -> T:
-        return function(*sheets) if row == 1 else jax.lax.map(lambda x: function(*x), sheets)
+def _draw(keys: tuple[Words, Words], counter: Words, params: Params) -> tuple[Field, Luck]:
+    block = random_block(keys[0], counter)
+    return block[0], luck(block, keys[1], counter, params)
 
-    def prepare(coefficients: Coefficients) -> tuple[Coefficients, Bool[Array, ""]]:
-        return jax.tree.map(layout.spread, coefficients), all_lanes(coefficients.mild)
 
-    coefficients = each_sheet(prepare, to_sheets(coefficients_of(params, adjacency)))
+def synchronous(key: Words, params: Params, adjacency: TorusAdjacency) -> Kernel:
+    """All cells at once."""
+    layout = Interleaving(adjacency.torus, len(key[0]))
+    coefficients = jax.tree.map(layout.spread, coefficients_of(params, adjacency))
+    all_mild = all_lanes(coefficients.mild)
+    keys, columns = spread_keys(key, layout), column_numbers(layout)
 
-    def step(sheets: Wrapped, generation: UInt32[Array, ""]) -> Wrapped:
-        counter = (n * jnp.arange(n, dtype=jnp.uint32)[:, None] + column, generation)
-        true, draw = always(counter), partial(_draw, main, spare, counter, params)
-        if row > 1:
-            block = materialize_pair(lambda: random_block(main, counter), true)
-            stored = block[0], luck(block, spare, counter, params)
-
-        def renew(wrapped: Wrapped, own: tuple[Coefficients, Array]) -> Wrapped:
-            cells = offspring(
-                wrapped, draw if row == 1 else lambda: stored, true, *own, params, layout
-            )
-            return layout.wrap(cells, into=wrapped)
-
-        return each_sheet(renew, sheets, coefficients)
-
-    def census(wrapped: Wrapped) -> Int[Array, "lane 4"]:
-        return count_rows(layout.interior(wrapped), layout.lanes)
-
-    def measure(sheets: Wrapped, names: tuple[str, ...]) -> Measures:
-        def of_sheet(wrapped: Wrapped, params: Params) -> Measures:
-            return measure_wrapped(wrapped, layout, params, names)
-
-        return to_lanes(each_sheet(of_sheet, sheets, to_sheets(params)))
+    def step(wrapped: Wrapped, generation: UInt32[Array, ""]) -> Wrapped:
+        counter = (places(columns, layout.n), generation)
+        draw = partial(_draw, keys, counter, params)
+        cells = offspring(wrapped, draw, always(counter), coefficients, all_mild, params, layout)
+        return layout.wrap(cells, into=wrapped)
 
     return Kernel(
-        load=lambda state: each_sheet(layout.to_wrapped, to_sheets(pack(state, params))),
+        load=lambda state: layout.to_wrapped(pack(state, params)),
         step=step,
-        read=lambda sheets: unpack(to_lanes(each_sheet(layout.from_wrapped, sheets)), params),
-        census=lambda sheets: to_lanes(each_sheet(census, sheets)),
-        measure=measure,
+        read=lambda wrapped: unpack(layout.from_wrapped(wrapped), params),
+        census=lambda wrapped: count_rows(layout.interior(wrapped), layout.lanes),
+        measure=lambda wrapped, names: measure_wrapped(wrapped, layout, params, names),
     )
 
 
 Cells = UInt[Array, "lane n n"]
 
 
-def patches(key: Words, params: Params, adjacency: TorusAdjacency, row: int) -> Kernel:
+def patches(key: Words, params: Params, adjacency: TorusAdjacency) -> Kernel:
     """Asynchronous updating for a GPU: one cell of each lane at a time, in few launches.
 
     The patch around a cell is the wrapped form of a 1×1 lattice, so `offspring` serves here too. It
@@ -200,7 +174,7 @@ def patches(key: Words, params: Params, adjacency: TorusAdjacency, row: int) -> 
             at = cells.at[lane[None, None], around(i)[:, None], around(j)[None, :-1]]
             patch = materialize(lambda: at.get(mode="promise_in_bounds"), index < n * n)
             patch = patch.reshape(len(reach), -1)
-            draw = partial(_draw, main, spare, (index, generation), params)
+            draw = partial(_draw, (main, spare), (index, generation), params)
             true = always((index, generation))
             new = offspring(patch, draw, true, coefficients, all_mild, params, single)
             return cells.at[lane, i, j].set(new[0], mode="promise_in_bounds"), None

@@ -15,12 +15,14 @@ from jax.experimental import topologies
 
 from jaxtags.engine import devices
 from jaxtags.engine.advance import compiled_advance
-from jaxtags.engine.batching import FIXED_LENGTHS, Plan, first_generation, slots_for
+from jaxtags.engine.batching import FIXED_LENGTHS, Plan, canonical, first_generation, slots_for
 from jaxtags.engine.fixation_runs import blank_inputs, compiled_turns
-from jaxtags.model.params import params_of
+from jaxtags.inputs.strategies import initial_weights
+from jaxtags.model.params import Params, params_of
 from jaxtags.model.start import Seeding
 from jaxtags.model.state import State
 from jaxtags.settings.footprint import working_bytes
+from jaxtags.settings.model_files import gallery_names
 from jaxtags.settings.point import Point
 from jaxtags.settings.spec import Spec
 
@@ -61,10 +63,14 @@ CASES: dict[str, tuple[int, dict[str, Any]]] = {
     "asynchronous softmax, `scale_free`": (FULL, ASYNCHRONOUS | {"network": "scale_free"}),
     "birth-death": (FULL, ASYNCHRONOUS | {"update": "birth_death"}),
     "life cycle": (FULL, {"update": "ecological", "neighborhood": "von_neumann"}),
+    **{f"`model={name}`": (1000, {"model": name}) for name in gallery_names()},
+    "asynchronous `model=public_goods`": (FULL, ASYNCHRONOUS | {"model": "public_goods"}),
     "reference": (FULL, REFERENCE),
     "reference, Fermi": (24, REFERENCE | FERMI),
     "reference, asynchronous": (24, REFERENCE | ASYNCHRONOUS),
 }
+ROW_LANES = 128
+ROWS = {"base case": {}, "asynchronous Fermi": ASYNCHRONOUS | FERMI, "`random_regular`": REGULAR}
 LAUNCHES = ("fusion", "custom-call", "copy", "sort")
 
 
@@ -76,18 +82,25 @@ def on_a100(tree: Any) -> Any:
     return jax.tree.map(lambda x: jax.ShapeDtypeStruct(x.shape, x.dtype, sharding=sharding), tree)
 
 
-def compile_case(lanes: int, point: Point) -> tuple[Any, Any]:
-    """The driver's two programs: generation 0, and the loop."""
+def compile_case(lanes: int, point: Point, row: int = 1) -> tuple[Any, Any]:
+    """The two programs of a batch: generation 0, and the loop."""
     model, array = params_of(point), jax.ShapeDtypeStruct
-    plan = Plan.of(model, point.kernel, point.measures, 1, on_cpu=False)
-    key, cells = (array((lanes,), np.uint32),) * 2, array((lanes, *point.shape), point.cell_dtype)
-    params = jax.tree.map(lambda _: array((lanes,), np.float32), plan.shared(model))
-    inputs = on_a100((key, params, plan.adjacency, State(cells, cells), (array((), np.int32),) * 3))
-    program = plan.program(slots_for(lanes), FIXED_LENGTHS[0])
+    plan = Plan.of(model, point.kernel, point.measures, 1, on_cpu=row > 1)
+    key, weights = (array((lanes,), np.uint32),) * 2, len(initial_weights(point))
+
+    def per_lane(params: Params) -> Params:
+        return jax.tree.map(lambda _: array((lanes,), np.float32), params)
+
+    @jax.jit
+    def first(key: Any, weights: Any, params: Params) -> State:
+        return first_generation(key, weights, Seeding.of(model), point.cell_dtype, params)
+
+    start = (key, array((lanes, weights), np.float32), per_lane(canonical(model, False)))
+    state, clock = jax.eval_shape(first, *start), (array((), np.int32),) * 3
+    inputs = on_a100((key, per_lane(plan.shared(model)), plan.adjacency, state, clock))
+    program = plan.program(slots_for(lanes), FIXED_LENGTHS[0], row)
     loop = compiled_advance("gpu", False).lower(program, *inputs)
-    start = on_a100((key, array((lanes, 5), np.float32)))
-    first = first_generation.lower(*start, Seeding.of(model), point.cell_dtype)
-    return first.compile(), loop.compile()
+    return first.lower(*on_a100(start)).compile(), loop.compile()
 
 
 def per_generation(hlo: str) -> Counter[str]:
@@ -134,6 +147,17 @@ def main() -> int:
             f"| {' | '.join(row)} | {used / 1e6:,.0f} MB | {estimate / 1e6:,.0f} MB |", flush=True
         )
         faults += counts["waits"] > 0 or used > max(estimate, 50e6)
+    print(
+        "\nA GPU is never given the CPU's kernels for rows of points. They compile all the same:\n"
+    )
+    print("| Rows of 32 points | Lanes | Launches a generation | Waits for the host |")
+    print("| --- | --- | --- | --- |")
+    for name, settings in ROWS.items():
+        loop = compile_case(ROW_LANES, Spec.checked(settings, {}).point(0), row=32)[1]
+        counts = per_generation(loop.as_text())
+        print(
+            f"| {name} | {ROW_LANES} | {counts['launches']:,} | {counts['waits']:,} |", flush=True
+        )
     fixation = Spec.checked(ASYNCHRONOUS | REGULAR | {"update": "death_birth"}, {}).point(0)
     inputs = on_a100(blank_inputs(fixation, 1000, on_cpu=False))
     used = peak_bytes(compiled_turns("gpu").lower(*inputs).compile())

@@ -1,48 +1,33 @@
-"""Events, networks, fixation and the life cycle, each against its rival."""
+"""The sections of the benchmark that set jaxtags against a rival."""
 
 import argparse
 import contextlib
 from collections.abc import Iterator
 from pathlib import Path
-from statistics import median
 from typing import Any
 
 import numba
 import numpy as np
-from timing import Contender, command, ours, race, ratio, table, timed
-from yardsticks import numba_events, numba_fixation, numba_life_cycle
+from earlier_release import RELEASE, release
+from timing import Contender, Grid, axis, duels, ours, timed
+from workloads import ASYNCHRONOUS, DILEMMA, LATTICE, SCALE_FREE, Reputation
+from yardsticks import numba_events, numba_fixation, numba_life_cycle, numba_models
 
 import jaxtags
 
-ASYNCHRONOUS = {"schedule": "asynchronous"}
-# What `numba_events.run` simulates.
-WEAK_DILEMMA = ASYNCHRONOUS | {
-    "update": "fermi",
-    "num_tags": 1,
-    "strategies": ["defector", "cooperator"],
-    "game": "matrix",
-    "reward": 1,
-    "sucker": 0,
-    "punishment": 0,
-    "temptation": 1.02,
-    "beta": numba_events.BETA,
-    "mu": numba_events.MU,
-}
-SCALE_FREE = {"network": "scale_free", "nodes": 10_000, "degree": 4}
 
-
-def lattice(n: int) -> dict[str, Any]:
-    return {"n": n, "neighborhood": "von_neumann"}
+def neighbors(structure: dict[str, Any]) -> tuple[np.ndarray, np.ndarray]:
+    """Those of node i are `ends[first[i]:first[i + 1]]`."""
+    params = jaxtags.Params(**structure)
+    if params.graph is not None:
+        return params.graph.first.copy(), params.graph.ends.copy()
+    places = np.arange(params.n**2, dtype=np.int32).reshape(params.shape)
+    sides = [np.roll(places, step, axis) for step in (1, -1) for axis in (0, 1)]
+    return 4 * np.arange(places.size + 1, dtype=np.int32), np.stack(sides, -1).ravel()
 
 
 def numba_loop(structure: dict[str, Any], generations: int, replicates: int = 24) -> Contender:
-    params = jaxtags.Params(**structure)
-    if params.graph is None:
-        places = np.arange(params.n**2, dtype=np.int32).reshape(params.shape)
-        sides = [np.roll(places, step, axis) for step in (1, -1) for axis in (0, 1)]
-        graph = 4 * np.arange(places.size + 1, dtype=np.int32), np.stack(sides, -1).ravel()
-    else:
-        graph = params.graph.first.copy(), params.graph.ends.copy()
+    graph = neighbors(structure)
 
     def work() -> None:
         with threads(min(replicates, numba.get_num_threads())):
@@ -61,57 +46,91 @@ def threads(count: int) -> Iterator[None]:
         numba.set_num_threads(before)
 
 
-def duels(
-    cases: dict[str, tuple[Contender, Contender]], unit: str, other: str, rounds: int
-) -> None:
-    rows = []
-    for name, (own, rival) in cases.items():
-        times = race({"own": own, "rival": rival}, rounds)
-        both = [f"{median(each):.3g}" for each in times.values()]
-        rows.append([name, *both, f"{ratio(times['own'], times['rival']):.2g}"])
-    table(["Case", f"jaxtags, {unit}", other, "Ratio"], rows)
-
-
 def events(options: argparse.Namespace, _scratch: Path) -> None:
     def same_job(structure: dict[str, Any], *sizes: int) -> tuple[Contender, Contender]:
-        return ours(*sizes, **WEAK_DILEMMA, **structure), numba_loop(structure, *sizes)
+        return ours(*sizes, **DILEMMA, **structure), numba_loop(structure, *sizes)
 
-    paper = numba_loop(lattice(100), 300)
+    first = numba_loop(LATTICE, 100)
     cases = {
-        "Fermi rule, `n=100`": same_job(lattice(100), 300),
-        "The same, one replicate": same_job(lattice(100), 3000, 1),
-        "The same, `n=50`": same_job(lattice(50), 300),
-        "The same, `n=1000`, two replicates": same_job(lattice(1000), 60, 2),
-        "The same, scale-free, 10,000 nodes": same_job(SCALE_FREE, 300),
-        "The paper's model, against the first loop": (ours(300, **ASYNCHRONOUS), paper),
-        "`update=birth_death`, likewise": (ours(20, **ASYNCHRONOUS, update="birth_death"), paper),
+        "The dilemma": same_job(LATTICE, 100),
+        "The dilemma, `n=1000`, two replicates": same_job(LATTICE | {"n": 1000}, 15, 2),
+        "The dilemma on `scale_free`": same_job(SCALE_FREE, 100),
+        "The paper's model, against the first loop": (ours(150, **ASYNCHRONOUS), first),
+        "`update=birth_death`, likewise": (ours(15, **ASYNCHRONOUS, update="birth_death"), first),
     }
-    duels(cases, "ns an update", "Numba", options.rounds)
+    duels(cases, "ns", "Numba's", options.rounds)
 
 
-def networks(options: argparse.Namespace, scratch: Path) -> None:
-    families = ("random_regular", "scale_free", "erdos_renyi", "star")
-    cases = {f"`network={name}`": (ours(1000, network=name), ours(6000)) for name in families}
-    duels(cases, "ns an update", "The torus", options.rounds)
-    rows = []
-    for number, graph in enumerate((["network=star"], ["network=scale_free", "degree=4"])):
-        sizes = ("nodes=200000", "replicates=2", "generations=100")
-        seconds, peak = command("run", *graph, *sizes, f"out={scratch / f'graph-{number}'}")
-        rows.append([f"`run {' '.join([*graph, *sizes])}`", f"{seconds:.0f} s, peak {peak:.0f} MB"])
-    table(["Command", "Measured"], rows)
+def points(options: argparse.Namespace, scratch: Path) -> None:
+    def dilemma(structure: dict[str, Any], count: int) -> tuple[Contender, Contender]:
+        grid = axis("temptation", 1, 1.04, count)
+        return ours(200, 4, grid=grid, **DILEMMA, **structure), numba_loop(structure, 100)
+
+    cases = {
+        "The dilemma, 32 points": dilemma(LATTICE, 32),
+        "The dilemma, 16 points": dilemma(LATTICE, 16),
+        "The dilemma on `scale_free`, 32 points": dilemma(SCALE_FREE, 32),
+    }
+    duels(cases, "ns", "Numba's", options.rounds)
+
+    jobs = {
+        "The paper's model, asynchronous, 32 points, 8 replicates": (
+            {"generations": 50, "replicates": 8, "grid": axis("b", 3, 6, 32)} | ASYNCHRONOUS
+        ),
+        "The paper's model, 16 points": (
+            {"generations": 300, "replicates": 24, "grid": axis("b", 3, 6, 16)}
+        ),
+    }
+    with release(options.release, scratch) as earlier:
+        cases = {name: (ours(**job), earlier(job)) for name, job in jobs.items()}
+        duels(cases, "ns", f"that of {RELEASE}", options.rounds)
+
+    still = {"grid": axis("temptation", 1, 1.04, 32)} | DILEMMA | LATTICE | {"mu": 0}
+    pair = ours(1000, 4, **still, initial="defector"), ours(1000, 4, **still)
+    name = "The dilemma with `mu=0`, 32 points, from defectors alone"
+    duels({name: pair}, "ns", "a mixed start's", min(2, options.rounds))
+
+
+def models(options: argparse.Namespace, _scratch: Path) -> None:
+    near = neighbors(LATTICE)[1].reshape(-1, 4).astype(np.uint32)
+
+    def duel(model: Any, loop: Any, grid: Grid, replicates: int) -> tuple[Contender, Contender]:
+        (values,) = grid.values()
+        lanes = np.resize(values, 24)
+        rule = {"update": "fermi", "beta": 2, "mu": 0} if model == "public_goods" else {}
+        own = ours(100, replicates, grid=grid, model=model, **ASYNCHRONOUS | LATTICE | rule)
+        return own, timed(lambda: loop(near, lanes, 100), 100 * len(lanes) * len(near))
+
+    goods, fame = ("public_goods", numba_models.public_goods), (Reputation, numba_models.reputation)
+    cases = {
+        "Public goods": duel(*goods, {"factor": [4.5]}, 24),
+        "Public goods, 32 points": duel(*goods, axis("factor", 4, 5, 32), 2),
+        "Reputation": duel(*fame, {"temptation": [1.04]}, 24),
+        "Reputation, 32 points": duel(*fame, axis("temptation", 1, 1.2, 32), 2),
+    }
+    duels(cases, "ns", "Numba's", options.rounds)
+    tags = {"`model=tags`": (ours(600, model="tags"), ours(1500))}
+    duels(tags, "ns", "the built-in model's", options.rounds)
+
+
+def networks(options: argparse.Namespace, _scratch: Path) -> None:
+    families = ("random_regular", "scale_free", "star")
+    cases = {f"`network={name}`": (ours(300, network=name), ours(1500)) for name in families}
+    duels(cases, "ns", "the torus'", options.rounds)
 
 
 def fixation(options: argparse.Namespace, _scratch: Path) -> None:
     model = {"network": "random_regular", "nodes": 100, "degree": 4, "num_tags": 1, "b": 6}
     params = jaxtags.Params(**model, **ASYNCHRONOUS, update="death_birth", beta=0.01)
-    neighbors, runs = params.graph.ends.reshape(100, 4).astype(np.uint32), 10**6
+    near, runs = params.graph.ends.reshape(100, 4).astype(np.uint32), 200_000
     own = timed(lambda: jaxtags.fixation(params, runs=runs, progress=False), 1000 * runs)
-    rival = timed(lambda: numba_fixation.wins(neighbors, 6.0, 1.0, 0.01, runs), 1000 * runs)
-    duels({"A million runs": (own, rival)}, "µs a run", "Numba", min(3, options.rounds))
+    rival = timed(lambda: numba_fixation.wins(near, 6.0, 1.0, 0.01, runs), 1000 * runs)
+    duels({"200,000 invasions": (own, rival)}, "µs a run", "Numba's", min(2, options.rounds))
 
 
 def life_cycle(options: argparse.Namespace, _scratch: Path) -> None:
     updates = 2000 * 24 * 50**2
     own = timed(lambda: jaxtags.sweep(**jaxtags.preset("hammond_axelrod"), progress=False), updates)
     rival = timed(lambda: numba_life_cycle.run(2000, 24), updates)
-    duels({"`experiment=hammond_axelrod`": (own, rival)}, "ns a cell", "Numba", options.rounds)
+    cases = {"`experiment=hammond_axelrod`": (own, rival)}
+    duels(cases, "ns", "Numba's", min(2, options.rounds))

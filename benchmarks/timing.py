@@ -1,7 +1,9 @@
 """Timing on a noisy machine: contenders take turns, and each is set against the baseline."""
 
+import itertools
 import math
 import os
+import platform
 import re
 import shutil
 import statistics
@@ -9,17 +11,20 @@ import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
 import jax
+import numpy as np
 from yardsticks import plain_jax
 
 import jaxtags
+from jaxtags.engine import devices
 
 Contender = Callable[[], float]  # runs once, and returns nanoseconds for each cell update
+Grid = Mapping[str, list[float]]  # of one setting
 YARDSTICKS = Path(__file__).parent / "yardsticks"
 
 
@@ -42,7 +47,7 @@ def ours(
     generations: int,
     replicates: int = 24,
     kernel: str = "fast",
-    grid: Mapping[str, list[float]] | None = None,
+    grid: Grid | None = None,
     **model: Any,
 ) -> Contender:
     """A whole call of `sweep`, from drawing generation 0 to the finished dataset."""
@@ -54,13 +59,17 @@ def ours(
     )
 
 
+def axis(name: str, low: float, high: float, points: int) -> Grid:
+    return {name: np.linspace(low, high, points).tolist()}
+
+
 def peers(scratch: Path) -> dict[str, Contender]:
     """Numba and C, where they are installed."""
     found = {}
     if find_spec("numba"):
         from yardsticks import numba_loops
 
-        found["Numba loops"] = timed(lambda: numba_loops.run(1000), 1000 * 24 * 50**2)
+        found["Numba loops"] = timed(lambda: numba_loops.run(300), 300 * 24 * 50**2)
     program = scratch / "vector_c"
     flags = ["-O3", "-march=native", "-funroll-loops", "-fopenmp"]
     build = ["cc", *flags, YARDSTICKS / "vector_c.c", "-lm", "-o", program]
@@ -78,6 +87,18 @@ def race(contenders: Mapping[str, Contender], rounds: int) -> dict[str, list[flo
         for name, contender in contenders.items():
             times[name].append(contender())
     return {name: values[1:] for name, values in times.items()}
+
+
+def duels(
+    cases: Mapping[str, tuple[Contender, Contender]], unit: str, rival: str, rounds: int
+) -> None:
+    """A table of our time, and of its ratio to the rival's."""
+    rows = []
+    for name, (own, other) in cases.items():
+        times = race({"own": own, "other": other}, rounds)
+        own_time = statistics.median(times["own"])
+        rows.append([name, f"{own_time:.3g}", f"{ratio(times['own'], times['other']):.2g}"])
+    table(["Case", unit, f"Time over {rival}"], rows)
 
 
 def ratio(slow: list[float], quick: list[float]) -> float:
@@ -111,7 +132,15 @@ def command(*arguments: str, **options: Any) -> tuple[float, float]:
     return process("-m", "jaxtags", *arguments, **options)
 
 
-def table(head: list[str], rows: list[list[str]]) -> None:
+def table(head: list[str], rows: Iterable[list[str]]) -> None:
     print()
-    for row in (head, ["---"] * len(head), *rows):
+    for row in itertools.chain([head, ["---"] * len(head)], rows):
         print(f"| {' | '.join(row)} |", flush=True)
+
+
+def machine() -> str:
+    processor, listing = platform.processor() or platform.machine(), Path("/proc/cpuinfo")
+    if listing.exists():
+        processor = next(iter(re.findall(r"model name\s*: (.*)", listing.read_text())), processor)
+    device = devices.describe(devices.workers())
+    return f"{device}; {processor}; Python {platform.python_version()}; JAX {jax.__version__}"

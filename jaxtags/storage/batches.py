@@ -53,22 +53,22 @@ class Sizes(Protocol):
 
 def groups(spec: Spec) -> list[Numbers]:
     """The points that can share a compiled program."""
-    found: dict[Any, list[int]] = {}
-    for index, point in enumerate(spec.points()):
-        found.setdefault(_static(point), []).append(index)
-    return [np.array(points) for points in found.values()]
-
-
-def _static(point: Point) -> tuple[Any, ...]:
-    own_step = point.kernel not in ("fast", "reference")
-    traced = {*point.numeric, "seed"}
-    if own_step and not point.model and not point.has_empty_cells:
-        traced -= set(LIFE_CYCLE)  # these are leaves of `Params` only where they count
+    first, own_step = next(spec.points()), spec.fixed["kernel"] not in ("fast", "reference")
+    traced = {*first.numeric, "seed"}
     if not own_step:  # our own kernels take these as numbers too
-        traced |= {"initial"} if point.model else {"initial", "treatment"}
-    # Only the built-in model can put a number in the place of one that is unset.
-    unset = [point[name] is None for name in point.numeric] if own_step or point.model else []
-    return (*(value for name, value in sorted(point.items()) if name not in traced), *unset)
+        traced |= {"initial"} if first.model else {"initial", "treatment"}
+    varying = list(dict.fromkeys([*spec.grid, *(name for row in spec.rows for name in row)]))
+
+    def static(point: Point, name: str) -> Any:
+        if name not in traced:
+            return point[name]
+        if own_step and name in LIFE_CYCLE and not (point.model or point.has_empty_cells):
+            return point[name]  # it is a leaf of `Params` only where it counts
+        # Only the built-in kernels can put a number in the place of one that is unset.
+        return bool(own_step or point.model) and point[name] is None
+
+    keys = (tuple(static(point, name) for name in varying) for point in spec.points())
+    return _parted(np.arange(spec.size), keys)
 
 
 def cuts_of(spec: Spec, sizes: Sizes) -> dict[str, Any]:
@@ -77,8 +77,10 @@ def cuts_of(spec: Spec, sizes: Sizes) -> dict[str, Any]:
     widths, tiles = [], []
     for group in found:
         point, counts = spec.point(group[0]), np.unique(seeds[group], return_counts=True)[1]
-        widths.append(sizes.width(point, len(group) * replicates, len(found)))
-        tile = sizes.tile(point, int(counts.min()), replicates, len(found) * len(counts))
+        usual = int(np.bincount(counts, counts).argmax())  # most points have a seed this common
+        tile = sizes.tile(point, usual, replicates, len(found) * int((counts >= usual).sum()))
+        untiled = int(counts[counts < tile[0]].sum()) if tile else 0
+        widths.append(sizes.width(point, (untiled or len(group)) * replicates, len(found)))
         tiles.append(tile and list(tile))
     return {"widths": widths} | ({"tiles": tiles} if any(tiles) else {})
 
@@ -88,13 +90,15 @@ def batches(spec: Spec, cuts: Mapping[str, Any]) -> Iterator[Batch]:
     found, seeds, count = groups(spec), _seeds(spec), spec.fixed["replicates"]
     numbers, tiles = itertools.count(), cuts.get("tiles", [None] * len(found))
     for group, width, tile in zip(found, cuts["widths"], tiles, strict=True):
-        if tile:
-            for points in _parted(group, seeds[group].tolist()):
-                yield from _tiles(numbers, points, np.arange(count), (tile[0], tile[1]), -1)
-            continue
-        for first in range(0, len(group) * count, width):
-            lanes = np.arange(first, min(first + width, len(group) * count))
-            yield Batch(next(numbers), width, group[lanes // count], lanes % count)
+        left = np.ones(len(group), bool)
+        for own in _parted(np.arange(len(group)), seeds[group].tolist()) if tile else ():
+            if len(own) >= tile[0]:
+                yield from _tiles(numbers, group[own], np.arange(count), (tile[0], tile[1]), -1)
+                left[own] = False
+        points = group[left]
+        for first in range(0, len(points) * count, width):
+            lanes = np.arange(first, min(first + width, len(points) * count))
+            yield Batch(next(numbers), width, points[lanes // count], lanes % count)
 
 
 def remaining(
@@ -131,6 +135,8 @@ def _tiles(
 
 
 def _seeds(spec: Spec) -> Numbers:
+    if len(seeds := spec.values_of("seed")) == 1:
+        return np.full(spec.size, seeds[0])
     return np.fromiter((point.seed for point in spec.points()), np.int64, spec.size)
 
 

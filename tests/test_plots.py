@@ -18,16 +18,47 @@ from PIL import Image
 
 import jaxtags
 from jaxtags import Params, SettingError, State, plots
-from jaxtags.plots import node_positions
+from jaxtags.plots import curves, node_positions, palette
+from jaxtags.plots.snapshots import save_animation
 
 RELEASED = Path(__file__).parent / "formats" / "1" / "finished"
 ROWS = [{"b": 5.0, "c": 2.0}, {"b": 3.0, "c": 0.5}, {"b": 4.0, "c": 1.0}]
 
 
+class Twelve(jaxtags.Model):
+    strategies = ("_first", "$\\wrong{$", "cooperator", "empty", *"abcdefgh")
+    b: float = 1.0
+
+    def start(self, me, random):
+        flag, whole = me.place % 2 == 0, me.place % 3 - 2
+        return me.replace(real=me.place / 4, flag=flag, whole=whole, list=random.normal(shape=(5,)))
+
+    def revise(self, me, neighbors, random):
+        return me.replace(real=me.real + self.b)
+
+    def measure(self, me, neighbors):
+        return {"wealth": me.real, "nothing": me.real * np.nan}
+
+
 @pytest.fixture(scope="module")
 def results():
-    grid = {"treatment": ["random", "inherited"], "b": [5, 3, 4], "beta": [1, np.inf]}
-    return jaxtags.sweep(jaxtags.Params(n=10), grid, 20, 4)
+    grid = {"treatment": ["random", "inherited"], "b": [5.0, 3.0, 4.0], "beta": [1, np.inf]}
+    return invented(grid, noise=0.1)
+
+
+@pytest.fixture(scope="module")
+def twelve():
+    options = {"measures": ["wealth", "nothing"], "snapshot_every": 2, "kernel": "reference"}
+    return jaxtags.sweep(Params(model=Twelve, n=6), {"b": [1, 2]}, 4, 2, **options)
+
+
+def key(figure, panel=None):
+    legend = figure.legends[0] if panel is None else figure.axes[panel].get_legend()
+    return [text.get_text() for text in legend.get_texts()]
+
+
+def looks(lines):
+    return {(to_hex(own.get_color()), own.get_linestyle(), own.get_marker()) for own in lines}
 
 
 def line(ax, label):
@@ -42,20 +73,20 @@ def test_over_time(results):
     wanted = point["share"].sel(treatment="inherited", strategy="homophile").mean("replicate")
     np.testing.assert_allclose(mean.get_ydata(), wanted, atol=1e-6)
     assert to_hex(mean.get_color()) == plots.COLORS["homophile"].lower()
-    assert len(figure.axes[1].lines) == 4 * (1 + 4)  # each mean, and its single replicates
+    assert len(figure.axes[1].lines) == 4 * (1 + 3)  # each mean, and its single replicates
 
 
 def test_against_an_unsorted_axis(results):
     part = results.sel(treatment="random", beta=1)
     mean = line(plots.shares(part).axes[0], "defector")
-    wanted = part["share"].sel(strategy="defector", generation=20, b=[3, 4, 5]).mean("replicate")
+    wanted = part["share"].sel(strategy="defector", generation=4, b=[3, 4, 5]).mean("replicate")
     np.testing.assert_allclose(mean.get_xydata(), np.c_[[3, 4, 5], wanted], atol=1e-6)
 
 
 def test_heat_maps(results):
     ax = plots.shares(results).axes[5]
     assert ax.get_title() == "heterophile\ninherited tags"
-    last = results["share"].sel(treatment="inherited", strategy="heterophile", generation=20)
+    last = results["share"].sel(treatment="inherited", strategy="heterophile", generation=4)
     np.testing.assert_allclose(
         ax.collections[0].get_array(), last.mean("replicate").sortby("b").T, atol=1e-6
     )
@@ -191,6 +222,9 @@ def test_plots_draw_into_the_users_axes():
         lambda results: plots.against(results, "b", statistic="median"),
         lambda results: plots.against(results, "b", ax="left"),
         lambda results: plots.heatmaps(results, "b", "b"),
+        lambda results: plots.phases(results, "b", "mu"),
+        lambda results: plots.against(results, "b", hue="b"),
+        lambda results: plots.against(results.assign_coords(x=("b", [-1, 1])), "x", xscale="log"),
         lambda results: plots.measures(results),
         lambda results: plots.by_degree(results),
         lambda results: plots.shares(jaxtags.summarize(results)),
@@ -231,7 +265,7 @@ def test_titles_have_only_what_counts_at_a_point():
 def test_lines_that_coincide_all_show():
     results = invented({"b": [3.0, 4.0]})
     results["share"][:] = 0.25
-    ax = Figure(dpi=200).subplots()
+    ax = Figure((3.4, 2.5), 300).subplots()
     plots.against(results, "b", ax=ax)
     ax.get_legend().remove()
     (canvas := FigureCanvasAgg(ax.figure)).draw()
@@ -304,6 +338,213 @@ def test_shares_by_degree_are_among_the_living():
     assert ax.get_title() == "1 of 2 replicates died out"
 
 
+def test_hue_draws_a_curve_for_each_value(results):
+    part = results.sel(beta=1)
+    figure = plots.against(part.sel(strategy="homophile"), "b", hue="treatment")
+    (ax,) = figure.axes
+    assert key(figure) == ["random tags", "inherited tags"]
+    assert ax.get_ylabel().startswith("homophile share")
+    own = part["share"].sel(strategy="homophile", treatment="inherited").mean("replicate")
+    drawn = line(ax, "homophile, inherited tags").get_ydata()
+    np.testing.assert_allclose(drawn, own.sel(generation=4).sortby("b"), atol=1e-6)
+    (ax,) = plots.shares(part.sel(b=4), hue="treatment").axes
+    drawn = line(ax, "homophile, inherited tags")
+    np.testing.assert_allclose(drawn.get_ydata(), own.sel(b=4), atol=1e-6)
+    assert (len(looks(ax.lines)), drawn.get_color()) == (8, plots.COLORS["homophile"])
+
+
+def test_hue_takes_a_column_of_a_table():
+    rows = [{"b": b, "c": c} for b, c in [(5.0, 1.0), (3.0, 2.0), (3.0, 1.0), (4.0, 2.0)]]
+    ax = plots.against(invented({}, rows=rows).sel(strategy="defector"), "b", hue="c").axes[0]
+    wanted = [[b, signature({"b": b, "c": 1}, "defector")] for b in (3, 5)]
+    np.testing.assert_allclose(line(ax, "defector, c = 1").get_xydata(), wanted, atol=1e-6)
+    assert (line(ax, "defector, c = 1").get_linestyle(), ax.get_xlabel()) == ("-", "benefit b")
+
+
+def test_only_allowed_strategies_are_listed():
+    results = invented({"b": [3.0, 4.0], "c": [1.0, 2.0]}, strategies=["defector", "cooperator"])
+    results["share"][..., 1:] = 0
+    results["final_strategies"][:] = 0
+    assert key(plots.against(results.sel(c=1), "b")) == ["defector", "cooperator"]
+    assert key(plots.lattice(results.sel(b=3, c=1)), 0) == ["defector", "cooperator"]
+    labels = [own.get_label() for own in plots.against(results, "b", hue="c").axes[0].lines]
+    assert labels == ["cooperator, c = 1", "cooperator, c = 2"]
+
+
+def test_calls_into_one_axes_are_told_apart():
+    results = invented({"b": [3.0, 4.0], "network": [None, "ring", "star"]})
+    figure = Figure()
+    ax = figure.subplots()
+    for i in range(3):
+        plots.against(results.isel(network=i).sel(strategy="defector"), "b", ax=ax)
+    assert key(figure, 0) == ["network = torus", "network = ring", "network = star"]
+    assert len(looks(ax.lines)) == 3
+    ax.lines[0].set(label="mine", color="red")
+    plots.against(results.isel(network=1).sel(strategy="defector"), "b", ax=ax)
+    assert (key(figure, 0)[0], ax.lines[0].get_color()) == ("mine", "red")
+    assert len(set(key(figure, 0))) == 4
+
+
+@pytest.mark.parametrize("pool", ["seed", "graph_seed"])
+def test_pooled_figures_show_the_summary(pool):
+    grid = {pool: [0, 1, 2], "b": [3.0, 4.0]}
+    results = invented(grid, noise=0.2, network="scale_free").sel(strategy=["defector"])
+    table = jaxtags.summarize(results, pool=pool)
+    (ax,) = plots.shares(results, pool=pool).axes
+    np.testing.assert_allclose(line(ax, "defector").get_ydata(), table["mean"])
+    edges = np.unique(ax.collections[0].get_paths()[0].vertices[:, 1])
+    np.testing.assert_allclose(edges, np.unique(table[["ci_low", "ci_high"]]))
+    axes = plots.over_time(results, pool=pool).axes
+    assert [ax.get_title() for ax in axes] == ["b = 3", "b = 4"]
+    assert line(axes[1], "defector").get_ydata()[-1] == pytest.approx(table["mean"][1])
+
+
+def test_time_is_linear_unless_asked_for():
+    results = invented({}, generations=1000).sel(strategy="defector")
+    assert plots.shares(results).axes[0].get_xscale() == "linear"
+    ax = plots.shares(results, xscale="log").axes[0]
+    assert ax.get_xscale() == "symlog"
+    assert line(ax, "defector").get_xdata()[:4].tolist() == [0, 1, 2, 3]
+    geometric = invented({"mu": [0.001, 0.01, 0.1]}).sel(strategy="defector")
+    scales = [plots.shares(geometric, xscale=own).axes[0].get_xscale() for own in (None, "linear")]
+    assert scales == ["log", "linear"]
+
+
+def test_replicates_do_not_bury_their_mean():
+    results = invented({}, noise=0.2, generations=1000, replicates=24).sel(strategy="defector")
+    ax = plots.shares(results).axes[0]
+    (canvas := FigureCanvasAgg(ax.figure)).draw()
+    grey = np.asarray(canvas.buffer_rgba())[::-1, :, 0] / 255
+    mean = signature({}, "defector") + 0.1
+    (left, on), (right, off) = ax.transData.transform([(100, mean), (900, mean + 0.07)]).astype(int)
+    assert grey[on, left:right].mean() < 0.5 < 0.75 < grey[off, left:right].mean()
+
+
+def test_against_marks_the_thresholds():
+    results = invented({"b": [6.0, 3.0, 4.0, 5.0], "c": [1.0, 2.0]}, replicates=8)
+    results["share"].loc[{"b": [3, 4], "c": 2, "strategy": "cooperator"}] = 0
+    figure = plots.against(results, "b")
+    marks = [[own.get_xdata()[0] for own in ax.lines if own.get_gid()] for ax in figure.axes]
+    assert marks == [[], [4.5]]
+    assert jaxtags.threshold(results, "b", "cooperator")["threshold"].tolist()[1] == 4.5
+    assert [4, 5] in [list(own.get_xdata()) for own in figure.axes[1].lines]  # its interval
+    assert key(figure)[-1] == curves.THRESHOLD
+
+
+def phase_at(figure, x, y):
+    """The legend's entry for the region that covers a place."""
+    (patch,) = (own for own in figure.axes[0].patches if own.get_path().contains_point((x, y)))
+    fills = [(own.get_facecolor(), own.get_hatch()) for own in figure.legends[0].legend_handles]
+    fill = (patch.get_facecolor(), patch.get_hatch())
+    return key(figure)[fills.index(fill)], fill
+
+
+def test_a_phase_is_those_who_survive_in_half_of_the_replicates():
+    results = invented({"b": [4.0, 3.0], "c": [1.0, 2.0]}, replicates=4)
+    share = results["share"]
+    share[..., 1:3] = 0
+    share.loc[{"b": 3, "c": 1, "replicate": [0, 1], "strategy": "cooperator"}] = 0
+    share.loc[{"b": 3, "c": 2, "replicate": [0, 1, 2], "strategy": "cooperator"}] = 0
+    share.loc[{"b": 4, "c": 1, "generation": 4, "strategy": "defector"}] = 0
+    share.loc[{"b": 4, "c": 2}] = np.nan
+    figure = plots.phases(results, "b", "c")
+    found = [phase_at(figure, *at) for at in itertools.product((0, 1), repeat=2)]
+    names = ["defector + cooperator", "defector", "cooperator", "no data"]
+    assert [name for name, _ in found] == names
+    assert len({hatch for _, (_, hatch) in found}) == 4
+    part = results.sel(b=[3, 4], c=[1, 2], strategy=["cooperator", "defector"]).copy(deep=True)
+    part["share"][:] = 0.5
+    assert phase_at(plots.phases(part, "c", "b"), 1, 1) == found[0]
+
+
+def test_a_lattice_of_a_plane_covers_it_and_skips_the_only_tag():
+    values = [float(value) for value in range(11)]
+    figure = plots.lattice(invented({"b": values, "c": values}, num_tags=1))
+    wanted = [f"b = {b}, c = {c}" for c in (0, 5, 10) for b in (0, 3, 7, 10)]
+    assert [ax.get_title() for ax in figure.axes] == wanted
+
+
+def test_colours_of_any_model():
+    for count in (1, 12, 64):
+        assert len(set(palette.strategy_colors([f"s{i}" for i in range(count)]))) == count
+    colors = palette.strategy_colors(["loner", "cooperator", "defector"])
+    assert colors == [plots.COLORS[name] for name in ("heterophile", "cooperator", "defector")]
+    sets = [own for size in range(5) for own in itertools.combinations(range(4), size)]
+    assert len({palette.phase_color(own) for own in sets}) == 16
+
+
+@pytest.mark.slow
+def test_a_models_names_stay_text_and_keep_their_colours(twelve):
+    figure = plots.shares(twelve)
+    figure.savefig(io.BytesIO(), format="raw", dpi=20)  # a formula would fail here
+    assert (key(figure), figure.axes[0].get_xlabel()) == (list(Twelve.strategies), "b")
+    assert len(looks(curves.curves_in(figure.axes[0]))) == 12
+    alone = plots.shares(twelve.sel(strategy="h")).axes[0]
+    assert line(alone, "h").get_color() == line(figure.axes[0], "h").get_color()
+    assert key(plots.lattice(twelve.sel(b=1, strategy="h")), 0) == list(Twelve.strategies)
+
+
+def test_an_empty_measure_has_no_colour_bar():
+    results = invented({"b": [3.0, 4.0], "c": [1.0, 2.0]}, measures=["payoff"])
+    assert len(plots.measures(results).axes) == 2
+    results["payoff"][:] = np.nan
+    (ax,) = plots.measures(results).axes
+    assert ax.texts[0].get_text() == "no data"
+
+
+@pytest.mark.slow
+def test_a_models_measures(twelve):
+    axes = {ax.get_title(): ax for ax in plots.measures(twelve).axes}
+    np.testing.assert_allclose(line(axes["wealth"], "wealth").get_ydata(), 35 / 8 + np.r_[4, 8])
+    assert axes["nothing"].texts[0].get_text() == "no data"
+
+
+@pytest.mark.slow
+def test_traits_are_drawn(twelve):
+    one, places = twelve.sel(b=2), np.arange(36).reshape(6, 6)
+    for snapshot in (2, 4):
+        figure = plots.lattice(one.sel(snapshot=snapshot), trait="real")
+        np.testing.assert_allclose(cells(figure, 1), places / 4 + 2 * snapshot)
+    assert figure.axes[2].get_xlim() == (8, 16.75)  # the colour bar
+    assert key(plots.lattice(one, trait="flag"), 1) == ["false", "true"]
+    figure = plots.lattice(one, trait="whole")  # -1 and -2 are no codes here
+    assert (key(figure, 1), cells(figure, 1).count()) == (["-2", "-1", "0"], 36)
+    figure = plots.lattice(one, 1, trait="list")
+    np.testing.assert_allclose(cells(figure, 3), one["final_list"][1, ..., 2])
+    assert figure.get_suptitle().endswith("3 of 5 elements of list")
+    with pytest.raises(SettingError, match=r"They have: .*real"):
+        plots.lattice(one, trait="wealth")
+
+
+def test_traits_of_a_state_go_into_the_users_axes():
+    values = np.random.default_rng(0).normal(size=(4, 4))
+    state = State(None, np.zeros((4, 4), int), {"a": values < 0, "b": values}, np.int32(0))
+    figure = Figure()
+    plots.lattice(state, trait="b", ax=figure.subplots())
+    np.testing.assert_array_equal(cells(figure), values)
+
+
+@pytest.mark.slow
+def test_a_models_animation(twelve):
+    save_animation(twelve, Path("a.gif"))
+    with Image.open("a.gif") as animation:
+        assert animation.n_frames == 3
+
+
+@pytest.mark.slow
+def test_pooled_shares_by_degree():
+    params = Params(network="scale_free", nodes=30, degree=4)
+    results = jaxtags.sweep(params, {"graph_seed": [0, 1], "b": [3, 4]}, 0, 4)
+    (ax,) = plots.by_degree(results, hue="b", pool="graph_seed").axes
+    shares = []
+    for seed in (0, 1):
+        own = results.sel(graph_seed=seed, b=4)
+        lowest = [degree == 2 for _, degree in jaxtags.graph(own).degree]
+        shares.append((own["final_strategies"].values[:, lowest] == 0).mean())
+    drawn = dict(line(ax, "defector, b = 4").get_xydata().tolist())
+    assert drawn[2] == pytest.approx(np.mean(shares))
+
+
 def test_saved_figures_have_no_type_3_fonts_and_settings_stay():
     before, content = matplotlib.rcParams["pdf.fonttype"], io.BytesIO()
     plots.shares(invented({})).savefig(content, format="pdf")
@@ -329,9 +570,8 @@ def test_nothing_is_cut_off(kind):
     assert (drawn.max <= figure.get_size_inches()).all()
 
 
-@pytest.mark.parametrize(
-    "backend", ["widget", pytest.param("module://missing", marks=pytest.mark.slow)]
-)
+@pytest.mark.slow
+@pytest.mark.parametrize("backend", ["widget", "module://missing"])
 def test_the_callers_backend_does_not_matter(spawn, backend):
     child = spawn("plot", f"data={RELEASED}", "out=b.png", "dpi=30", env={"MPLBACKEND": backend})
     assert child.communicate() == ("Written to b.png\n", "")
@@ -341,7 +581,7 @@ def test_the_plot_command(cli):
     shutil.copytree(RELEASED, "run")
     command = ("plot", "data=run", "out=new/figure.svg")
     for more, text in (
-        ([], "stationary share"),
+        (["xscale=log"], "stationary share"),
         (["kind=lattice", "where={b:5,snapshot:10}"], "generation 10,"),
     ):
         assert cli(*command, *more).status == 0  # the second replaces the first
@@ -360,6 +600,12 @@ def test_the_plot_command(cli):
         ("kind=fixation", "does not fit"),
         ("kind=heatmaps", "two numeric axes"),
         ("x=mu", "They have: b"),
+        ("hue=mu", "They have: b"),
+        ("kind=phases", "These results have: b"),
+        ("xscale=cubic", "unknown name"),
+        ("pool=seed", "one seed"),
+        ("trait=age", "They have: tags"),
+        ("where={strategy:loner}", "Choose from defector"),
         ("where={b:4.2}", "Choose from 4, 5"),
         ("where={c:2}", "all have c=1"),
         ("where={bb:4}", "Did you mean b"),

@@ -23,7 +23,8 @@ MARKERS = "so^Dv<>PXph*"
 # a tie hides neither.
 STRATEGY_DASHES, WIDTHS = (2, 0, 1, 3), (1.0, 2.1, 1.5, 1.2)
 HUE_SLOTS = (2, 4, 0, 7, 3, 1, 6, 9, 5, 8, 10, 11)  # the colours of one strategy's several curves
-NEUTRAL = "#444444"  # of a measure, and of a key that holds for all strategies
+MEASURE_COLOR = "#A8457C"
+NEUTRAL = "#444444"  # of a key that holds for all strategies
 SINGLES = 24
 FEW, MANY = 12, 30  # points along a curve
 THRESHOLD = "threshold of survival"
@@ -86,7 +87,8 @@ def tint(color: str, strength: float) -> tuple[float, ...]:
 
 def look(slot: int | None, variant: int | None = None, alone: bool = False) -> dict[str, Any]:
     """Of a strategy's curve, or of the `variant`-th of several; `alone`, if it is the only name."""
-    color = NEUTRAL if slot is None else palette.slot_color(slot)
+    plain = MEASURE_COLOR if variant is None else NEUTRAL
+    color = plain if slot is None else palette.slot_color(slot)
     if variant is not None:
         dashes, marker, width = variant, variant + 1, 1.2
         hue_slot = HUE_SLOTS[variant] if variant < len(HUE_SLOTS) else variant
@@ -226,9 +228,10 @@ def _variants(subjects: Sequence[Subject]) -> list[str]:
     return texts
 
 
-def label_shares(axes: Sequence[Axes], caption: str, every: bool) -> None:
+def label_shares(axes: Sequence[Axes], caption: str | None, every: bool) -> None:
     """`caption` has {} for "share", which names the strategy if there is only one."""
     names = {curve.subject.name for ax in axes for curve in curves_in(ax)}
+    caption = caption or ("{}" if len(names) == 1 else "{} of agents")
     text = caption.format(f"{names.pop()} share" if len(names) == 1 else "share")
     for ax in axes:
         if every or ax.get_subplotspec().is_first_col():  # type: ignore[union-attr]

@@ -56,7 +56,7 @@ def by_degree(
         >>> star = jaxtags.Params(network="star", nodes=4)
         >>> state = jaxtags.State(tags=np.zeros(4, int), strategies=np.array([3, 0, 0, 3]))
         >>> jaxtags.plots.by_degree(state, star).axes[0].get_xticks().tolist()
-        [1, 3]
+        [1.0, 3.0]
     """
     xscale = style.read_scale(xscale)
     if given := state_of(results, params):
@@ -72,7 +72,7 @@ def by_degree(
     else:
         figure, axes = _of_points(as_results(results), hue, pool, xscale, ax)
     curves.dress(axes)
-    curves.label_shares(axes, "{} of agents", every=ax is not None)
+    curves.label_shares(axes, None, every=ax is not None)
     return figure
 
 

@@ -243,7 +243,7 @@ def _share_curves(results: xr.Dataset, chart: Chart, statistic: str, ax: Any) ->
             name = "".join(by_name(part)) if len(parts) > 1 else ""
             style.set_title(each, f"{name}\n{design.caption(index)}")
     curves.dress(axes)
-    curves.label_shares(axes, caption if scale else "{} of agents", every=ax is not None)
+    curves.label_shares(axes, caption if scale else None, every=ax is not None)
     style.note_omitted(figure, design.results, others, len(shown))
     return figure
 
@@ -274,7 +274,11 @@ def _share_maps(
     cells = [(name, index) for index in shown for name in named]
     # Each strategy has its own scale of colours while it has a column, with room for a bar below.
     bars = len(named) if len(named) <= style.MAX_COLUMNS else 1
-    below = {"location": "bottom", "pad": 0.02, "aspect": 16} if bars > 1 and ax is None else {}
+    below = (
+        {"location": "bottom", "pad": 0.02, "aspect": 64 / bars} if bars > 1 and ax is None else {}
+    )
+    if below:
+        figure.set_figheight(figure.get_figheight() + 0.6)
     for bar in range(bars):
         parts = [named[name].isel(index) for name, index in cells[bar::bars]]
         maps.draw_means(axes[bar::bars], parts, design, scales, caption, xscale, below, zero=True)

@@ -33,7 +33,7 @@ from jaxtags.storage.folder import atomic
 FRAMES = 200
 MAX_POINTS, MAX_GRAPHS = 12, 4  # each graph needs a layout of its own
 MAX_COLUMNS = 6
-GAP, BAR = 0.08, 0.45  # inches between panels, and for a colour bar with its text
+GAP, BAR = 0.08, 0.55  # inches between panels, and for a colour bar with its text
 HANDLE = 1.1  # the width of a legend's patches, in units of the text's size
 
 Panels = dict[str, list[Axes]]  # for each field, one for each population
@@ -114,7 +114,8 @@ def _populations(
     if given := state_of(results, params):
         return [of_state(given[0], params, trait, given[1])], [""], 1, ""
     design = Design(results := as_results(results))
-    chosen = chosen_points(design, MAX_GRAPHS if "node" in results.dims else MAX_POINTS)
+    graphs = len(np.unique(results.get("graph_checksum", 0)))  # the torus has the checksum 0
+    chosen = chosen_points(design, MAX_GRAPHS if graphs > MAX_GRAPHS else MAX_POINTS)
     note = f"{len(chosen)} of {len(design.found):,} points" * (len(chosen) < len(design.found))
     indexes = [index for index, _ in chosen]
     drawn = [of_point(design, *point, trait) for point in chosen]

@@ -115,7 +115,7 @@ def wrapped(text: str, inches: float) -> str:
 
 def set_title(ax: Axes, text: str) -> None:
     if text.strip():
-        ax.set_title(wrapped(text, 0.9 * room(ax)), fontsize=TEXT, pad=5, parse_math=False)
+        ax.set_title(wrapped(text, 0.9 * room(ax)), fontsize=TEXT, pad=6, parse_math=False)
 
 
 def room(ax: Axes) -> float:

@@ -15,7 +15,7 @@ def headline(path: Path) -> None:
 def networks(path: Path) -> None:
     out = stored(
         "networks",
-        "run experiment=prisoners_dilemma 'network=[null,random_regular,scale_free]' n=50 "
+        "run experiment=prisoners_dilemma 'network=[torus,random_regular,scale_free]' n=50 "
         "nodes=2500 degree=4 'temptation=${linspace:1,1.2,21}' generations=1000 replicates=8",
     )
     save_figure(plots.against(load(out), "temptation", "stationary", hue="network"), path)

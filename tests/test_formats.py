@@ -22,6 +22,8 @@ SETTINGS = ("n=10", "generations=20", "replicates=4", "snapshot_every=10", "meas
 # The files that this names are gone: the samples have their copies.
 SECOND = ("network=village.csv", "state=start.csv", "update=ecological", "c=0.01")
 SECOND += ("generations=20", "replicates=4", "snapshot_every=10", "measures=[density]")
+THIRD = ("model=diary.py", "n=6", "generations=20", "replicates=4", "record_every=5")
+THIRD += ("snapshot_every=8", "measures=[identity,stop]")
 
 
 def test_each_version_has_samples():
@@ -50,7 +52,7 @@ def test_a_stored_merge_opens_and_merges_again():
         assert sorted(graph(results)["a"]) == list("bcijk")
 
 
-@pytest.mark.filterwarnings("ignore:.*began on", "error:.*damaged")
+@pytest.mark.filterwarnings("ignore:.*began on", "ignore:.*go unseen", "error:.*damaged")
 @pytest.mark.parametrize(
     ("name", "arguments", "left"),
     [
@@ -59,10 +61,15 @@ def test_a_stored_merge_opens_and_merges_again():
         ("2/unfinished", ["b=[0.03,0.1]", *SECOND], 4 * 19 + 4 * 20),
         ("2/multirun", ["-m", "b=0.03,0.1", *SECOND], 40),
         ("2/extension", ["b=[0.03,0.1]", *SECOND], 4 * 7 + 4 * 10),
+        ("3/tiled", ["b=[4,5]", *SETTINGS], 4 * 19),
+        ("3/unfinished", ["zeal=[0.1,0.4]", *THIRD], 4 * 12),
+        ("3/multirun", ["-m", "zeal=0.1,0.4", *THIRD], 4 * 12),
     ],
 )
 def test_unfinished(cli, computed, name, arguments, left):
-    finished = jaxtags.load((SAMPLES / name).with_name("finished"))
+    # The tiled run has the settings of the first format's.
+    finished = jaxtags.load(SAMPLES / ("1" if "tiled" in name else name[0]) / "finished")
+    shutil.copy(SAMPLES / "3" / "diary.py.txt", "diary.py")
     shutil.copytree(SAMPLES / name, "out")
     with pytest.warns(UserWarning, match="unfinished"):
         shares = jaxtags.load("out")["share"]

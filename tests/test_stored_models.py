@@ -15,6 +15,8 @@ from stored import OUT, SAMPLES, contents, disk_full_after, refused, succeeds
 
 import jaxtags
 from jaxtags import Params, SettingError
+from jaxtags.storage.variables import OF_SETTINGS
+from jaxtags.sweeps.named_files import _recoded
 
 pytest_plugins = ["stored"]
 pytestmark = pytest.mark.usefixtures("cheap")
@@ -69,6 +71,15 @@ def test_traits_keep_their_types_and_axes(whole, model):
     assert whole["final_born"].max() == 20
 
 
+def test_the_third_format_repeats(whole):
+    xr.testing.assert_allclose(
+        *(
+            own.drop_vars(OF_SETTINGS, errors="ignore")
+            for own in (whole, jaxtags.load(SAMPLES / "3" / "finished"))
+        )
+    )
+
+
 def test_it_resumes_and_extends_to_the_same_bits(sweep, whole, computed):
     with disk_full_after(2), pytest.raises(OSError, match="No space"):
         sweep({"zeal": [0.4]}, 13, out=OUT)
@@ -97,13 +108,19 @@ def test_tables_merges_and_starts(sweep, whole):
     for name in ("snapshot_past", "snapshot_zealot", "snapshot_born", "strategies"):
         assert_array_equal(again[name], whole[name].sel(zeal=[0.4], snapshot=20))
 
-    jaxtags.sweep(Params(n=10), {}, 20, 4, out="built_in")
     with pytest.raises(SettingError, match="Only runs of one model"):
-        jaxtags.load(["one", "built_in"])
-    with pytest.raises(SettingError, match="holds a loner, and this model has only defector"):
+        jaxtags.load(["one", SAMPLES / "1" / "finished"])
+    with pytest.raises(SettingError, match="Give that run's model="):
         jaxtags.sweep(Params(n=6), {}, 20, 4, state="one")
     with pytest.raises(SettingError, match="a run has one model"):
         jaxtags.sweep(Params(n=6), {"model": ["loners", "tags"]}, 20, 4)
+
+
+def test_a_runs_strategies_go_by_their_names():
+    old, new = ("loner", "cooperator", "moralist"), ("cooperator", "defector", "loner")
+    assert _recoded(np.uint8([0, 1, 1]), old, new, "out").tolist() == [2, 0, 0]
+    with pytest.raises(SettingError, match="holds a moralist, and this model has only cooperator"):
+        _recoded(np.uint8([0, 2]), old, new, "out")
 
 
 @pytest.mark.slow

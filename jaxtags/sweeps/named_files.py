@@ -152,7 +152,11 @@ def _read_state(value: Any, settings: Mapping[str, Any]) -> Start | None:
     if isinstance(value, str | os.PathLike) and not is_unset(value):
         path = folder.as_path("state", value)
         if path.is_dir() or path.name in (folder.RESULTS, folder.MANIFEST):
-            value = _final_states(value, Point({"model": settings.get("model")}).strategy_names)
+            model = settings.get("model")
+            value = _final_states(value, Point({"model": model}).strategy_names)
+            if value.traits and model is None:
+                problem = f"its agents have the traits {', '.join(value.traits)}."
+                raise refusal("state", value, f"{problem} Give that run's model=.")
     return read("state", value, settings)
 
 

@@ -21,7 +21,7 @@ SMALL = {
     "fixation": ["runs=20"],
 }
 # Settings that leave no room for `n=10`.
-OWN_SIZE = r"\b(network|state|points)=|=(santos_pacheco|kaleidoscope)"
+OWN_SIZE = r"\b(network|state|points|config)=|=(santos_pacheco|kaleidoscope)"
 
 
 def blocks(page, language):
@@ -51,7 +51,7 @@ def public_names():
                 yield pytest.param(found, id=f"{module.__name__}.{name}")
 
 
-@pytest.mark.parametrize("public", public_names())
+@pytest.mark.parametrize("public", list(public_names()))
 def test_a_docstring_is_the_reference(public):
     text = inspect.getdoc(public)
     assert ">>>" in text
@@ -62,7 +62,7 @@ def test_a_docstring_is_the_reference(public):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("public", public_names())
+@pytest.mark.parametrize("public", list(public_names()))
 def test_the_examples_of_a_docstring(public):
     runner = doctest.DocTestRunner(optionflags=doctest.ELLIPSIS | doctest.NORMALIZE_WHITESPACE)
     for examples in doctest.DocTestFinder().find(public, globs={}):

@@ -18,7 +18,7 @@ from jaxtags.model.params import Params, single
 from jaxtags.model.rules import RULES, parent_logits
 from jaxtags.model.state import State, checked_state, each_population
 from jaxtags.model.structures import structure_of
-from jaxtags.results.summary import mean_interval
+from jaxtags.results.intervals import mean_interval
 from jaxtags.settings.fit_settings import require_built_in, require_synchronous
 
 

@@ -19,7 +19,8 @@ from jaxtags.analysis.resuming import ProgressFile, stored_or_computed
 from jaxtags.engine import devices
 from jaxtags.inputs.values import refusal
 from jaxtags.model.params import Params, as_dict
-from jaxtags.results.summary import outcomes, share_interval
+from jaxtags.results.intervals import share_interval
+from jaxtags.results.outcomes import outcomes
 from jaxtags.settings.point import Point
 from jaxtags.settings.search_settings import PAIRS, TRIALS, SearchSpec
 from jaxtags.settings.spec import Spec

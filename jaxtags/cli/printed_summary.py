@@ -15,6 +15,7 @@ if TYPE_CHECKING:
 ROWS = 20
 FIXATION_ROWS = 32
 DRIFTING_ROWS = 8
+MANY_SHARES = 20  # among so many, some may well seem to drift by chance
 NO_SCALE = ("point", "seed", "graph_seed", "replicates", "record_every", "snapshot_every")
 
 
@@ -131,6 +132,8 @@ def drift_text(results: Any, extend: Callable[[int], str] | None) -> str:
     ]
     title = "Not settled. These shares still drift, so their means depend on the length of the run:"
     text = _listed(title, lines, DRIFTING_ROWS, "in the column settled of summary.csv")
+    if text and results["share"].isel(replicate=0, generation=0).size > MANY_SHARES:
+        text += "\nAbout one settled share in a hundred is listed by chance."
     if text and extend:
         text += (
             f"\nTo run on, to twice the length:\n  {extend(2 * int(results['generation'].max()))}"

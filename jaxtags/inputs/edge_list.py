@@ -1,6 +1,7 @@
 """Edge lists as SNAP, KONECT, Gephi, R, pandas, networkx and spreadsheets write them."""
 
 import dataclasses
+import functools
 import itertools
 import re
 import warnings
@@ -211,7 +212,7 @@ def _collect(table: Delimited, layout: TableLayout, bipartite: bool) -> _Edges:
     directed = ("directed", "true", "yes", "1") if is_flag else ("directed",)
     position: dict[str, int] = {}
     ends, arcs, weights = array("i"), array("i"), Weights()
-    width, last, value = 0, "", None
+    width = 0
     for number, cells in table.rows(layout.after):
         if cells == header:  # files that were joined repeat it
             continue
@@ -225,10 +226,10 @@ def _collect(table: Delimited, layout: TableLayout, bipartite: bool) -> _Edges:
         for label in pair:
             at = position.get(label)
             ends.append(_place(position, label, number) if at is None else at)
-        if weight is not None and weight < width:
-            if cells[weight] != last:
-                last, value = cells[weight], _weight(cells[weight])
-            weights.add(value)
+        cell = cells[weight] if weight is not None and weight < width else "1"
+        # Once weights are known to differ, only those of 0 or less still matter.
+        if cell != "1" and (not weights.differ or cell[:1] not in "123456789"):
+            weights.add(_weight(cell))
     if not ends:
         raise SettingError("the file has a header but no edges. Write two nodes in each row.")
     labels, pairs = list(position), np.array(ends, np.int32).reshape(-1, 2)
@@ -255,6 +256,7 @@ def _place(position: dict[str, int], label: str, row: int) -> int:
     return position.setdefault(label, len(position))
 
 
+@functools.lru_cache(maxsize=256)
 def _weight(cell: str) -> float | str | None:
     if "{" in cell and (braces := _WEIGHT_IN_BRACES.search(cell)):
         return braces[1]

@@ -90,10 +90,11 @@ def _is_header(row: Row, below: list[Row]) -> bool:
     if any(column_names.stem(name) in stems for name in first):
         return any(is_about_edge(x) or column_names.is_weight(x) for x in above_numbers)
     known = [is_node(x) or column_names.is_label(x) or (is_about_edge(x) and x[2:]) for x in first]
+    has_data = any(is_number(cell) or cell.startswith("{") for cell in row.cells[2:3])
     below_words = {column_names.stem(cell) for other in below for cell in other.cells}
     ends = [row.cells[one] for one, _ in couples(row.cells) if is_node(row.cells[one])]
     named_ends = any(column_names.stem(name) not in below_words for name in ends if name[1:])
-    return bool(above_numbers) or all(known) or named_ends
+    return bool(above_numbers) or ((all(known) or named_ends) and not has_data)
 
 
 def first_row(rows: list[Row]) -> tuple[int, bool]:

@@ -126,6 +126,8 @@ def test_lists_of_names_give_the_clean_graph(content):
         ("candidate,donor,state\n1,a,1\n1,b,1\n", ["1", "a", "b"]),
         ("row,col,data\n0,1,1\n1,2,1\n", [0, 1, 2]),
         ("index,u,v\n0,1,2\n1,2,3\n", [1, 2, 3]),
+        ("3 1\n1 2\n2 4\n", [3, 1, 2, 4]),
+        ("u v 1\na b 1\n", ["u", "v", "a", "b"]),
         ("hub,1\n1,2\n", ["hub", "1", "2"]),
         ("cat,dog\nfrom,to\nto,cat\n", ["cat", "dog", "from", "to"]),
         ("0,1,1\n1,2,1\n2,0,1\n", [0, 1, 2]),

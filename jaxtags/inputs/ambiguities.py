@@ -14,6 +14,7 @@ import numpy as np
 from jaxtags.inputs import column_names
 from jaxtags.inputs.column_names import couples, is_about_edge, is_node, stem, word
 from jaxtags.inputs.delimited import HEAD_ROWS, Delimited, Row, is_missing, is_number
+from jaxtags.inputs.simple_graphs import one_way
 from jaxtags.inputs.table_layout import TableLayout, may_be_times
 from jaxtags.inputs.text_files import folded, quoted
 
@@ -239,7 +240,9 @@ class Reading:
             return None
         numbers, rest = list(map(int, cells)), len(self.pairs) - 1
         for nodes, edges in (numbers[:2], numbers[1::-1], (max(numbers[:2]), numbers[-1])):
-            if rest > 1 and rest in (edges, 2 * edges, edges / 2):
+            # Either the count or the rows may take each edge both ways.
+            both_ways = rest == 2 * edges and not one_way(self.pairs[1:]).any()
+            if rest > 1 and (both_ways or edges in (rest, 2 * rest)):
                 seen = [self.labels[i] for i in np.unique(self.pairs[1:])]
                 within = all(x.isdecimal() and len(x) < 12 and int(x) <= nodes for x in seen)
                 if len(seen) == nodes or (within and len(seen) < nodes):

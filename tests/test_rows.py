@@ -1,11 +1,14 @@
 """Points that share their random numbers, and absorbed populations, give the bits of plain runs."""
 
+import re
+from functools import partial
 from types import SimpleNamespace
 
 import jax
 import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
+from test_kernels import loops_of
 
 import jaxtags
 from jaxtags import Params, simulate
@@ -18,6 +21,7 @@ EVENTS, SMALL = {"schedule": "asynchronous"}, {"n": 12}
 THREE = {"num_tags": 3, "strategies": ["defector", "homophile", "cooperator"]}
 ONE_TAG = {"num_tags": 1, "strategies": ["defector", "cooperator"]}
 HUBS = {"network": "scale_free", "nodes": 300, "degree": 4}
+LIFE = {"update": "ecological", "c": 0.01, "initial": "empty"}
 # Payoffs that dwarf their differences show it if rows round otherwise than single lanes.
 OFFSET = {
     "game": "matrix",
@@ -39,7 +43,8 @@ def calls(monkeypatch):
 
     def watched(*options):
         def advance(program, *inputs):
-            found.append(SimpleNamespace(row=program.row, steps=inputs[-1][1]))
+            lower = partial(compiled(*options).lower, program, *inputs)
+            found.append(SimpleNamespace(row=program.row, steps=inputs[-1][1], lower=lower))
             return compiled(*options)(program, *inputs)
 
         return advance
@@ -69,9 +74,20 @@ def calls(monkeypatch):
         pytest.param(HUBS | EVENTS | {"update": "death_birth"}, [MIXED], [], marks=slow),
         pytest.param(SMALL | THREE, [MIXED], ["payoff"], marks=slow),
         pytest.param(SMALL | ONE_TAG | {"update": "fermi"}, [ABSORBING], [], marks=slow),
+        pytest.param(SMALL | LIFE, [{"b": [0.02, 0.05], "death": [0.05, 0.1]}], [], marks=slow),
         pytest.param(HUBS | THREE | {"update": "fermi"}, [MILD], [], marks=slow),
     ],
-    ids=["softmax", "fermi", "proportional", "averaged", "death_birth", "torus", "mu=0", "network"],
+    ids=[
+        "softmax",
+        "fermi",
+        "proportional",
+        "averaged",
+        "death_birth",
+        "torus",
+        "mu=0",
+        "life cycle",
+        "network",
+    ],
 )
 def test_rows_give_the_bits_of_single_points(settings, grids, measures, calls, monkeypatch):
     monkeypatch.setattr(rows, "SHEET_WIDTH", 1)
@@ -87,6 +103,18 @@ def test_rows_give_the_bits_of_single_points(settings, grids, measures, calls, m
             assert_array_equal(found["final_tags"], alone.final.tags)
             for name in measures:
                 assert_array_equal(found[name], alone.measures[name])
+
+
+@pytest.mark.law  # so that it runs on each JAX
+def test_events_in_rows_are_native_and_copy_no_population(calls):
+    """A read in the wrong place makes XLA copy all cells in each event, and fails nothing else."""
+    jaxtags.sweep(Params(**SMALL | EVENTS), MILD, 1, 4)
+    operations = loops_of(calls[0].lower().compile().as_text())
+    event = max(depth for _, depth, _ in operations) - 1  # only the mending lies deeper
+    assert all(native for _, depth, native in operations if depth > 1)
+    inner = [line for line, depth, _ in operations if depth >= event]
+    assert any("[144,8,1]" in line for line in inner)
+    assert [line for line in inner if re.search(r"\[144,8,1\][^ ]* copy\(", line)] == []
 
 
 @pytest.mark.parametrize("seed", range(20))

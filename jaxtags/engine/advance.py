@@ -47,7 +47,7 @@ def fast_kernel(params: Params, on_cpu: bool) -> Build | None:
         return own_model.pick(params, on_cpu)
     on_torus = params.network is None
     if params.update == "ecological":
-        return _either(life_cycle) if on_cpu else None
+        return life_cycle if on_cpu else None
     if params.update == "birth_death":
         return _either(asynchronous)
     if params.update not in RULES:

@@ -39,6 +39,8 @@ class Sharing(NamedTuple):
 
 def sharing_of(settings: Point | Params) -> Sharing | None:
     """For the fast kernel of these settings. None where the random numbers are a small part."""
+    if settings.update == "ecological":
+        return Sharing(fixed=0.25, single=1.25, longest=16)
     if settings.model is None and settings.update not in RULES:
         return None
     if settings.schedule == "asynchronous":
@@ -48,7 +50,7 @@ def sharing_of(settings: Point | Params) -> Sharing | None:
     if settings.model is not None or settings.network is not None:
         return Sharing(fixed=0.15, single=1.15, longest=16)
     fewest = math.ceil(SHEET_WIDTH / settings.n)
-    return Sharing(fixed=1, single=1.7, longest=32, fewest_rows=fewest)
+    return Sharing(fixed=0.8, single=1.75, longest=32, fewest_rows=fewest)
 
 
 class Arrangement(NamedTuple):

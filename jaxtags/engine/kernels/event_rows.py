@@ -68,11 +68,10 @@ class RowGame(eqx.Module):
     def tally(self, me: Row, other: Row) -> list[Row]:
         """Of one game: received, given and mutual. With one tag, the first tells the others."""
         dtype = np.min_scalar_type(self.adjacency.most + 1)
-        if self.params.num_tags == 1:
-            return [(other >> 1).astype(dtype)]
+        # A shift would do for one tag, but LLVM would unroll so simple a loop into scalar code.
         _, given, received = moves(me, other)
-        kinds = (received, given, given & received)[: counts_needed(self.params)]
-        return [kind.astype(dtype) for kind in kinds]
+        needed = 1 if self.params.num_tags == 1 else counts_needed(self.params)
+        return [kind.astype(dtype) for kind in (received, given, given & received)[:needed]]
 
     def alone(self, me: Row) -> list[Row]:
         return [x if self.params.self_play else jnp.zeros_like(x) for x in self.tally(me, me)]

@@ -36,37 +36,41 @@ Queue = tuple[UInt32[Array, " cell"], UInt32[Array, ""]]  # places, and how many
 BLOCK = 64  # births that are drawn together
 
 
-def life_cycle(key: Words, params: Params, adjacency: Adjacency) -> Kernel:
-    coefficients, shape = coefficients_of(params, adjacency), (len(key[0]), *adjacency.shape)
+def life_cycle(key: Words, params: Params, adjacency: Adjacency, row: int) -> Kernel:
+    shape, key = (len(key[0]), *adjacency.shape), (key[0][::row], key[1][::row])
     keys = (Keys.of(key), *(stream(key, index) for index in range(3, 7)))
+    coefficients = coefficients_of(params, adjacency)
+
+    def step(cells: UInt[Array, "lane cell"], now: Array) -> UInt[Array, "lane cell"]:
+        lanes = (cells, coefficients, params)
+        rows = jax.tree.map(lambda x: x.reshape(-1, row, *x.shape[1:]), lanes)
+        return each_lane(_generation, adjacency, now, keys, rows).reshape(cells.shape)
+
     return Kernel(
         load=lambda state: pack(state, params).reshape(shape[0], -1),
-        step=lambda cells, now: each_lane(
-            _generation, adjacency, now, cells, keys, coefficients, params
-        ),
+        step=step,
         read=lambda cells: unpack(cells.reshape(shape), params),
         census=lambda cells: count_cells(cells, params),
         measure=lambda cells, names: measure_cells(cells, params, adjacency, names),
     )
 
 
-def _generation(
-    adjacency: Adjacency,
-    now: Array,
-    cells: Cells,
-    keys: Any,
-    coefficients: Coefficients,
-    params: Params,
-) -> Cells:
-    game, (birth_keys, fate_key, *arrival_keys) = Game.of(coefficients, params, adjacency), keys
+def _generation(adjacency: Adjacency, now: Array, keys: Any, row: Any) -> UInt[Array, "lane cell"]:
+    """Of one row. Its lanes share each cell's chances; their other numbers follow their births."""
+    birth_keys, fate_key, *arrival_keys = keys
     counter = (jnp.arange(adjacency.size, dtype=jnp.uint32), now)
     birth_bits, death_bits = materialize_pair(
         lambda: random_block(fate_key, counter), always(counter)
     )
 
-    cells = _immigrate(cells, arrival_keys, now, params)
-    cells = _give_birth(cells, _fertile(cells, birth_bits, counter, game), birth_keys, now, game)
-    return jnp.where(happens(death_bits, params.death), vacant(params), cells)
+    def one_lane(cells: Cells, coefficients: Coefficients, params: Params) -> Cells:
+        game = Game.of(coefficients, params, adjacency)
+        cells = _immigrate(cells, arrival_keys, now, params)
+        fertile = _fertile(cells, birth_bits, counter, game)
+        cells = _give_birth(cells, fertile, birth_keys, now, game)
+        return jnp.where(happens(death_bits, params.death), vacant(params), cells)
+
+    return jax.lax.map(lambda lane: one_lane(*lane), row)
 
 
 def _immigrate(cells: Cells, keys: list[Words], now: Array, params: Params) -> Cells:

@@ -127,6 +127,15 @@ def test_a_models_grid_has_its_own_names_and_codes():
         read_start("state", written("C,-2\nD,D\n"), **OWN)
 
 
+def test_arrays_are_whole_if_they_lack_no_trait_and_a_grid_never_is():
+    np.savez("s.npz", strategies=[1, 0], labels=["a", "b"])
+    names, order = OWN["strategies"], np.array(["b", "a"])
+    assert read_start("state", "s.npz", names, {}, order).is_whole
+    assert read_start("state", SimpleNamespace(strategies=[1, 0]), names, {}).is_whole
+    assert not read_start("state", "s.npz", **OWN).is_whole
+    assert not read_start("state", written("1,0\n"), names, {}).is_whole
+
+
 def test_a_models_traits_take_its_types_and_follow_their_nodes():
     np.savez("s.npz", **ARRAYS, labels=["a", "b"])
     start = read_start("state", "s.npz", **OWN)

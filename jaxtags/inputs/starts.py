@@ -129,6 +129,8 @@ class Start(Stored):
             arrays["tags"] = _tags(tags, arrays["strategies"])
         for key, values in (traits or {}).items():
             arrays[_TRAIT + key] = _numbers(key, values).copy()
+        if tags is None and traits is not None and not traits:
+            arrays["whole"] = np.array(True)  # unlike a grid, it says that there are no traits
         return cls(arrays, name)
 
     @property
@@ -146,6 +148,11 @@ class Start(Stored):
         """All traits of a user's model, or none if its `start` is still to make them."""
         arrays = self._arrays.items()
         return {key.removeprefix(_TRAIT): x for key, x in arrays if key.startswith(_TRAIT)}
+
+    @property
+    def is_whole(self) -> bool:
+        """Whether it has all that the agents of a user's model have, and so needs no `start`."""
+        return bool(self.traits) or "whole" in self._arrays
 
     def named(self, labels: Collection[Any], *, certain: bool = True) -> Self:
         """The same start with a label for each node. If not `certain`, they may number rows."""
@@ -190,7 +197,7 @@ class Start(Stored):
             lacks += [f"the graph has no node {quoted(node)}" for node in sorted(unknown)[:1]]
             raise refusal("state", self, f"{', and '.join(lacks)}. List each node of the graph.")
         order, axis = [row[node] for node in nodes], self.strategies.ndim - 1
-        arrays = {key: np.take(x, order, axis) for key, x in start._arrays.items()}
+        arrays = {key: np.take(x, order, axis) if x.ndim else x for key, x in start._arrays.items()}
         moved = type(self)(arrays, self.name, self.notes)
         if warn and numbering and moved != start:
             warnings.warn(
@@ -220,7 +227,8 @@ class Start(Stored):
             _TRAIT + key: _trait(key, x, traits[key][0], (*self.strategies.shape, *traits[key][1]))
             for key, x in given.items()
         }
-        return type(self)(self._arrays | cast, self.name, self.notes)
+        kept = {key: x for key, x in self._arrays.items() if key != "whole" or not traits}
+        return type(self)(kept | cast, self.name, self.notes)
 
 
 def read_start(
@@ -247,7 +255,9 @@ def read_start(
             tags, own = getattr(value, "tags", None), getattr(value, "traits", None)
             if built_in and isinstance(own, Mapping) and tags is None:
                 raise SettingError("this is the state of a model of your own. Give its model= too.")
-            start = Start.of(tags, value.strategies, names=strategies, traits=own)
+            start = Start.of(
+                tags, value.strategies, names=strategies, traits=own if built_in else own or {}
+            )
         else:
             start = _read_file(value, strategies, None if built_in else traits or {})
         if not built_in:
@@ -290,7 +300,11 @@ def _read_npz(path: Path, traits: Traits | None, fix: str) -> dict[str, np.ndarr
                     only = quoted(", ".join(held))
                     raise SettingError(f"it has no array {missing[0]}, only {only}. {fix}")
                 # For a model any other array is read too, since it may be a misspelt trait.
-                wanted = [*needed, "labels"] if traits is None else set(held) - {"generation"}
+                wanted = (
+                    [*needed, "labels"]
+                    if traits is None
+                    else set(held) - ({"generation", "whole"} - set(traits))
+                )
                 members = {key: member for key, member in held.items() if key in wanted}
                 if sum(member.file_size for member in members.values()) > MAX_NPZ_BYTES:
                     raise SettingError(

@@ -16,7 +16,7 @@ from websockets.sync.client import connect
 
 import jaxtags
 from jaxtags.settings.spec import Spec
-from jaxtags.watch import population
+from jaxtags.watch import live_population
 from jaxtags.watch.drawing import Drawing
 
 ALL = {"x0": 0, "y0": 0, "x1": 1, "y1": 1, "radius": 1}
@@ -93,7 +93,7 @@ def test_the_command_and_the_saved_state_go_on_from_the_page(cli):
 
 
 def test_a_slow_page_drops_frames_and_without_a_page_nothing_is_computed(monkeypatch):
-    monkeypatch.setattr(population, "HISTORY", 16)
+    monkeypatch.setattr(live_population, "HISTORY", 16)
     with served(playing=True) as view:
         live = view.player.population
         time.sleep(0.1)

@@ -69,7 +69,7 @@ def check_declared(given: Mapping[str, Any], known: Iterable[str], model: OwnMod
             annotated = f"{name}: {type(default).__name__} = {default!r}"
             problem = f"in {model} it is a constant. To make it a setting, write `{annotated}`."
             raise refusal(name, given[name], problem)
-    check_names(given, known)
+    check_names({**given, "model": model} if model else given, known)
 
 
 def _declare(model: OwnModel) -> dict[str, Setting]:

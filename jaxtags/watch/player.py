@@ -16,7 +16,7 @@ import numpy as np
 from jaxtags.inputs.values import SettingError, choice, number, refusal
 from jaxtags.settings.point import Point
 from jaxtags.watch.drawing import Drawing, Layers
-from jaxtags.watch.population import LivePopulation
+from jaxtags.watch.live_population import LivePopulation
 
 T = TypeVar("T")
 

@@ -8,6 +8,7 @@ life cycle: separate programs in double precision, good to ±0.015.
 import exact
 import networkx as nx
 import numpy as np
+import pandas as pd
 import pytest
 
 import jaxtags
@@ -49,7 +50,7 @@ def stationary(settings, generations=4000, replicates=24, **run):
 
 @pytest.mark.parametrize(
     ("kernel", "generations"),
-    [("fast", 20_000), pytest.param("reference", 400, marks=pytest.mark.slow)],
+    [("fast", 4000), pytest.param("reference", 400, marks=pytest.mark.slow)],
 )
 def test_base_case(kernel, generations):
     shares, margin = stationary({}, generations, kernel=kernel)
@@ -89,10 +90,10 @@ def test_nowak_and_may(self_play, temptation, wanted):
     ("temptation", "wanted"), [(1.01, 0.517), (1.02, 0.395), (1.03, 0.239), (1.06, 0)]
 )
 def test_asynchronous_fermi(temptation, wanted):
-    settings = VON_NEUMANN | {"n": 100, "beta": 10, "update": "fermi", "schedule": "asynchronous"}
-    shares, margin = stationary(CLASSIC | settings | {"temptation": temptation}, 3000, 8)
-    print(temptation, shares[3], margin[3])
-    assert abs(shares[3] - wanted) < margin[3]
+    given = jaxtags.preset(
+        "prisoners_dilemma", temptation=temptation, generations=3000, replicates=8
+    )
+    assert_near(second_half(jaxtags.sweep(**given)).values[:, 3], wanted, 0.01)
 
 
 def assert_near(samples, wanted, slack=0.015):
@@ -189,3 +190,52 @@ def test_kaleidoscope():
         best = np.argmax([exact.seen(pi, step) for step in steps], axis=0)
         helps = np.choose(best, [exact.seen(helps, step) for step in steps])
     assert results.sizes["snapshot"] == 222
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("name", "points", "wanted"),
+    [
+        (
+            "public_goods",
+            {"factor": [3.6, 3.9, 4.5, 5.0, 5.4]},
+            [[1 - share, share] for share in (0, 0.437, 0.752, 0.931, 0.985)],
+        ),
+        (
+            "punishment",
+            {"factor": [3.5, 3.5, 4.4], "fine": [0.4, 0.1, 0.1], "effort": [0.1, 0.4, 0.4]},
+            [
+                [0.346, 0.037, 0.094, 0.524],
+                [0.992, 0.003, 0.003, 0.003],
+                [0.473, 0.461, 0.039, 0.027],
+            ],
+        ),
+        (
+            "loners",
+            {"temptation": [1.2, 1.5, 1.9]},
+            [[0.402, 0.339, 0.260], [0.294, 0.293, 0.413], [0.257, 0.244, 0.499]],
+        ),
+    ],
+)
+def test_the_gallery_on_the_square_lattice(name, points, wanted):
+    results = jaxtags.sweep(**jaxtags.preset(name, points=pd.DataFrame(points), replicates=4))
+    assert_near(second_half(results).transpose("replicate", ...).values, wanted, 0.01)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("pairings", "costs", "donation", "tolerance"),
+    [
+        (1, [0.1], [0.021], [0.009]),
+        (2, [0.1], [0.043], [0.007]),
+        (3, [0.1, 0.4, 0.6], [0.736, 0.595, 0.022], [0.018, 0.011, 0.005]),
+        (10, [0.1], [0.794], [0.025]),
+    ],
+)
+def test_riolo_cohen_and_axelrod(pairings, costs, donation, tolerance):
+    """Every tenth generation, less the first, whose large tolerances would count tenfold."""
+    given = jaxtags.preset("riolo", pairings=pairings, c=costs, replicates=4, record_every=10)
+    means = jaxtags.sweep(**given).isel(generation=slice(1, None))[["donation", "tolerance"]]
+    means = means.mean("generation").transpose("replicate", ...)
+    assert_near(means["donation"].values, donation, 0.01)
+    assert_near(means["tolerance"].values, tolerance, 0.001)

@@ -85,6 +85,7 @@ IN_A_LINE = [
     ("revise", "return me.replace(age=len(neighbors))", "neighbors.count"),
     ("revise", "return me.replace(age=random.choice(3))", "It has uniform"),
     ("revise", "return me.replace(age=random.integers(2.5))", "an integer"),
+    ("revise", "return me.replace(wealth=random.uniform(0, 2))", "Shift or scale"),
     ("start", "return me.replace(tags=1)", "another name"),
     ("start", "return me.replace(degree=1)", "cannot change degree"),
     ("start", "return me.replace(name='Ada')", "must be a number"),
@@ -132,6 +133,11 @@ def test_a_mistake_in_what_is_returned(name, body, words):
 def test_a_method_that_would_not_be_called():
     assert_refused(written("revize", "return me", "me, neighbors, random"), "def revise")
     assert_refused(written("game", "return 1", "other"), r"def game\(self, me, other\)")
+
+
+def test_a_constant_that_would_hide_a_setting():
+    Path("mine.py").write_text(f"{HEAD}    beta = 10\n")
+    assert_refused(HEAD.count("\n") + 1, "run with beta=10")
 
 
 def test_only_the_torus_has_a_side():

@@ -1,4 +1,4 @@
-"""Cooperation without reciprocity, after Riolo, Cohen and Axelrod (2001). For network=complete."""
+"""Cooperation without reciprocity, after Riolo, Cohen and Axelrod (2001)."""
 
 import jax.numpy as jnp
 
@@ -13,18 +13,15 @@ class Riolo(jaxtags.Model):
     c: float = 0.1
     pairings: int = 3
 
-    def partners(self, me, random):
-        """The places of some of the others, drawn with replacement."""
-        drawn = random.integers(me.degree, shape=(self.pairings,))
-        return drawn + (drawn >= me.place)
-
     def gifts(self, donor, other):
         tolerated = jnp.abs(donor.tag - other.tag) <= donor.tolerance
         return jnp.sum(donor.partners == other.place) * tolerated
 
     def start(self, me, random):
         tag, tolerance = random.uniform(), random.uniform()
-        return me.replace(tag=tag, tolerance=tolerance, partners=self.partners(me, random))
+        # The places of some of the others, which on a complete graph are all neighbours.
+        drawn = random.integers(me.degree, shape=(self.pairings,))
+        return me.replace(tag=tag, tolerance=tolerance, partners=drawn + (drawn >= me.place))
 
     def game(self, me, other):
         return self.b * self.gifts(other, me) - self.c * self.gifts(me, other)
@@ -39,7 +36,7 @@ class Riolo(jaxtags.Model):
         return me.replace(
             tag=jnp.where(random.bernoulli(0.1), random.uniform(), tag),
             tolerance=jnp.maximum(tolerance + noise, 0),
-            partners=self.partners(me, random),
+            partners=jnp.array([neighbors.pick(random).place for _ in range(self.pairings)]),
         )
 
     def measure(self, me, neighbors):

@@ -68,9 +68,8 @@ def init(key: PRNGKeyArray, params: Params) -> State:
 
 
 def with_traits(key: PRNGKeyArray, state: State, params: Params) -> State:
-    """After the `start` of a user's model, with the key of `init`. Traits that it has are kept."""
-    new = started(jax.random.fold_in(key, START_STREAM), state.strategies, params)
-    return State(None, new.strategies, new.traits | (state.traits or {}), new.generation)
+    """The strategies of `state` after the `start` of a user's model. `key` is that of `init`."""
+    return started(jax.random.fold_in(key, START_STREAM), state.strategies, params)
 
 
 @functools.partial(jax.jit, static_argnums=2)

@@ -48,6 +48,9 @@ _HINTS = {
     r"unhashable type: '\w*Tracer": "It cannot be the key of a dict. Use jnp.array(table)[i].",
     r"\bAgent\b": "Compute with an agent's values, such as other.strategy, and not the agent.",
     r"immutable|item assignment": "Write x = x.at[i].set(value).",
+    r"(uniform|normal|integers)\(\) (takes|got)": (
+        "Shift or scale the result, as in 2 + 3 * random.uniform(), and ask for many with shape=."
+    ),
     r"name 'jnp'": "Add `import jax.numpy as jnp` at the top.",
     r"Shapes must be|concrete values of integer": "A shape needs a setting of type int.",
 }

@@ -24,13 +24,19 @@ OTHER_NAMES = {
     "step": "revise",
     "update": "revise",
 }
+# As a constant of the class, one of these would look like a setting of the run, and not be one.
+OF_THE_RUN = ("beta", "mu", "update", "schedule", "accounting", "self_play", "network")
 NO_TRAITS = ("replace", "strategies", "tags")  # results have final_strategies and final_tags
-NO_MEASURES = (*RESERVED, "tags", "settings", "degrees", "edges", "node_labels")
+NO_MEASURES = (*RESERVED, "tags")
 STORED_STATES = ("final_", "snapshot_")
 
 
 def check_source(cls: type) -> None:
     """Refuses a method that nothing would call, and lines that would silently do nothing."""
+    for name in OF_THE_RUN:
+        if hasattr(cls, name) and not callable(value := getattr(cls, name)):
+            problem = f"{name} is a setting of the run. Delete this, and run with {name}={value}."
+            raise _where_assigned(cls, name, problem)
     functions = own_functions(cls)
     defined = {function.__name__ for function in functions}
     trees = [(function, list(_nodes(function))) for function in functions]
@@ -118,6 +124,16 @@ def _nodes(function: Any) -> tuple[Any, ...]:
         return tuple(ast.walk(ast.parse(textwrap.dedent(inspect.getsource(function)))))
     except (OSError, SyntaxError):
         return ()
+
+
+def _where_assigned(cls: type, name: str, problem: str) -> SettingError:
+    owner = next(owner for owner in cls.__mro__ if name in vars(owner))
+    try:
+        lines, first = inspect.getsourcelines(owner)
+    except (OSError, TypeError):  # Python keeps no source of a notebook's classes
+        return SettingError(f"{owner.__name__}.{name}: {problem}")
+    found = (index for index, line in enumerate(lines) if line.split("=")[0].strip() == name)
+    return at_line(inspect.getfile(owner), first + next(found, 0), problem)
 
 
 def _where_named(cls: type, method: str, name: Any, problem: str) -> SettingError:

@@ -516,6 +516,23 @@ def test_traits_are_drawn(twelve):
         plots.lattice(one, trait="wealth")
 
 
+def test_a_run_of_a_model():
+    final, names = State(None, np.zeros((2, 3, 3), int), {}, np.zeros(2)), ("loner", "defector")
+    shares, measures = np.full((2, 3, 2), 0.5), {"wealth": np.arange(6.0).reshape(2, 3)}
+    run = jaxtags.Run(shares, np.arange(3), final, measures, names)
+    assert line(plots.shares(run).axes[0], "loner").get_color() == palette.strategy_colors(names)[0]
+    assert line(plots.measures(run).axes[0], "wealth").get_ydata().tolist() == [1.5, 2.5, 3.5]
+    assert key(plots.lattice(run), 0) == ["loner"]
+
+
+def test_a_stored_model_is_drawn_without_its_code():
+    results = jaxtags.load(RELEASED.parents[1] / "3" / "finished")
+    assert key(plots.shares(results))[:2] == results["strategy"].values.tolist()[:2]
+    figure = plots.lattice(results.isel(zeal=1), trait="zealot")
+    np.testing.assert_array_equal(cells(figure, 1), results["final_zealot"][1, 0])
+    assert key(figure, 1) == ["false", "true"]
+
+
 def test_traits_of_a_state_go_into_the_users_axes():
     values = np.random.default_rng(0).normal(size=(4, 4))
     state = State(None, np.zeros((4, 4), int), {"a": values < 0, "b": values}, np.int32(0))

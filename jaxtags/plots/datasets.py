@@ -76,5 +76,4 @@ def _from_run(run: Any) -> xr.Dataset:
         "generation": np.asarray(run.generations),
         "strategy": list(getattr(run, "strategy_names", STRATEGIES)),
     }
-    attrs = {"settings": '{"model": "unknown"}'} if run.final.tags is None else {}
-    return xr.Dataset({"share": ((*dims, "strategy"), shares), **data}, coords, attrs)
+    return xr.Dataset({"share": ((*dims, "strategy"), shares), **data}, coords)

@@ -69,8 +69,9 @@ class Design:
     def slots(self) -> dict[str, int]:
         """Each strategy's place in the palette, whichever of them were selected."""
         names = strategies_of(self.results)
-        if "strategy" in self.results.coords:  # the user may have renamed some
-            names = list(dict.fromkeys([*names, *map(str, np.ravel(self.results["strategy"]))]))
+        if "strategy" in self.results.coords:
+            given = list(map(str, np.ravel(self.results["strategy"])))
+            names = names if set(given) <= set(names) else given  # a Run's, or renamed
         return dict(zip(names, palette.slots(names), strict=True))
 
     def allowed(self, index: Mapping[str, int]) -> set[str]:

@@ -8,7 +8,7 @@ import xarray as xr
 
 from jaxtags.inputs.values import choice, refusal
 from jaxtags.plots import curves, maps, style
-from jaxtags.plots.datasets import Results, as_results
+from jaxtags.plots.datasets import Results, as_results, is_run
 from jaxtags.plots.design import Design, Scale
 from jaxtags.plots.pooling import design_of
 from jaxtags.plots.series import Chart, by_name, occurs, over_generations
@@ -206,8 +206,12 @@ def measures(
         >>> jaxtags.plots.measures(results).axes[0].get_title()
         'payoff'
     """
+    names = list(results.measures) if is_run(results) else []  # it has no record of its model
     design = design_of(results := as_results(results), pool)
-    names, statistic = recorded_measures(results), choice("statistic", statistic, STATISTICS)
+    names, statistic = (
+        names or recorded_measures(results),
+        choice("statistic", statistic, STATISTICS),
+    )
     scales, xscale = design.natural(hue), style.read_scale(xscale)
     if x is not None or y is not None:
         scales = [design.scale("x", x)] if y is None else design.plane(x, y)

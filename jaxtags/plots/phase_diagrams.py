@@ -149,7 +149,7 @@ def _draw_phase(
 ) -> None:
     x, y = places
     if inside.ndim == 1:
-        ax.scatter(x[inside], y[inside], s=2 * maps.dot_size(len(x)), **fill)
+        ax.scatter(x[inside], y[inside], s=4 * maps.dot_size(len(x)), **fill)
         marked = list(zip(x[inside], y[inside], strict=True))
     else:
         marked = _region(ax, x, y, inside, fill)

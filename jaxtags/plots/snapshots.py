@@ -77,7 +77,9 @@ def lattice(
     position, numbers = drawn[0].position(replicate), drawn[0].replicates
     # What all points have in common is said once, in the heading.
     texts = [[own.when, cell_drawing.part(own)] for own in drawn]
-    when, part = (own[0] if len(set(own)) == 1 else "" for own in zip(*texts, strict=True))
+    # A note about nodes is plainly not about a lattice beside them.
+    parts = {cell_drawing.part(own) for own in [each for each in drawn if each.graph] or drawn}
+    when, part = (own.pop() if len(own) == 1 else "" for own in ({o.when for o in drawn}, parts))
     titles = [
         _joined([title, *(text for text in own if text not in (when, part))])
         for title, own in zip(titles, texts, strict=True)

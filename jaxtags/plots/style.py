@@ -2,6 +2,7 @@
 
 import itertools
 import math
+import re
 import textwrap
 from collections.abc import Mapping, Sequence
 from pathlib import Path
@@ -105,10 +106,15 @@ def title_of(data: xr.Dataset, index: Mapping[str, int]) -> str:
 def wrapped(text: str, inches: float) -> str:
     """In lines that fit. `name = value` stays on one if it can."""
     width = max(int(inches * 120 / TEXT), 12)
+    text = re.sub(
+        r"\S+ = \S+",
+        lambda pair: pair[0].replace(" ", "\0" if len(pair[0]) <= width else " "),
+        text,
+    )
     lines = [
         line
         for given in text.splitlines()
-        for line in textwrap.wrap(given.replace(" = ", "\0=\0"), width, break_on_hyphens=False)
+        for line in textwrap.wrap(given, width, break_on_hyphens=False)
     ]
     return "\n".join(lines).replace("\0", " ")
 

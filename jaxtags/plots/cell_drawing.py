@@ -121,9 +121,8 @@ def draw(ax: Axes, population: Population, values: np.ma.MaskedArray, colors: Sh
 
 def paint(artist: Any, values: np.ma.MaskedArray) -> None:
     # Matplotlib would take an infinite trait for a missing one.
-    values = np.ma.masked_array(np.nan_to_num(values.data.astype(float)), values.mask)
-    values = values.clip(artist.norm.vmin - 2, artist.norm.vmax + 2)
-    artist.set_array(values.reshape(artist.get_array().shape))
+    finite = values.data.astype(float).clip(artist.norm.vmin - 2, artist.norm.vmax + 2)
+    artist.set_array(np.ma.masked_array(finite, values.mask).reshape(artist.get_array().shape))
 
 
 def _hexagons(ax: Axes, shape: tuple[int, ...], shades: dict[str, Any]) -> Any:

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from jaxtyping import Float
 from matplotlib.axes import Axes
-from matplotlib.colors import to_rgb
+from matplotlib.colors import to_hex, to_rgb
 from matplotlib.lines import Line2D
 from matplotlib.transforms import offset_copy
 
@@ -59,7 +59,7 @@ class Curve(Line2D):
         return self._worn not in ((), self._wearing())
 
     def wear(self, label: str, look: dict[str, Any], stagger: float) -> None:
-        count = len(self.get_xydata())
+        count = np.size(self.get_xdata())
         if self.kind == "time" and count >= FEW:
             every = count / 5
             marked = np.arange(every * (0.15 + 0.7 * stagger), count, every).astype(int).tolist()
@@ -79,10 +79,10 @@ class Curve(Line2D):
         self._worn = self._wearing()
 
 
-def tint(color: str, strength: float) -> tuple[float, ...]:
+def tint(color: str, strength: float) -> str:
     """Light colours are thinned less, or they would vanish."""
     ink = 1 - np.array(to_rgb(color))
-    return tuple(1 - ink * min(1, strength / (0.4 + 0.6 * ink.mean())))
+    return to_hex(1 - ink * min(1, strength / (0.4 + 0.6 * ink.mean())))
 
 
 def look(slot: int | None, variant: int | None = None, alone: bool = False) -> dict[str, Any]:

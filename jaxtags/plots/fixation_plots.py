@@ -118,7 +118,7 @@ def _against(
 def _series(ax: Axes, own: xr.Dataset, x: str, places: np.ndarray, number: int, name: str) -> None:
     numeric = own[x].dtype.kind in "iuf"
     # Solid, since dashes are for the guides.
-    line = look(None, number, alone=True) | {"linestyle": "-", "linewidth": 1 * numeric}
+    line: Any = look(None, number, alone=True) | {"linestyle": "-", "linewidth": 1 * numeric}
     color = line["color"]
     ax.vlines(places, own["ci_low"].values, own["ci_high"].values, color, linewidth=0.8)
     ax.plot(places, own["probability"].values, label=name or _who(own), **line)

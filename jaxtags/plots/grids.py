@@ -55,7 +55,7 @@ def shares(
     statistic, scales = choice("statistic", statistic, STATISTICS), design.natural(hue)
     if len(scales) == 2:
         return _share_maps(results, design, scales, statistic, style.read_scale(xscale), ax)
-    chart = Chart(design, hue, style.read_scale(xscale), *scales)
+    chart = Chart(design, hue, style.read_scale(xscale), scales[0] if scales else None)
     return _share_curves(results, chart, statistic, ax)
 
 
@@ -225,7 +225,7 @@ def measures(
             if len(scales) == 2:
                 maps.draw_means([each], [values.isel(index)], design, scales, caption, xscale)
             else:
-                Chart(design, hue, xscale, *scales).draw(each, values, index)
+                Chart(design, hue, xscale, scales[0] if scales else None).draw(each, values, index)
                 each.set_ylabel(caption, parse_math=False)
             style.set_title(each, f"{name}\n{design.caption(index)}")
     curves.dress(axes)

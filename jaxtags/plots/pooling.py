@@ -25,7 +25,8 @@ class PooledDesign(Design):
         kept = {axis: sorted({index[axis] for index in firsts}) for axis in whole.axes}
         super().__init__(results.isel(kept))
         self.hidden = set(distinguishing(results, whole.found)) - set(table)
-        self.samples = [by_first.get(n) for n in np.ravel(whole.places[np.ix_(*kept.values())])]
+        numbers = np.ravel(whole.places[np.ix_(*kept.values())]).tolist()
+        self.samples = [by_first.get(number) for number in numbers]
 
     @property
     def whole(self) -> Design:

@@ -57,7 +57,7 @@ class Chart:
             self._over_time(ax, values, index)
         else:
             self._against(ax, values, index, self.scale)
-        if not any(np.isfinite(curve.get_xydata()[:, 1]).any() for curve in curves.curves_in(ax)):
+        if not any(np.isfinite(curve.get_ydata()).any() for curve in curves.curves_in(ax)):
             style.note_empty(ax, "nobody alive" if self.design.has_gaps else "no data")
         if values.name in SHARES and values.name != "share" and within_unit(ax.dataLim.intervaly):
             ax.set_ylim(-0.03, 1.03)

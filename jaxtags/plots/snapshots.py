@@ -93,6 +93,7 @@ def lattice(
         names = fields[1:2] if trait and len(names) == 1 else names
     cells = {name: [cell_drawing.shown(own, name, position) for own in drawn] for name in names}
     shadings = {name: cell_drawing.shading(name, drawn, cells[name]) for name in names}
+    figure: style.AnyFigure
     if ax is None:
         figure, panels = _sheet(shadings, [] if single else titles, columns, heading)
         style.heading(figure, heading, y=1 - GAP / figure.get_figheight())

@@ -61,8 +61,8 @@ def panels(
 def small_text(ax: Axes) -> None:
     ax.tick_params(which="both", labelsize=TEXT - 0.5, pad=2)
     for axis in (ax.xaxis, ax.yaxis):
-        axis.label.set_size(TEXT)
-        axis.get_offset_text().set_size(TEXT - 0.5)
+        axis.label.set_fontsize(TEXT)
+        axis.get_offset_text().set_fontsize(TEXT - 0.5)
 
 
 def label_outer(axes: Sequence[Axes]) -> None:

@@ -195,3 +195,10 @@ def test_no_layout_is_silently_another_graph(layout):
         found, messages = read(content)
         named = any(cause in message for message in messages)
         assert named or (found is not None and is_same(found, graph)), (content, messages)
+
+
+def test_a_list_of_edges_beside_an_index_of_text_is_still_read():
+    Path("ties.csv").write_text(",giver,taker\nfirst,1,2\nsecond,2,3\nthird,3,4\n")
+    with pytest.warns(UserWarning, match="may be a matrix.*columns="):
+        graph = read_network("network", "ties.csv")
+    assert (graph.nodes, len(graph.edges)) == (4, 3)

@@ -14,7 +14,7 @@ import numpy as np
 from jaxtags.inputs.ambiguities import NEIGHBOR_LISTS, ROW_NUMBERS, Reading
 from jaxtags.inputs.delimited import SEPARATORS, SPREADSHEET_ERROR, Delimited, Row, separator_of
 from jaxtags.inputs.graph import MAX_EDGES, MAX_NODES, Graph, check_size, whole_labels
-from jaxtags.inputs.matrix_table import find_matrix, read_matrix
+from jaxtags.inputs.matrix_table import find_matrix, may_be_edges, read_matrix
 from jaxtags.inputs.simple_graphs import Weights, assemble, check_mutual, one_way
 from jaxtags.inputs.table_layout import Columns, TableLayout, find_layout
 from jaxtags.inputs.text_files import counted, quoted
@@ -45,7 +45,10 @@ def read_table(text: str, name: str, columns: Columns | None = None) -> Graph:
     declared = has_braces or bool(_comment(table.comments, r"% *(sym|asym|bip)\b"))
     matrix = None if declared else find_matrix(table)
     # A small or oblong table of numbers may be either, and columns= tells which.
-    if matrix and (not columns or (matrix.square and matrix.width > 3)):
+    if matrix and not columns and may_be_edges(table, matrix):
+        doubt = "this may be a matrix, but it is not square, so it was read as a list of edges."
+        warnings.warn(f"{name}: {doubt} If it is one, name its ends with columns=.", stacklevel=2)
+    elif matrix and (not columns or (matrix.square and matrix.width > 3)):
         if columns:
             warnings.warn(f"{name}: this is a matrix, so columns= has no effect.", stacklevel=2)
         return read_matrix(table, matrix, name)

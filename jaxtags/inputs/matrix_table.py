@@ -99,6 +99,14 @@ def _is_matrix(matrix: Matrix, corner: str, body: list[Row]) -> bool:
     return binary and width > 2 and (width > 3 or len(body) > 2 or bool(top and side))
 
 
+def may_be_edges(table: Delimited, matrix: Matrix) -> bool:
+    """Whether it is oblong, and as narrow as a list of numbered nodes with an index beside it."""
+    rows = (row for row in table.head if row.number > matrix.after)
+    ends = {row.cell(matrix.start + i) for row in rows for i in (0, 1)}
+    numbered = all(map(str.isdecimal, ends)) and not ends <= {"0", "1"}
+    return not matrix.square and matrix.width == 2 and numbered
+
+
 def read_matrix(table: Delimited, matrix: Matrix, name: str) -> Graph:
     """The graph of a square matrix. Any other is refused."""
     after, start, width, top, beside, _ = matrix

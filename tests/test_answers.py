@@ -1,5 +1,7 @@
 """`settled`, `survived` and `threshold` give the known answers, at the rates of the manual."""
 
+from pathlib import Path
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -229,6 +231,13 @@ def test_pooled_seeds_narrow_the_interval():
 def test_one_replicate_gives_a_threshold_without_bounds():
     results = surviving([0, 24, 0, 24, 24], {"b": [1, 2, 3, 4, 5]}).isel(replicate=[0])
     assert found(results) == [[2.5, -np.inf, np.inf, "above"]]
+
+
+@pytest.mark.parametrize("version", "12")
+def test_stored_results_of_both_releases_get_answers(version):
+    results = jaxtags.load(Path(__file__).parent / "formats" / version / "finished")
+    present = (results["share"].isel(generation=-1) > 0).mean("replicate")
+    np.testing.assert_array_equal(summarize(results)["survived"], present.values.ravel())
 
 
 def test_what_the_results_lack_is_answered_with_what_they_have():

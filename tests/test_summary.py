@@ -263,7 +263,7 @@ def test_ordinary_operations_are_not_refused(operation):
 
 
 def test_joined_runs_keep_their_own_settings():
-    runs = [jaxtags.sweep(jaxtags.Params(n=10, b=b), {}, 20, 4) for b in (3, 9)]
+    runs = [invented({}, b=b) for b in (3.0, 9.0)]
     table = summarize(xr.concat(runs, "case"))
     pd.testing.assert_frame_equal(
         table.drop(columns="case"), pd.concat(map(summarize, runs), ignore_index=True)

@@ -2,7 +2,7 @@
 
 import json
 import warnings
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -221,7 +221,7 @@ class _Texts:
                 raise SettingError(f"results: {faults[0]}. Mend it, or give it another name.")
         return found
 
-    def _contradictions(self, settings: Settings, coords: Settings) -> Iterable[str]:
+    def _contradictions(self, settings: Settings, coords: Settings) -> Iterator[str]:
         for name in self.values.keys() & coords.keys() & settings.keys():
             given, true = coords[name], settings[name]
             # Other words, such as "Random tags", are the user's way to say the same.

@@ -49,8 +49,8 @@ def _shared_spread(
 ) -> Float[np.ndarray, "*item"]:
     """The standard deviation over time of what replicates have in common, by their covariance."""
     deviations = series - series.mean(0)
-    count = np.isfinite(deviations[0]).sum(0)
-    deviations = np.nan_to_num(deviations)
+    whole = np.isfinite(deviations[0])
+    count, deviations = whole.sum(0), np.where(whole, deviations, 0)
     products = (deviations.sum(1) ** 2 - (deviations**2).sum(1)).mean(0)
     return np.sqrt(np.maximum(products, 0) / np.maximum(count * (count - 1), 1))
 

@@ -27,7 +27,8 @@ from jaxtags.settings.combinations import is_used
 __all__ = ["grid_axes", "mean_interval", "outcomes", "points", "share_interval", "summarize"]
 
 POOLS = ("seed", "graph_seed")
-OF_ANY_SERIES = ("last", "stationary", "level", "change", "swing")
+LINES = ("level", "change", "swing")
+OF_ANY_SERIES = ("last", "stationary", *LINES)
 OF_SHARES = (*OF_ANY_SERIES, "survived", "lost", "returned")
 
 Pool = str | Iterable[str] | None
@@ -204,7 +205,7 @@ def _units(samples: list[Sample], values: np.ndarray) -> np.ndarray:
 def _settled(
     found: Found, samples: list[Sample], values: dict[str, np.ndarray]
 ) -> "pd.arrays.BooleanArray":
-    lines = (_units(samples, values[name]) for name in ("level", "change", "swing"))
+    levels, changes, swings = (_units(samples, values[name]) for name in LINES)
     lost = None
     if "lost" in values:
         lost, returned = (
@@ -213,7 +214,7 @@ def _settled(
         )
         lost[returned > 0] = 0
     closed = np.array([[_nothing_returns(found[sample.members[0]][1])] for sample in samples])
-    settled, unknown = settling.verdict(*lines, lost=lost, nothing_returns=closed)
+    settled, unknown = settling.verdict(levels, changes, swings, lost, closed)
     return pd.arrays.BooleanArray(settled.ravel(), unknown.ravel())
 
 

@@ -22,7 +22,8 @@ CLEAR = 1.96  # standard errors from one half, as in Wilson's 95% interval
 # `CHANCE`, or the noise of many would add up, and each crossing must earn its `PRICE`.
 CHANCE, PRICE = 1.0, 1.5
 
-Crossing = tuple[float, float, float, str]
+Crossing = tuple[float, float, float, Any]
+NO_CROSSING: Crossing = (math.nan, math.nan, math.nan, math.nan)
 
 
 def threshold(results: xr.Dataset, x: str, strategy: str, pool: Pool = None) -> pd.DataFrame:
@@ -68,7 +69,7 @@ def threshold(results: xr.Dataset, x: str, strategy: str, pool: Pool = None) -> 
     # A point may be there twice, with the same replicates: the one with more of them counts.
     lines: dict[tuple[Any, ...], dict[float, np.ndarray]] = {}
     keys = each[others].values.tolist() if others else [[]] * len(found)
-    firsts = {}
+    firsts: dict[tuple[Any, ...], int] = {}
     for sample in samples:
         first, units = sample.members[0], sample.units(survived)
         line = lines.setdefault(key := tuple(keys[first]), {})
@@ -78,7 +79,7 @@ def threshold(results: xr.Dataset, x: str, strategy: str, pool: Pool = None) -> 
     rows, places = [], []
     for key, line in lines.items():
         counts = np.array([[units.sum(), len(units)] for units in line.values()])
-        own = list(crossings(np.array(list(line)), *counts.T)) or [(math.nan,) * len(COLUMNS)]
+        own = list(crossings(np.array(list(line)), *counts.T)) or [NO_CROSSING]
         rows += own
         places += [firsts[key]] * len(own)
     columns = {name: [row[i] for row in rows] for i, name in enumerate(COLUMNS)}

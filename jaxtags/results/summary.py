@@ -10,21 +10,18 @@ import xarray as xr
 from jaxtags.inputs.values import SettingError, choice, choices, refusal
 from jaxtags.results import settling
 from jaxtags.results.columns import beside, distinguishing, label_columns, table_of
-from jaxtags.results.intervals import interval_of, mean_interval, share_interval
+from jaxtags.results.intervals import interval_of, mean_interval
 from jaxtags.results.labels import Found, Index, Settings, grid_axes, points, varying
 from jaxtags.results.outcomes import (
     Series,
     averages,
     extinct,
-    outcomes,
     recorded_measures,
     reduced,
     survivors,
 )
 from jaxtags.results.point_settings import DEFAULTS, setting_names
 from jaxtags.settings.combinations import is_used
-
-__all__ = ["grid_axes", "mean_interval", "outcomes", "points", "share_interval", "summarize"]
 
 POOLS = ("seed", "graph_seed")
 LINES = ("level", "change", "swing")

@@ -116,6 +116,22 @@ def test_tables_merges_and_starts(sweep, whole):
         jaxtags.sweep(Params(n=6), {"model": ["loners", "tags"]}, 20, 4)
 
 
+class Flip(jaxtags.Model):
+    strategies = ("first", "second")
+
+    def start(self, me, random):
+        return me.replace(strategy=1 - me.strategy)
+
+
+def test_without_traits_a_folder_is_taken_whole_and_a_grid_is_started():
+    def first(**more):
+        return jaxtags.sweep(Params(model=Flip, n=3), {}, 0, 1, **more)["final_strategies"]
+
+    Path("grid.csv").write_text("first,first,first\n" * 3)
+    assert (first(state="grid.csv", out=OUT) == 1).all()
+    assert (first(state=OUT) == 1).all()
+
+
 def test_a_runs_strategies_go_by_their_names():
     old, new = ("loner", "cooperator", "moralist"), ("cooperator", "defector", "loner")
     assert _recoded(np.uint8([0, 1, 1]), old, new, "out").tolist() == [2, 0, 0]

@@ -125,7 +125,7 @@ class BatchRun:
         states = self._users_start()
         if params is not None:
             state = self._state(0, states)
-            return state if len(states) > 1 else started(key, params, state)
+            return state if point.state.is_whole else started(key, params, state)
         if "tags" not in states:  # drawn as for the default mix, in which no cell is empty
             tags = np.asarray(drawn([Point({})] * len(points)).tags, np.int16)
             states["tags"] = np.where(states["strategies"] == EMPTY, EMPTY, tags)

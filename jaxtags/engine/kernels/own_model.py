@@ -24,6 +24,7 @@ from jaxtags.engine.own.teams import Team, ground_of
 from jaxtags.engine.own.views import Fields, View
 from jaxtags.engine.threefry import Words, random_block, stream
 from jaxtags.engine.tracing.compiled import natively
+from jaxtags.engine.tracing.entries import nested, unnested
 from jaxtags.engine.tracing.steady import hidden_zero, steadily
 from jaxtags.engine.xla import entry, materialize, materialize_pair
 from jaxtags.model.custom.outline import words_used
@@ -84,12 +85,13 @@ def own_model(key: Words, params: Params, adjacency: Adjacency, row: int) -> Ker
         return jax.tree.map(lambda x: x.reshape(lanes, *new, *x.shape[1 + len(old) :]), arrays)
 
     def load(state: State) -> Carry:
-        arrays = _stored({"strategy": state.strategies, **state.traits})
+        arrays = {"strategy": state.strategies, **state.traits}
         flat = reshaped(arrays, adjacency.shape, (adjacency.size,))
-        return lineup.teams(Carry(flat, state.generation))
+        return lineup.teams(Carry(_stored(flat, leading=2), state.generation))
 
     def read(carry: Carry) -> State:
         flat, generation = lineup.apart(carry)
+        flat = {name: unnested(field, leading=2) for name, field in flat.items()}
         arrays = reshaped(flat, (adjacency.size,), adjacency.shape)
         return State(None, arrays.pop("strategy"), arrays, generation)
 
@@ -102,7 +104,7 @@ def own_model(key: Words, params: Params, adjacency: Adjacency, row: int) -> Ker
             places = ground_of(adjacency, params).places
             words = _words(key, np.uint32(0), (pairs, places), now)
             return jax.lax.map(
-                lambda each: Team.of(adjacency, *each, zero).paid().everywhere(_revised, words),
+                lambda each: Team.of(adjacency, *each, zero).renewed(_revised, words),
                 teams,
             )
 
@@ -158,10 +160,11 @@ def _called(function: Callable[..., T], *arguments: Any) -> T:
     return function(*arguments)
 
 
-def _stored(values: Fields) -> Fields:
+def _stored(values: Fields, leading: int) -> Fields:
     """Bytes keep a population in the cache. A strategy that is out of range stays so."""
     stored = {name: x.astype(jnp.uint8) if x.dtype == bool else x for name, x in values.items()}
-    return stored | {"strategy": jnp.minimum(jnp.uint32(values["strategy"]), 255).astype(jnp.uint8)}
+    stored["strategy"] = jnp.minimum(jnp.uint32(values["strategy"]), 255).astype(jnp.uint8)
+    return {name: nested(x, leading) for name, x in stored.items()}
 
 
 def _revised(view: View, words: Words) -> Fields:
@@ -169,7 +172,7 @@ def _revised(view: View, words: Words) -> Fields:
         each = [words[k % 2][k // 2] for k in range(first, first + math.prod(shape))]
         return jnp.stack(each).reshape(shape) if shape else each[0]
 
-    return _stored(view.revised(view.me, Random(draw)))
+    return _stored(view.revised(view.me, Random(draw)), leading=0)
 
 
 def _words(key: Words, first: Any, shape: tuple[int, int], now: Now) -> Words:

@@ -93,14 +93,14 @@ class Bordered:
         for (row, top, height), (column, left, width) in itertools.product(pieces, pieces):
             piece = cells[top : top + height, left * each : (left + width) * each]
             whole = lax.dynamic_update_slice(whole, piece, (row, column * each))
-        return whole.reshape((self.side + 1) * self.side, *field.shape[1:])[: self.positions]
+        return whole.reshape((self.side + 1) * self.side, *field.shape[1:])
 
     def of_span(self, span: Shaped[Array, "span *own"]) -> Shaped[Array, "cell *own"]:
         n, each = self.torus.n, span[0].size
         return span.reshape(n, self.side * each)[:, : n * each].reshape(n * n, *span.shape[1:])
 
     def interior(self, field: Shaped[Array, "position *own"]) -> Shaped[Array, "cell *own"]:
-        return self.of_span(field[self.first : -self.first])
+        return self.of_span(field[self.first : self.first + self.places])
 
     def store(self, fields: T, position: Position, new: T) -> T:
         """At the position, and at each of its images in the border."""

@@ -10,8 +10,10 @@ import numpy as np
 from jaxtyping import Array, Float, Int, UInt32
 
 from jaxtags.engine.adjacency import Adjacency, AdjacencyLists, TorusAdjacency
+from jaxtags.engine.counting import sum_rows
 from jaxtags.engine.own.bordered import Bordered, Spot
-from jaxtags.engine.own.views import GROUP_SUM, PAYOFF, Fields, Listed, Scene, View
+from jaxtags.engine.own.views import FITNESS, GROUP_SUM, PAYOFF, Fields, Listed, Scene, View
+from jaxtags.engine.tracing.entries import nested
 from jaxtags.engine.tracing.jaxprs import Traced, bind
 from jaxtags.engine.tracing.partial import UNKNOWN, Perhaps, partly, split
 from jaxtags.engine.tracing.steady import Steady
@@ -19,10 +21,12 @@ from jaxtags.engine.xla import entry, materialize
 from jaxtags.model.custom.agent import Payoff
 from jaxtags.model.custom.base import Model
 from jaxtags.model.custom.binding import model_of
-from jaxtags.model.params import Params
+from jaxtags.model.params import Params, as_dict
 
 T = TypeVar("T")
 Job = Callable[[View, Any], T]  # takes the view from one cell, and that cell's random words
+
+MILD = 70  # exp of up to this, either way, is a float32, and so is a sum of millions of them
 
 
 @dataclass(frozen=True)
@@ -114,8 +118,35 @@ class Team:
         team = self
         if _hosts(self.params):
             team = replace(team, fields=team.fields | team.everywhere(_group_sums, rings=2))
-        payoffs = team.everywhere(lambda view, _: tuple(view.payoff(view.me)), rings=1)
+        if isinstance(self.ground, Bordered):  # as two arrays, each would play all the games
+            both = team.everywhere(lambda view, _: jax.lax.complex(*view.payoff(view.me)), rings=1)
+            payoffs = both.real, both.imag
+        else:
+            payoffs = team.everywhere(lambda view, _: tuple(view.payoff(view.me)))
         return replace(team, fields=team.fields | dict(zip(PAYOFF, payoffs, strict=True)))
+
+    def renewed(self, job: Job[T], words: Any) -> T:
+        """`paid().everywhere(job, words)`, for a job that may pick parents.
+
+        Fitness is defined relative to the best candidate, which takes an exponential for each. If
+        selection is mild throughout a torus, one for each cell will do. Payoffs that would tie
+        then differ in fitness by less than 1 in 10,000.
+        """
+        team, params = self.paid(), self.params
+        assert params.model is not None
+        by_fitness = params.update != "fermi" and isinstance(self.ground, Bordered)
+        if not (by_fitness and "update" in params.model.outline(as_dict(params)).reaches):
+            return team.everywhere(job, words)
+        (value, size), beta = (team.fields[name] for name in PAYOFF), _only(params).beta
+
+        def mild() -> T:
+            fitness = materialize(
+                lambda: self._steadily(lambda: jnp.exp(beta * value)), self.zero == 0
+            )
+            return replace(team, fields=team.fields | {FITNESS: fitness}).everywhere(job, words)
+
+        strong = sum_rows(jnp.int32(~(beta * size <= MILD)))[0]
+        return jax.lax.cond(strong == 0, mild, lambda: team.everywhere(job, words))
 
     def _scene(self, fields: Fields, element: Any, params: Params, generation: Array) -> Scene:
         return Scene(self.ground, fields, model_of(params), generation, element)
@@ -163,4 +194,4 @@ def _group_sums(view: View, _words: None) -> Fields:
 
     results = Traced(sums, np.uint32(0)).leaves(partly(bind), UNKNOWN)
     known = {j: x for j, x in enumerate(results) if x is not UNKNOWN and not isinstance(x, Perhaps)}
-    return {GROUP_SUM.format(j): jnp.asarray(x) for j, x in known.items()}
+    return {GROUP_SUM.format(j): nested(jnp.asarray(x), 0) for j, x in known.items()}

@@ -14,18 +14,21 @@ from jaxtyping import Array, Int, UInt32
 from jaxtags.engine.adjacency import AdjacencyLists
 from jaxtags.engine.own.bordered import Bordered, Spot
 from jaxtags.engine.own.reading import in_row, in_span
+from jaxtags.engine.tracing.entries import unnested
 from jaxtags.engine.tracing.jaxprs import sealed
 from jaxtags.engine.xla import UNROLLED, choose, repeat
-from jaxtags.model.custom.agent import Agent, Payoff
+from jaxtags.model.custom.agent import Agent, Payoff, either
 from jaxtags.model.custom.base import Model
+from jaxtags.model.custom.company import Function, Neighbors
 from jaxtags.model.custom.population import Population
+from jaxtags.model.custom.randomness import Random, unit
 
 T = TypeVar("T")
-Fields = dict[str, Array]
+Fields = dict[str, Any]  # arrays; a tiny trait is `nested`
 
 READS = 100  # of cells, in code without a loop; more would take too long to compile
 # Fields that the kernels add. No trait can have their names.
-PAYOFF, GROUP_SUM = ("payoff value", "payoff size"), "group sum {}"
+PAYOFF, FITNESS, GROUP_SUM = ("payoff value", "payoff size"), "mild fitness", "group sum {}"
 
 _neighbor = sealed(AdjacencyLists.neighbor)
 _degree = sealed(AdjacencyLists.degree)
@@ -80,12 +83,16 @@ class View(Population):
         self.group_sums: list[Any] = []  # of the last group
 
     def read(self, name: str, place: Spot) -> Array:
-        scene, field = self.scene, self.scene.fields[name]
-        if not scene.spans:
-            return self._once(name, place, lambda: in_row(field, place.position, scene.element))
-        # What is computed from other fields lacks as many positions at each end.
-        moved = place._replace(offset=place.offset - (scene.ground.positions - len(field)) // 2)
-        return self._once(name, place, lambda: in_span(field, moved.position, scene.element))
+        scene = self.scene
+
+        def value(field: Array) -> Array:
+            if not (isinstance(scene.ground, Bordered) and scene.spans):
+                return in_row(field, place.position, scene.element)
+            # What is computed from other fields lacks as many positions at each end.
+            lacking = max(scene.ground.positions - len(field), 0) // 2
+            return in_span(field, Spot(place.base, place.offset - lacking).position, scene.element)
+
+        return self._once(name, place, lambda: unnested(jax.tree.map(value, scene.fields[name]), 0))
 
     def degree(self, place: Spot) -> Any:
         return self._once("degree", place, lambda: self.scene.ground.degree(place))
@@ -121,6 +128,22 @@ class View(Population):
             return self._selected(place, turn)
         return self.agent(self.neighbor(place, turn))
 
+    def parent(self, neighbors: Neighbors, random: Random, by: Function | None) -> Agent:
+        """Where fitnesses are stored, by the inverse of their cumulative distribution."""
+        if by is not None or FITNESS not in self.scene.fields:
+            return super().parent(neighbors, random, by)
+        place, with_own = neighbors.place, self.model._run.update == "softmax"
+        own = self.read(FITNESS, place) if with_own else jnp.float32(0)
+        total = self.fold(place, lambda total, other: total + self.read(FITNESS, other), own)
+        target = unit(random.bits()) * total
+
+        def spin(carry: tuple[Any, Any], other: Spot) -> tuple[Any, Any]:
+            turn, passed = carry
+            return turn + jnp.int32(passed <= target), passed + self.read(FITNESS, other)
+
+        turn = self.fold(place, spin, (jnp.int32(-1), own))[0]
+        return either(turn < 0, neighbors.me, self.nth(place, jnp.maximum(turn, 0)))
+
     def _selected(self, place: Spot, turn: Int[Array, ""]) -> Agent:
         """Where each lane has its own `turn`, all look at every neighbour, and keep one."""
 
@@ -138,7 +161,7 @@ class View(Population):
         if PAYOFF[0] in self.scene.fields:
             return Payoff(*(self.read(name, place) for name in PAYOFF))
         degree, turn = self.degree(self.me), self._turn_to(place)
-        if turn is None or degree * self._reads_of_payoff(degree) <= READS:
+        if turn is None or degree * self._reads_of_payoff(degree) <= READS // 2:
             return self._computed(place)
 
         def of_neighbors() -> Payoff:
@@ -150,7 +173,8 @@ class View(Population):
     def _computed(self, place: Spot) -> Payoff:
         copies, self._copies = self._copies, 1
         try:
-            return super().payoff(place)
+            # XLA would compute a payoff again for each of its uses, but never repeats a division.
+            return jax.tree.map(lambda x: x / 1, super().payoff(place))
         finally:
             self._copies = copies
 

@@ -5,22 +5,19 @@ from typing import Any, TypeVar
 
 import jax
 
+from jaxtags.engine.tracing.entries import ELEMENTWISE
 from jaxtags.engine.tracing.jaxprs import operations
-from jaxtags.engine.tracing.steady import INEXACT
 from jaxtags.engine.xla import native
 
 T = TypeVar("T")
 
-_EXACT = """
-add add_any sub neg abs sign max min clamp rem floor ceil round nextafter is_finite
-eq ne lt le gt ge and or xor not shift_left shift_right_logical shift_right_arithmetic clz
-population_count select_n convert_element_type bitcast_convert_type complex real imag copy iota
-broadcast_in_dim reshape squeeze transpose slice concatenate stack unstack split tile pad rev
-dynamic_slice dynamic_update_slice gather argmax argmin stop_gradient optimization_barrier
-reduce_and reduce_or
-jit custom_jvp_call custom_vjp_call custom_vmap_call while scan cond platform_index
+_OTHERS = """
+bitcast_convert_type complex real imag copy iota broadcast_in_dim reshape squeeze transpose slice
+concatenate stack unstack split tile pad rev dynamic_slice dynamic_update_slice gather argmax argmin
+reduce_and reduce_or optimization_barrier platform_index jit custom_jvp_call custom_vjp_call
+custom_vmap_call while scan cond
 """
-NATIVE = INEXACT | frozenset(_EXACT.split())
+NATIVE = ELEMENTWISE | frozenset(_OTHERS.split())
 
 
 def natively(function: Callable[..., T], *arguments: Any) -> T:

@@ -7,6 +7,8 @@ import jax
 import jax.numpy as jnp
 from jax.extend.core import JaxprEqn, Literal, jaxprs_in_params
 
+from jaxtags.engine.tracing.entries import whole
+
 Apply = Callable[[JaxprEqn, list[Any]], Sequence[Any]]
 
 # Operations that only call another jaxpr, and where they keep it.
@@ -50,8 +52,8 @@ def evaluate(closed: Any, inputs: Sequence[Any], apply: Apply) -> list[Any]:
 
 
 def as_arrays(values: Sequence[Any], kinds: Sequence[Any]) -> list[Any]:
-    """A jaxpr's constants are Python's or NumPy's."""
-    pairs = zip(values, kinds, strict=True)
+    """A jaxpr's constants are Python's or NumPy's, and tiny arrays may have been taken apart."""
+    pairs = zip(map(whole, values), kinds, strict=True)
     return [x if isinstance(x, jax.Array) else jnp.asarray(x, kind.dtype) for x, kind in pairs]
 
 

@@ -10,6 +10,7 @@ from jax import lax
 from jax.extend.core import JaxprEqn, jaxprs_in_params
 from jaxtyping import Array, Bool
 
+from jaxtags.engine.tracing.entries import whole
 from jaxtags.engine.tracing.jaxprs import Apply
 
 UNKNOWN = object()
@@ -58,7 +59,7 @@ def split(results: list[Any]) -> tuple[list[Any], Any]:
 
 
 def _same(one: Any, other: Any) -> Bool[Array, ""]:
-    one, other = jnp.asarray(one), jnp.asarray(other)
+    one, other = jnp.asarray(whole(one)), jnp.asarray(whole(other))
     if jnp.issubdtype(one.dtype, jnp.floating):  # 0.0 and -0.0 are equal, but not the same
         bits = np.dtype(f"int{8 * one.dtype.itemsize}")
         one, other = (lax.bitcast_convert_type(x, bits) for x in (one, other))

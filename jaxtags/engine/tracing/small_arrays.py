@@ -26,12 +26,10 @@ def entries(array: Array, axis: int = 0) -> list[Array]:
     return [lax.index_in_dim(array, index, axis, False) for index in range(array.shape[axis])]
 
 
-def reduced(combine: Combine, array: Array, axes: Sequence[int], neutral: Any) -> Array:
+def reduced(combine: Combine, array: Array, axes: Sequence[int]) -> Array:
     """A reduction in an order that depends on the number of terms alone."""
     array = jnp.moveaxis(array, axes, range(len(axes)))
     terms = array.reshape(math.prod(array.shape[: len(axes)]), *array.shape[len(axes) :])
-    if len(terms) == 0:
-        return jnp.full(terms.shape[1:], neutral, terms.dtype)
     rests = []
     while len(terms) > SMALL:
         length = len(terms) // 8
@@ -42,7 +40,22 @@ def reduced(combine: Combine, array: Array, axes: Sequence[int], neutral: Any) -
 
 def _reduce(combine: Combine, equation: JaxprEqn, array: Array) -> Outputs:
     axes = equation.params["axes"]
-    return [reduced(combine, array, axes, None)] if array.size else None
+    return [reduced(combine, array, axes)] if array.size else None
+
+
+def _dot(equation: JaxprEqn, left: Array, right: Array) -> Outputs:
+    def arranged(array: Array, summed: Any, shared: Any) -> tuple[Array, int]:
+        own = [axis for axis in range(array.ndim) if axis not in (*summed, *shared)]
+        dtype = equation.outvars[0].aval.dtype  # type: ignore[attr-defined]
+        return array.astype(dtype).transpose(*summed, *shared, *own), len(own)
+
+    summed, shared = equation.params["dimension_numbers"]
+    left, own_left = arranged(left, summed[0], shared[0])
+    right, own_right = arranged(right, summed[1], shared[1])
+    first = left.ndim - own_left
+    left = lax.expand_dims(left, range(left.ndim, left.ndim + own_right))
+    terms = left * lax.expand_dims(right, range(first, first + own_left))
+    return [reduced(jnp.add, terms, range(len(summed[0])))] if terms.size else None
 
 
 def _accumulate(combine: Combine, equation: JaxprEqn, array: Array) -> Outputs:
@@ -73,7 +86,7 @@ def _in_order(keys: Sequence[Array], arrays: Sequence[Array], falling: bool) -> 
         less = (one < other) | (other != other) & (one == one)
         more = (one > other) | (one != one) & (other == other)
         before = less | ~more & before
-    ranks = entries(reduced(lax.add, before.astype(np.int32), (0,), 0))
+    ranks = entries(reduced(lax.add, before.astype(np.int32), (0,)))
 
     def arranged(array: Array) -> Array:
         for rank, value in zip(ranks, entries(array), strict=True):
@@ -119,8 +132,8 @@ def _look_up(equation: JaxprEqn, array: Array, *starts: Array) -> Outputs:
         return None
     position = _window(array.shape, equation.params["slice_sizes"], starts)
     found = jnp.zeros(position.shape, array.dtype)
-    for number, index in enumerate(np.ndindex(array.shape)):
-        found = jnp.where(position == number, array[index], found)
+    for number, value in enumerate(entries(array.ravel())):
+        found = jnp.where(position == number, value, found)
     return [found]
 
 
@@ -130,7 +143,11 @@ def _written(array: Array, positions: Array, updates: Array, combine: Combine) -
     def write(array: Array, update: tuple[Array, Array]) -> tuple[Array, None]:
         return jnp.where(everywhere == update[0], combine(array, update[1]), array), None
 
-    return lax.scan(write, array, (positions, updates), unroll=len(updates) <= SMALL)[0]
+    if len(updates) > SMALL:
+        return lax.scan(write, array, (positions, updates))[0]
+    for update in zip(entries(positions), entries(updates), strict=True):
+        array = write(array, update)[0]
+    return array
 
 
 def _replace(_old: Array, new: Array) -> Array:
@@ -150,8 +167,11 @@ def _scatter(
     single = (*axes.inserted_window_dims, *axes.operand_batching_dims)
     windows = iter(updates.shape[axis] for axis in axes.update_window_dims)
     sizes = [1 if axis in single else next(windows) for axis in range(array.ndim)]
-    # The gather with the same axes reads just the entries that the scatter writes.
     clips = equation.params["mode"] == lax.GatherScatterMode.CLIP
+    if array.ndim == 1 and single and not axes.operand_batching_dims:  # `x.at[i]`
+        positions = jnp.clip(indices, 0, len(array) - 1) if clips else indices
+        return [_written(array, positions.astype(np.int32), updates, combine)]
+    # The gather with the same axes reads just the entries that the scatter writes.
     positions = lax.gather(
         _positions(array.shape),
         indices,
@@ -179,6 +199,7 @@ REWRITES: dict[str, Callable[..., Outputs]] = {
     },
     "argmax": functools.partial(_extreme, jnp.greater),
     "argmin": functools.partial(_extreme, jnp.less),
+    "dot_general": _dot,
     "sort": _sort,
     "top_k": _top_k,
     "dynamic_slice": _look_up,

@@ -5,6 +5,7 @@ reorder sums, each as the shapes of the arrays invite. A user's model is therefo
 evaluated again in a form that leaves them no such choice.
 """
 
+import functools
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -17,17 +18,13 @@ from jax import lax
 from jax.extend.core import JaxprEqn
 from jaxtyping import Array, Float, Integer
 
+from jaxtags.engine.tracing.entries import INEXACT, by_entries, whole
 from jaxtags.engine.tracing.jaxprs import Traced, as_arrays, bind, evaluate
-from jaxtags.engine.tracing.small_arrays import REWRITES, reduced
+from jaxtags.engine.tracing.small_arrays import REWRITES
 
 T = TypeVar("T")
 
-# These end in a product, or may be rewritten into one.
-_INEXACT = """
-mul div square integer_pow pow sqrt rsqrt cbrt exp exp2 expm1 log log1p logistic erf erfc erf_inv
-sin cos tan asin acos atan atan2 sinh cosh tanh asinh acosh atanh lgamma digamma
-"""
-INEXACT = frozenset(_INEXACT.split())
+UNORDERED = ("reduce_sum", "reduce_prod", "dot_general")  # XLA picks the order of their terms
 LN2 = 355 / 512, math.log(2) - 355 / 512  # the first part has so few digits that products are exact
 
 
@@ -54,52 +51,37 @@ class Steady:
     for_one_agent: bool  # arrays are small, and a native loop must be able to hold the code
 
     def __call__(self, equation: JaxprEqn, inputs: list[Any]) -> Any:
-        name, options = equation.primitive.name, equation.params
+        name = equation.primitive.name
+        if self.for_one_agent and (outputs := by_entries(equation, inputs, self._single)):
+            return outputs
+        if name in REWRITES and (
+            self.for_one_agent or (name in UNORDERED and _real(equation) is not None)
+        ):
+            kinds = [variable.aval for variable in equation.invars]
+            rewritten = Traced(functools.partial(REWRITES[name], equation), *kinds)
+            if rewritten.result is not None:
+                return rewritten.leaves(self, *inputs)
+        inputs = [*map(whole, inputs)]
         if name in ("while", "scan", "cond"):
             return getattr(self, f"_{name}")(equation, inputs)
-        dtype = equation.outvars[0].aval.dtype if equation.outvars else None  # type: ignore[attr-defined]
-        real = dtype is not None and jnp.issubdtype(dtype, jnp.floating)
-        if name == "dot_general" and (real or self.for_one_agent):
-            return [self._dot(*(jnp.asarray(x, dtype) for x in inputs), options)]
-        if name in ("reduce_sum", "reduce_prod") and real:
-            combine = lax.add if name == "reduce_sum" else self._times
-            neutral = int(name == "reduce_prod")
-            return [reduced(combine, jnp.asarray(inputs[0], dtype), options["axes"], neutral)]
-        if self.for_one_agent and name in REWRITES:
-            arrays = as_arrays(inputs, [variable.aval for variable in equation.invars])
-            if (outputs := REWRITES[name](equation, *arrays)) is not None:
-                return outputs
-        if not real or name not in INEXACT:
+        return self._single(equation, inputs)
+
+    def _single(self, equation: JaxprEqn, inputs: list[Any]) -> Any:
+        name = equation.primitive.name
+        if name not in INEXACT or (dtype := _real(equation)) is None:
             return bind(equation, inputs)
         if name == "div":  # a divisor of the dividend's shape is not replaced by its inverse
             inputs = [inputs[0], lax.select(self.zero != 0, *_alike(inputs, dtype))]
         if name == "exp" and self.for_one_agent and dtype == np.float32:
             return [self._rounded(exp(inputs[0]))]
+        if name == "asinh":  # XLA's own has a product that is fused in some batches only
+            return Traced(_asinh, inputs[0]).leaves(self, inputs[0])
         if name == "rsqrt":  # some processors approximate it, in vectors alone
             return [self._rounded(1 / self._rounded(lax.sqrt(inputs[0])))]
         return [self._rounded(bind(equation, inputs)[0])]
 
     def _rounded(self, value: Array) -> Array:
         return lax.add(value, lax.convert_element_type(self.zero, value.dtype))
-
-    def _times(self, one: Array, other: Array) -> Array:
-        product = one * other
-        return self._rounded(product) if jnp.issubdtype(product.dtype, jnp.floating) else product
-
-    def _dot(self, left: Array, right: Array, options: dict[str, Any]) -> Array:
-        def arranged(array: Array, summed: Any, shared: Any) -> tuple[Array, int]:
-            own = [axis for axis in range(array.ndim) if axis not in (*summed, *shared)]
-            return array.transpose(*summed, *shared, *own), len(own)
-
-        summed, shared = options["dimension_numbers"]
-        left, own_left = arranged(left, summed[0], shared[0])
-        right, own_right = arranged(right, summed[1], shared[1])
-        first = left.ndim - own_left
-        terms = self._times(
-            lax.expand_dims(left, range(left.ndim, left.ndim + own_right)),
-            lax.expand_dims(right, range(first, first + own_left)),
-        )
-        return reduced(jnp.add, terms, tuple(range(len(summed[0]))), 0)
 
     def _inside(self, closed: Any, *inputs: Any) -> list[Array]:
         return as_arrays(evaluate(closed, inputs, self), closed.out_avals)
@@ -139,14 +121,14 @@ class Steady:
 
         # JAX's versions count a scan's constants, carry and rows in different ways. Shapes tell.
         carried = unstacked(equation.outvars, body.out_avals)
-        whole = unstacked(equation.invars, body.in_avals)
+        fixed = unstacked(equation.invars, body.in_avals)
 
         def turn(carry: list[Any], rows: list[Any]) -> tuple[list[Any], list[Any]]:
-            outputs = self._inside(body, *inputs[: whole - carried], *carry, *rows)
+            outputs = self._inside(body, *inputs[: fixed - carried], *carry, *rows)
             return outputs[:carried], outputs[carried:]
 
         arrangement = {name: options[name] for name in ("length", "reverse", "unroll")}
-        carry, rows = inputs[whole - carried : whole], inputs[whole:]
+        carry, rows = inputs[fixed - carried : fixed], inputs[fixed:]
         return jax.tree.leaves(lax.scan(turn, carry, rows, **arrangement))
 
 
@@ -164,6 +146,18 @@ def exp(x: Float[Array, " *shape"]) -> Float[Array, " *shape"]:
     exponent = jnp.where(octave > -126, octave, -126) + (1.5 * 2**23 + 126)
     bits = lax.bitcast_convert_type(exponent, jnp.int32) << 23
     return twice * lax.bitcast_convert_type(bits, jnp.float32)
+
+
+def _asinh(x: Float[Array, " *shape"]) -> Float[Array, " *shape"]:
+    size = jnp.abs(x)
+    moderate = jnp.log1p(size + size**2 / (1 + jnp.sqrt(1 + size**2)))
+    return jnp.sign(x) * jnp.where(size < 2**30, moderate, jnp.log(size) + math.log(2))
+
+
+def _real(equation: JaxprEqn) -> Any:
+    """The type of its result, if that is a real number."""
+    dtype = equation.outvars[0].aval.dtype  # type: ignore[attr-defined]
+    return dtype if jnp.issubdtype(dtype, jnp.floating) else None
 
 
 def _alike(values: list[Any], dtype: Any) -> list[Array]:

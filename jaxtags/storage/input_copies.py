@@ -109,10 +109,6 @@ def is_generated(point: Point) -> bool:
     return isinstance(point.network, str)
 
 
-def restored(record: Any, folder: Path) -> Any:
-    return InputCopies(folder).restored(record)
-
-
 def table_of(record: Mapping[str, Any], inputs: InputCopies) -> Table | None:
     """The user's table of points in the record of a run or a job."""
     if "table" not in record:

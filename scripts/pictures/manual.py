@@ -1,6 +1,5 @@
 """The pictures of the README, the tutorial and the page on figures, by the commands given there."""
 
-import shutil
 from pathlib import Path
 
 from jaxtags import load, plots
@@ -9,7 +8,8 @@ from scripts.pictures import stored
 
 
 def headline(path: Path) -> None:
-    shutil.copy(stored("headline", "run treatment=random b=4.2") / "shares.png", path)
+    out = stored("headline", "run treatment=random b=4.2")
+    save_figure(plots.shares(load(out), "stationary"), path)
 
 
 def networks(path: Path) -> None:

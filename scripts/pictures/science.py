@@ -1,15 +1,23 @@
 """The pictures of docs/science, by the commands given there."""
 
+import functools
 import shutil
 from pathlib import Path
 
 from jaxtags import STRATEGIES, load, plots
 from jaxtags.plots.style import save_figure
-from scripts.pictures import stored
+from scripts.pictures import RUNS, stored
+
+
+@functools.cache
+def paper() -> Path:
+    """Without its report, the command draws its figures again, from the stored simulations."""
+    (RUNS / "paper" / "report.html").unlink(missing_ok=True)
+    return stored("paper", "reproduce scale=full")
 
 
 def of_the_paper(path: Path) -> None:
-    shutil.copy(stored("paper", "reproduce scale=full") / "figures" / path.name, path)
+    shutil.copy(paper() / "figures" / path.name, path)
 
 
 def ethnocentrism(path: Path) -> None:

@@ -1,7 +1,8 @@
 """Compile the kernels for an A100 on a machine without one. Run it with `make gpu-compile`.
 
 Nothing runs. The result tells that a program compiles, how many kernels it launches in each
-generation, whether it waits for the host there, and how much memory it takes.
+generation, whether it waits for the host there, and how much memory it takes. With arguments,
+it compiles only the cases whose names hold one of them.
 """
 
 import re
@@ -70,7 +71,11 @@ CASES: dict[str, tuple[int, dict[str, Any]]] = {
     "reference, asynchronous": (24, REFERENCE | ASYNCHRONOUS),
 }
 ROW_LANES = 128
-ROWS = {"base case": {}, "asynchronous Fermi": ASYNCHRONOUS | FERMI, "`random_regular`": REGULAR}
+ROWS = {
+    "rows, base case": {},
+    "rows, asynchronous Fermi": ASYNCHRONOUS | FERMI,
+    "rows, `random_regular`": REGULAR,
+}
 LAUNCHES = ("fusion", "custom-call", "copy", "sort")
 
 
@@ -132,12 +137,17 @@ def peak_bytes(compiled: Any) -> int:
     return memory.temp_size_in_bytes + memory.argument_size_in_bytes + memory.output_size_in_bytes
 
 
+def chosen(cases: dict[str, Any]) -> dict[str, Any]:
+    words = sys.argv[1:] or [""]
+    return {name: case for name, case in cases.items() if any(word in name for word in words)}
+
+
 def main() -> int:
     print(f"JAX {jax.__version__}, compiled for an A100\n")
     print("| Case | Lanes | Launches a generation | Waits for the host | Memory | Estimate |")
     print("| --- | --- | --- | --- | --- | --- |")
     faults = 0
-    for name, (lanes, settings) in CASES.items():
+    for name, (lanes, settings) in chosen(CASES).items():
         point = Spec.checked(settings, {}).point(0)
         first, loop = compile_case(lanes, point)
         counts, used = per_generation(loop.as_text()), max(map(peak_bytes, (first, loop)))
@@ -150,9 +160,9 @@ def main() -> int:
     print(
         "\nA GPU is never given the CPU's kernels for rows of points. They compile all the same:\n"
     )
-    print("| Rows of 32 points | Lanes | Launches a generation | Waits for the host |")
+    print("| 32 points of 4 replicates | Lanes | Launches a generation | Waits for the host |")
     print("| --- | --- | --- | --- |")
-    for name, settings in ROWS.items():
+    for name, settings in chosen(ROWS).items():
         loop = compile_case(ROW_LANES, Spec.checked(settings, {}).point(0), row=32)[1]
         counts = per_generation(loop.as_text())
         print(

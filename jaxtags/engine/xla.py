@@ -78,6 +78,11 @@ def choose(condition: Bool[Array, " *shape"], one: T, other: T) -> T:
 Pair = tuple[UInt32[Array, " *shape"], UInt32[Array, " *shape"]]
 
 
+def always(counter: tuple[Any, Any]) -> Bool[Array, ""]:
+    """True, though the compiler cannot know: no generation has the last number."""
+    return counter[1] != np.uint32(2**32 - 1)
+
+
 def materialize(compute: Callable[[], T], true: Bool[Array, ""]) -> T:
     """Store the result of `compute`. Left alone, XLA would compute it again for each neighbour.
 

@@ -1,4 +1,7 @@
-"""Asynchronous updating: a generation is as many events as there are cells."""
+"""Asynchronous updating: a generation is as many events as there are cells.
+
+This kernel takes one lane at a time, and `kernels.event_rows` takes lanes that share a key.
+"""
 
 from collections.abc import Callable
 from functools import partial

@@ -54,7 +54,7 @@ def draw_faithful(keys: Keys, counter: Words, game: Game) -> Event:
     return draw(keys, counter, game)._replace(fate=None)
 
 
-def is_idle(_ledger: PayoffCache, _event: Event, _game: Game) -> bool:
+def is_idle(_cache: PayoffCache, _event: Event, _game: Game) -> bool:
     return False
 
 

@@ -6,7 +6,6 @@ from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
-import numpy as np
 from jaxtyping import Array, Bool, UInt32
 
 from jaxtags.engine.adjacency import Adjacency, Place
@@ -15,7 +14,7 @@ from jaxtags.engine.fast_rules import RULES, WITH_OWN, roulette
 from jaxtags.engine.inheritance import Fate, Luck, fate, inherit, luck
 from jaxtags.engine.kernels.payoff_cache import OUTCOMES, Cell, Game, PayoffCache
 from jaxtags.engine.threefry import Words, below, random_block, stream
-from jaxtags.engine.xla import at, materialize, materialize_pair
+from jaxtags.engine.xla import always, at, materialize, materialize_pair
 from jaxtags.model.params import Params
 
 
@@ -47,11 +46,6 @@ class Paired(Nearby):
 
     def pick(self, draw: Any) -> Agent:
         return self.agent(self.partner)
-
-
-def always(counter: Words) -> Bool[Array, ""]:
-    """True, though the compiler cannot know."""
-    return counter[1] != np.uint32(2**32 - 1)
 
 
 def draw_place(keys: Keys, counter: Words, adjacency: Adjacency) -> UInt32[Array, " event"]:

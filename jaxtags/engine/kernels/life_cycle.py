@@ -20,11 +20,11 @@ from jaxtags.engine.counting import count_cells
 from jaxtags.engine.inheritance import inherit, mutant
 from jaxtags.engine.kernel import Kernel
 from jaxtags.engine.kernels.event_loop import each_lane
-from jaxtags.engine.kernels.imitation import Keys, always, draw_birth
+from jaxtags.engine.kernels.imitation import Keys, draw_birth
 from jaxtags.engine.kernels.payoff_cache import Game, add
 from jaxtags.engine.measures import measure_cells
 from jaxtags.engine.threefry import Words, below, high_word, random_block, stream
-from jaxtags.engine.xla import at, entry, materialize, materialize_pair, put, repeat
+from jaxtags.engine.xla import always, at, entry, materialize, materialize_pair, put, repeat
 from jaxtags.model.games import payoff_matrix
 from jaxtags.model.mutation import happens
 from jaxtags.model.params import Params

@@ -21,10 +21,9 @@ from jaxtags.engine.fast_rules import RULES, WITH_OWN
 from jaxtags.engine.inheritance import fate, inherit, luck
 from jaxtags.engine.kernel import Kernel
 from jaxtags.engine.kernels import octaves
-from jaxtags.engine.kernels.imitation import always
 from jaxtags.engine.measures import measure_cells
 from jaxtags.engine.threefry import Words, random_block, stream
-from jaxtags.engine.xla import at, materialize_pair, native
+from jaxtags.engine.xla import always, at, materialize_pair, native
 from jaxtags.model.params import Params
 
 Rows = UInt[Array, "node lane"]

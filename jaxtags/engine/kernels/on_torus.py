@@ -29,10 +29,9 @@ from jaxtags.engine.fast_rules import RULES, WITH_OWN, mild_fitness, roulette
 from jaxtags.engine.inheritance import Luck, fate, inherit, luck
 from jaxtags.engine.interleaving import Field, Interleaving, View, Wrapped
 from jaxtags.engine.kernel import Kernel
-from jaxtags.engine.kernels.imitation import always
 from jaxtags.engine.measures import measure_cells, measure_wrapped
 from jaxtags.engine.threefry import Words, random_block, stream
-from jaxtags.engine.xla import all_lanes, choose, fold, materialize, shortcut
+from jaxtags.engine.xla import all_lanes, always, choose, fold, materialize, shortcut
 from jaxtags.model.params import Params
 
 T = TypeVar("T")

@@ -20,7 +20,6 @@ from jaxtags.engine.counting import count_rows
 from jaxtags.engine.inheritance import luck
 from jaxtags.engine.interleaving import Interleaving, Wrapped, window
 from jaxtags.engine.kernel import Kernel
-from jaxtags.engine.kernels.imitation import always
 from jaxtags.engine.kernels.on_torus import (
     column_numbers,
     offspring,
@@ -29,7 +28,7 @@ from jaxtags.engine.kernels.on_torus import (
 )
 from jaxtags.engine.measures import Measures, measure_wrapped
 from jaxtags.engine.threefry import Words, random_block
-from jaxtags.engine.xla import entry, materialize_pair, native, put, repeat, when
+from jaxtags.engine.xla import always, entry, materialize_pair, native, put, repeat, when
 from jaxtags.model.params import Params
 from jaxtags.model.state import State
 

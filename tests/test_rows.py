@@ -21,6 +21,7 @@ EVENTS, SMALL = {"schedule": "asynchronous"}, {"n": 12}
 THREE = {"num_tags": 3, "strategies": ["defector", "homophile", "cooperator"]}
 ONE_TAG = {"num_tags": 1, "strategies": ["defector", "cooperator"]}
 HUBS = {"network": "scale_free", "nodes": 300, "degree": 4}
+FLIPS = {"mutation": "flip"}
 LIFE = {"update": "ecological", "c": 0.01, "initial": "empty"}
 # Payoffs that dwarf their differences show it if rows round otherwise than single lanes.
 OFFSET = {
@@ -60,7 +61,7 @@ def calls(monkeypatch):
         (SMALL | EVENTS, [MILD, MIXED], []),
         pytest.param(SMALL | EVENTS | THREE | {"update": "fermi"}, [MIXED], [], marks=slow),
         pytest.param(
-            SMALL | EVENTS | {"update": "proportional", "mutation": "flip", "self_play": True},
+            SMALL | EVENTS | ONE_TAG | FLIPS | {"update": "proportional", "self_play": True},
             [MILD],
             ["payoff"],
             marks=slow,

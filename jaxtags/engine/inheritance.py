@@ -60,7 +60,10 @@ def fate(luck: Luck, rates: Rates, params: Params) -> Fate:
         )
         return jnp.asarray(flips, dtype), jnp.where(luck[1] < rates.tag_width, luck[2], none)
     strategy, tag = chance < rates.strategy_below, chance - rates.tag_from < rates.tag_width
-    return luck[1], jnp.where(strategy, strategy_bits, none) | jnp.where(tag, ~strategy_bits, none)
+    changed = jnp.where(strategy, strategy_bits, none)
+    if params.num_tags > 1:
+        changed |= jnp.where(tag, ~strategy_bits, none)
+    return luck[1], changed
 
 
 def inherit(parent: Cells, fate: Fate, params: Params) -> Cells:

@@ -37,6 +37,8 @@ from jaxtags.engine.xla import at, choose, entry, put, repeat, when
 from jaxtags.model.params import Params
 from jaxtags.model.state import State
 
+FEW_NEIGHBORS = 8
+
 Row = UInt[Array, "lane 1"]  # with the last axis, LLVM vectorises a loop that it would unroll
 Change = tuple[Row, Row]  # a cell before an event, and after it
 
@@ -65,10 +67,18 @@ class RowGame(eqx.Module):
     def of(cls, coefficients: Coefficients, params: Params, adjacency: Adjacency) -> "RowGame":
         return cls(coefficients, params, adjacency, coefficients.mild.all())
 
+    @property
+    def mends(self) -> bool:
+        """Whether counts are kept. Two agents with few neighbours are quicker counted afresh."""
+        few = self.adjacency.even and self.adjacency.most <= FEW_NEIGHBORS
+        return self.params.update in WITH_OWN or not few
+
     def tally(self, me: Row, other: Row) -> list[Row]:
         """Of one game: received, given and mutual. With one tag, the first tells the others."""
         dtype = np.min_scalar_type(self.adjacency.most + 1)
-        # A shift would do for one tag, but LLVM would unroll so simple a loop into scalar code.
+        # For mending, LLVM would unroll so simple a loop into scalar code.
+        if self.params.num_tags == 1 and not self.mends:
+            return [(other >> 1).astype(dtype)]
         _, given, received = moves(me, other)
         needed = 1 if self.params.num_tags == 1 else counts_needed(self.params)
         return [kind.astype(dtype) for kind in (received, given, given & received)[:needed]]
@@ -84,12 +94,21 @@ class RowGame(eqx.Module):
 
         return self.adjacency.fold(place, meet, self.alone(me))
 
+    def earned(self, me: Row, counts: list[Row], games: Array) -> list[Int[Array, "lane 1"]]:
+        if self.params.num_tags > 1:
+            return earnings(counts, self.coefficients)
+        # A cooperator gives in all its games, and each that it receives is mutual.
+        return [
+            jnp.where(me > 1, sum(mutual, received), received) * jnp.int32(counts[0])
+            + jnp.where(me > 1, given * games, 0)
+            for received, given, *mutual in self.coefficients.worth
+        ]
+
     def agent(self, table: Table, place: Place) -> Agent:
-        me, counts = at(table.cells, place), [at(count, place) for count in table.counts]
+        me = at(table.cells, place)
+        counts = entry(table.counts, place) if self.mends else self.count(table.cells, place)
         games = jnp.int32(self.adjacency.degree(place) + int(self.params.self_play))
-        if self.params.num_tags == 1:
-            counts += [jnp.where(me > 1, games, 0), jnp.where(me > 1, counts[0], 0)]
-        earned = earnings(counts, self.coefficients)
+        earned = self.earned(me, counts, games)
         if not self.adjacency.even:
             earned = add(earned, [base * games for base in self.coefficients.base])
         pi = accounted(payoff(earned, self.coefficients), place, self.adjacency, self.params)
@@ -99,6 +118,8 @@ class RowGame(eqx.Module):
         """The old row comes along, since to read it here would make XLA copy the table."""
         old, new = change
         cells = put(table.cells, place, new)
+        if not self.mends:
+            return Table(cells, [])
         changed, recount = rows_differ(old, new), self.params.num_tags > 1 or self.params.self_play
 
         def mend(
@@ -184,7 +205,7 @@ def _open(
     game = RowGame.of(coefficients, params, adjacency)
     # Place by place, since LLVM takes seconds over a transposition of bytes.
     cells = adjacency.each(lambda place: jax.lax.dynamic_slice_in_dim(lanes, place, 1, axis=1))
-    return Table(cells, adjacency.each(partial(game.count, cells)))
+    return Table(cells, adjacency.each(partial(game.count, cells)) if game.mends else [])
 
 
 def _generation(

@@ -44,7 +44,7 @@ class Drawing:
         else:
             rows, columns = np.nonzero(self.pixels >= 0)
             self.cells = self.pixels[rows, columns]
-            self.places = np.float32((np.c_[columns, rows] + 0.5) / self.pixels.shape[::-1])
+            self.places = ((np.c_[columns, rows] + 0.5) / self.pixels.shape[::-1]).astype("f4")
 
     def description(self) -> dict[str, Any]:
         if self.pixels is not None:

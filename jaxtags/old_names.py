@@ -8,7 +8,7 @@ from importlib.machinery import ModuleSpec
 from types import ModuleType
 from typing import Any
 
-# Each module that held a public name, or a class inside a public object, and where those are now.
+# Modules whose classes or functions a pickle may name, and where those are now.
 MOVED = {
     "settings.values": ["inputs.values"],
     "settings.strategies": ["inputs.strategies"],

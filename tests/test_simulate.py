@@ -177,6 +177,7 @@ def test_shares_and_measures(n, replicates, settings):
                 {"schedule": "asynchronous"},
                 {"update": "birth_death", "schedule": "asynchronous"},
                 {"n": 50, "network": "star", "nodes": 30, "schedule": "asynchronous"},
+                {"model": "public_goods", "update": "fermi", "schedule": "asynchronous"},
             )
         ),
     ],
@@ -189,7 +190,7 @@ def test_lowering_for_cuda(kernel, settings):
     assert "callback" not in lowered.as_text()
     operations = list(operations_in(lowered.compiler_ir().operation))
     convolutions = [op for op in operations if op.name == "stablehlo.convolution"]
-    assert bool(convolutions) == (kernel == "reference" and params.network is None)
+    assert bool(convolutions) == (kernel == "reference" and not params.network and not params.model)
     for convolution in convolutions:
         assert str(convolution.attributes["precision_config"]).count("HIGHEST") == 2
         assert {str(operand.type.element_type) for operand in convolution.operands} == {"f32"}

@@ -97,12 +97,8 @@ class Team:
             each = jax.tree.map(lambda x: jnp.swapaxes(x, 0, 1), each)
             return self.adjacency.each(lambda node: self.at(node, job, entry(each, node)))
 
-        ground, (fields, params, generation) = (
-            self.ground,
-            _only((self.fields, self.params, self.generation)),
-        )
-
-        span = ground.span(rings)
+        ground, span = self.ground, self.ground.span(rings)
+        fields, params, generation = _only((self.fields, self.params, self.generation))
 
         def one(cell: Array, words: Any) -> T:
             scene = self._scene(fields, cell, params, generation)
@@ -122,7 +118,7 @@ class Team:
             both = team.everywhere(lambda view, _: jax.lax.complex(*view.payoff(view.me)), rings=1)
             payoffs = both.real, both.imag
         else:
-            payoffs = team.everywhere(lambda view, _: tuple(view.payoff(view.me)))
+            payoffs = team.everywhere(lambda view, _: view.payoff(view.me))
         return replace(team, fields=team.fields | dict(zip(PAYOFF, payoffs, strict=True)))
 
     def renewed(self, job: Job[T], words: Any) -> T:

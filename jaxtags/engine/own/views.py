@@ -104,7 +104,8 @@ class View(Population):
         return ground.neighbor(place, turn)
 
     def index(self, place: Spot) -> Int[Array, ""]:
-        return self.scene.ground.index(place.position + self.scene.element * self.scene.spans)
+        scene = self.scene
+        return scene.ground.index(place.position + scene.element if scene.spans else place.position)
 
     def agent(self, place: Spot) -> Agent:
         return self._once("an agent", place, lambda: Population.agent(self, place))

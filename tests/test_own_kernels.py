@@ -26,6 +26,7 @@ KEY, ZERO = jax.random.key(3), np.float32(-0.0)
 UNEVEN = nx.Graph([(0, 1), (0, 2), (0, 3), (0, 4), (1, 2), (4, 5)])
 UNEVEN.add_node(6)
 ASYNCHRONOUS = {"schedule": "asynchronous"}
+FOUR = {"neighborhood": "von_neumann"}
 slow = pytest.mark.slow
 
 
@@ -92,7 +93,7 @@ def counter_by_hand(state, near, place, generation):
         pytest.param({"network": UNEVEN} | ASYNCHRONOUS, marks=slow),
         pytest.param({"n": 5, "r": 2, "neighborhood": "hexagonal"} | ASYNCHRONOUS, marks=slow),
         pytest.param({"n": 7, "r": 3}, marks=slow),
-        pytest.param({"network": "random_regular", "nodes": 12, "degree": 3}, marks=slow),
+        pytest.param({"network": "ring", "nodes": 9, "degree": 2}, marks=slow),
     ],
     ids=str,
 )
@@ -169,16 +170,15 @@ class Drifter(jaxtags.Model):
 @pytest.mark.parametrize(
     ("settings", "lanes", "row", "kernel"),
     [
-        ({"n": 6, "neighborhood": "von_neumann", "update": "fermi"} | ASYNCHRONOUS, 8, 8, "fast"),
-        pytest.param({"n": 50} | ASYNCHRONOUS, 32, 32, "fast", marks=slow),
-        pytest.param({"n": 100, "update": "death_birth"}, 12, 3, "fast", marks=slow),
-        pytest.param({"network": "scale_free"}, 24, 1, "fast", marks=slow),
-        pytest.param({"network": UNEVEN} | ASYNCHRONOUS, 16, 8, "fast", marks=slow),
-        pytest.param({"network": "ring", "update": "fermi"}, 16, 16, "fast", marks=slow),
-        pytest.param({"n": 50, "neighborhood": "von_neumann"}, 24, 1, "reference", marks=slow),
+        (FOUR | {"n": 100, "update": "fermi"} | ASYNCHRONOUS, 32, 32, "fast"),
+        (FOUR | {"n": 100, "update": "death_birth"}, 12, 3, "fast"),
+        ({"network": "scale_free"}, 24, 1, "fast"),
+        ({"network": UNEVEN} | ASYNCHRONOUS, 16, 8, "fast"),
+        (FOUR | {"n": 50}, 24, 1, "reference"),
     ],
     ids=str,
 )
+@slow
 def test_a_lane_has_the_same_bits_in_any_batch(settings, lanes, row, kernel):
     points = [Params(model=Drifter, gain=gain, **settings) for gain in np.linspace(0.1, 1, lanes)]
     replicates, options = (

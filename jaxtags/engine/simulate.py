@@ -142,7 +142,7 @@ def _first_state(
     """With a leading axis of replicates."""
     own = None if params.model is None else _in_each_lane(canonical(params, False), point)
     if state is None:
-        weights = np.tile(np.array(initial_weights(point), np.float32), (point.replicates, 1))
+        weights: Any = np.tile(np.array(initial_weights(point), np.float32), (point.replicates, 1))
         return first_generation(key, weights, Seeding.of(params), dtype, own)
     state = _for_each_replicate(state, params, point.replicates, dtype)
     return started(key, own, state) if own is not None and state.traits is None else state

@@ -26,7 +26,7 @@ from jaxtags.engine.threefry import Words, random_block, stream
 from jaxtags.engine.tracing.compiled import natively
 from jaxtags.engine.tracing.entries import nested, unnested
 from jaxtags.engine.tracing.steady import hidden_zero, steadily
-from jaxtags.engine.xla import entry, materialize, materialize_pair
+from jaxtags.engine.xla import materialize, materialize_pair
 from jaxtags.model.custom.outline import words_used
 from jaxtags.model.custom.randomness import Random
 from jaxtags.model.params import Params
@@ -99,12 +99,12 @@ def own_model(key: Words, params: Params, adjacency: Adjacency, row: int) -> Ker
         def one_row(sharing: Any) -> Fields:
             key, teams = sharing
             if one_by_one:
-                team = Team.of(adjacency, *entry(teams, 0), zero)
-                return _events(team, entry(key, 0), now, pairs)
+                key, only = jax.tree.map(lambda x: x[0], sharing)
+                return _events(Team.of(adjacency, only, zero), key, now, pairs)
             places = ground_of(adjacency, params).places
             words = _words(key, np.uint32(0), (pairs, places), now)
             return jax.lax.map(
-                lambda each: Team.of(adjacency, *each, zero).renewed(_revised, words),
+                lambda each: Team.of(adjacency, each, zero).renewed(_revised, words),
                 teams,
             )
 
@@ -129,7 +129,7 @@ def own_model(key: Words, params: Params, adjacency: Adjacency, row: int) -> Ker
     def measure(carry: Carry, names: tuple[str, ...]) -> Measures:
         def of_agents(adjacency: Adjacency, zero: Array, teams: Any) -> Fields:
             def one_team(each: Any) -> Fields:
-                team = Team.of(adjacency, *each, zero).paid()
+                team = Team.of(adjacency, each, zero).paid()
                 return team.everywhere(lambda view, _: view.measured(view.me, names))
 
             return jax.lax.map(one_team, teams)

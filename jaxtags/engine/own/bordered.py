@@ -23,7 +23,7 @@ _looked_up = sealed(at)
 class Spot(NamedTuple):
     """A position. Two ways to one cell have one `offset`, so the cell is read only once."""
 
-    base: Position
+    base: Any  # a `Position`, of JAX or of NumPy
     offset: int
 
     @property

@@ -41,10 +41,9 @@ class Team:
     zero: Float[Array, ""]  # see `Steady`
 
     @classmethod
-    def of(
-        cls, adjacency: Adjacency, fields: Fields, generation: Array, params: Params, zero: Array
-    ) -> "Team":
-        """From `fields` that are given cell by cell."""
+    def of(cls, adjacency: Adjacency, lanes: tuple[Fields, Array, Params], zero: Array) -> "Team":
+        """From the fields of its `lanes`, cell by cell, with their generation and parameters."""
+        fields, generation, params = lanes
         ground = ground_of(adjacency, params)
         if isinstance(ground, Bordered):
             fields = jax.tree.map(ground.surrounded, fields)

@@ -68,7 +68,7 @@ class Traced:
 
     def packed(self, leaves: Sequence[Any]) -> Any:
         kinds, tree = jax.tree.flatten(self.result)
-        return tree.unflatten(as_arrays(leaves, kinds))
+        return jax.tree.unflatten(tree, as_arrays(leaves, kinds))
 
     def __call__(self, apply: Apply, *arguments: Any) -> Any:
         return self.packed(self.leaves(apply, *arguments))

@@ -55,7 +55,7 @@ def split(results: list[Any]) -> tuple[list[Any], Any]:
     """Their values, and whether all are known. None of them is `UNKNOWN`."""
     flags = [x.known for x in results if isinstance(x, Perhaps)]
     values = [x.value if isinstance(x, Perhaps) else x for x in results]
-    return values, functools.reduce(jnp.logical_and, flags, np.True_)
+    return values, functools.reduce(jnp.logical_and, flags, jnp.bool(True))
 
 
 def _same(one: Any, other: Any) -> Bool[Array, ""]:

@@ -183,8 +183,18 @@ def _scatter(
     return [_written(array, positions, updates, combine)]
 
 
-_COMBINES = {"sum": jnp.add, "prod": jnp.multiply, "max": jnp.maximum, "min": jnp.minimum}
-_SCATTERS = {"": _replace, "-add": jnp.add, "-sub": jnp.subtract, "-mul": jnp.multiply}
+_COMBINES: dict[str, Combine] = {
+    "sum": jnp.add,
+    "prod": jnp.multiply,
+    "max": jnp.maximum,
+    "min": jnp.minimum,
+}
+_SCATTERS: dict[str, Combine] = {
+    "": _replace,
+    "-add": jnp.add,
+    "-sub": jnp.subtract,
+    "-mul": jnp.multiply,
+}
 REWRITES: dict[str, Callable[..., Outputs]] = {
     **{
         f"reduce_{name}": functools.partial(_reduce, combine)

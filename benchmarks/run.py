@@ -7,6 +7,7 @@ import time
 from pathlib import Path
 from statistics import median
 
+import jax
 from earlier_release import RELEASE
 from rivals import events, fixation, life_cycle, models, networks, points
 from timing import baseline, command, machine, ours, peers, process, race, ratio, table
@@ -87,6 +88,7 @@ def main() -> None:
     options = parser.parse_args()
     if options.rounds < 1 or not set(options.sections) <= set(sections):
         parser.error(f"give one round or more, and sections from: {', '.join(sections)}")
+    jax.config.update("jax_enable_compilation_cache", False)  # or `compiling` would time nothing
     print(machine())
     with tempfile.TemporaryDirectory() as scratch:
         for name in options.sections or sections:

@@ -10,7 +10,7 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Float, Int
+from jaxtyping import Array, ArrayLike, Float, Int
 
 from jaxtags.engine.absorbed import generations_that_matter
 from jaxtags.engine.adjacency import Adjacency, adjacency_of
@@ -90,7 +90,7 @@ def stacked(each: Sequence[Params], chosen: Int[np.ndarray, " lane"]) -> Params:
 
 def first_generation(
     key: Words,
-    weights: Float[Array, "lane occupant"],
+    weights: Float[ArrayLike, "lane occupant"],
     seeding: Seeding,
     dtype: Any,
     params: Params | None = None,

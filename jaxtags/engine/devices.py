@@ -18,6 +18,7 @@ ROW_LANES = 16  # on a network, the lanes that one vector instruction serves
 ROW_CELLS = 2_000_000
 GPU_EVENT_LANES = 100_000  # one cell at a time, only lanes run side by side
 FEWEST_LAUNCHES = 10  # that an event takes a GPU
+MODEL_LAUNCHES = 4_000  # with a user's model, to judge by the gallery's public goods
 EVENTS_IN_A_LAUNCH = 200  # that a CPU does in those 5 µs
 # In batches of rows:
 TILE_CELLS = 8_000_000  # in all, which keeps memory flat in the size of a sweep
@@ -61,6 +62,8 @@ def own_threads(cores_filled: bool, cells: int) -> bool:
 
 def launches_of_an_event(point: Point) -> int:
     """On a GPU, about. Lanes in lockstep all take as many turns as the largest hub."""
+    if point.model is not None:
+        return MODEL_LAUNCHES
     if point.has_empty_cells or (point.network is None and point.update != "birth_death"):
         return FEWEST_LAUNCHES
     most = point.mean_degree if point.graph is None else int(point.graph.degrees.max())

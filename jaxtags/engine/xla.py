@@ -55,7 +55,7 @@ def put(array: Array, index: Integer[Array, ""] | int, value: Any) -> Array:
     return jax.lax.dynamic_update_index_in_dim(array, value, index, 0, allow_negative_indices=False)
 
 
-def entry(arrays: T, index: Integer[Array, ""]) -> T:
+def entry(arrays: T, index: Integer[Array, ""] | int) -> T:
     return jax.tree.map(functools.partial(at, index=index), arrays)
 
 

@@ -9,7 +9,6 @@ from typing import Any, TypeVar
 
 import jax
 import jax.numpy as jnp
-import numpy as np
 from jaxtyping import Array, UInt32
 
 from jaxtags.engine.adjacency import Adjacency, Place
@@ -55,7 +54,7 @@ def one_generation(
 
         return repeat(jnp.minimum(adjacency.size - number * size, size), event, carry)
 
-    first = np.uint32(0)
+    first = jnp.uint32(0)
     return store(*repeat(-(-adjacency.size // size), block, (cells, first, look(cells, first))))
 
 

@@ -222,7 +222,7 @@ class Market(jaxtags.Model):
         "fermi": {"update": "fermi", "inherits": True} | AVERAGED,
         "death_birth": {"update": "death_birth"},
     },
-    quick=[("fermi, asynchronous", "fast"), ("death_birth", "reference")],
+    quick=[("fermi, asynchronous", "fast"), ("fermi", "reference")],
 )
 def test_two_generations_of_whole_states(kernel, settings):
     graph, cells = graph_of({"network": SMALL}), (0, 3, 1, 2, 1)  # strategy + 2 * rich

@@ -165,7 +165,7 @@ class Population(abc.ABC):
         if first[0].dtype != jnp.float32 or (isinstance(degree, int) and degree <= FEW):
             return self.fold(place, lambda old, at: jax.tree.map(jnp.add, old, terms(at)), first)
 
-        def add(carry: tuple[Any, Any, Any], other: Place) -> tuple[Any, Any, Any]:
+        def add(carry: tuple[Any, ...], other: Place) -> tuple[Any, ...]:
             # Knuth's two-sum keeps what rounding drops, or a hub's equal payoffs would not tie.
             (old, rough, dropped), (term, beside) = carry, terms(other)
             new = old + term

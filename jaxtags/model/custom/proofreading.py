@@ -49,8 +49,8 @@ def check_source(cls: type) -> None:
             problem = f"jaxtags never calls {name}. Write `def {meant}(self, {METHODS[meant]}):`."
             raise at_line(code.co_filename, code.co_firstlineno, problem)
         for node in nodes:
-            if problem := _pointless(node, function):
-                raise at_line(code.co_filename, code.co_firstlineno + node.lineno - 1, problem)
+            if fault := _pointless(node, function):
+                raise at_line(code.co_filename, code.co_firstlineno + node.lineno - 1, fault)
 
 
 def check_traits(cls: type, names: Collection[str]) -> None:

@@ -27,6 +27,7 @@ T = TypeVar("T")
 Fields = dict[str, Any]  # arrays; a tiny trait is `nested`
 
 READS = 100  # of cells, in code without a loop; more would take too long to compile
+FEW_ARRAYS = 2  # such as a strategy and one trait
 # Fields that the kernels add. No trait can have their names.
 PAYOFF, FITNESS, GROUP_SUM = ("payoff value", "payoff size"), "mild fitness", "group sum {}"
 
@@ -174,10 +175,13 @@ class View(Population):
     def _computed(self, place: Spot) -> Payoff:
         copies, self._copies = self._copies, 1
         try:
-            # XLA would compute a payoff again for each of its uses, but never repeats a division.
-            return jax.tree.map(lambda x: x / 1, super().payoff(place))
+            payoff = super().payoff(place)
         finally:
             self._copies = copies
+        # XLA would compute a payoff again for each array that depends on it, but never repeats a
+        # division. The value and the size are then computed apart, which pays only for many arrays.
+        many = len(jax.tree.leaves(self.scene.fields)) > FEW_ARRAYS and not self.scene.spans
+        return jax.tree.map(lambda x: x / 1, payoff) if many else payoff
 
     def _turn_to(self, place: Spot) -> int | None:
         """Where an unrolled fold around `me` has come to `place`."""

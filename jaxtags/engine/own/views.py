@@ -179,8 +179,8 @@ class View(Population):
         finally:
             self._copies = copies
         # XLA would compute a payoff again for each array that depends on it, but never repeats a
-        # division. The value and the size are then computed apart, which pays only for many arrays.
-        many = len(jax.tree.leaves(self.scene.fields)) > FEW_ARRAYS and not self.scene.spans
+        # division. At one cell that pays only for many arrays; over a torus it is always quicker.
+        many = self.scene.spans or len(jax.tree.leaves(self.scene.fields)) > FEW_ARRAYS
         return jax.tree.map(lambda x: x / 1, payoff) if many else payoff
 
     def _turn_to(self, place: Spot) -> int | None:

@@ -42,9 +42,9 @@ class Program(NamedTuple):
 def fast_kernel(params: Params, on_cpu: bool) -> Build | None:
     """None where `step` serves: for a rule with no fast form, and where it suits a GPU best."""
     if params.model is not None:
-        from jaxtags.engine.kernels import own_model  # other runs need not load its tracing
+        from jaxtags.engine.kernels import own_kernels  # other runs need not load its tracing
 
-        return own_model.pick(params, on_cpu)
+        return own_kernels.pick(params, on_cpu)
     on_torus = params.network is None
     if params.update == "ecological":
         return life_cycle if on_cpu else None

@@ -1,5 +1,6 @@
 """A model's own settings: how they are found, read, stored and refused."""
 
+import dataclasses
 import json
 import pickle
 from pathlib import Path
@@ -36,6 +37,7 @@ def test_floats_are_leaves_and_the_rest_is_static():
     params = Params(model=Kinds, noise=0.25, c="7", beta=2)
     assert (params.temptation, params.noise, params.c, params.num_tags) == (1.1, 0.25, 7, 5)
     assert sorted(jax.tree.leaves(params)) == [0.03, 0.25, 1.1, 2]
+    assert dataclasses.replace(params, c=8) == params.replace(c=8)
     assert jax.tree.map(lambda x: 2 * x, params).noise == 0.5
     assert jax.tree.structure(params) == jax.tree.structure(params.replace(noise=1))
     assert jax.tree.structure(params) != jax.tree.structure(params.replace(c=8))

@@ -87,6 +87,8 @@ class Params(eqx.Module):
     _static: tuple[tuple[str, Any], ...] = eqx.field(static=True)
 
     def __init__(self, **given: Any) -> None:
+        # dataclasses.replace hands over every field.
+        given = dict(given.pop("_traced", ())) | dict(given.pop("_static", ())) | given
         first = deciding(given)
         known = _parameters(first)
         for name in given.keys() & {"G", "generations", "replicates"} - known.keys():

@@ -8,5 +8,5 @@
     asynchronous              asynchronous            event_rows
     the same, torus on a GPU  on_torus.patches
     ecological                life_cycle              life_cycle
-    a user's model            own_model               own_model
+    a user's model            own_kernels             own_kernels
 """

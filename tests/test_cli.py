@@ -167,6 +167,8 @@ def test_paths_are_taken_as_typed(arguments, values, swept):
     assert (parsed.values, parsed.swept) == (values, swept)
 
 
+@pytest.mark.slow
+@pytest.mark.newest
 def test_the_script():
     script = [sys.executable, ROOT / "scripts" / "run.py", "treatment=Random", "b=4", *SMALL]
     printed = subprocess.run(script, capture_output=True, text=True, check=True).stdout

@@ -121,6 +121,8 @@ def test_refusals(cli, arguments, part):
     assert not Path("outputs").exists()
 
 
+@pytest.mark.slow
+@pytest.mark.newest
 def test_jobs_run_the_users_file_until_it_is_edited(cli, monkeypatch):
     printed = cli("run", "-m", "model=mine.py", "zeal=0,0.2", *SMALL, "out=out")
     succeeds(printed)
@@ -228,6 +230,7 @@ def test_a_run_with_columns_repeats_without_its_file():
         assert job.spec.point(0).cells == 3
 
 
+@pytest.mark.slow
 def test_only_allowed_strategies_are_printed(cli):
     for grid in ("b=4", "b=[3,4]"):
         result = cli("run", *SMALL, "strategies=[defector,cooperator]", grid)
@@ -241,6 +244,7 @@ def test_thresholds_are_printed(cli):
     assert "defector survives above c=0 (-1 to 1)" in printed
 
 
+@pytest.mark.slow
 def test_the_printed_command_extends_a_run_that_drifts(cli):
     start = ("n=10", "initial=defector", "beta=0", "mu=[0,0.03]", "replicates=24")
     printed = cli("run", *start, "generations=40", "out=my run").out

@@ -14,7 +14,6 @@ import jaxtags
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
-FIRST_READ = ("README.md",)
 SMALL = {
     "run": ["generations=4", "replicates=4"],
     "search": ["n=10", "scan=16", "steps=1", "generations=4", "final_generations=4"],
@@ -30,7 +29,7 @@ def blocks(page, language):
 
 def pages_with(language):
     pages = [
-        pytest.param(page, id=page.name, marks=[] if page.name in FIRST_READ else pytest.mark.slow)
+        pytest.param(page, id=page.name, marks=pytest.mark.slow)
         for page in PAGES
         if blocks(page, language)
     ]

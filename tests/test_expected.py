@@ -75,6 +75,7 @@ CLASSIC = {"num_tags": 1, "strategies": ["defector", "cooperator"], "mu": 0, "ga
 CLASSIC |= {"reward": 1, "sucker": 0, "punishment": 0}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("self_play", "temptation", "wanted"), [(True, 1.9, 0.316), (False, 1.62, 0.299)]
 )
@@ -179,6 +180,8 @@ def test_hammond_and_axelrod_with_random_tags():
     assert_near(last_hundred(results, "share").values, [0.085, 0.291, 0.133, 0.491])
 
 
+@pytest.mark.slow
+@pytest.mark.newest
 def test_kaleidoscope():
     results = jaxtags.sweep(**jaxtags.preset("kaleidoscope")).isel(replicate=0)
     steps = [(0, 0), *exact.neighbors(exact.model())]

@@ -57,6 +57,7 @@ def test_the_size_of_blocks_does_not_matter(monkeypatch, block, read):
         pd.testing.assert_frame_equal(table(results, of), wanted)
 
 
+@pytest.mark.slow
 def test_memory_is_bounded(monkeypatch):
     monkeypatch.setattr(csv_tables, "BLOCK", 400)
     monkeypatch.setattr(csv_tables, "READ", 2000)

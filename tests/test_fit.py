@@ -62,6 +62,7 @@ def test_the_start_and_the_chunks_do_not_matter(data, monkeypatch):
     assert chunked.stderr == pytest.approx(near.stderr, rel=1e-3)
 
 
+@pytest.mark.slow
 def test_a_fit_says_when_it_has_not_converged(data):
     with pytest.warns(UserWarning, match="max_steps=1"):
         found = fit(states(data), TRUTH.replace(b=2), max_steps=1)
@@ -131,6 +132,7 @@ def test_command_line(cli, data):
         assert part in cli("fit", f"data={source}").err
 
 
+@pytest.mark.slow
 def test_intervals_stay_within_the_range(cli):
     """Data in which hardly a cell has mutated."""
     faithful = jaxtags.sweep(TRUTH.replace(mu=0.001), {}, 4, 8, snapshot_every=1)

@@ -109,6 +109,7 @@ def test_the_neutral_time_of_the_moran_process():
     assert assert_methods_agree(params)["time"] == pytest.approx(8.1)
 
 
+@pytest.mark.slow
 def test_intervals_cover_the_exact_value():
     truth, seeds = fixation(RING, method="exact")["probability"], 400
     found = fixation(RING, {"seed": range(seeds)}, runs=300)
@@ -264,6 +265,7 @@ def test_what_is_set_aside_is_named(changes, settings, name):
     assert found["probability"] == pytest.approx(0.19296, abs=1e-5)
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("error")
 def test_what_would_not_have_mattered_is_not():
     fixation(RING.replace(mu=0, strategies=["defector", "cooperator"]), runs=10)

@@ -137,6 +137,7 @@ def test_without_flock_a_dead_writer_is_replaced_and_a_live_one_is_not(monkeypat
         assert (OUT / lock.LEASE).read_text() != elsewhere
 
 
+@pytest.mark.slow
 def test_a_multirun_resumes_with_room_for_what_is_left(cli, monkeypatch):
     command = ("run", "-m", "b=3,4,5,6", "n=10", "generations=4000", "replicates=4")
     job = 4 * 4001 * 16

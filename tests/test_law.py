@@ -8,7 +8,6 @@ import pytest
 import jaxtags
 
 pytestmark = pytest.mark.law
-both_kernels = pytest.mark.parametrize("kernel", ["fast", "reference"])
 # Each program of the reference kernel takes several seconds to compile.
 both_when_slow = pytest.mark.parametrize(
     "kernel", ["fast", pytest.param("reference", marks=pytest.mark.slow)]
@@ -82,11 +81,13 @@ def sample(kernel, settings, tags, strategies, generations=1, trials=TRIALS, **m
     return np.asarray(4 * run.final.tags + run.final.strategies)
 
 
-@both_kernels
+@both_when_slow
 def test_next_cell_of_the_paper(kernel):
     assert_next_cell(kernel, {}, PAPER)
 
 
+@pytest.mark.slow
+@pytest.mark.newest
 @both_when_slow
 @pytest.mark.parametrize("program", PROGRAMS)
 def test_next_cell(kernel, program):
@@ -118,7 +119,7 @@ def test_ties_on_paper_are_ties(kernel):
     exact.assert_binomial_sum(np.bincount(samples.ravel()), law.sum((0, 1, 2)), variance)
 
 
-@both_kernels
+@both_when_slow
 def test_cells_generations_and_replicates_are_independent(kernel):
     settings = INHERITED | {"beta": 0.1, "mu": 0.4}
     m = exact.model(**settings)
@@ -138,6 +139,8 @@ def test_cells_generations_and_replicates_are_independent(kernel):
     exact.assert_normal(z[1:].T @ z[:-1] / np.sqrt(TRIALS - 1))
 
 
+@pytest.mark.slow
+@pytest.mark.newest
 @both_when_slow
 @pytest.mark.parametrize("schedule", ["synchronous", "asynchronous"])
 def test_second_generation_starts_from_the_first(kernel, schedule):
@@ -175,6 +178,8 @@ def test_asynchronous_generation(kernel, update):
         )
 
 
+@pytest.mark.slow
+@pytest.mark.newest
 @both_when_slow
 def test_asynchronous_on_a_lattice_larger_than_a_patch(kernel):
     settings = SNOWDRIFT | INHERITED | {"self_play": True, "beta": 2}

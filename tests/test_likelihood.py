@@ -34,6 +34,7 @@ def test_log_prob(n, count, settings):
     np.testing.assert_allclose(ours, exact_log_prob(after, before, m), rtol=1e-5)
 
 
+@pytest.mark.slow
 def test_gradient_where_payoffs_tie():
     point = {"b": 4.0, "c": 1.0, "beta": 0.5, "mu": 0.1}
     before, after = (exact.lattice(exact.model(), 6, seed) for seed in (0, 1))

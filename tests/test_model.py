@@ -40,6 +40,8 @@ def test_payoffs_and_offspring(settings):
     np.testing.assert_allclose(jaxtags.expected_offspring(state, params), offspring, atol=2e-5)
 
 
+@pytest.mark.slow
+@pytest.mark.newest
 @pytest.mark.law
 def test_mechanism_at_the_papers_batch_size():
     """jaxlib 0.10.2 can get a fused multiply-and-reduce wrong on large batches only."""
@@ -175,6 +177,7 @@ def test_invaders_are_exact_in_number_and_uniform_in_place():
     exact.assert_follows(cells, np.tile([3 / 9, 3 / 9, 1 / 9, 2 / 9], (9, 1)))
 
 
+@pytest.mark.slow
 def test_invaders_at_the_centre_break_ties_by_index():
     params = Params(n=4, invaders={"defector": 3}, placement="center", initial="cooperator")
     assert np.argwhere(jaxtags.init(KEY, params).strategies == 0).tolist() == [
@@ -184,6 +187,7 @@ def test_invaders_at_the_centre_break_ties_by_index():
     ]
 
 
+@pytest.mark.slow
 def test_a_replicate_with_invaders_and_empty_cells_starts_from_init():
     mix = {"empty": 3, "defector": 1}
     params = Params(n=10, update="ecological", initial=mix, invaders={"cooperator": 7})

@@ -41,6 +41,7 @@ def test_jobs_and_lists_merge_into_one_grid(cli, compilations):
     xr.testing.assert_identical(jaxtags.load("again"), jaxtags.load("out"))
 
 
+@pytest.mark.slow
 def test_sweeping_labels_and_sizes(cli):
     swept = ("initial=defector,{homophile:1,cooperator:3}", "generations=7,20", "record_every=5")
     assert cli("run", "-m", "n=10", "replicates=4", "out=out", *swept).status == 0
@@ -55,6 +56,7 @@ def test_sweeping_labels_and_sizes(cli):
             assert rows[column].tolist() == pytest.approx(alone[column].tolist())
 
 
+@pytest.mark.slow
 def test_snapshots_give_way_to_an_axis_of_their_name(cli):
     swept = "strategies=all,[defector,cooperator]"
     succeeds(cli("run", "-m", swept, "snapshot_every=5", *SMALL))
@@ -77,6 +79,7 @@ def test_attributes_are_strict_json(cli):
     assert results["config"].values.tolist() == ["unset", "a.yaml"]
 
 
+@pytest.mark.slow
 def test_sweeping_files_of_settings(cli):
     Path("a.yaml").write_text("b: 3")
     Path("b.yaml").write_text("b: 5\nmu: 0.1")

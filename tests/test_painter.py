@@ -18,6 +18,7 @@ def painters(child):
     return [process for process in family if "jaxtags.sweeps.painter" in process.cmdline()]
 
 
+@pytest.mark.slow
 def test_the_first_process_does_not_draw(spawn):
     report = "import atexit, sys; atexit.register(lambda: print('matplotlib' in sys.modules))"
     printed, error = spawn("run", *SMALL, setup=report).communicate()

@@ -207,6 +207,8 @@ def operations_in(operation):
                 yield from operations_in(child.operation)
 
 
+@pytest.mark.slow
+@pytest.mark.newest
 def test_the_gpus_branches_give_the_same(run, monkeypatch):
     def as_on_a_gpu(*arguments, cpu, default):
         return default(*arguments)

@@ -60,6 +60,7 @@ def test_starts_are_swept_and_an_edit_is_noticed(cli):
         assert "b.csv has changed since" in refused(cli(*command, f"extend={extend}"))
 
 
+@pytest.mark.slow
 def test_a_point_of_a_table_is_that_point_alone(cli):
     Path("design.csv").write_text("treatment;b\nrandom;3,5\ninherited;4\n")
     command = ("run", "points=design.csv", "mu=[0.01,0.1]", *SMALL, "out=out")
@@ -93,6 +94,7 @@ def test_a_table_is_checked_by_the_row():
         jaxtags.sweep(PARAMS, {"b": [1, 2]}, points=pd.DataFrame({"b": [3]}))
 
 
+@pytest.mark.slow
 def test_a_network_resumes_extends_and_repeats_without_its_file(cli):
     Path("a.csv").write_text(EDGES)
     command = ("run", "network=a.csv", "replicates=4", "snapshot_every=10", "out=out")

@@ -99,6 +99,7 @@ def test_it_resumes_and_extends_to_the_same_bits(sweep, whole, computed):
     assert json.loads((OUT / "run.json").read_text())["format_version"] == 3
 
 
+@pytest.mark.slow
 def test_tables_merges_and_starts(sweep, whole):
     sweep({}, points=pd.DataFrame({"zeal": [0.1]}), out="table")
     assert_array_equal(jaxtags.load("table")["final_past"], whole["final_past"][:1])
@@ -123,6 +124,7 @@ class Flip(jaxtags.Model):
         return me.replace(strategy=1 - me.strategy)
 
 
+@pytest.mark.slow
 def test_without_traits_a_folder_is_taken_whole_and_a_grid_is_started():
     def first(**more):
         return jaxtags.sweep(Params(model=Flip, n=3), {}, 0, 1, **more)["final_strategies"]
@@ -200,6 +202,8 @@ class Outside(jaxtags.Model):
         return me.replace(strategy=CHOSEN["strategy"] * int(np.load("factor.npy")))
 
 
+@pytest.mark.slow
+@pytest.mark.newest
 def test_nor_does_one_whose_global_or_data_changed(monkeypatch):
     def sweep(out):
         return jaxtags.sweep(Params(model=Outside, n=3), {}, 1, 1, out=out)["final_strategies"]

@@ -207,6 +207,7 @@ def test_any_chain_of_xarray_operations_is_right_or_refused(seeds, announced):
     assert right > len(seeds) / 3  # refusing everything would pass too
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "seeds", [range(20), pytest.param(range(20, 160), marks=pytest.mark.slow)], ids=str
 )

@@ -30,6 +30,11 @@ FOUR = {"neighborhood": "von_neumann"}
 slow = pytest.mark.slow
 
 
+def named(value):
+    """Without a graph's address in memory, which differs between the test processes."""
+    return str(value).replace(repr(UNEVEN), "uneven")
+
+
 def keys(replicates):
     return replicate_keys(np.array([0, 3], np.uint32), np.array(replicates, np.uint32))[1]
 
@@ -95,7 +100,7 @@ def counter_by_hand(state, near, place, generation):
         pytest.param({"n": 7, "r": 3}, marks=slow),
         pytest.param({"network": "ring", "nodes": 9, "degree": 2}, marks=slow),
     ],
-    ids=str,
+    ids=named,
 )
 def test_every_cell_matches_numpy(settings):
     params = Params(model=Counter, **settings)
@@ -129,7 +134,7 @@ def test_every_cell_matches_numpy(settings):
 @pytest.mark.parametrize(
     "settings",
     [{"n": 8, "neighborhood": "von_neumann"}, {"network": UNEVEN}],
-    ids=str,
+    ids=named,
 )
 @slow
 def test_both_kernels_record_the_same(settings):
@@ -176,9 +181,10 @@ class Drifter(jaxtags.Model):
         ({"network": UNEVEN} | ASYNCHRONOUS, 16, 8, "fast"),
         (FOUR | {"n": 50}, 24, 1, "reference"),
     ],
-    ids=str,
+    ids=named,
 )
 @slow
+@pytest.mark.newest
 def test_a_lane_has_the_same_bits_in_any_batch(settings, lanes, row, kernel):
     points = [Params(model=Drifter, gain=gain, **settings) for gain in np.linspace(0.1, 1, lanes)]
     replicates, options = (
@@ -215,6 +221,7 @@ def small_arrays(x, i):
 
 
 @slow
+@pytest.mark.newest
 def test_rewritten_operations_keep_their_meaning():
     rng = np.random.default_rng(0)
     x, i = rng.integers(-2, 3, (64, 4)).astype(np.float32), rng.integers(-6, 6, 64, np.int32)

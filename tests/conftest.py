@@ -8,6 +8,9 @@ from types import SimpleNamespace
 
 import jax
 import pytest
+
+# Its import closes all log handlers. Inside a test, absl's would close pytest's stream with it.
+import submitit  # noqa: F401
 from hypothesis import settings
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)

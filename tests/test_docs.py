@@ -20,7 +20,7 @@ SMALL = {
     "fixation": ["runs=20"],
 }
 # Settings that leave no room for `n=10`.
-OWN_SIZE = r"\b(network|state|points|config)=|=(santos_pacheco|kaleidoscope)"
+OWN_SIZE = r"\b(network|state|points|config)=|=(santos_pacheco|kaleidoscope|riolo)"
 
 
 def blocks(page, language):

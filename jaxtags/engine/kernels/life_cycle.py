@@ -114,7 +114,7 @@ def _fertile(cells: Cells, bits: UInt32[Array, " cell"], counter: Words, game: G
         return happens(at(bits, place), jnp.maximum(params.birth + pi, 0))
 
     # Most draws are so high that no payoff could make up for them.
-    best = jnp.maximum(jnp.stack(payoff_matrix(params)).max(), 0) * 1.001
+    best = jnp.maximum(jnp.float32(jnp.stack(payoff_matrix(params))).max(), 0) * 1.001
     best = best * (adjacency.most + params.self_play if summed else 1)
     hopeful = (cells != empty) & happens(bits, params.birth + best)
     places, count = _places_of(materialize(lambda: jnp.uint32(hopeful), always(counter)))

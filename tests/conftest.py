@@ -6,12 +6,14 @@ import sys
 import time
 from types import SimpleNamespace
 
+import absl.logging
 import jax
 import pytest
-
-# Its import closes all log handlers. Inside a test, absl's would close pytest's stream with it.
-import submitit  # noqa: F401
 from hypothesis import settings
+
+# Hydra, submitit and uvicorn close all log handlers when they configure logging. That of absl,
+# which optax imports, would close the stream that it began with, which is pytest's.
+absl.logging.get_absl_handler().python_handler.setStream(sys.__stderr__)
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("seeded")

@@ -62,8 +62,17 @@ def _unpacked(sums: UInt[Array, "row column"]) -> UInt[Array, "4 row column"]:
 def count_rows(cells: UInt[Array, "row column_lane"], lanes: int) -> Int[Array, "lane 4"]:
     """Where lanes are the last to vary, and no cell is empty."""
     return jax.lax.platform_dependent(
-        cpu=lambda: _count_in_blocks(cells, lanes), default=lambda: _count_at_once(cells, lanes)
+        cpu=lambda: _count_in_blocks(_counters(cells), lanes),
+        default=lambda: _count_at_once(cells, lanes),
     )
+
+
+def count_rows_of_codes(
+    codes: UInt[Array, "row column_lane"], lanes: int, kinds: int
+) -> Int[Array, "lane strategy"]:
+    """`count_codes` where lanes are the last to vary, on a CPU."""
+    ones = (_counters(codes) * jnp.uint32(codes >> 2 == four) for four in range(-(-kinds // 4)))
+    return jnp.hstack([_count_in_blocks(each, lanes) for each in ones])[:, :kinds]
 
 
 def _count_at_once(cells: UInt[Array, "row column_lane"], lanes: int) -> Int[Array, "lane 4"]:
@@ -72,9 +81,8 @@ def _count_at_once(cells: UInt[Array, "row column_lane"], lanes: int) -> Int[Arr
     return (strategies == jnp.arange(4, dtype=cells.dtype)[None, None]).sum(0, dtype=jnp.int32)
 
 
-def _count_in_blocks(cells: UInt[Array, "row column_lane"], lanes: int) -> Int[Array, "lane 4"]:
-    ones = _counters(cells)
-    whole = len(cells) // BLOCK * BLOCK
+def _count_in_blocks(ones: UInt[Array, "row column_lane"], lanes: int) -> Int[Array, "lane 4"]:
+    whole = len(ones) // BLOCK * BLOCK
     blocks = [ones[:whole].reshape(-1, BLOCK, ones.shape[1]), ones[None, whole:]]
     columns = sum(
         _unpacked(block.sum(1, dtype=jnp.uint32)).sum(1, dtype=jnp.int32)

@@ -59,6 +59,10 @@ def entry(arrays: T, index: Integer[Array, ""] | int) -> T:
     return jax.tree.map(functools.partial(at, index=index), arrays)
 
 
+def put_all(arrays: T, index: Integer[Array, ""] | int, values: T) -> T:
+    return jax.tree.map(lambda array, value: put(array, index, value), arrays, values)
+
+
 def repeat(count: Any, body: Callable[[Array, T], T], carry: T) -> T:
     return jax.lax.fori_loop(
         np.uint32(0), (np if isinstance(count, int) else jnp).uint32(count), body, carry

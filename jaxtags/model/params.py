@@ -115,8 +115,10 @@ class Params(eqx.Module):
 
         def __getattribute__(self, name: str) -> Any:
             held = object.__getattribute__(self, "__dict__")
-            own = held.get("_traced", {}) | dict(held.get("_static", ()))
-            return own[name] if name in own else super().__getattribute__(name)
+            for own, value in (*held.get("_traced", {}).items(), *held.get("_static", ())):
+                if own == name:
+                    return value
+            return super().__getattribute__(name)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         """A pickle of an earlier release lacks the later settings."""
@@ -208,8 +210,8 @@ def _own_apart(model: OwnModel | None) -> list[str]:
 def as_dict(params: Params) -> dict[str, Any]:
     if not isinstance(params, Params):
         raise refusal("params", params, "give a jaxtags.Params, such as Params(b=4.2).")
-    built_in = {name: getattr(params, name) for name in DEFAULTS}
-    return built_in | params._traced | dict(params._static)
+    held = vars(params)
+    return {name: held[name] for name in DEFAULTS} | params._traced | dict(params._static)
 
 
 def _changed(params: Params) -> dict[str, Any]:

@@ -12,7 +12,7 @@ import jax.numpy as jnp
 from jaxtyping import Array, UInt32
 
 from jaxtags.engine.adjacency import Adjacency, Place
-from jaxtags.engine.xla import entry, native, put, repeat
+from jaxtags.engine.xla import entry, native, put_all, repeat
 
 T = TypeVar("T")
 
@@ -22,10 +22,6 @@ BLOCK = 256  # events that are drawn together; they stay in the first-level cach
 def block_size(adjacency: Adjacency) -> int:
     blocks = -(-adjacency.size // BLOCK)
     return -(-adjacency.size // blocks // 16) * 16
-
-
-def put_all(cells: T, place: Place, new: T) -> T:
-    return jax.tree.map(lambda array, values: put(array, place, values), cells, new)
 
 
 def one_generation(

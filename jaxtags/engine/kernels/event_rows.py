@@ -28,12 +28,12 @@ from jaxtags.engine.counting import count_rows
 from jaxtags.engine.fast_rules import RULES, WITH_OWN, mild_fitness, roulette
 from jaxtags.engine.inheritance import Luck, fate, inherit
 from jaxtags.engine.kernel import Kernel
-from jaxtags.engine.kernels.event_loop import each_lane, one_generation, put_all
+from jaxtags.engine.kernels.event_loop import each_lane, one_generation
 from jaxtags.engine.kernels.imitation import Keys, Paired, draw_luck, draw_place, partner_of
 from jaxtags.engine.kernels.payoff_cache import add
 from jaxtags.engine.measures import measure_cells
 from jaxtags.engine.threefry import Words
-from jaxtags.engine.xla import at, choose, entry, put, repeat, when
+from jaxtags.engine.xla import at, choose, entry, put, put_all, repeat, when
 from jaxtags.model.params import Params
 from jaxtags.model.state import State
 

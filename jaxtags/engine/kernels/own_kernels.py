@@ -15,7 +15,7 @@ import numpy as np
 from jaxtyping import Array, Int, UInt32
 
 from jaxtags.engine.adjacency import Adjacency, TorusAdjacency
-from jaxtags.engine.counting import count_codes
+from jaxtags.engine.counting import count_rows_of_codes
 from jaxtags.engine.kernel import Kernel, watching
 from jaxtags.engine.kernels.event_loop import one_generation
 from jaxtags.engine.measures import Measures
@@ -39,7 +39,7 @@ VECTOR = 8  # lanes of 32 bits in one AVX2 instruction
 
 
 class Carry(NamedTuple):
-    fields: Fields  # each of (team, cell, *own, lane)
+    fields: Fields  # each of (team, cell, *own, lane); for events on the torus, with the border
     generation: Int[Array, "team lane"]
 
 
@@ -79,7 +79,14 @@ def own_model(key: Words, params: Params, adjacency: Adjacency, row: int) -> Ker
     if not on_torus:  # `params` come without their graph, but the model must not see an `n`
         params = params.replace(network="ring")
     lineup = Lineup(lanes, _width(lanes, row, on_torus, one_by_one))
-    pairs = max(1, -(-words_used(params) // 2))
+    ground, pairs = ground_of(adjacency, params), max(1, -(-words_used(params) // 2))
+    # Events mend the border as they go, so it stays from one generation to the next.
+    kept = ground if one_by_one and isinstance(ground, Bordered) else None
+
+    def team_of(adjacency: Adjacency, lanes: Any, zero: Array) -> Team:
+        fields, generation, params = lanes
+        fields = fields if kept else jax.tree.map(ground.surrounded, fields)
+        return Team(adjacency, ground_of(adjacency, params), fields, params, generation, zero)
 
     def reshaped(arrays: Fields, old: tuple[int, ...], new: tuple[int, ...]) -> Fields:
         return jax.tree.map(lambda x: x.reshape(lanes, *new, *x.shape[1 + len(old) :]), arrays)
@@ -87,10 +94,14 @@ def own_model(key: Words, params: Params, adjacency: Adjacency, row: int) -> Ker
     def load(state: State) -> Carry:
         arrays = {"strategy": state.strategies, **state.traits}
         flat = reshaped(arrays, adjacency.shape, (adjacency.size,))
-        return lineup.teams(Carry(_stored(flat, leading=2), state.generation))
+        fields, generation = lineup.teams((_stored(flat, leading=2), state.generation))
+        return Carry(
+            jax.tree.map(jax.vmap(kept.surrounded), fields) if kept else fields, generation
+        )
 
     def read(carry: Carry) -> State:
-        flat, generation = lineup.apart(carry)
+        cells = jax.tree.map(jax.vmap(kept.interior), carry.fields) if kept else carry.fields
+        flat, generation = lineup.apart((cells, carry.generation))
         flat = {name: unnested(field, leading=2) for name, field in flat.items()}
         arrays = reshaped(flat, (adjacency.size,), adjacency.shape)
         return State(None, arrays.pop("strategy"), arrays, generation)
@@ -100,12 +111,10 @@ def own_model(key: Words, params: Params, adjacency: Adjacency, row: int) -> Ker
             key, teams = sharing
             if one_by_one:
                 key, only = jax.tree.map(lambda x: x[0], sharing)
-                return _events(Team.of(adjacency, only, zero), key, now, pairs)
-            places = ground_of(adjacency, params).places
-            words = _words(key, np.uint32(0), (pairs, places), now)
+                return _events(team_of(adjacency, only, zero), key, now, pairs)
+            words = _words(key, np.uint32(0), (pairs, ground.places), now)
             return jax.lax.map(
-                lambda each: Team.of(adjacency, each, zero).renewed(_revised, words),
-                teams,
+                lambda each: team_of(adjacency, each, zero).renewed(_revised, words), teams
             )
 
         return jax.lax.map(one_row, rows)
@@ -124,12 +133,16 @@ def own_model(key: Words, params: Params, adjacency: Adjacency, row: int) -> Ker
         return Carry(fields, carry.generation + 1)
 
     def census(carry: Carry) -> Int[Array, "lane strategy"]:
-        return count_codes(lineup.apart(carry.fields["strategy"]), len(params.strategy_names))
+        def one_team(codes: Array) -> Array:
+            rows = kept.rows(codes) if kept else codes.reshape(adjacency.shape[0], -1)
+            return count_rows_of_codes(rows, lineup.width, len(params.strategy_names))
+
+        return lineup.apart(jax.vmap(one_team)(carry.fields["strategy"]).swapaxes(1, 2))
 
     def measure(carry: Carry, names: tuple[str, ...]) -> Measures:
         def of_agents(adjacency: Adjacency, zero: Array, teams: Any) -> Fields:
             def one_team(each: Any) -> Fields:
-                team = Team.of(adjacency, each, zero).paid()
+                team = team_of(adjacency, each, zero).paid()
                 return team.everywhere(lambda view, _: view.measured(view.me, names))
 
             return jax.lax.map(one_team, teams)
@@ -202,7 +215,4 @@ def _events(team: Team, key: Words, now: Now, pairs: int) -> Fields:
         at = present.at_unless_known if team.width == 1 else present.at
         return event[0], at(event[0], _revised, event[1])
 
-    if not isinstance(ground, Bordered):
-        return one_generation(adjacency, team.fields, draw, renew)
-    fields = one_generation(adjacency, team.fields, draw, renew, store=ground.store)
-    return jax.tree.map(ground.interior, fields)
+    return one_generation(adjacency, team.fields, draw, renew, ground.store)

@@ -11,7 +11,7 @@ from jax import lax
 from jaxtyping import Array, Int, Shaped, UInt32
 
 from jaxtags.engine.tracing.jaxprs import sealed
-from jaxtags.engine.xla import at, put, when
+from jaxtags.engine.xla import at, put_all, when
 from jaxtags.model.structures.torus import Torus
 
 T = TypeVar("T")
@@ -102,12 +102,13 @@ class Bordered:
     def interior(self, field: Shaped[Array, "position *own"]) -> Shaped[Array, "cell *own"]:
         return self.of_span(field[self.first : self.first + self.places])
 
+    def rows(self, field: Shaped[Array, "position lane"]) -> Shaped[Array, "row column_lane"]:
+        n, depth, lanes = self.torus.n, self.depth, field.shape[1]
+        return field.reshape(self.side + 1, -1)[depth : depth + n, depth * lanes :][:, : n * lanes]
+
     def store(self, fields: T, position: Position, new: T) -> T:
         """At the position, and at each of its images in the border."""
         n, side = np.uint32(self.torus.n), np.uint32(self.side)
-
-        def written(fields: T, position: Position) -> T:
-            return jax.tree.map(lambda field, value: put(field, position, value), fields, new)
 
         def images(x: Position) -> list[Position]:
             lowest = lax.rem(x, n)
@@ -115,9 +116,9 @@ class Bordered:
 
         def everywhere(fields: T) -> T:
             for i, j in itertools.product(images(row), images(column)):
-                fields = written(fields, i * side + j)
+                fields = put_all(fields, i * side + j, new)
             return fields
 
         row, column = lax.div(position, side), lax.rem(position, side)
         near_edge = (jnp.minimum(row, column) < 2 * self.depth) | (jnp.maximum(row, column) >= n)
-        return when(near_edge, everywhere, written(fields, position))
+        return when(near_edge, everywhere, put_all(fields, position, new))

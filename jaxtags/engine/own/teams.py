@@ -40,15 +40,6 @@ class Team:
     generation: Int[Array, " lane"]
     zero: Float[Array, ""]  # see `Steady`
 
-    @classmethod
-    def of(cls, adjacency: Adjacency, lanes: tuple[Fields, Array, Params], zero: Array) -> "Team":
-        """From the fields of its `lanes`, cell by cell, with their generation and parameters."""
-        fields, generation, params = lanes
-        ground = ground_of(adjacency, params)
-        if isinstance(ground, Bordered):
-            fields = jax.tree.map(ground.surrounded, fields)
-        return cls(adjacency, ground, fields, params, generation, zero)
-
     @property
     def width(self) -> int:
         return len(self.generation)

@@ -16,7 +16,7 @@ from jaxtags.engine.own.bordered import Bordered, Spot
 from jaxtags.engine.own.reading import in_row, in_span
 from jaxtags.engine.tracing.entries import unnested
 from jaxtags.engine.tracing.jaxprs import sealed
-from jaxtags.engine.xla import UNROLLED, choose, repeat
+from jaxtags.engine.xla import UNROLLED, choose, put_all, repeat
 from jaxtags.model.custom.agent import Agent, Payoff, either
 from jaxtags.model.custom.base import Model
 from jaxtags.model.custom.company import Function, Neighbors
@@ -56,6 +56,12 @@ class Listed:
 
     def index(self, position: UInt32[Array, ""]) -> Int[Array, ""]:
         return jnp.int32(position)
+
+    def surrounded(self, field: Array) -> Array:
+        return field
+
+    def store(self, fields: T, position: UInt32[Array, ""], new: T) -> T:
+        return put_all(fields, position, new)
 
 
 @dataclass(frozen=True)

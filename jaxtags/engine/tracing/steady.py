@@ -73,7 +73,8 @@ class Steady:
         if name == "div":  # a divisor of the dividend's shape is not replaced by its inverse
             inputs = [inputs[0], lax.select(self.zero != 0, *_alike(inputs, dtype))]
         if name == "exp" and self.for_one_agent and dtype == np.float32:
-            return [self._rounded(exp(inputs[0]))]
+            # XLA never repeats a division, so several results that need this compute it once.
+            return [self._rounded(exp(inputs[0]) / (1 + self.zero))]
         if name == "asinh":  # XLA's own has a product that is fused in some batches only
             return Traced(_asinh, inputs[0]).leaves(self, inputs[0])
         if name == "rsqrt":  # some processors approximate it, in vectors alone

@@ -4,7 +4,6 @@ import threading
 import time
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any
 
 import jax
@@ -26,19 +25,37 @@ CHECKPOINT_SECONDS = 20.0
 PIECE_BYTES = 32e6
 
 
+@dataclass(frozen=True)
+class Prepared:
+    """What all batches of the same points have in common, whatever their replicates."""
+
+    points: list[Point]
+    params: list[Params]
+    plan: Plan
+    for_steps: list[Params]
+    for_start: list[Params]  # of a user's model
+
+    @classmethod
+    def of(cls, spec: Spec, kernel: Any, numbers: Sequence[int], on_cpu: bool) -> "Prepared":
+        points = [spec.point(number) for number in numbers]
+        each, first = list(map(params_of, points)), points[0]
+        plan = Plan.of(each[0], kernel, first.measures, first.record_every, on_cpu)
+        for_start = [canonical(params, False) for params in each] if first.model else []
+        return cls(points, each, plan, list(map(plan.shared, each)), for_start)
+
+
 @dataclass
 class BatchRun:
-    spec: Spec
+    prepared: Prepared  # for its points, in the order of their numbers
     batch: Batch
-    kernel: Any
     device: Any
     cores_filled: bool
     fixed_lengths: bool
 
-    @cached_property
+    @property
     def point(self) -> Point:
         """The first; the others differ from it only in what lanes need not share."""
-        return self.spec.point(self.batch.points[0])
+        return self.prepared.points[0]
 
     def pieces(
         self,
@@ -79,7 +96,7 @@ class BatchRun:
         for now, state, arrays in lanes.segments(
             span, self.device, self.cores_filled, self.fixed_lengths, snapshots, resume is None
         ):
-            if callable(self.kernel):
+            if not lanes.plan.built_in:
                 _check_own_step(state, lanes.params)
             if snapshots and (now % snapshots == 0 or now == end):
                 arrays |= {k: x[:, None] for k, x in self._arrays(state, "snapshot").items()}
@@ -95,30 +112,26 @@ class BatchRun:
         }
 
     def _lanes(self, resume: tuple[int, States] | None) -> Lanes:
-        batch, point = self.batch, self.point
-        numbers, own = np.unique(batch.points[batch.padded], return_inverse=True)
-        points = [self.spec.point(number) for number in numbers]
-        each, on_cpu = list(map(params_of, points)), self.device.platform == "cpu"
-        plan = Plan.of(each[0], self.kernel, point.measures, point.record_every, on_cpu)
-        seeds = np.array([point.seed for point in points], np.uint32)[own]
+        batch, prepared = self.batch, self.prepared
+        own = np.unique(batch.points[batch.padded], return_inverse=True)[1]
+        seeds = np.array([point.seed for point in prepared.points], np.uint32)[own]
         root = (np.zeros_like(seeds), seeds)  # the words of jax.random.key(seed)
         first_key, key = replicate_keys(root, batch.replicates[batch.padded].astype(np.uint32))
         if resume:
             state = self._state(*resume)
         else:
-            state = self._first(jax.device_put(first_key, self.device), points, each, own)
-        return Lanes(plan, key, stacked(list(map(plan.shared, each)), own), state)
+            state = self._first(jax.device_put(first_key, self.device), own)
+        return Lanes(prepared.plan, key, stacked(prepared.for_steps, own), state)
 
-    def _first(
-        self, key: Words, points: Sequence[Point], each: Sequence[Params], own: np.ndarray
-    ) -> State:
-        """Generation 0. Lane i is of `points[own[i]]`, which has the parameters `each[own[i]]`."""
-        point = self.point
-        params = stacked([canonical(p, False) for p in each], own) if point.model else None
+    def _first(self, key: Words, own: np.ndarray) -> State:
+        """Generation 0. Lane i is of the prepared point `own[i]`."""
+        point, points = self.point, self.prepared.points
+        params = stacked(self.prepared.for_start, own) if point.model else None
+        seeding = Seeding.of(self.prepared.params[0])
 
         def drawn(mixes: Sequence[Any]) -> State:
             weights = np.array(list(map(initial_weights, mixes)), np.float32)[own]
-            return first_generation(key, weights, Seeding.of(each[0]), self._code_dtype, params)
+            return first_generation(key, weights, seeding, self._code_dtype, params)
 
         if point.state is None:
             return drawn(points)
@@ -143,7 +156,7 @@ class BatchRun:
     @property
     def _code_dtype(self) -> Any:
         """Of tags and strategies. A user's step gets them as `init` gives them."""
-        return np.int32 if callable(self.kernel) else self.point.cell_dtype
+        return self.point.cell_dtype if self.prepared.plan.built_in else np.int32
 
     def _state(self, generation: int, states: States) -> State:
         traits = self.point.traits

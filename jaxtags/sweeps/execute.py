@@ -4,6 +4,7 @@ import math
 import threading
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import lru_cache, partial
 from importlib import import_module
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -18,7 +19,7 @@ from jaxtags.storage.segments import PIECE_BYTES, Segment
 from jaxtags.storage.stored_run import StoredRun, made_on
 from jaxtags.storage.variables import States, lane_bytes
 from jaxtags.sweeps import estimate
-from jaxtags.sweeps.batch_run import BatchRun
+from jaxtags.sweeps.batch_run import BatchRun, Prepared
 from jaxtags.sweeps.machine import Machine
 from jaxtags.system.workers import work_through
 
@@ -133,15 +134,19 @@ class Execution:
     def _compute(self, spec: Spec, work: Work) -> None:
         workers = self.machine.workers[: self.machine.busy]
         cores_filled = min(work.lanes, len(workers)) >= len(self.machine.workers)
-        drawing = threading.Lock()
+        drawing, preparing = threading.Lock(), threading.Lock()
+        # Batches of the same points follow each other.
+        prepare = lru_cache(1)(partial(Prepared.of, spec, self.step or spec.fixed["kernel"]))
 
         def advance_bar(generations: int) -> None:
             with drawing:
                 bar.update(generations)
 
         def run_batch(batch: Batch, device: Any, stop: threading.Event) -> None:
-            kernel = self.step or spec.fixed["kernel"]
-            run = BatchRun(spec, batch, kernel, device, cores_filled, device.platform != "cpu")
+            on_cpu = device.platform == "cpu"
+            with preparing:
+                prepared = prepare(tuple(np.unique(batch.points)), on_cpu)
+            run = BatchRun(prepared, batch, device, cores_filled, not on_cpu)
             for piece, states in run.pieces(work.resume(batch), stop, advance_bar):
                 work.save(batch, piece, states)
 

@@ -96,10 +96,10 @@ def models(options: argparse.Namespace, _scratch: Path) -> None:
 
     def duel(model: Any, loop: Any, grid: Grid, replicates: int) -> tuple[Contender, Contender]:
         (values,) = grid.values()
-        lanes = np.resize(values, 24)
+        lanes = np.repeat(values, replicates)
         rule = {"update": "fermi", "beta": 2, "mu": 0} if model == "public_goods" else {}
-        own = ours(100, replicates, grid=grid, model=model, **ASYNCHRONOUS | LATTICE | rule)
-        return own, timed(lambda: loop(near, lanes, 100), 100 * len(lanes) * len(near))
+        own = ours(300, replicates, grid=grid, model=model, **ASYNCHRONOUS | LATTICE | rule)
+        return own, timed(lambda: loop(near, lanes, 300), 300 * len(lanes) * len(near))
 
     goods, fame = ("public_goods", numba_models.public_goods), (Reputation, numba_models.reputation)
     cases = {

@@ -4,7 +4,6 @@ import itertools
 from dataclasses import dataclass
 from typing import Any, NamedTuple, TypeVar
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import lax

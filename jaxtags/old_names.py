@@ -1,7 +1,7 @@
 """Modules under the names that they had in a release. Users' pickles hold those names."""
 
 import sys
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from importlib import import_module
 from importlib.abc import Loader, MetaPathFinder
 from importlib.machinery import ModuleSpec
@@ -18,6 +18,7 @@ MOVED = {
     "model.own_rule": ["model.step"],
     "results.load": ["storage.load"],
     "results.network": ["storage.structure"],
+    "plots.path": ["plots.analysis_plots"],
     "driver": [],
     "driver.sweep": ["sweeps.sweep"],
     "driver.preset": ["sweeps.preset"],
@@ -42,6 +43,17 @@ class _Finder(MetaPathFinder, Loader):
         for home in MOVED[module.__name__.removeprefix("jaxtags.")]:
             members = vars(import_module(f"jaxtags.{home}"))
             vars(module).update({k: v for k, v in members.items() if not k.startswith("__")})
+
+
+def forwarding(module: str, **homes: str) -> Callable[[str], Any]:
+    """A `__getattr__` for a module that is still there, though these names have left it."""
+
+    def find(name: str) -> Any:
+        if name not in homes:
+            raise AttributeError(f"module {module!r} has no attribute {name!r}")
+        return getattr(import_module(f"jaxtags.{homes[name]}"), name)
+
+    return find
 
 
 def install() -> None:

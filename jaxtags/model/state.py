@@ -11,6 +11,7 @@ from jaxtyping import Array, Int, Integer, Shaped
 
 from jaxtags.inputs.values import SettingError, refusal
 from jaxtags.model.params import Params, as_dict
+from jaxtags.old_names import forwarding
 from jaxtags.settings.combinations import check_cells, check_traits
 
 
@@ -147,3 +148,6 @@ def each_population(function: Callable[..., Any], params: Params, *states: State
     for _ in states[0].strategies.shape[: -len(params.shape)]:
         function = jax.vmap(function)
     return function(*states)
+
+
+__getattr__ = forwarding(__name__, init="model.start")

@@ -3,7 +3,7 @@
 from jaxtags.plots import backend  # noqa: F401 (first, since it imports Matplotlib)
 from jaxtags.plots.analysis_plots import payoff_curves, search_path
 from jaxtags.plots.degrees import by_degree
-from jaxtags.plots.fixation_plots import fixation
+from jaxtags.plots.fixation import fixation
 from jaxtags.plots.grids import against, heatmaps, measures, over_time, shares
 from jaxtags.plots.palette import COLORS
 from jaxtags.plots.phase_diagrams import phases

@@ -14,6 +14,7 @@ from matplotlib.colors import to_hex, to_rgb
 from matplotlib.lines import Line2D
 from matplotlib.transforms import offset_copy
 
+from jaxtags.old_names import forwarding
 from jaxtags.plots import palette, style
 from jaxtags.results.intervals import interval_of, mean_interval, within_unit
 
@@ -242,3 +243,6 @@ def label_shares(axes: Sequence[Axes], caption: str | None, every: bool) -> None
         top = spans.max() if len(names) > len(WIDTHS) and spans.max() > 0 else 1
         for ax in axes:
             ax.set_ylim(-0.03 * top, 1.03 * top)
+
+
+__getattr__ = forwarding(__name__, payoff_curves="plots.analysis_plots")

@@ -9,6 +9,7 @@ import xarray as xr
 from matplotlib.axes import Axes
 
 from jaxtags.inputs.values import SettingError
+from jaxtags.old_names import forwarding
 from jaxtags.plots import curves, style
 from jaxtags.plots.design import Design, Scale
 from jaxtags.results.intervals import SHARES, within_unit
@@ -142,3 +143,6 @@ def note_beside(ax: Axes, names: Sequence[str]) -> None:
         listed = ", ".join(names) if len(names) < 4 else f"{len(names)} other settings"
         verb = "vary" if len(names) > 1 else "varies"
         ax.xaxis.label.set_text(f"{ax.get_xlabel()}\n({listed} {verb} too)")
+
+
+__getattr__ = forwarding(__name__, over_time="plots.grids")

@@ -11,6 +11,9 @@ from pathlib import Path
 import pytest
 
 import jaxtags
+from jaxtags.model.custom.agent import Agent
+from jaxtags.model.custom.company import Group, Neighbors
+from jaxtags.model.custom.randomness import Random
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
@@ -48,6 +51,8 @@ def public_names():
         for name in module.__all__:
             if callable(found := getattr(module, name)):
                 yield pytest.param(found, id=f"{module.__name__}.{name}")
+    for given_to_models in (Agent, Group, Neighbors, Random):
+        yield pytest.param(given_to_models, id=given_to_models.__name__)
 
 
 @pytest.mark.parametrize("public", list(public_names()))

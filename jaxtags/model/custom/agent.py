@@ -27,6 +27,20 @@ class Agent:
     """One agent. It has `strategy`, its traits, `degree`, `place` and `generation`.
 
     In `revise` and `measure`, `me` and its neighbours also have `payoff`.
+
+    Examples:
+        >>> import jax, jaxtags
+        >>> class Ageing(jaxtags.Model):
+        ...     strategies = ("defector", "cooperator")
+        ...
+        ...     def start(self, me, random):
+        ...         return me.replace(age=10 * me.place)
+        ...
+        ...     def revise(self, me, neighbors, random):
+        ...         return me.replace(age=me.age + 1)
+        >>> params, key = jaxtags.Params(model=Ageing, network="star", nodes=3), jax.random.key(0)
+        >>> jaxtags.step(key, jaxtags.init(key, params), params).traits["age"].tolist()
+        [1, 11, 21]
     """
 
     _read: Callable[[str], Any]  # gives "payoff" as a `Payoff`

@@ -78,7 +78,21 @@ class Company:
 
 
 class Group(Company):
-    """A host and its neighbours. It always holds the agent who earns from it."""
+    """A host and its neighbours. It always holds the agent who earns from it.
+
+    Examples:
+        In a star of four, the hub's group has four members, and a leaf's has two.
+
+        >>> import jax, jaxtags
+        >>> class Crowds(jaxtags.Model):
+        ...     strategies = ("defector", "cooperator")
+        ...
+        ...     def group_game(self, me, group):
+        ...         return group.count
+        >>> params = jaxtags.Params(model=Crowds, network="star", nodes=4)
+        >>> jaxtags.payoffs(jaxtags.init(jax.random.key(0), params), params).tolist()
+        [10.0, 6.0, 6.0, 6.0]
+    """
 
     _name, _offers = "group", ("count", "sum", "mean", "host")
 
@@ -98,7 +112,21 @@ class Group(Company):
 
 
 class Neighbors(Company):
-    """The neighbours of `me`, who is never among them. With none, each choice gives `me`."""
+    """The neighbours of `me`, who is never among them. With none, each choice gives `me`.
+
+    Examples:
+        >>> import jax, jaxtags
+        >>> class Conformists(jaxtags.Model):
+        ...     strategies = ("defector", "cooperator")
+        ...
+        ...     def revise(self, me, neighbors, random):
+        ...         cooperating = neighbors.mean(lambda other: other.strategy)
+        ...         return me.replace(strategy=cooperating > 0.5)
+        >>> params = jaxtags.Params(model=Conformists, n=5, initial="cooperator")
+        >>> key = jax.random.key(0)
+        >>> int(jaxtags.step(key, jaxtags.init(key, params), params).strategies.sum())
+        25
+    """
 
     _name, _offers = "neighbors", ("count", "sum", "mean", "pick", "best", "parent")
 

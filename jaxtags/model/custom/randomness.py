@@ -21,7 +21,19 @@ Draw = Callable[[int, tuple[int, ...]], Words]  # so many words, from this numbe
 
 
 class Random:
-    """Fresh numbers at each call, fixed by the seed, replicate, generation and cell or event."""
+    """Fresh numbers at each call, fixed by the seed, replicate, generation and cell or event.
+
+    Examples:
+        >>> import jax, jaxtags
+        >>> class Dice(jaxtags.Model):
+        ...     strategies = ("defector", "cooperator")
+        ...
+        ...     def start(self, me, random):
+        ...         return me.replace(throw=1 + random.integers(6))
+        >>> state = jaxtags.init(jax.random.key(0), jaxtags.Params(model=Dice))
+        >>> sorted(set(state.traits["throw"].ravel().tolist()))
+        [1, 2, 3, 4, 5, 6]
+    """
 
     def __init__(self, draw: Draw) -> None:
         self._draw, self._trace, self.used = draw, find_top_trace(()), 0

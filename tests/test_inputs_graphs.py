@@ -219,7 +219,7 @@ def test_what_is_no_undirected_graph_is_refused(value, message):
 
 def test_the_readers_import_no_heavy_library():
     code = (
-        "import sys; from jaxtags.inputs import networks, point_tables, starts;"
+        "import sys; from jaxtags.inputs import networks, point_tables, start_files;"
         "print({'jax', 'networkx', 'scipy', 'pandas'} & set(sys.modules))"
     )
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"

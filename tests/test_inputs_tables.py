@@ -10,9 +10,10 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from jaxtags.inputs import point_tables, starts, strategy_grid
+from jaxtags.inputs import point_tables, start_files, strategy_grid
 from jaxtags.inputs.earlier import is_earlier_reading
-from jaxtags.inputs.starts import Start, read_start
+from jaxtags.inputs.start_files import read_start
+from jaxtags.inputs.starts import Start
 from jaxtags.inputs.strategies import EMPTY, read_initial
 from jaxtags.inputs.values import SettingError, choice, number, whole
 
@@ -226,7 +227,7 @@ class Trap:
     ],
 )
 def test_a_faulty_npz_is_refused(arrays, message, monkeypatch):
-    monkeypatch.setattr(starts, "MAX_NPZ_BYTES", 10**6)
+    monkeypatch.setattr(start_files, "MAX_NPZ_BYTES", 10**6)
     np.savez_compressed("s.npz", **arrays)
     with pytest.raises(SettingError, match=f"^state=s.npz: .*{message}"):
         read_start("state", "s.npz")

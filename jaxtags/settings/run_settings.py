@@ -18,7 +18,7 @@ def _kernel(name: str, value: Any) -> Any:
 
 
 def read_state(name: str, value: Any, **model: Any) -> Any:
-    from jaxtags.inputs.starts import read_start
+    from jaxtags.inputs.start_files import read_start
 
     return read_start(name, value, **model)
 

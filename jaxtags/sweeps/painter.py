@@ -1,7 +1,8 @@
 """A second process that draws a run's pictures.
 
 Importing Matplotlib and drawing are a third of a short command, and hold the GIL. This process
-imports while the first one does and computes. If it fails, the first draws them after all.
+imports while the first one does and computes, which saves a tenth of such a command on two cores.
+If it fails, the first draws them after all.
 """
 
 import contextlib

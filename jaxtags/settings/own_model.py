@@ -26,7 +26,7 @@ RESERVED = (
     "generations", "replicates", "seed", "record_every", "snapshot_every", "measures", "kernel",
     "points", "out", "extend", "config", "experiment", "figure", "progress", "port", "browser",
     "maximize", "bounds", "scan", "steps", "final_generations", "final_replicates",
-    "data", "defaults", "hydra",
+    "defaults", "hydra",
     # The dimensions and variables of results
     "point", "replicate", "generation", "strategy", "snapshot", "row", "column", "node", "edge",
     "end", "share", "payoff", "edges", "node_count", "node_labels", "graph_checksum",

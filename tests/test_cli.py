@@ -163,7 +163,7 @@ def test_plain_values_are_read_as_hydra_reads_them(text):
 )
 def test_paths_are_taken_as_typed(arguments, values, swept):
     Path("[1],a.csv").touch()
-    parsed = parse("run", arguments)
+    parsed = parse("merge" if "data" in values else "run", arguments)
     assert (parsed.values, parsed.swept) == (values, swept)
 
 

@@ -89,6 +89,11 @@ def test_a_models_path_is_taken_as_typed(name):
         assert compose(parse("run", ["-m", f"model={typed}"]))["model"].name == typed
 
 
+def test_a_field_may_have_the_name_of_another_commands_path(cli):
+    Path("mine.py").write_text(MINE.replace("zeal", "data"))
+    assert shown(cli, "model=mine.py", "data=[0.25,0.5]")["data"] == [0.25, 0.5]
+
+
 def test_help_lists_the_fields(cli):
     words = " ".join(cli("run", "model=mine.py", "--help").out.split())
     assert "Givers help everyone. b=2.5 what a gift is worth zeal=0.1 a number" in words

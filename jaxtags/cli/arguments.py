@@ -133,7 +133,8 @@ def _add(arguments: Arguments, override: str) -> None:
             raise refusal(name, text, "-m asks for a multirun. Drop one of them.")
         arguments.hydra.append(override)
     else:
-        if name in PATHS:
+        # In a command that has no such setting, it may be a field of the user's model.
+        if name in PATHS and name in defaults_of(arguments.command):
             is_sweep, value = _read_path(name, text, arguments.multirun)
         else:
             is_sweep, value = _read(name, text)

@@ -120,4 +120,6 @@ def test_a_released_search_resumes(cli, monkeypatch, release, batches):
     monkeypatch.setattr(searching, "_draw", lambda *_: None)
     assert cli("search", "config=out", "out=out").status == 0
     assert len(run) == batches
-    assert Path("out/search.csv").read_text() == (INTERRUPTED / "search.csv").read_text()
+    found, released = (pd.read_csv(folder / "search.csv") for folder in (Path("out"), INTERRUPTED))
+    # SciPy's versions differ in the last digits of Student's quantiles, far below a float32's.
+    pd.testing.assert_frame_equal(found, released, rtol=1e-12, atol=0)

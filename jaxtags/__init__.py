@@ -10,13 +10,13 @@ from jaxtags import old_names
 
 old_names.install()
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 # Imported on first use, so that `--help` and refusals do not wait for JAX.
 _HOMES = {
     "EMPTY": "inputs.strategies",
     "STRATEGIES": "inputs.strategies",
-    "SettingError": "inputs.values",
+    "SettingError": "errors",
     "Params": "model.params",
     "Model": "model.custom.base",
     "State": "model.state",
@@ -83,8 +83,8 @@ if TYPE_CHECKING:
     from jaxtags.analysis.mechanism import expected_offspring, neighbor_payoffs, payoff_curves
     from jaxtags.analysis.searching import search
     from jaxtags.engine.simulate import Run, simulate
+    from jaxtags.errors import SettingError
     from jaxtags.inputs.strategies import EMPTY, STRATEGIES
-    from jaxtags.inputs.values import SettingError
     from jaxtags.model.custom.base import Model
     from jaxtags.model.interaction import payoffs
     from jaxtags.model.params import Params

@@ -10,7 +10,8 @@ from typing import Any
 
 # Modules whose classes or functions a pickle may name, and where those are now.
 MOVED = {
-    "settings.values": ["inputs.values"],
+    "settings.values": ["inputs.values", "errors"],
+    "settings.own_model": ["settings.custom_model"],
     "settings.strategies": ["inputs.strategies"],
     "settings.model": ["inputs.strategies"],
     "settings.inputs": [],
@@ -26,6 +27,7 @@ MOVED = {
     "analysis.invasion": [],
     "analysis.invasion.theory": ["analysis.fixation.theory"],
 }
+RENAMED = {"CustomModel": "OwnModel"}  # the names that classes had in those modules
 
 
 class _Finder(MetaPathFinder, Loader):
@@ -43,6 +45,7 @@ class _Finder(MetaPathFinder, Loader):
         for home in MOVED[module.__name__.removeprefix("jaxtags.")]:
             members = vars(import_module(f"jaxtags.{home}"))
             vars(module).update({k: v for k, v in members.items() if not k.startswith("__")})
+            vars(module).update({old: members[k] for k, old in RENAMED.items() if k in members})
 
 
 def forwarding(module: str, **homes: str) -> Callable[[str], Any]:

@@ -7,7 +7,7 @@ import re
 from collections.abc import Mapping
 from pathlib import Path
 
-from jaxtags.inputs.values import show
+from jaxtags.errors import show
 from jaxtags.settings import model_settings, run_settings
 from jaxtags.settings.declaration import Setting
 

@@ -14,7 +14,8 @@ from scipy.special import expit, logit
 from jaxtags.analysis.recorded import read_results
 from jaxtags.analysis.score import Matrix, Score, Vector, hessian, score
 from jaxtags.analysis.state_history import StateHistory
-from jaxtags.inputs.values import SettingError, refusal, show, whole
+from jaxtags.errors import SettingError, refusal, show
+from jaxtags.inputs.values import whole
 from jaxtags.model.params import Params, as_dict, single
 from jaxtags.model.state import State
 from jaxtags.settings.combinations import check_all_used

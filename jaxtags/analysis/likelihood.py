@@ -5,8 +5,8 @@ import jax.numpy as jnp
 from jaxtyping import Array, Float
 
 from jaxtags.analysis.mechanism import parent_log_probabilities, require_candidates
+from jaxtags.errors import SettingError
 from jaxtags.inputs.strategies import STRATEGIES
-from jaxtags.inputs.values import SettingError
 from jaxtags.model.mutation import strategy_law, tag_law
 from jaxtags.model.params import Params, single
 from jaxtags.model.state import State, agents_at, checked_state, each_population

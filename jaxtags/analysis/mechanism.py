@@ -11,8 +11,9 @@ import numpy as np
 import xarray as xr
 from jaxtyping import Array, Float, Int
 
+from jaxtags.errors import refusal
 from jaxtags.inputs.strategies import EMPTY
-from jaxtags.inputs.values import is_list, refusal, whole
+from jaxtags.inputs.values import is_list, whole
 from jaxtags.model.interaction import payoffs, play
 from jaxtags.model.params import Params, single
 from jaxtags.model.rules import RULES, parent_logits

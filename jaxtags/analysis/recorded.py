@@ -10,10 +10,11 @@ import pandas as pd
 import xarray as xr
 
 from jaxtags.analysis.state_history import StateHistory, check_consecutive
+from jaxtags.errors import SettingError, refusal, show
 from jaxtags.inputs.families import FAMILIES
 from jaxtags.inputs.graph import Graph
 from jaxtags.inputs.strategies import STRATEGIES
-from jaxtags.inputs.values import SettingError, is_unset, refusal, show, tidy
+from jaxtags.inputs.values import is_unset, tidy
 from jaxtags.model.params import Params, as_dict
 from jaxtags.results.labels import grid_axes, points, varying
 from jaxtags.results.point_settings import UnknownSettings, same

@@ -17,7 +17,7 @@ from scipy.stats import qmc
 
 from jaxtags.analysis.resuming import ProgressFile, stored_or_computed
 from jaxtags.engine import devices
-from jaxtags.inputs.values import refusal
+from jaxtags.errors import refusal
 from jaxtags.model.params import Params, as_dict
 from jaxtags.results.intervals import share_interval
 from jaxtags.results.outcomes import outcomes

@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from jaxtags.inputs.values import SettingError, refusal
+from jaxtags.errors import SettingError, refusal
 from jaxtags.model.params import Params
 from jaxtags.model.state import State, check_values
 

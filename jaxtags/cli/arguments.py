@@ -9,8 +9,9 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, NoReturn
 
+from jaxtags.errors import SettingError, refusal
 from jaxtags.inputs.families import FAMILIES
-from jaxtags.inputs.values import SettingError, number_hint, refusal
+from jaxtags.inputs.values import number_hint
 from jaxtags.settings.declared import ONE_MODEL
 from jaxtags.settings.presets import defaults_of, preset_files
 from jaxtags.settings.spec import LIST_VALUED

@@ -13,15 +13,16 @@ import yaml
 
 from jaxtags.cli.arguments import PATHS, Arguments
 from jaxtags.cli.config_file import earlier_run, read_config
-from jaxtags.inputs.values import check_names, is_unset, refusal, show
+from jaxtags.errors import refusal, show
+from jaxtags.inputs.values import check_names, is_unset
 from jaxtags.paper.catalog import can_draw
 from jaxtags.settings import presets
 from jaxtags.settings.choices import Choices, set_aside, tell_of_unused
+from jaxtags.settings.custom_model import CustomModel
 from jaxtags.settings.declared import DEFAULTS, check_declared, deciding
 from jaxtags.settings.fit_settings import WHY_BUILT_IN, require_built_in
 from jaxtags.settings.model_files import gallery_names, read_model
 from jaxtags.settings.model_settings import BUILT_IN, label
-from jaxtags.settings.own_model import OwnModel
 from jaxtags.settings.record import plain
 from jaxtags.storage import folder
 
@@ -126,7 +127,7 @@ def _layers(arguments: Arguments, values: Settings | None) -> tuple[dict[str, An
 
 def _model(
     arguments: Arguments, preset: Settings, earlier: Settings, own: Settings
-) -> OwnModel | None:
+) -> CustomModel | None:
     """It is read first, since it decides which settings there are."""
     named = {**preset, **earlier, **own}.get("model")
     if arguments.command in WHY_BUILT_IN:
@@ -148,7 +149,7 @@ def _model(
     return read_model("model", recorded.gallery)
 
 
-def _defaults_of_model(model: OwnModel | None) -> dict[str, Any]:
+def _defaults_of_model(model: CustomModel | None) -> dict[str, Any]:
     """Those that take the place of conf/'s, or are not there."""
     if model is None:
         return {}
@@ -156,7 +157,7 @@ def _defaults_of_model(model: OwnModel | None) -> dict[str, Any]:
     return {"strategies": list(model.strategies), **fields}
 
 
-def _lent(layer: Settings, model: OwnModel | None, is_record: bool) -> dict[str, Any]:
+def _lent(layer: Settings, model: CustomModel | None, is_record: bool) -> dict[str, Any]:
     """A preset or a run, without what belongs to its own model if another takes its place."""
     lender = read_model("model", layer.get("model"))
     if lender == model:

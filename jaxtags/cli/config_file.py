@@ -6,8 +6,8 @@ from typing import Any
 
 import yaml
 
-from jaxtags.inputs.values import refusal
-from jaxtags.settings.own_model import OwnModel
+from jaxtags.errors import refusal
+from jaxtags.settings.custom_model import CustomModel
 from jaxtags.storage.folder import MANIFEST, as_path, read_manifest
 from jaxtags.storage.input_copies import InputCopies, table_of
 
@@ -50,7 +50,7 @@ def _folder(config: Any) -> Path:
 
 def _recorded(record: Mapping[str, Any], inputs: InputCopies) -> dict[str, Any]:
     settings = inputs.restored(record["settings"])
-    if isinstance(model := settings.get("model"), OwnModel):
+    if isinstance(model := settings.get("model"), CustomModel):
         model.remember(record.get("outlines", {}))
     elif model is not None:  # as text it would name a file to execute
         raise refusal("config", inputs.folder.parent, f"its {MANIFEST} is damaged. Restore it.")

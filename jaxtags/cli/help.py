@@ -4,11 +4,11 @@ import re
 from collections.abc import Collection
 from typing import TYPE_CHECKING
 
-from jaxtags.inputs.values import show
+from jaxtags.errors import show
 from jaxtags.settings.presets import CONF, config_name, content, preset_files, takes_model
 
 if TYPE_CHECKING:
-    from jaxtags.settings.own_model import OwnModel
+    from jaxtags.settings.custom_model import CustomModel
 
 KINDS = {"float": "a number", "int": "a whole number", "bool": "true or false", "str": "a word"}
 PURPOSES = {
@@ -65,7 +65,7 @@ def overview() -> str:
     )
 
 
-def help_text(command: str, model: "OwnModel | None" = None) -> str:
+def help_text(command: str, model: "CustomModel | None" = None) -> str:
     lines = [COMMANDS[command], "", *(f"  jaxtags {command} {e}" for e in EXAMPLES[command])]
     if model:
         from jaxtags.settings.model_settings import BUILT_IN
@@ -91,7 +91,7 @@ def _presets(command: str) -> list[str]:
     return lines
 
 
-def _of_model(model: "OwnModel") -> list[str]:
+def _of_model(model: "CustomModel") -> list[str]:
     """A field is explained by the comment at the end of its line, as in conf/."""
     title = (model.cls.__doc__ or "").strip().partition("\n")[0]
     lines = [f"The settings of model={model}. {title}".strip()]

@@ -15,7 +15,7 @@ from omegaconf import OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
 from jaxtags.cli.arguments import PATHS, Arguments
-from jaxtags.inputs.values import SettingError, refusal
+from jaxtags.errors import SettingError, refusal
 from jaxtags.settings.axes import SPACES
 from jaxtags.settings.presets import CONF, config_name
 

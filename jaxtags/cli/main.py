@@ -9,11 +9,11 @@ from typing import TYPE_CHECKING
 from jaxtags import __version__
 from jaxtags.cli.help import COMMANDS, help_text, overview
 from jaxtags.cli.process import Terminated, prepare_process
-from jaxtags.inputs.values import SettingError, suggestion
+from jaxtags.errors import SettingError, suggestion
 
 if TYPE_CHECKING:
     from jaxtags.cli.arguments import Arguments
-    from jaxtags.settings.own_model import OwnModel
+    from jaxtags.settings.custom_model import CustomModel
 
 RESUME = "The same command with the same out= goes on from what was saved."
 
@@ -57,7 +57,7 @@ def _dispatch(argv: list[str]) -> int:
     return 0
 
 
-def _model_in(argv: list[str]) -> "OwnModel | None":
+def _model_in(argv: list[str]) -> "CustomModel | None":
     """The model that `--help` is asked about."""
     if not (named := [word for word in argv if word.lstrip("+").startswith("model=")]):
         return None

@@ -14,7 +14,7 @@ from jaxtags.cli.arguments import MAX_JOBS, Arguments
 from jaxtags.cli.compose import compose, own_settings, preset_file
 from jaxtags.cli.config_file import earlier_jobs
 from jaxtags.cli.process import prepare_process
-from jaxtags.inputs.values import SettingError, refusal
+from jaxtags.errors import SettingError, refusal
 from jaxtags.settings.presets import defaults_of, takes_model
 from jaxtags.settings.record import plain, unnamed
 from jaxtags.storage import folder

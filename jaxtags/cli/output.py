@@ -11,7 +11,8 @@ from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from jaxtags.inputs.values import SettingError, is_list, refusal
+from jaxtags.errors import SettingError, refusal
+from jaxtags.inputs.values import is_list
 from jaxtags.storage.folder import as_path
 
 

@@ -5,7 +5,7 @@ from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from jaxtags.inputs.values import show
+from jaxtags.errors import show
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -9,15 +9,17 @@ import jax.numpy as jnp
 from jaxtyping import Array, Float
 
 from jaxtags.engine.adjacency import Adjacency
+from jaxtags.engine.builtin.asynchronous import asynchronous
+from jaxtags.engine.builtin.event_rows import event_rows
+from jaxtags.engine.builtin.fast_rules import RULES
+from jaxtags.engine.builtin.life_cycle import life_cycle
+from jaxtags.engine.builtin.on_network import on_network
+from jaxtags.engine.builtin.on_torus import patches, synchronous
+from jaxtags.engine.builtin.sheets import sheets
 from jaxtags.engine.counting import shares
-from jaxtags.engine.fast_rules import RULES
-from jaxtags.engine.kernel import Kernel, stepwise
-from jaxtags.engine.kernels.asynchronous import asynchronous
-from jaxtags.engine.kernels.event_rows import event_rows
-from jaxtags.engine.kernels.life_cycle import life_cycle
-from jaxtags.engine.kernels.on_network import on_network
-from jaxtags.engine.kernels.on_torus import patches, synchronous
-from jaxtags.engine.kernels.sheets import sheets
+from jaxtags.engine.custom.on_cpu import general
+from jaxtags.engine.protocol import Kernel
+from jaxtags.engine.stepwise import stepwise
 from jaxtags.engine.threefry import Words
 from jaxtags.engine.xla import compiler_options
 from jaxtags.model.params import Params
@@ -42,9 +44,7 @@ class Program(NamedTuple):
 def fast_kernel(params: Params, on_cpu: bool) -> Build | None:
     """None where `step` serves: for a rule with no fast form, and where it suits a GPU best."""
     if params.model is not None:
-        from jaxtags.engine.kernels import own_kernels  # other runs need not load its tracing
-
-        return own_kernels.pick(params, on_cpu)
+        return general if on_cpu else None
     on_torus = params.network is None
     if params.update == "ecological":
         return life_cycle if on_cpu else None

@@ -12,14 +12,14 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, ArrayLike, Float, Int
 
-from jaxtags.engine.absorbed import generations_that_matter
 from jaxtags.engine.adjacency import Adjacency, adjacency_of
 from jaxtags.engine.advance import Program, compiled_advance, fast_kernel
+from jaxtags.engine.builtin.absorbed import generations_that_matter
+from jaxtags.engine.custom.tracing.steady import steadily
 from jaxtags.engine.devices import own_threads
-from jaxtags.engine.kernel import check_strategies
+from jaxtags.engine.protocol import check_strategies
 from jaxtags.engine.rows import Sharing, arrange, sharing_of
 from jaxtags.engine.threefry import Words, as_keys, fold_in, random_block
-from jaxtags.engine.tracing.steady import steadily
 from jaxtags.model import start
 from jaxtags.model.mutation import tag_mutation
 from jaxtags.model.params import Params, as_dict

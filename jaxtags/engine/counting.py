@@ -4,17 +4,10 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float, Int, Integer, UInt
 
-from jaxtags.engine.cells import vacant
-from jaxtags.model.params import Params
-
 BLOCK = 32  # XLA vectorises sums of up to 32 rows, and splits longer ones into slow windows
 
 
-def count_cells(cells: UInt[Array, "lane cell"], params: Params) -> Int[Array, "lane 4"]:
-    return _count(cells, (cells != vacant(params)) | (params.update != "ecological"))
-
-
-def _count(
+def count_four(
     cells: Integer[Array, "lane cell"], alive: Bool[Array, "lane cell"]
 ) -> Int[Array, "lane 4"]:
     """By the two lowest bits."""
@@ -33,7 +26,7 @@ def _count(
 
 def count_codes(codes: Integer[Array, "lane cell"], kinds: int) -> Int[Array, "lane strategy"]:
     """For any number of strategies: four at a time, with all others as empty cells."""
-    fours = [_count(codes, codes >> 2 == four) for four in range(-(-kinds // 4))]
+    fours = [count_four(codes, codes >> 2 == four) for four in range(-(-kinds // 4))]
     return jnp.hstack(fours)[:, :kinds]
 
 

@@ -17,20 +17,20 @@ from jaxtyping import Array, Bool, UInt32
 
 from jaxtags.engine import devices
 from jaxtags.engine.adjacency import Adjacency, Place, adjacency_of
-from jaxtags.engine.around import lead
 from jaxtags.engine.batching import canonical
-from jaxtags.engine.cells import cell_type
-from jaxtags.engine.coefficients import Coefficients, coefficients_of
-from jaxtags.engine.fast_rules import RULES
-from jaxtags.engine.kernels import imitation
-from jaxtags.engine.kernels.asynchronous import draw_block, events_of, work_off
-from jaxtags.engine.kernels.event_loop import block_size, each_lane
-from jaxtags.engine.kernels.imitation import Keys
-from jaxtags.engine.kernels.payoff_cache import Game, PayoffCache
+from jaxtags.engine.builtin import imitation
+from jaxtags.engine.builtin.around import lead
+from jaxtags.engine.builtin.asynchronous import draw_block, events_of, work_off
+from jaxtags.engine.builtin.cells import cell_type
+from jaxtags.engine.builtin.coefficients import Coefficients, coefficients_of
+from jaxtags.engine.builtin.fast_rules import RULES
+from jaxtags.engine.builtin.imitation import Keys
+from jaxtags.engine.builtin.payoff_cache import Game, PayoffCache
+from jaxtags.engine.event_loop import block_size, each_lane
 from jaxtags.engine.threefry import below, fold_in, random_block, stream
 from jaxtags.engine.xla import at, compiler_options, entry, put, repeat, when
+from jaxtags.errors import refusal
 from jaxtags.inputs.strategies import STRATEGIES
-from jaxtags.inputs.values import refusal
 from jaxtags.model.params import Params, params_of
 from jaxtags.settings.point import Point
 

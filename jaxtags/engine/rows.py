@@ -10,7 +10,7 @@ import jax
 import numpy as np
 from jaxtyping import Int
 
-from jaxtags.engine.fast_rules import RULES, WITH_OWN
+from jaxtags.engine.builtin.fast_rules import RULES, WITH_OWN
 from jaxtags.engine.threefry import Words
 from jaxtags.model.params import Params
 from jaxtags.settings.point import Point

@@ -14,8 +14,9 @@ from jaxtags.engine import devices
 from jaxtags.engine.advance import Records, compiled_advance
 from jaxtags.engine.batching import Lanes, Plan, canonical, first_generation, started
 from jaxtags.engine.threefry import Words, key_words, replicate_keys
+from jaxtags.errors import refusal
 from jaxtags.inputs.strategies import STRATEGIES, initial_weights
-from jaxtags.inputs.values import refusal, whole
+from jaxtags.inputs.values import whole
 from jaxtags.model.params import Params, as_dict, single
 from jaxtags.model.start import Seeding
 from jaxtags.model.state import State, checked_state

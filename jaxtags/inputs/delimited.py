@@ -6,8 +6,8 @@ import re
 from collections.abc import Iterator
 from typing import NamedTuple
 
+from jaxtags.errors import SettingError
 from jaxtags.inputs.text_files import plain
-from jaxtags.inputs.values import SettingError
 
 # In order of precedence: a name may hold a comma more readily than a tab.
 SEPARATORS = {"\t": "tabs", ";": "semicolons", ",": "commas", "|": "bars", " ": "spaces"}

@@ -9,12 +9,12 @@ import re
 
 import numpy as np
 
+from jaxtags.errors import SettingError
 from jaxtags.inputs import networks, text_files
 from jaxtags.inputs.delimited import TITLE_ROWS, Delimited, Row
 from jaxtags.inputs.graph import Graph, whole_labels
 from jaxtags.inputs.starts import Start
 from jaxtags.inputs.stored import Stored
-from jaxtags.inputs.values import SettingError
 
 
 def is_earlier_reading(kept: Stored, path: str | os.PathLike[str], now: Stored | None) -> bool:

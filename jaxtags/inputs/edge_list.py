@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from jaxtags.errors import SettingError
 from jaxtags.inputs.ambiguities import NEIGHBOR_LISTS, ROW_NUMBERS, Reading
 from jaxtags.inputs.delimited import SEPARATORS, SPREADSHEET_ERROR, Delimited, Row, separator_of
 from jaxtags.inputs.graph import MAX_EDGES, MAX_NODES, Graph, check_size, whole_labels
@@ -18,7 +19,6 @@ from jaxtags.inputs.matrix_table import find_matrix, may_be_edges, read_matrix
 from jaxtags.inputs.simple_graphs import Weights, assemble, check_mutual, one_way
 from jaxtags.inputs.table_layout import Columns, TableLayout, find_layout
 from jaxtags.inputs.text_files import counted, quoted
-from jaxtags.inputs.values import SettingError
 
 _WEIGHT_IN_BRACES = re.compile(r"""['"]weight['"]: *(?:np\.\w+\()?([^,})]+)""", re.I)
 _ARROWS = ("-", "--", "->", "<-", "<->", "-->", "=>")

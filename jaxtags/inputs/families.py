@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
+from jaxtags.errors import refusal
 from jaxtags.inputs.graph import MAX_EDGES, MAX_NODES, Graph, footprint
 from jaxtags.inputs.recent import Cache
-from jaxtags.inputs.values import refusal
 
 FAMILIES = (
     "ring",

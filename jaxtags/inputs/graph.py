@@ -1,4 +1,4 @@
-"""An undirected graph without weights or self-loops, as arrays."""
+"""A graph without self-loops, as arrays. Its edges may have weights, and directions."""
 
 import re
 from collections import Counter
@@ -10,12 +10,12 @@ from typing import TYPE_CHECKING, Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
+from jaxtags.errors import SettingError
 from jaxtags.inputs.stored import Stored, frozen
-from jaxtags.inputs.values import SettingError
 
 if TYPE_CHECKING:
     import networkx
-    from jaxtyping import Int, Shaped
+    from jaxtyping import Float, Int, Shaped
 
 MAX_NODES = 5_000_000
 MAX_EDGES = 20_000_000
@@ -81,28 +81,42 @@ class Graph(Stored):
         edges: ArrayLike,
         labels: Iterable[Any] | None = None,
         name: str | None = None,
+        *,
+        weights: ArrayLike | None = None,
+        directed: bool = False,
     ) -> Self:
-        """From pairs of positions, in any order. Repeats count once, and self-loops not at all."""
+        """From pairs of positions, in any order. Self-loops are dropped.
+
+        Repeats count once, or add up if there are `weights`. A weight of 0 is no edge. If the
+        graph is `directed`, the second of a pair is a neighbour of the first.
+        """
         check_size(nodes, 0)
         pairs = np.asarray(edges).reshape(-1, 2)
         if pairs.size and not (
             pairs.dtype.kind in "iu" and 0 <= pairs.min() <= pairs.max() < nodes
         ):
             raise SettingError(f"an edge must join two positions from 0 to {nodes - 1}.")
-        low, high = np.minimum(*pairs.T), np.maximum(*pairs.T)
+        low, high = pairs.T if directed else (np.minimum(*pairs.T), np.maximum(*pairs.T))
         keys = low.astype(np.int64)
         keys *= nodes
         keys += high.astype(np.int32, copy=False)
         keys = keys[low != high]
-        keys.sort()
-        keys = np.concatenate([keys[:1], keys[1:][keys[1:] != keys[:-1]]])
+        # A graph with neither has only its edges and labels, which its digest is made from.
+        more: dict[str, np.ndarray] = {"directed": np.ones(1, bool)} if directed else {}
+        if weights is None:
+            keys.sort()
+            keys = np.concatenate([keys[:1], keys[1:][keys[1:] != keys[:-1]]])
+        else:
+            keys, edge = np.unique(keys, return_inverse=True)
+            sums = np.bincount(edge, np.asarray(weights, float)[low != high], len(keys))
+            keys, more["weights"] = keys[sums > 0], sums[sums > 0].astype(float)
         check_size(nodes, len(keys))
         unique = np.empty((len(keys), 2), np.int32)
         unique[:, 0], unique[:, 1] = np.divmod(keys, nodes)
         names = np.arange(nodes, dtype=np.int64) if labels is None else label_array(labels)
         if len(names) != nodes:
             raise SettingError(f"{len(names)} labels do not fit {nodes} nodes. Give one for each.")
-        return cls({"edges": unique, "labels": names}, name)
+        return cls({"edges": unique, "labels": names} | more, name)
 
     @property
     def nodes(self) -> int:
@@ -110,7 +124,7 @@ class Graph(Stored):
 
     @property
     def edges(self) -> "Int[np.ndarray, 'edge 2']":
-        """Each edge once, as positions i < j, sorted."""
+        """Each edge once, sorted: as positions i < j, or from an agent to its neighbour."""
         return self._arrays["edges"]
 
     @property
@@ -118,9 +132,25 @@ class Graph(Stored):
         """Integers if every label is a plain one, else text: 007 is not 7."""
         return self._arrays["labels"]
 
+    @property
+    def directed(self) -> bool:
+        return "directed" in self._arrays
+
+    @property
+    def weights(self) -> "Float[np.ndarray, ' edge'] | None":
+        """One for each of `edges`, all above 0; None if the graph has no weights."""
+        return self._arrays.get("weights")
+
+    @property
+    def is_plain(self) -> bool:
+        """Whether it has neither weights nor directions."""
+        return self.weights is None and not self.directed
+
     @cached_property
     def degrees(self) -> "Int[np.ndarray, ' node']":
-        return frozen(np.bincount(self.edges.ravel(), minlength=self.nodes).astype(np.int32))
+        """How many neighbours each node has."""
+        sources = self.edges[:, 0] if self.directed else self.edges.ravel()
+        return frozen(np.bincount(sources, minlength=self.nodes).astype(np.int32))
 
     @cached_property
     def first(self) -> "Int[np.ndarray, ' node+1']":
@@ -128,8 +158,10 @@ class Graph(Stored):
         return frozen(np.concatenate([[0], np.cumsum(self.degrees)]).astype(np.int32))
 
     @cached_property
-    def ends(self) -> "Int[np.ndarray, ' 2*edge']":
+    def ends(self) -> "Int[np.ndarray, ' arc']":
         """Each node's neighbours in turn, ascending."""
+        if self.directed:
+            return frozen(self.edges[:, 1].copy())
         keys = self.edges.astype(np.int64)
         keys *= self.nodes
         keys += self.edges[:, ::-1]
@@ -137,6 +169,27 @@ class Graph(Stored):
         keys.sort()
         keys %= self.nodes
         return frozen(keys.astype(np.int32))
+
+    @cached_property
+    def arc_weights(self) -> "Float[np.ndarray, ' arc'] | None":
+        """The weight of each of `ends`."""
+        if self.weights is None or self.directed:
+            return self.weights
+        order = np.lexsort((self.edges[:, ::-1].ravel(), self.edges.ravel()))
+        return frozen(self.weights[order // 2])
+
+    @cached_property
+    def strengths(self) -> "Float[np.ndarray, ' node']":
+        """The sum of the weights of each node's neighbours."""
+        sources = np.repeat(np.arange(self.nodes), self.degrees)
+        return frozen(np.bincount(sources, self.arc_weights, self.nodes).astype(float))
+
+    @cached_property
+    def reversed(self) -> "Graph":
+        """The graph in which a node's neighbours are those who have it as a neighbour."""
+        if not self.directed:
+            return self
+        return Graph.of(self.nodes, self.edges[:, ::-1], weights=self.weights, directed=True)
 
     def to_networkx(self) -> "networkx.Graph":
         import networkx

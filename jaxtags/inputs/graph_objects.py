@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
+from jaxtags.errors import SettingError
 from jaxtags.inputs.graph import MAX_DENSE_NODES, Graph, check_size
 from jaxtags.inputs.simple_graphs import Weights, assemble, weights_of
-from jaxtags.inputs.values import SettingError
 
 
 def is_networkx(value: Any) -> bool:

@@ -6,6 +6,7 @@ import warnings
 
 import numpy as np
 
+from jaxtags.errors import SettingError
 from jaxtags.inputs.graph import MAX_DENSE_NODES, Graph, check_size
 from jaxtags.inputs.simple_graphs import (
     Weights,
@@ -15,7 +16,6 @@ from jaxtags.inputs.simple_graphs import (
     from_entries,
 )
 from jaxtags.inputs.text_files import MB, counted
-from jaxtags.inputs.values import SettingError
 
 # networkx takes about a second for each megabyte of GML, and several for one of graph6.
 MAX_GML_BYTES = 50 * MB

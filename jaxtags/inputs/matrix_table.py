@@ -9,12 +9,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from jaxtags.errors import SettingError
 from jaxtags.inputs.column_names import couples, is_node, word
 from jaxtags.inputs.delimited import HEAD_ROWS, TITLE_ROWS, Delimited, Row, is_missing, is_number
 from jaxtags.inputs.graph import MAX_DENSE_NODES, Graph, check_size, is_numbering, whole_labels
 from jaxtags.inputs.simple_graphs import from_entries
 from jaxtags.inputs.text_files import counted, folded, quoted
-from jaxtags.inputs.values import SettingError
 
 _SEEN = HEAD_ROWS + 50  # the columns that are looked at to tell a matrix
 _SIGNS = {"true": 1.0, "false": 0.0, "-": math.nan, ".": math.nan}

@@ -9,13 +9,14 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+from jaxtags.errors import SettingError, refusal, show, suggestion
 from jaxtags.inputs import edge_list, graph_objects, library_formats, pajek, text_files, xml_graphs
 from jaxtags.inputs.delimited import is_number
 from jaxtags.inputs.families import FAMILIES
 from jaxtags.inputs.graph import Graph, footprint
 from jaxtags.inputs.recent import Cache
 from jaxtags.inputs.table_layout import Columns
-from jaxtags.inputs.values import SettingError, is_list, is_unset, refusal, show, suggestion
+from jaxtags.inputs.values import is_list, is_unset
 
 MAX_BYTES = 300 * text_files.MB
 

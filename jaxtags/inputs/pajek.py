@@ -10,11 +10,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from jaxtags.errors import SettingError
 from jaxtags.inputs.delimited import is_number, lines_of
 from jaxtags.inputs.graph import Graph, check_size
 from jaxtags.inputs.simple_graphs import Weights, assemble, check_mutual, distinct_names
 from jaxtags.inputs.text_files import quoted
-from jaxtags.inputs.values import SettingError
 
 _ABOUT_NODES = ("*partition", "*vector", "*permutation", "*cluster", "*hierarchy")
 _LINKS = ("*edges", "*arcs", "*edgeslist", "*arcslist", "*matrix")

@@ -4,9 +4,10 @@ import re
 from collections.abc import Callable, Mapping
 from typing import Any
 
+from jaxtags.errors import SettingError, refusal
 from jaxtags.inputs import text_files
 from jaxtags.inputs.delimited import TITLE_ROWS, Delimited, Row, is_number
-from jaxtags.inputs.values import SettingError, check_names, refusal
+from jaxtags.inputs.values import check_names
 
 MAX_POINTS = 100_000
 MAX_BYTES = 20 * text_files.MB

@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
+from jaxtags.errors import SettingError
 from jaxtags.inputs.graph import Graph
 from jaxtags.inputs.text_files import counted, quoted
-from jaxtags.inputs.values import SettingError
 
 
 class Weights:

@@ -9,12 +9,12 @@ from typing import Any
 
 import numpy as np
 
+from jaxtags.errors import SettingError, refusal
 from jaxtags.inputs import text_files
 from jaxtags.inputs.starts import Start, Traits, codes_of
 from jaxtags.inputs.strategies import STRATEGIES
 from jaxtags.inputs.strategy_grid import read_grid
 from jaxtags.inputs.text_files import quoted
-from jaxtags.inputs.values import SettingError, refusal
 
 MAX_NPZ_BYTES = 1000 * text_files.MB
 MAX_GRID_BYTES = 64 * text_files.MB

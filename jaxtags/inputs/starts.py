@@ -8,12 +8,12 @@ from typing import TYPE_CHECKING, Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
+from jaxtags.errors import SettingError, refusal, suggestion
 from jaxtags.inputs import text_files
 from jaxtags.inputs.graph import is_numbering, label_array, whole_labels
 from jaxtags.inputs.stored import Stored
 from jaxtags.inputs.strategies import EMPTY, STRATEGIES
 from jaxtags.inputs.text_files import quoted
-from jaxtags.inputs.values import SettingError, refusal, suggestion
 
 if TYPE_CHECKING:
     from jaxtyping import Int

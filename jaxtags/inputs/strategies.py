@@ -5,7 +5,8 @@ from collections.abc import Callable, Iterable, Iterator, Mapping
 from functools import partial
 from typing import Any
 
-from jaxtags.inputs.values import is_list, is_unset, number, refusal, suggestion, whole
+from jaxtags.errors import refusal, suggestion
+from jaxtags.inputs.values import is_list, is_unset, number, whole
 
 STRATEGIES = ("defector", "heterophile", "homophile", "cooperator")
 EMPTY = -2  # the tag and the strategy of a cell without an agent; -1 means "no data"

@@ -4,11 +4,11 @@ import re
 from dataclasses import dataclass
 from itertools import pairwise, takewhile
 
+from jaxtags.errors import SettingError
 from jaxtags.inputs import column_names
 from jaxtags.inputs.column_names import couples, is_about_edge, is_node, source_and_target, word
 from jaxtags.inputs.delimited import TITLE_ROWS, Delimited, Row, is_missing, is_number
 from jaxtags.inputs.text_files import quoted
-from jaxtags.inputs.values import SettingError
 
 Columns = tuple[int, int] | tuple[str, str]  # the setting: two numbers from 1, or two names
 

@@ -16,7 +16,7 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
-from jaxtags.inputs.values import SettingError
+from jaxtags.errors import SettingError
 
 MB = 10**6
 

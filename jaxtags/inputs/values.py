@@ -1,6 +1,5 @@
 """Readers that turn what a user typed into one clean value, or say how to mend it."""
 
-import difflib
 import math
 import re
 import warnings
@@ -10,50 +9,8 @@ from typing import Any
 
 import numpy as np
 
-
-class SettingError(ValueError):
-    """Bad input. The message names the setting, its value and the fix.
-
-    It is a `ValueError`. The command line prints the message, and ends with status 2.
-
-    Examples:
-        >>> import jaxtags
-        >>> try:
-        ...     jaxtags.Params(n=10, mu=2)
-        ... except jaxtags.SettingError as error:
-        ...     print(error)
-        mu=2: out of range. Give a number from 0 to 1.
-    """
-
-
-def show(value: Any) -> str:
-    """A value as it would be typed on the command line."""
-    if value is None:
-        return "null"
-    if isinstance(value, bool):
-        return str(value).lower()
-    if isinstance(value, float):
-        return repr(float(value)).removesuffix(".0")
-    if isinstance(value, Mapping):
-        return "{" + ",".join(f"{key}:{show(item)}" for key, item in value.items()) + "}"
-    if isinstance(value, list | tuple):
-        return "[" + ",".join(map(show, value)) + "]"
-    return str(value)
-
-
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
-
-
-def refusal(name: str, value: Any, problem: str) -> SettingError:
-    text = " ".join(show(value).split())
-    return SettingError(f"{name}={text if len(text) <= 80 else text[:77] + '...'}: {problem}")
-
-
-def suggestion(word: str, options: Collection[str]) -> str:
-    near = difflib.get_close_matches(word.lower(), list(options), n=1)
-    return f"Did you mean {near[0]}? " if near else ""
-
+from jaxtags.errors import refusal, show, suggestion
+from jaxtags.old_names import forwarding
 
 # The field's symbols, and other names that people try first. The first that is known is meant.
 OTHER_NAMES = {
@@ -233,3 +190,6 @@ def tidy(value: Any) -> Any:
     short = float(f"{value:.12g}")
     with np.errstate(over="ignore"):
         return short if np.float32(short) == np.float32(value) else value
+
+
+__getattr__ = forwarding(__name__, SettingError="errors")

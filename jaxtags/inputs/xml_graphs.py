@@ -11,10 +11,10 @@ from xml.parsers import expat
 
 import numpy as np
 
+from jaxtags.errors import SettingError
 from jaxtags.inputs.graph import Graph, check_size
 from jaxtags.inputs.simple_graphs import Weights, assemble, check_mutual, distinct_names
 from jaxtags.inputs.text_files import quoted
-from jaxtags.inputs.values import SettingError
 
 
 class _Document:

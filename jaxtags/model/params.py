@@ -9,14 +9,15 @@ import jax
 import numpy as np
 from jaxtyping import ArrayLike, Float
 
+from jaxtags.errors import refusal, show
 from jaxtags.inputs.graph import Graph
 from jaxtags.inputs.strategies import strategy_names
-from jaxtags.inputs.values import is_list, refusal, show
+from jaxtags.inputs.values import is_list
 from jaxtags.settings import combinations, model_settings, run_settings
+from jaxtags.settings.custom_model import CustomModel
 from jaxtags.settings.declaration import Setting
 from jaxtags.settings.declared import check_declared, deciding, declared, of_model
 from jaxtags.settings.model_settings import DEFAULTS
-from jaxtags.settings.own_model import OwnModel
 from jaxtags.settings.point import Point
 
 Scalar = Float[ArrayLike, ""]
@@ -81,7 +82,7 @@ class Params(eqx.Module):
     death: Scalar
     immigration: Scalar
     columns: tuple[int, int] | tuple[str, str] | None = eqx.field(static=True)
-    model: OwnModel | None = eqx.field(static=True)
+    model: CustomModel | None = eqx.field(static=True)
     # The settings of a user's model that have no place above.
     _traced: dict[str, Scalar | None]
     _static: tuple[tuple[str, Any], ...] = eqx.field(static=True)
@@ -198,7 +199,7 @@ def _is_idle(setting: Setting, values: Mapping[str, Any]) -> bool:
     return setting.since > 1 and not setting.counts_in(values)
 
 
-def _own_apart(model: OwnModel | None) -> list[str]:
+def _own_apart(model: CustomModel | None) -> list[str]:
     """A model's setting takes the place of a built-in one, if both are traced or both static."""
     return [
         name

@@ -84,7 +84,7 @@ Rule = Callable[[Candidates, Params], Logits]
 
 
 @dataclass(frozen=True)
-class OwnRule:
+class CustomRule:
     """A user's, which takes the payoffs of real candidates alone."""
 
     function: Callable[[Float[Array, "candidate *cell"], Params], Logits]
@@ -99,10 +99,10 @@ RULES: dict[str, Rule] = {
 
 
 def parent_logits(
-    rule: Rule | OwnRule, pi: Field, params: Params, structure: Structure, block: Block
+    rule: Rule | CustomRule, pi: Field, params: Params, structure: Structure, block: Block
 ) -> Logits:
     games = games_of(params, structure).ravel()
-    if isinstance(rule, OwnRule):
+    if isinstance(rule, CustomRule):
         return block.by_degree(lambda places: rule.function(pi.ravel()[places], params))
     games = games[0] if structure.regular else games[block.places]
     candidates = Candidates(block.of_candidates(pi), games, block.real)

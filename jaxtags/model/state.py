@@ -1,6 +1,6 @@
 """The population."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from typing import Any
 
 import equinox as eqx
@@ -9,7 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Int, Integer, Shaped
 
-from jaxtags.inputs.values import SettingError, refusal
+from jaxtags.errors import SettingError, refusal
 from jaxtags.model.params import Params, as_dict
 from jaxtags.old_names import forwarding
 from jaxtags.settings.combinations import check_cells, check_traits
@@ -27,6 +27,7 @@ class State(eqx.Module):
             `2 * s0 + s1`, as in `STRATEGIES`. An empty cell has `EMPTY` here and in `tags`.
         traits: With a model of your own, an array for each trait, whose own axes come last.
         generation: With a model of your own, the number of generations that are finished.
+        shared: With a model of your own, an array for each value that all agents share.
 
     Examples:
         >>> import numpy as np
@@ -40,30 +41,40 @@ class State(eqx.Module):
     strategies: Integer[Array, " *cell"]
     traits: dict[str, Shaped[Array, "..."]]
     generation: Int[Array, "..."]
+    shared: dict[str, Shaped[Array, "..."]]
 
     def __init__(
-        self, tags: Any = None, strategies: Any = None, traits: Any = None, generation: Any = None
+        self,
+        tags: Any = None,
+        strategies: Any = None,
+        traits: Any = None,
+        generation: Any = None,
+        shared: Any = None,
     ) -> None:
         self.tags, self.strategies = tags, strategies
         self.traits, self.generation = traits, generation
+        self.shared = {} if shared is None else shared
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        """A pickle of an earlier release has only the first two."""
-        vars(self).update({"traits": None, "generation": None} | state)
+        """A pickle of an earlier release lacks the later fields."""
+        vars(self).update({"traits": None, "generation": None, "shared": {}} | state)
 
     def arrays(self) -> dict[str, Any]:
-        """Internal. Each array by its name."""
+        """Internal. Each array by its name. No trait has the name of a shared value."""
         if self.tags is not None:
             return {"tags": self.tags, "strategies": self.strategies}
-        return {"strategies": self.strategies, **(self.traits or {})}
+        return {"strategies": self.strategies, **(self.traits or {}), **self.shared}
 
     @classmethod
-    def of(cls, arrays: Mapping[str, Any], generation: Any = None) -> "State":
-        """Internal. From `arrays`; a user's model, and only that, has a `generation`."""
+    def of(
+        cls, arrays: Mapping[str, Any], generation: Any = None, shared: Collection[str] = ()
+    ) -> "State":
+        """Internal. From `arrays`, of which these are `shared`. Only a model has a `generation`."""
         if generation is None:
             return cls(arrays["tags"], arrays["strategies"])
-        traits = {name: array for name, array in arrays.items() if name != "strategies"}
-        return cls(None, arrays["strategies"], traits, generation)
+        traits = {k: x for k, x in arrays.items() if k != "strategies" and k not in shared}
+        values = {name: arrays[name] for name in shared if name in arrays}
+        return cls(None, arrays["strategies"], traits, generation, values)
 
 
 def agents_at(state: State, places: Int[Array, " *shape"]) -> State:

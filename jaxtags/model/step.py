@@ -7,12 +7,12 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float, PRNGKeyArray
 
-from jaxtags.inputs.values import refusal
+from jaxtags.errors import refusal
 from jaxtags.model.custom.definition import next_generation, whole
 from jaxtags.model.interaction import play
 from jaxtags.model.mutation import children
 from jaxtags.model.params import Params, single
-from jaxtags.model.rules import RULES, OwnRule, Rule, parent_logits
+from jaxtags.model.rules import RULES, CustomRule, Rule, parent_logits
 from jaxtags.model.schedules import OWN_SCHEDULE, one_by_one
 from jaxtags.model.state import State, agents_at, checked_state
 from jaxtags.model.structures import Structure, structure_of
@@ -22,7 +22,7 @@ Step = Callable[[PRNGKeyArray, State, Params], State]
 
 
 def reproduce(
-    key: PRNGKeyArray, state: State, structure: Structure, params: Params, rule: Rule | OwnRule
+    key: PRNGKeyArray, state: State, structure: Structure, params: Params, rule: Rule | CustomRule
 ) -> State:
     """The paper's "Reproduction and inheritance", for all cells at once."""
     parent_key, tag_key, strategy_key = jax.random.split(key, 3)
@@ -71,7 +71,7 @@ def step(key: PRNGKeyArray, state: State, params: Params) -> State:
 @partial(jax.jit, static_argnums=3)
 @jax.numpy_dtype_promotion("standard")  # with 64 bits, counts in float32 meet payoffs in float64
 def generation(
-    key: PRNGKeyArray, state: State, params: Params, rule: Rule | OwnRule | None
+    key: PRNGKeyArray, state: State, params: Params, rule: Rule | CustomRule | None
 ) -> State:
     structure = structure_of(params)
     if rule is None:
@@ -112,6 +112,6 @@ def step_with(rule: Callable[[Float[Array, "candidate *cell"], Params], Logits])
         if params.update in OWN_SCHEDULE:
             problem = "a cell has no candidate parents there, for step_with's rule to weigh."
             raise refusal("update", params.update, f"{problem} Leave update=softmax.")
-        return generation(key, checked_state(state, params), params, OwnRule(rule))
+        return generation(key, checked_state(state, params), params, CustomRule(rule))
 
     return custom_step

@@ -10,7 +10,7 @@ import xarray as xr
 from jaxtyping import Float
 
 from jaxtags.analysis.mechanism import chunks, expected_offspring, neighbor_payoffs, payoff_curves
-from jaxtags.inputs.values import counted
+from jaxtags.errors import counted
 from jaxtags.model.interaction import payoffs
 from jaxtags.model.params import Params, params_of
 from jaxtags.model.state import State

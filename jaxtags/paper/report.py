@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from jaxtags.inputs.values import show
+from jaxtags.errors import show
 from jaxtags.paper import catalog
 from jaxtags.paper.evidence import Evidence, split_text
 from jaxtags.results.labels import points

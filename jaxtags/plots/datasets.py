@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from jaxtags.errors import SettingError, refusal
 from jaxtags.inputs.strategies import STRATEGIES
-from jaxtags.inputs.values import SettingError, refusal
 from jaxtags.results.labels import grid_axes
 from jaxtags.storage.folder import as_path
 from jaxtags.storage.load import load

@@ -8,8 +8,8 @@ import numpy as np
 from jaxtyping import Float
 from matplotlib.axes import Axes
 
+from jaxtags.errors import SettingError, refusal
 from jaxtags.inputs.strategies import EMPTY
-from jaxtags.inputs.values import SettingError, refusal
 from jaxtags.plots import curves, palette, style
 from jaxtags.plots.datasets import Results, as_results, state_of
 from jaxtags.plots.pooling import design_of

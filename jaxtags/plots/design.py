@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import xarray as xr
 
-from jaxtags.inputs.values import refusal
+from jaxtags.errors import refusal
 from jaxtags.plots import palette, style
 from jaxtags.results.columns import counts, distinguishing, table_of
 from jaxtags.results.labels import Index, Settings, grid_axes, points

@@ -10,7 +10,7 @@ from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.colors import LogNorm
 
-from jaxtags.inputs.values import SettingError, refusal
+from jaxtags.errors import SettingError, refusal
 from jaxtags.plots import style
 from jaxtags.plots.curves import HUE_SLOTS, look
 from jaxtags.plots.datasets import holding

@@ -6,7 +6,8 @@ from typing import Any
 
 import xarray as xr
 
-from jaxtags.inputs.values import choice, refusal
+from jaxtags.errors import refusal
+from jaxtags.inputs.values import choice
 from jaxtags.plots import curves, maps, style
 from jaxtags.plots.datasets import Results, as_results, is_run
 from jaxtags.plots.design import Design, Scale

@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 
-from jaxtags.inputs.values import refusal
+from jaxtags.errors import refusal
 from jaxtags.plots import style
 from jaxtags.plots.design import Design, Scale
 from jaxtags.plots.palette import TRAIT_MAP

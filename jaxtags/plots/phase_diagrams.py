@@ -11,7 +11,7 @@ from matplotlib.colors import to_rgb
 from matplotlib.patches import Patch, PathPatch
 from matplotlib.path import Path
 
-from jaxtags.inputs.values import SettingError
+from jaxtags.errors import SettingError
 from jaxtags.plots import maps, palette, style
 from jaxtags.plots.datasets import Results, as_results
 from jaxtags.plots.figure import TEXT

@@ -10,9 +10,10 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from jaxtags.errors import SettingError, refusal, suggestion
 from jaxtags.inputs.graph import Graph
 from jaxtags.inputs.strategies import EMPTY, STRATEGIES
-from jaxtags.inputs.values import SettingError, refusal, suggestion, whole
+from jaxtags.inputs.values import whole
 from jaxtags.plots.design import NO_DATA, Design
 from jaxtags.results.labels import Index, Settings
 from jaxtags.results.point_settings import STATE_DIMS, has_model, strategies_of, traits_of

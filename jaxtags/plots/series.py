@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 
-from jaxtags.inputs.values import SettingError
+from jaxtags.errors import SettingError
 from jaxtags.old_names import forwarding
 from jaxtags.plots import curves, style
 from jaxtags.plots.design import Design, Scale

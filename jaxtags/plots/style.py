@@ -15,7 +15,8 @@ from matplotlib.axes import Axes
 from matplotlib.colorbar import Colorbar
 from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter
 
-from jaxtags.inputs.values import choice, refusal
+from jaxtags.errors import refusal
+from jaxtags.inputs.values import choice
 from jaxtags.plots.figure import COLUMN, PAGE, TEXT, Entries, Figure, plain_legend
 from jaxtags.results.columns import cell
 from jaxtags.storage.folder import atomic

@@ -10,8 +10,8 @@ import xarray as xr
 from jaxtags.results import point_settings
 from jaxtags.results.labels import Found, Settings, grid_axes, varying
 from jaxtags.results.point_settings import DEFAULTS, DIGEST, NAME, model_of
+from jaxtags.settings.custom_model import REACHABLE
 from jaxtags.settings.model_settings import BUILT_IN, SETTINGS
-from jaxtags.settings.own_model import REACHABLE
 
 
 def cell(name: str, value: Any) -> Any:

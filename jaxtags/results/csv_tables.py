@@ -10,8 +10,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from jaxtags.errors import SettingError
 from jaxtags.inputs.strategies import EMPTY
-from jaxtags.inputs.values import SettingError
 from jaxtags.results.columns import apart_from, distinguishing, table_of
 from jaxtags.results.labels import Index, Settings, points
 from jaxtags.results.outcomes import complete, recorded_measures

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from jaxtags.inputs.values import SettingError, show
+from jaxtags.errors import SettingError, show
 from jaxtags.results import point_settings
 from jaxtags.results.point_settings import (
     DIGEST,

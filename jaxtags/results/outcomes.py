@@ -7,8 +7,8 @@ import numpy as np
 import xarray as xr
 from jaxtyping import Bool, Float
 
+from jaxtags.errors import SettingError
 from jaxtags.inputs.strategies import EMPTY
-from jaxtags.inputs.values import SettingError
 from jaxtags.results.labels import Index, Settings, grid_axes, points
 from jaxtags.results.point_settings import STATE_DIMS, measures_of
 

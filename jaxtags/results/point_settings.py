@@ -16,8 +16,8 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from jaxtags.errors import SettingError
 from jaxtags.inputs.strategies import STRATEGIES
-from jaxtags.inputs.values import SettingError
 from jaxtags.settings import model_settings, run_settings
 
 NAME, DIGEST = "point_settings", "settings_digest"

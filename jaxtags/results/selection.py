@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from jaxtags.errors import SettingError, refusal, show, suggestion
 from jaxtags.inputs.strategies import read_initial, read_invaders, read_strategies
-from jaxtags.inputs.values import SettingError, is_list, refusal, show, suggestion
+from jaxtags.inputs.values import is_list
 from jaxtags.results import point_settings
 from jaxtags.results.labels import points, varying
 from jaxtags.settings.declared import SETTINGS

@@ -7,7 +7,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from jaxtags.inputs.values import SettingError, choice, choices, refusal
+from jaxtags.errors import SettingError, refusal
+from jaxtags.inputs.values import choice, choices
 from jaxtags.results import settling
 from jaxtags.results.columns import beside, distinguishing, label_columns, table_of
 from jaxtags.results.intervals import interval_of, mean_interval

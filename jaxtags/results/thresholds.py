@@ -9,7 +9,7 @@ import pandas as pd
 import xarray as xr
 from jaxtyping import Bool, Float, Int
 
-from jaxtags.inputs.values import refusal, suggestion
+from jaxtags.errors import refusal, suggestion
 from jaxtags.results.columns import beside, distinguishing, table_of
 from jaxtags.results.labels import Found, grid_axes, points
 from jaxtags.results.outcomes import survival

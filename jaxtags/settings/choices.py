@@ -7,9 +7,10 @@ from collections.abc import Collection, Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+from jaxtags.errors import SettingError, refusal, show
 from jaxtags.inputs.families import FAMILIES
 from jaxtags.inputs.point_tables import read_points
-from jaxtags.inputs.values import SettingError, choice, is_list, is_unset, refusal, show
+from jaxtags.inputs.values import choice, is_list, is_unset
 from jaxtags.settings.combinations import is_used
 from jaxtags.settings.declaration import When
 from jaxtags.settings.declared import deciding, declared, defaults, of_model

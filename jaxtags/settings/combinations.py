@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
+from jaxtags.errors import SettingError, refusal, show
 from jaxtags.inputs import families
 from jaxtags.inputs.strategies import EMPTY, initial_weights, strategy_names
-from jaxtags.inputs.values import SettingError, refusal, show
 from jaxtags.settings.declared import of_model
 from jaxtags.settings.model_settings import MATRIX, SETTINGS
 

@@ -6,13 +6,14 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
+from jaxtags.errors import refusal
 from jaxtags.inputs.networks import read_columns, read_network
 from jaxtags.inputs.strategies import read_initial, read_invaders, read_strategies
-from jaxtags.inputs.values import check_names, is_list, is_unset, refusal, tidy
+from jaxtags.inputs.values import check_names, is_list, is_unset, tidy
 from jaxtags.settings import model_settings, run_settings
+from jaxtags.settings.custom_model import REACHABLE, CustomModel
 from jaxtags.settings.declaration import Setting, When, optional
 from jaxtags.settings.model_files import read_model, reader_of
-from jaxtags.settings.own_model import REACHABLE, OwnModel
 
 Declared = Mapping[str, Setting]
 
@@ -45,7 +46,7 @@ def declared(settings: Mapping[str, Any]) -> Declared:
 
 def of_model(model: Any) -> Declared:
     """A label in place of a model, as results hold it, says nothing of the model's settings."""
-    if not isinstance(model, OwnModel):
+    if not isinstance(model, CustomModel):
         return SETTINGS
     if "_declared" not in vars(model):
         vars(model)["_declared"] = _declare(model)
@@ -62,7 +63,9 @@ def read(name: str, value: Any, settings: Mapping[str, Any] | None = None) -> An
     return tidy(known[name].read(name, value))
 
 
-def check_declared(given: Mapping[str, Any], known: Iterable[str], model: OwnModel | None) -> None:
+def check_declared(
+    given: Mapping[str, Any], known: Iterable[str], model: CustomModel | None
+) -> None:
     known = list(known)
     for name in given.keys() - known if model else ():
         if isinstance(default := getattr(model and model.cls, str(name), None), int | float | str):
@@ -72,7 +75,7 @@ def check_declared(given: Mapping[str, Any], known: Iterable[str], model: OwnMod
     check_names({**given, "model": model} if model else given, known)
 
 
-def _declare(model: OwnModel) -> dict[str, Setting]:
+def _declare(model: CustomModel) -> dict[str, Setting]:
     names, found = model.strategies, dict(SETTINGS)
 
     def change(name: str, **changes: Any) -> None:
@@ -98,11 +101,11 @@ def _declare(model: OwnModel) -> dict[str, Setting]:
     return parameters | {name: found[name] for name in run_settings.SETTINGS}
 
 
-def _reaches(model: OwnModel, name: str, point: Mapping[str, Any]) -> bool:
+def _reaches(model: CustomModel, name: str, point: Mapping[str, Any]) -> bool:
     return name in model.outline(point).reaches
 
 
-def _read_state(model: OwnModel, settings: Mapping[str, Any], name: str, value: Any) -> Any:
+def _read_state(model: CustomModel, settings: Mapping[str, Any], name: str, value: Any) -> Any:
     """With the traits of the first point. Each other point checks that they are its own too."""
     known, point = of_model(model), {}
     for key in ("n", "network", *model.fields):

@@ -4,7 +4,8 @@ import math
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-from jaxtags.inputs.values import choice, is_unset, refusal
+from jaxtags.errors import refusal
+from jaxtags.inputs.values import choice, is_unset
 from jaxtags.settings.combinations import check_game, is_used
 from jaxtags.settings.declared import of_model
 from jaxtags.settings.model_settings import MATRIX, NUMERIC

@@ -9,8 +9,9 @@ from typing import Any
 
 import numpy as np
 
+from jaxtags.errors import SettingError, refusal, show
 from jaxtags.inputs.strategies import STRATEGIES
-from jaxtags.inputs.values import SettingError, check_names, is_list, refusal, show, whole
+from jaxtags.inputs.values import check_names, is_list, whole
 from jaxtags.settings import footprint, model_settings
 from jaxtags.settings.axes import rounded
 from jaxtags.settings.choices import is_axis

@@ -2,8 +2,8 @@
 
 import math
 
+from jaxtags.errors import SettingError, counted, refusal
 from jaxtags.inputs.strategies import strategy_names
-from jaxtags.inputs.values import SettingError, counted, refusal
 from jaxtags.settings.point import Point
 from jaxtags.settings.run_settings import count_recorded
 from jaxtags.settings.spec import Spec

@@ -18,18 +18,10 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from jaxtags.inputs.values import (
-    SettingError,
-    flag,
-    is_list,
-    is_unset,
-    number,
-    refusal,
-    suggestion,
-    whole,
-)
+from jaxtags.errors import SettingError, refusal, suggestion
+from jaxtags.inputs.values import flag, is_list, is_unset, number, whole
+from jaxtags.settings.custom_model import RESERVED, CustomModel, Field
 from jaxtags.settings.declaration import Reader, optional
-from jaxtags.settings.own_model import RESERVED, Field, OwnModel
 
 GALLERY = Path(__file__).resolve().parents[1] / "gallery"
 MAX_STRATEGIES = 64
@@ -58,10 +50,10 @@ def gallery_names() -> list[str]:
     return sorted(file.stem for file in GALLERY.glob("[a-z]*.py"))
 
 
-def read_model(name: str, value: Any) -> OwnModel | None:
+def read_model(name: str, value: Any) -> CustomModel | None:
     """None for the built-in model. A file is executed, as `import` would execute it."""
-    if is_unset(value) or isinstance(value, OwnModel):
-        return value if isinstance(value, OwnModel) else None
+    if is_unset(value) or isinstance(value, CustomModel):
+        return value if isinstance(value, CustomModel) else None
     if not isinstance(value, str | os.PathLike):
         return _of_object(value)
     text = os.fspath(value)
@@ -90,7 +82,7 @@ def _classes_in(module: types.ModuleType) -> dict[str, type]:
     return {name: cls for name, cls in found.items() if cls.__module__ == module.__name__}
 
 
-def _of_file(name: str, path: Path, chosen: str | None) -> OwnModel:
+def _of_file(name: str, path: Path, chosen: str | None) -> CustomModel:
     try:
         source = importlib.util.decode_source(path.read_bytes())
     except OSError as error:
@@ -102,7 +94,7 @@ def _of_file(name: str, path: Path, chosen: str | None) -> OwnModel:
 
 
 @functools.lru_cache(maxsize=64)
-def _of_source(name: str, path: Path, source: str, chosen: str | None) -> OwnModel:
+def _of_source(name: str, path: Path, source: str, chosen: str | None) -> CustomModel:
     module = _executed(path, source)
     classes = _classes_in(module)
     if chosen and _is_model(vars(module).get(chosen)):
@@ -116,7 +108,7 @@ def _of_source(name: str, path: Path, source: str, chosen: str | None) -> OwnMod
         raise refusal("model", name, f"{problem}{next(reversed(classes))}.")
     (cls,) = classes.values()
     origin = (_of_file, (name, path, chosen))
-    return OwnModel.of(name, source, _description(cls, cls), cls=cls, origin=origin)
+    return CustomModel.of(name, source, _description(cls, cls), cls=cls, origin=origin)
 
 
 @functools.lru_cache(maxsize=64)  # so that all who name a file get the same class
@@ -144,7 +136,7 @@ def _shown(path: Any) -> str:
     return str(Path(path).relative_to(Path.cwd()) if Path.cwd() in Path(path).parents else path)
 
 
-def _of_object(value: Any) -> OwnModel:
+def _of_object(value: Any) -> CustomModel:
     cls = value if isinstance(value, type) else type(value)
     if not _is_model(cls):
         problem = "give a subclass of jaxtags.Model, a .py file, or a name from the gallery."
@@ -152,7 +144,7 @@ def _of_object(value: Any) -> OwnModel:
     description = _description(cls, value)
     source = "\n\n".join(map(_source_of, reversed(_own_classes(cls))))
     name = description["gallery"] or cls.__name__
-    return OwnModel.of(name, source, description, cls=cls, origin=(_of_object, (value,)))
+    return CustomModel.of(name, source, description, cls=cls, origin=(_of_object, (value,)))
 
 
 def _own_classes(cls: type) -> list[type]:

@@ -6,11 +6,12 @@ from collections.abc import Mapping
 from functools import partial
 from typing import Any
 
+from jaxtags.errors import refusal, show
 from jaxtags.inputs.families import FAMILIES
 from jaxtags.inputs.networks import read_columns, read_network
 from jaxtags.inputs.stored import Stored
 from jaxtags.inputs.strategies import STRATEGIES, read_initial, read_invaders, read_strategies
-from jaxtags.inputs.values import flag, number, refusal, show, whole
+from jaxtags.inputs.values import flag, number, whole
 from jaxtags.settings.declaration import Setting, When, declare, one_of, optional, where
 from jaxtags.settings.model_files import read_model
 

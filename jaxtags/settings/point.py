@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
+from jaxtags.errors import counted, refusal
 from jaxtags.inputs import families
 from jaxtags.inputs.graph import Graph
 from jaxtags.inputs.strategies import strategy_names
-from jaxtags.inputs.values import counted, refusal
 from jaxtags.settings import combinations, model_settings, run_settings
 from jaxtags.settings.declared import DEFAULTS, SETTINGS, Declared, of_model
 

@@ -7,7 +7,8 @@ from typing import Any
 
 import yaml
 
-from jaxtags.inputs.values import check_names, refusal, suggestion
+from jaxtags.errors import refusal, suggestion
+from jaxtags.inputs.values import check_names
 
 _PACKAGE = Path(__file__).resolve().parents[1]
 # A wheel carries a copy of the checkout's conf/.

@@ -7,9 +7,10 @@ from typing import Any
 import numpy as np
 from jaxtyping import Float
 
+from jaxtags.errors import refusal
 from jaxtags.inputs.graph import Graph
 from jaxtags.inputs.strategies import read_strategy
-from jaxtags.inputs.values import choice, is_list, refusal, whole
+from jaxtags.inputs.values import choice, is_list, whole
 from jaxtags.settings import footprint
 from jaxtags.settings.declared import deciding
 from jaxtags.settings.fit_settings import require_used

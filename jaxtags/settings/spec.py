@@ -11,12 +11,14 @@ from typing import Any
 
 import numpy as np
 
+from jaxtags.errors import SettingError, refusal, show
 from jaxtags.inputs.graph import Graph
 from jaxtags.inputs.stored import Stored
-from jaxtags.inputs.values import SettingError, is_list, refusal, show, tidy
+from jaxtags.inputs.values import is_list, tidy
 from jaxtags.settings import model_settings, run_settings
 from jaxtags.settings.axes import has_float32_noise
 from jaxtags.settings.combinations import check_all_used
+from jaxtags.settings.custom_model import CustomModel
 from jaxtags.settings.declared import (
     DECIDING,
     DEFAULTS,
@@ -30,7 +32,6 @@ from jaxtags.settings.declared import (
     of_model,
     read,
 )
-from jaxtags.settings.own_model import OwnModel
 from jaxtags.settings.point import Point
 from jaxtags.settings.record import plain, unnamed
 
@@ -161,7 +162,7 @@ class Spec:
     @classmethod
     def from_record(cls, record: Mapping[str, Any]) -> "Spec":
         """A setting that the record lacks has its default. Its inputs must have been restored."""
-        if not isinstance(model := record["settings"].get("model"), OwnModel | None):
+        if not isinstance(model := record["settings"].get("model"), CustomModel | None):
             # As text it would name a file, which opening a run must never execute.
             raise refusal("model", model, "this is no record that jaxtags wrote. Restore run.json.")
         known, axes = defaults(record["settings"]), record["axes"]

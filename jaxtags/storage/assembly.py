@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from jaxtags.inputs.values import show
+from jaxtags.errors import show
 from jaxtags.storage.batches import Batch, Piece
 from jaxtags.storage.jobs import Job
 from jaxtags.storage.matching import Matcher, nothing_yet

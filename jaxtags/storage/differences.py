@@ -4,7 +4,7 @@ import warnings
 from collections.abc import Mapping
 from typing import Any
 
-from jaxtags.inputs.values import show
+from jaxtags.errors import show
 from jaxtags.settings.record import inputs_in, is_input, unnamed, with_defaults
 
 UNCOMPARED = ("format_version", "table", "rounded")  # no number depends on them

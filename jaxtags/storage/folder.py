@@ -12,7 +12,7 @@ from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
-from jaxtags.inputs.values import SettingError, refusal
+from jaxtags.errors import SettingError, refusal
 from jaxtags.settings.record import FORMAT_VERSION, version_of
 from jaxtags.storage import lock
 from jaxtags.storage.differences import differences

@@ -10,12 +10,12 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any, TypeVar
 
+from jaxtags.errors import SettingError
 from jaxtags.inputs.graph import Graph, footprint
 from jaxtags.inputs.recent import Cache
 from jaxtags.inputs.starts import Start
 from jaxtags.inputs.stored import Stored
-from jaxtags.inputs.values import SettingError
-from jaxtags.settings.own_model import OwnModel
+from jaxtags.settings.custom_model import CustomModel
 from jaxtags.settings.point import Point
 from jaxtags.settings.record import is_input
 from jaxtags.settings.spec import Spec, Table, read
@@ -48,7 +48,10 @@ class InputCopies:
             path = self._path(value.kind, value.digest)
             if _load(type(value), path, value.name) != value:
                 _save(value, path)
-            if isinstance(value, OwnModel) and not (text := path.with_suffix(".py.txt")).exists():
+            if (
+                isinstance(value, CustomModel)
+                and not (text := path.with_suffix(".py.txt")).exists()
+            ):
                 write_text(text, value.source)  # for people to read
         for path, point in generated.items():
             found = (other.stored_graph(point) for other in others)
@@ -89,7 +92,7 @@ class InputCopies:
         return graph
 
     def _restore(self, name: str, digest: str) -> Stored:
-        for kind in (Graph, Start, OwnModel):
+        for kind in (Graph, Start, CustomModel):
             found = _load(kind, self._path(kind.kind, digest), name)
             if found is not None and found.digest == digest:
                 return found

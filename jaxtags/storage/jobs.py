@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from jaxtags.inputs.values import SettingError, show
+from jaxtags.errors import SettingError, show
 from jaxtags.settings.declared import of_model
 from jaxtags.settings.record import plain
 from jaxtags.settings.spec import Spec

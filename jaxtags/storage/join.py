@@ -7,9 +7,9 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import Any
 
+from jaxtags.errors import SettingError, refusal
 from jaxtags.inputs.graph import Graph
 from jaxtags.inputs.stored import Stored
-from jaxtags.inputs.values import SettingError, refusal
 from jaxtags.settings.combinations import is_used
 from jaxtags.settings.model_settings import label
 from jaxtags.settings.point import Point

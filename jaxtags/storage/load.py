@@ -10,7 +10,7 @@ from pathlib import Path
 
 import xarray as xr
 
-from jaxtags.inputs.values import SettingError
+from jaxtags.errors import SettingError
 from jaxtags.storage.assembly import Assembly
 from jaxtags.storage.folder import RESULTS, as_path, read_manifest
 from jaxtags.storage.jobs import KINDS

@@ -15,7 +15,7 @@ from typing import Any
 
 import numpy as np
 
-from jaxtags.inputs.values import SettingError
+from jaxtags.errors import SettingError
 from jaxtags.settings.record import plain, unnamed
 from jaxtags.storage.folder import check_version, move, unreadable
 from jaxtags.storage.layout import Layout

@@ -9,7 +9,7 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-from jaxtags.inputs.values import SettingError
+from jaxtags.errors import SettingError
 from jaxtags.storage.batches import batches
 from jaxtags.storage.checkpoints import Checkpoints
 from jaxtags.storage.folder import RESULTS, read_manifest

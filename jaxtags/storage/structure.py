@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import xarray as xr
 
+from jaxtags.errors import SettingError, refusal
 from jaxtags.inputs.graph import Graph, check_size
-from jaxtags.inputs.values import SettingError, refusal
 from jaxtags.results.labels import grid_axes, points
 from jaxtags.settings.point import Point
 from jaxtags.storage.graph_variables import checksum

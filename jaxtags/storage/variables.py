@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from jaxtyping import Int
 
-from jaxtags.inputs.values import refusal
+from jaxtags.errors import refusal
 from jaxtags.settings.point import Point
 from jaxtags.settings.run_settings import count_recorded, recorded
 from jaxtags.settings.spec import Spec

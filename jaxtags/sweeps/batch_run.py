@@ -11,8 +11,8 @@ import numpy as np
 
 from jaxtags.engine.batching import Lanes, Plan, canonical, first_generation, stacked, started
 from jaxtags.engine.threefry import Words, replicate_keys
+from jaxtags.errors import SettingError
 from jaxtags.inputs.strategies import EMPTY, initial_weights
-from jaxtags.inputs.values import SettingError
 from jaxtags.model.params import Params, params_of
 from jaxtags.model.start import Seeding
 from jaxtags.model.state import State, check_values

@@ -7,8 +7,8 @@ from typing import Any
 
 from tqdm import tqdm
 
+from jaxtags.errors import counted
 from jaxtags.inputs.graph import Graph
-from jaxtags.inputs.values import counted
 from jaxtags.settings import footprint
 from jaxtags.settings.point import Point
 from jaxtags.settings.spec import Spec

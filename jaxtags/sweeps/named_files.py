@@ -9,11 +9,12 @@ from typing import Any
 
 import numpy as np
 
+from jaxtags.errors import SettingError, counted, refusal
 from jaxtags.inputs.earlier import is_earlier_reading
 from jaxtags.inputs.graph import Graph
 from jaxtags.inputs.starts import Start
 from jaxtags.inputs.strategies import EMPTY
-from jaxtags.inputs.values import SettingError, counted, is_unset, refusal
+from jaxtags.inputs.values import is_unset
 from jaxtags.settings.declared import deciding
 from jaxtags.settings.point import Point
 from jaxtags.settings.record import inputs_in

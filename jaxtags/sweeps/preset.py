@@ -4,7 +4,8 @@ import inspect
 from collections.abc import Mapping
 from typing import Any
 
-from jaxtags.inputs.values import is_list, refusal
+from jaxtags.errors import refusal
+from jaxtags.inputs.values import is_list
 from jaxtags.model.params import params_of
 from jaxtags.settings import presets, run_settings
 from jaxtags.settings.axes import spelled_out

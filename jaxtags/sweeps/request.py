@@ -7,7 +7,7 @@ from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from jaxtags.inputs.values import SettingError, refusal, show
+from jaxtags.errors import SettingError, refusal, show
 from jaxtags.settings import footprint
 from jaxtags.settings.declared import ONE_MODEL
 from jaxtags.settings.model_settings import label
@@ -25,7 +25,7 @@ from jaxtags.storage.variables import check_names
 from jaxtags.sweeps import disk_space
 
 if TYPE_CHECKING:
-    from jaxtags.sweeps.own_code import OwnStep
+    from jaxtags.sweeps.custom_code import CustomStep
 
 AS_IT_WAS = "Use another folder, or undo the change. The run's copy of the source is in inputs/."
 
@@ -37,7 +37,7 @@ class Request:
     jobs: Sequence[Job]
     command: str = "run"
     extend: bool = False
-    step: "OwnStep | None" = None
+    step: "CustomStep | None" = None
     repeats: Sequence[Path] = ()  # runs whose generated graphs it takes over
     figures: Sequence[str] = ()  # files that it draws besides the usual ones
     wanted: dict[str, Any] = field(init=False)
@@ -71,7 +71,7 @@ class Request:
         """For the manifest: the digests of a user's own step or model."""
         if self.model is None or self.model.gallery:
             return self.step.notes if self.step else {}
-        from jaxtags.sweeps.own_code import model_digests
+        from jaxtags.sweeps.custom_code import model_digests
 
         points = (point for job in self.jobs for point in job.spec.points())
         return {MODEL_CODE: model_digests(self.model, points)}

@@ -9,9 +9,9 @@ from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from jaxtags.inputs.values import refusal
+from jaxtags.errors import refusal
+from jaxtags.settings.custom_model import CustomModel
 from jaxtags.settings.model_files import gallery_names, read_model
-from jaxtags.settings.own_model import OwnModel
 from jaxtags.storage import cleanup, folder
 from jaxtags.storage.jobs import Job
 from jaxtags.storage.matching import Reach
@@ -93,7 +93,7 @@ def _unfinished(stored_run: StoredRun, left_out: set[int]) -> list[Job]:
     return [job for job in jobs if not reach.is_finished(job)]
 
 
-def run_job(out: Path, number: int, model: OwnModel | None = None) -> None:
+def run_job(out: Path, number: int, model: CustomModel | None = None) -> None:
     """Runs wherever the launcher sends it. Run again, as after a requeue, it resumes.
 
     A user's `model` is read from their own file, since the folder's copy is never executed.

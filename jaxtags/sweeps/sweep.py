@@ -7,7 +7,8 @@ from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
-from jaxtags.inputs.values import flag, refusal, show
+from jaxtags.errors import refusal, show
+from jaxtags.inputs.values import flag
 from jaxtags.model.params import Params, as_dict
 from jaxtags.model.state import State
 from jaxtags.model.step import Step
@@ -104,10 +105,10 @@ def sweep(
     if step is None:  # a user's step may read any parameter
         check_all_used(spec.points())
     else:
-        from jaxtags.sweeps.own_code import OwnStep
+        from jaxtags.sweeps.custom_code import CustomStep
 
         footprint.check_memory(spec, on_disk=path is not None)  # tracing generates the graphs
-        own = OwnStep(step, spec)
+        own = CustomStep(step, spec)
         _warn_of_measures(step, spec)
         spec = replace(spec, fixed=spec.fixed | {"kernel": own.kernel})
     if progress or (progress is None and sys.stderr and sys.stderr.isatty()):

@@ -13,9 +13,9 @@ import numpy as np
 from jaxtyping import Float, Int
 
 from jaxtags.engine.simulate import simulate
+from jaxtags.errors import refusal, show
 from jaxtags.inputs.stored import Stored
 from jaxtags.inputs.strategies import EMPTY, read_strategy
-from jaxtags.inputs.values import refusal, show
 from jaxtags.model.params import params_of
 from jaxtags.model.state import State
 from jaxtags.settings.combinations import check_all_used, is_used

@@ -13,7 +13,8 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from jaxtags.inputs.values import SettingError, choice, number, refusal
+from jaxtags.errors import SettingError, refusal
+from jaxtags.inputs.values import choice, number
 from jaxtags.settings.point import Point
 from jaxtags.watch.drawing import Drawing, Layers
 from jaxtags.watch.live_population import LivePopulation

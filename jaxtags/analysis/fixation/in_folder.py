@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any
 
 from jaxtags.analysis.fixation.tally import Tally
 from jaxtags.analysis.resuming import ProgressFile, stored_or_computed
-from jaxtags.inputs.values import show
+from jaxtags.errors import show
 from jaxtags.settings.fixation_settings import FixationSpec, Invasion
 from jaxtags.settings.record import plain
 from jaxtags.storage import cleanup, folder

@@ -10,7 +10,8 @@ from jaxtags.analysis.fixation.dataset import dataset_of
 from jaxtags.analysis.fixation.in_folder import FixationJob, run_fixation
 from jaxtags.analysis.fixation.tally import Tally
 from jaxtags.analysis.fixation.work import complete
-from jaxtags.inputs.values import is_list, refusal
+from jaxtags.errors import refusal
+from jaxtags.inputs.values import is_list
 from jaxtags.model.params import Params, as_dict
 from jaxtags.settings.fixation_settings import (
     SET_ASIDE,

@@ -11,8 +11,8 @@ from jaxtyping import Float
 from scipy import linalg, sparse
 from scipy.sparse.csgraph import connected_components
 
+from jaxtags.errors import SettingError, refusal
 from jaxtags.inputs.graph import Graph
-from jaxtags.inputs.values import SettingError, refusal
 from jaxtags.model.params import Params, as_dict
 from jaxtags.settings.fixation_settings import Invasion
 from jaxtags.settings.point import Point

@@ -10,7 +10,7 @@ from jaxtags.analysis.fixation.chain import chain_of
 from jaxtags.analysis.fixation.tally import Tally
 from jaxtags.engine import devices
 from jaxtags.engine.fixation_runs import count_fixations
-from jaxtags.inputs.values import refusal, show
+from jaxtags.errors import refusal, show
 from jaxtags.settings.fixation_settings import Invasion
 from jaxtags.sweeps import estimate
 from jaxtags.system.workers import work_through

@@ -5,7 +5,8 @@ from typing import Any
 from jaxtags.cli.arguments import Arguments
 from jaxtags.cli.compose import compose
 from jaxtags.cli.output import checked_where, stored_data, target, writing
-from jaxtags.inputs.values import choice, refusal
+from jaxtags.errors import refusal
+from jaxtags.inputs.values import choice
 
 # Each table, and the dimensions that it has beside the grid's axes and `replicate`.
 TABLES = {

@@ -8,7 +8,8 @@ from typing import Any
 from jaxtags.cli.arguments import Arguments
 from jaxtags.cli.compose import compose, output_folder, own_settings
 from jaxtags.cli.printed_summary import columns, print_notes
-from jaxtags.inputs.values import SettingError, is_unset, refusal, whole
+from jaxtags.errors import SettingError, refusal
+from jaxtags.inputs.values import is_unset, whole
 from jaxtags.settings import model_settings
 from jaxtags.settings.combinations import is_used
 from jaxtags.settings.fit_settings import RANGES, checked_free, require_built_in

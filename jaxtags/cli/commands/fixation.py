@@ -10,7 +10,8 @@ from jaxtags.cli.arguments import Arguments
 from jaxtags.cli.compose import NEW_FOLDER, output_folder
 from jaxtags.cli.config_file import repeated_folders
 from jaxtags.cli.printed_summary import print_fixation, print_notes
-from jaxtags.inputs.values import SettingError, counted, is_list, refusal
+from jaxtags.errors import SettingError, counted, refusal
+from jaxtags.inputs.values import is_list
 from jaxtags.settings.fixation_settings import (
     NAMES,
     SET_ASIDE,

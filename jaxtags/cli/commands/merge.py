@@ -6,7 +6,8 @@ from pathlib import Path
 from jaxtags.cli.arguments import Arguments
 from jaxtags.cli.compose import NEW_FOLDER, compose, output_folder
 from jaxtags.cli.printed_summary import print_run
-from jaxtags.inputs.values import is_list, refusal
+from jaxtags.errors import refusal
+from jaxtags.inputs.values import is_list
 from jaxtags.storage import folder
 from jaxtags.storage.jobs import manifest_of
 from jaxtags.storage.join import Join

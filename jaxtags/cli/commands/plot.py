@@ -5,7 +5,8 @@ from typing import Any
 from jaxtags.cli.arguments import Arguments
 from jaxtags.cli.compose import compose
 from jaxtags.cli.output import checked_where, stored_data, target, writing
-from jaxtags.inputs.values import SettingError, choice, is_unset, refusal, whole
+from jaxtags.errors import SettingError, refusal
+from jaxtags.inputs.values import choice, is_unset, whole
 
 CURVES = ("hue", "pool", "xscale")
 # Each is a function of `jaxtags.plots`, with the settings that it takes.

@@ -16,13 +16,14 @@ from jaxtags.cli.arguments import HYDRA_FOLDERS, Arguments
 from jaxtags.cli.compose import NEW_FOLDER, compose, output_folder, own_settings
 from jaxtags.cli.config_file import earlier_run, repeated_folders
 from jaxtags.cli.printed_summary import print_notes, print_run
+from jaxtags.errors import SettingError, counted, refusal
 from jaxtags.inputs.starts import Start
-from jaxtags.inputs.values import SettingError, choice, counted, flag, is_unset, refusal
+from jaxtags.inputs.values import choice, flag, is_unset
 from jaxtags.paper.catalog import FIGURES
 from jaxtags.settings import footprint
 from jaxtags.settings.combinations import check_all_used
+from jaxtags.settings.custom_model import CustomModel
 from jaxtags.settings.declared import declared
-from jaxtags.settings.own_model import OwnModel
 from jaxtags.settings.spec import Spec
 from jaxtags.storage import folder
 from jaxtags.storage.jobs import Job
@@ -180,7 +181,7 @@ def _announce(plan: CheckedRun, out: Path) -> None:
 
 
 def _launch(
-    arguments: Arguments, out: Path, model: OwnModel | None, titles: Mapping[int, str], work: Any
+    arguments: Arguments, out: Path, model: CustomModel | None, titles: Mapping[int, str], work: Any
 ) -> None:
     work = partial(_with_model, work, pickle.dumps(model)) if model else work
     multirun.launch(arguments, out, titles, work)

@@ -4,7 +4,7 @@ from jaxtags.cli.arguments import Arguments
 from jaxtags.cli.compose import NEW_FOLDER, compose, output_folder
 from jaxtags.cli.config_file import repeated_folders
 from jaxtags.cli.printed_summary import print_notes, print_search
-from jaxtags.inputs.values import refusal
+from jaxtags.errors import refusal
 from jaxtags.settings.point import Point
 from jaxtags.settings.search_settings import SearchSpec
 from jaxtags.storage import folder

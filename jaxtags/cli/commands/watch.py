@@ -8,7 +8,8 @@ import webbrowser
 
 from jaxtags.cli.arguments import Arguments
 from jaxtags.cli.commands.run import one_point
-from jaxtags.inputs.values import flag, is_unset, refusal, whole
+from jaxtags.errors import refusal
+from jaxtags.inputs.values import flag, is_unset, whole
 from jaxtags.settings.point import Point
 
 MAX_CELLS = 1_000_000

@@ -15,9 +15,9 @@ if TYPE_CHECKING:
 
     from jaxtags.model.custom.agent import Agent
     from jaxtags.model.custom.binding import Context
-    from jaxtags.model.custom.company import Group, Neighbors
+    from jaxtags.model.custom.neighbors import Group, Neighbors
     from jaxtags.model.custom.randomness import Random
-    from jaxtags.settings.own_model import Outline
+    from jaxtags.settings.outline import Outline
 
 
 class Model:

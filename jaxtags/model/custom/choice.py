@@ -14,7 +14,7 @@ from jaxtags.model.custom.agent import Agent, Payoff, either, scalar
 from jaxtags.model.custom.randomness import Random, below, open_unit, unit
 
 if TYPE_CHECKING:
-    from jaxtags.model.custom.company import Function, Neighbors
+    from jaxtags.model.custom.neighbors import Function, Neighbors
 
 Word = UInt32[Array, ""]
 Real = Float[Array, ""]

@@ -10,7 +10,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float, Int, Integer, PRNGKeyArray, Shaped, UInt32
 
-from jaxtags.inputs.values import SettingError
+from jaxtags.errors import SettingError
 from jaxtags.model.custom.agent import Payoff
 from jaxtags.model.custom.base import Model
 from jaxtags.model.custom.binding import model_of

@@ -8,7 +8,7 @@ from collections.abc import Callable, Collection
 from pathlib import Path
 from typing import Any
 
-from jaxtags.inputs.values import SettingError, suggestion
+from jaxtags.errors import SettingError, suggestion
 
 # The arguments that each method of a model is given.
 METHODS = {

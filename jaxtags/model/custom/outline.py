@@ -8,7 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Int, Shaped
 
-from jaxtags.inputs.values import SettingError
+from jaxtags.errors import SettingError
 from jaxtags.model.custom import proofreading
 from jaxtags.model.custom.agent import Traits
 from jaxtags.model.custom.base import Model
@@ -16,7 +16,8 @@ from jaxtags.model.custom.binding import bound
 from jaxtags.model.custom.population import Population
 from jaxtags.model.custom.randomness import Random
 from jaxtags.model.params import Params, as_dict
-from jaxtags.settings.own_model import REACHABLE, Outline
+from jaxtags.settings.custom_model import REACHABLE
+from jaxtags.settings.outline import Outline
 from jaxtags.settings.point import Point
 
 T = TypeVar("T")
@@ -65,7 +66,7 @@ def outline_of(cls: type[Model], settings: Mapping[str, Any]) -> Outline:
         problem = str(error)
     else:
         reached = first.reached.union(*(traced.reached for traced in later))
-        return Outline(traits, tuple(measured.kinds), frozenset(REACHABLE) & reached)
+        return Outline(traits, tuple(measured.kinds), frozenset(REACHABLE) & reached, {})
     raise SettingError(problem)  # a new one, free of JAX's frames and notes
 
 

@@ -13,8 +13,8 @@ from jaxtags.model.custom import choice
 from jaxtags.model.custom.agent import Agent, Payoff, described, scalar
 from jaxtags.model.custom.base import Model
 from jaxtags.model.custom.binding import usual_promotion
-from jaxtags.model.custom.company import Function, Group, Neighbors
 from jaxtags.model.custom.mistakes import Missing, Mistake, asked
+from jaxtags.model.custom.neighbors import Function, Group, Neighbors
 from jaxtags.model.custom.randomness import Random
 
 T = TypeVar("T")

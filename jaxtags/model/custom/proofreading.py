@@ -11,9 +11,9 @@ from typing import Any
 
 import numpy as np
 
-from jaxtags.inputs.values import SettingError
+from jaxtags.errors import SettingError
 from jaxtags.model.custom.mistakes import METHODS, at_line, own_functions
-from jaxtags.settings.own_model import RESERVED
+from jaxtags.settings.custom_model import RESERVED
 
 # What other simulators call these methods.
 OTHER_NAMES = {

@@ -1,0 +1,1 @@
+"""The general kernels, which run any `Model` on any structure."""

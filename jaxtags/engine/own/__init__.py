@@ -1,1 +1,0 @@
-"""What the fast kernels of a user's model stand on."""

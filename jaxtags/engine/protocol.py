@@ -1,0 +1,53 @@
+"""What the loop over generations needs from a kernel."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Float, Int, UInt32
+
+from jaxtags.errors import refusal
+from jaxtags.model.state import State
+
+Measures = dict[str, Float[Array, " lane"]]
+
+
+class Kernel(NamedTuple):
+    """Works on all lanes at once, in a form of its own choice."""
+
+    load: Callable[[State], Any]
+    step: Callable[[Any, UInt32[Array, ""]], Any]  # takes the number of the generation it makes
+    read: Callable[[Any], State]
+    census: Callable[[Any], Int[Array, "lane strategy"]]
+    measure: Callable[[Any, tuple[str, ...]], Measures]
+
+
+def watching(kernel: Kernel, size: int) -> Kernel:
+    """For a user's model: once a lane has had a strategy out of range, it counts nobody.
+
+    Its shares are then NaN, for `check_strategies` to find in any later record.
+    """
+
+    def counted(carry: Any, earlier: Any) -> tuple[Any, Int[Array, "lane strategy"]]:
+        counts = kernel.census(carry)
+        sound = (counts.sum(1, keepdims=True) == size) & earlier
+        return carry, jnp.where(sound, counts, 0)
+
+    return Kernel(
+        load=lambda state: counted(kernel.load(state), True),
+        step=lambda both, now: counted(kernel.step(both[0], now), both[1].any(1, keepdims=True)),
+        read=lambda both: kernel.read(both[0]),
+        census=lambda both: both[1],
+        measure=lambda both, names: kernel.measure(both[0], names),
+    )
+
+
+def check_strategies(shares: Float[np.ndarray, "lane record strategy"], model: Any) -> None:
+    """Refuse to go on with a user's `model` that has made a strategy which it does not have."""
+    if model is not None and np.isnan(shares).any():
+        problem = (
+            f"it gave an agent a strategy that is not from 0 to {len(model.strategies) - 1}, the "
+            f"indices of {', '.join(model.strategies)}. Check what start, revise and mutate return."
+        )
+        raise refusal("model", model, problem)

@@ -1,0 +1,87 @@
+"""The kernel of any step function, `jaxtags.step` among them."""
+
+import functools
+from collections.abc import Callable
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+from jaxtyping import Array, Int, UInt32
+
+from jaxtags.engine.adjacency import Adjacency
+from jaxtags.engine.builtin.cells import count_cells, pack
+from jaxtags.engine.builtin.measures import measure_cells
+from jaxtags.engine.counting import count_codes
+from jaxtags.engine.custom.tracing.steady import steadily
+from jaxtags.engine.protocol import Kernel, Measures, watching
+from jaxtags.engine.threefry import Words, as_keys
+from jaxtags.errors import refusal
+from jaxtags.model.custom.definition import measures
+from jaxtags.model.params import Params
+from jaxtags.model.state import State
+from jaxtags.model.step import Step
+
+
+def stepwise(step: Step, key: Words, params: Params, adjacency: Adjacency) -> Kernel:
+    """`step`, vmapped over lanes."""
+
+    def one_lane(key: Any, state: State, params: Params, generation: Any) -> State:
+        call = functools.partial(step, jax.random.fold_in(key, generation), state, params)
+        new = _checked(step, call, state)
+        return new() if params.model is None else steadily(new, generation)
+
+    def cells(state: State) -> Array:
+        return pack(state, params).reshape(-1, adjacency.size)
+
+    def advanced(state: State, generation: UInt32[Array, ""]) -> State:
+        return jax.vmap(one_lane, in_axes=(0, 0, 0, None))(as_keys(key), state, params, generation)
+
+    if params.model is not None:
+        return _with_traits(advanced, params, adjacency.size)
+    return Kernel(
+        load=_int32,
+        step=advanced,
+        read=lambda state: state,
+        census=lambda state: count_cells(cells(state), params),
+        measure=lambda state, names: measure_cells(cells(state), params, adjacency, names),
+    )
+
+
+def _with_traits(advanced: Callable[[State, Any], State], params: Params, size: int) -> Kernel:
+    def census(state: State) -> Int[Array, "lane strategy"]:
+        return count_codes(state.strategies.reshape(-1, size), len(params.strategy_names))
+
+    def measure(state: State, names: tuple[str, ...]) -> Measures:
+        def one_lane(state: State, params: Params) -> Measures:
+            def means() -> Measures:
+                return {name: x.mean() for name, x in measures(state, params, names).items()}
+
+            return steadily(means, state.generation)
+
+        return jax.vmap(one_lane)(state, params)
+
+    return watching(Kernel(_int32, advanced, lambda state: state, census, measure), size)
+
+
+def _int32(state: State) -> State:
+    tags = None if state.tags is None else state.tags.astype(jnp.int32)
+    return State(tags, state.strategies.astype(jnp.int32), state.traits, state.generation)
+
+
+def _checked(step: Step, call: Callable[[], Any], old: State) -> Callable[[], State]:
+    def checked_call() -> State:
+        new = call()
+        if not isinstance(new, State) or _kind(new) != _kind(old):
+            wanted = f"of two integer {old.strategies.shape} arrays"
+            if old.tags is None:
+                wanted = "with the strategies, traits and generation of the one that it is given"
+            name = getattr(step, "__name__", step)
+            raise refusal("kernel", name, f"it must return a jaxtags.State {wanted}.")
+        return jax.tree.map(lambda field, like: field.astype(like.dtype), new, old)
+
+    return checked_call
+
+
+def _kind(state: State) -> Any:
+    fields, tree = jax.tree.flatten(state)
+    return tree, [(jnp.shape(x), jnp.issubdtype(jnp.result_type(x), jnp.integer)) for x in fields]

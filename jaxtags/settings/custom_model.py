@@ -1,0 +1,156 @@
+"""A user's model, as the settings know it: its strategies, its own settings and its source.
+
+One that is restored from a run's folder has no class, so nothing in it can be executed.
+"""
+
+import hashlib
+import json
+from collections.abc import Iterable, Mapping
+from functools import cached_property
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+
+from jaxtags.errors import SettingError
+from jaxtags.inputs.graph import Graph
+from jaxtags.inputs.stored import Stored
+from jaxtags.settings.outline import Outline
+
+# The names that no model may give a setting. This list never grows: where a later release adds a
+# setting that a model also defines, the model's wins.
+# fmt: off
+RESERVED = (
+    # The structure, the schedule and the start
+    "model", "n", "r", "neighborhood", "network", "columns", "nodes", "degree", "rewiring",
+    "graph_seed", "update", "schedule", "beta", "mu", "mutation", "self_play", "accounting",
+    "strategies", "initial", "invaders", "placement", "state",
+    # Runs and commands
+    "generations", "replicates", "seed", "record_every", "snapshot_every", "measures", "kernel",
+    "points", "out", "extend", "config", "experiment", "figure", "progress", "port", "browser",
+    "maximize", "bounds", "scan", "steps", "final_generations", "final_replicates",
+    "defaults", "hydra",
+    # The dimensions and variables of results
+    "point", "replicate", "generation", "strategy", "snapshot", "row", "column", "node", "edge",
+    "end", "share", "payoff", "edges", "node_count", "node_labels", "graph_checksum",
+    "point_settings", "settings_digest",
+    # The members of a model, and of Params
+    "start", "game", "group_game", "revise", "mutate", "measure", "replace", "shape", "graph",
+)
+# fmt: on
+REACHABLE = ("update", "beta", "mu")  # they count only if the model's code reaches them
+
+
+class Field(NamedTuple):
+    """One of a model's own settings."""
+
+    kind: str  # "float", "int", "bool" or "str"
+    default: Any
+    optional: bool = False  # it may be None
+
+    @property
+    def is_traced(self) -> bool:
+        return self.kind == "float"
+
+
+# What stored runs say of their models, by digest and variant. All copies of a model share it.
+_RECORDED: dict[tuple[str, str], Outline] = {}
+
+
+class CustomModel(Stored):
+    """The value of `model=`. Its digest is that of its source, or of its name in the gallery."""
+
+    kind = "model"
+    cls: Any = None
+    origin: Any = None  # the call that loads it again, for a pickle
+    trace = ""  # a digest of what it computes, where a sweep has taken one
+
+    def __init__(
+        self, arrays: Mapping[str, np.ndarray], name: str | None = None, notes: Iterable[str] = ()
+    ) -> None:
+        super().__init__(arrays, name, notes)
+        identity = self._description["gallery"] or self._description["class"] + self.source
+        vars(self)["digest"] = hashlib.sha256(f"model {identity}".encode()).hexdigest()
+
+    @classmethod
+    def of(cls, name: str, source: str, description: Mapping[str, Any], /, **live: Any) -> Self:
+        texts = {"source": source, "description": json.dumps(description)}
+        model = cls({key: np.frombuffer(text.encode(), "u1") for key, text in texts.items()}, name)
+        vars(model).update(live)
+        return model
+
+    @cached_property
+    def _description(self) -> dict[str, Any]:
+        return json.loads(self._arrays["description"].tobytes())
+
+    @property
+    def source(self) -> str:
+        return self._arrays["source"].tobytes().decode()
+
+    @property
+    def gallery(self) -> str | None:
+        """Its name there, if it is one of ours."""
+        return self._description["gallery"]
+
+    @cached_property
+    def strategies(self) -> tuple[str, ...]:
+        return tuple(self._description["strategies"])
+
+    @cached_property
+    def fields(self) -> dict[str, Field]:
+        return {name: Field(*field) for name, field in self._description["fields"].items()}
+
+    def variant(self, point: Mapping[str, Any]) -> dict[str, Any]:
+        """The settings on which the model's Python may branch, with stand-ins for traced ones."""
+        return self._variant(point, sized="nodes" in self.outline(point).reaches)
+
+    def _variant(self, point: Mapping[str, Any], sized: bool) -> dict[str, Any]:
+        network = point["network"]
+        found: dict[str, Any] = {"n": point["n"]} if network is None else {"network": "ring"}
+        if sized and network is not None:
+            found["nodes"] = network.nodes if isinstance(network, Graph) else point["nodes"]
+        for name, field in self.fields.items():
+            if not field.is_traced:
+                found[name] = point[name]
+            elif field.optional:
+                found[name] = None if point[name] is None else 1.0
+        return found
+
+    def outline(self, point: Mapping[str, Any]) -> Outline:
+        """Traces the model, once for each variant, and so refuses one that has a mistake."""
+        known = _RECORDED if self.cls is None else vars(self).setdefault("_outlines", {})
+        keys = []
+        for sized in (False, True):  # the size of a network counts only if the model reads it
+            variant = self._variant(point, sized)
+            keys.append((self.digest, json.dumps(variant)))
+            if keys[-1] in known:
+                return known[keys[-1]]
+        if self.cls is None:
+            raise SettingError(f"model={self.name}: a run keeps no code to run. Give model=.")
+        outline = self.cls._outline({"model": self, **variant})
+        known[keys["nodes" in outline.reaches]] = outline
+        return outline
+
+    def outlines(self, points: Iterable[Mapping[str, Any]]) -> dict[str, Any]:
+        """As JSON, for `remember`."""
+        return {json.dumps(self.variant(p)): self.outline(p).record() for p in points}
+
+    def remember(self, outlines: Mapping[str, Any]) -> None:
+        for key, record in outlines.items():
+            _RECORDED[self.digest, key] = Outline.from_record(record)
+
+    def as_traced(self, trace: str) -> Self:
+        """JAX keeps one program for equal Params, even after a global of the model changes."""
+        copy = object.__new__(type(self))
+        vars(copy).update(vars(self), trace=trace)
+        return copy
+
+    def __eq__(self, other: object) -> bool:
+        # A class that a notebook defines again may read other globals, and must compile again.
+        if not isinstance(other, CustomModel) or self.digest != other.digest:
+            return False
+        return (self.cls, self.trace) == (other.cls, other.trace) or None in (self.cls, other.cls)
+
+    __hash__ = Stored.__hash__
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return super().__reduce__() if self.cls is None else self.origin

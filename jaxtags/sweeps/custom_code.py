@@ -1,0 +1,120 @@
+"""Telling whether a user's step or model is still the one that a stored run used."""
+
+import json
+import platform
+import re
+import warnings
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import jax
+import numpy as np
+
+from jaxtags.model.params import params_of
+from jaxtags.model.state import State
+from jaxtags.model.step import Step
+from jaxtags.settings.custom_model import CustomModel
+from jaxtags.settings.point import Point
+from jaxtags.settings.spec import Spec
+from jaxtags.storage.batches import groups
+from jaxtags.storage.input_copies import InputCopies
+from jaxtags.storage.jobs import Job
+from jaxtags.sweeps.code_digest import OURS, Trace, code_digest, describe, short, trace_digest
+
+UNVERIFIABLE = re.compile(r".*:[0-9a-f]{8}")  # format 1 left large constants out of its digest
+
+
+@dataclass(frozen=True)
+class AsTraced:
+    """JAX keeps one program for a function, even after a global that it reads has changed."""
+
+    step: Step = field(compare=False)
+    identity: tuple[int, str]
+
+    def __call__(self, *arguments: Any) -> State:
+        return self.step(*arguments)
+
+
+class CustomStep:
+    """Either of its two digests vouches for it."""
+
+    def __init__(self, step: Step, spec: Spec) -> None:
+        self.step, self.spec = step, spec
+        self.name = getattr(step, "__name__", type(step).__name__)
+        self._code = describe(step)  # first, since tracing may change what it closes over
+
+    @cached_property
+    def _traces(self) -> list[Trace]:
+        """One for each compiled program, since Python may branch on a static setting."""
+        found: list[Trace] = []
+        for group in groups(self.spec):
+            params = params_of(self.spec.point(group[0]))
+            cells: Any = jax.ShapeDtypeStruct(params.shape, np.int32)
+            inputs = (jax.random.key(0), State(cells, cells), params)
+            names = [jax.tree_util.keystr(path) for path, _ in jax.tree.leaves_with_path(inputs)]
+            # In a new function, or JAX would give its last trace, with the constants of that time.
+            found.append((jax.make_jaxpr(lambda *args: self.step(*args))(*inputs), names))
+        return found
+
+    @cached_property
+    def kernel(self) -> str:
+        """The value of the setting."""
+        return f"{self.name}:{trace_digest(self._traces)}"
+
+    def as_traced(self) -> AsTraced:
+        return AsTraced(self.step, (id(self.step), self.kernel))
+
+    @cached_property
+    def notes(self) -> dict[str, str]:
+        """For the manifest."""
+        return {"step_code": code_digest(self._code, self._traces)}
+
+    def vouched(self, out: Path, stored: Mapping[str, Any]) -> dict[str, Any] | None:
+        """The stored manifest with this step's digests, or None if its step was another."""
+        kernel = stored["settings"].get("kernel")
+        if stored["command"] != "run" or str(kernel).rpartition(":")[0] != self.name:
+            return None
+        spec = Job.one_of(stored, 0, InputCopies(out)).spec
+        same = spec.fixed | {"kernel": ""} == self.spec.fixed | {"kernel": ""}
+        then = self if same and spec.axes == self.spec.axes and not spec.rows else self._at(spec)
+        if kernel == then.kernel:
+            return dict(stored)
+        if UNVERIFIABLE.fullmatch(kernel):
+            message = (
+                f"{out} holds no digest that can be verified: edits to {self.name} went unchecked."
+            )
+            warnings.warn(message, stacklevel=1)
+        elif stored.get("step_code") != then.notes["step_code"]:
+            return None
+        renewed = {"settings": stored["settings"] | {"kernel": then.kernel}, **then.notes}
+        # The checkpoints so far carry the fingerprint of the digest so far.
+        return {**stored, "fingerprint": stored.get("fingerprint", spec.fingerprint()), **renewed}
+
+    def _at(self, spec: Spec) -> "CustomStep":
+        other = CustomStep(self.step, spec)
+        other._code = self._code
+        return other
+
+
+def model_digests(model: CustomModel, points: Iterable[Point]) -> dict[str, dict[str, str]]:
+    """For each variant of the model: both digests, and the versions that they depend on.
+
+    Its source does not show a notebook's globals, an imported helper or a file of data.
+    """
+    described = describe(model.cls)  # first, since tracing may change what it closes over
+    # The trace changes with our own code that calls the model, and with JAX's type for reals.
+    ours = short([path.read_text("utf-8") for path in sorted(Path(OURS, "model").rglob("*.py"))])
+    real = jax.dtypes.canonicalize_dtype(float)
+    versions = {
+        "python": ".".join(platform.python_version_tuple()[:2]),
+        "libraries": f"jax {jax.__version__} in {real}, jaxtags {ours}",
+    }
+    found = {}
+    for key, variant in {json.dumps(own): own for own in map(model.variant, points)}.items():
+        traces = [(trace, None) for trace in model.cls._traces({"model": model, **variant})]
+        found[key] = {"trace": trace_digest(traces), "code": code_digest(described, traces)}
+        found[key] |= versions
+    return found

@@ -1,0 +1,181 @@
+"""What the tuned kernels promise beyond their law: their bits, and the form of their loops."""
+
+import hashlib
+import os
+import re
+import signal
+import threading
+import warnings
+from functools import partial
+from types import SimpleNamespace
+
+import jax
+import numpy as np
+import pytest
+from numpy.testing import assert_array_equal
+
+import jaxtags
+from jaxtags import Params, simulate
+from jaxtags.engine import batching, devices, fixation_runs
+from jaxtags.engine.advance import advance
+from jaxtags.settings.point import Point
+from tests.support.programs import loops_of
+
+KEY, slow = jax.random.key(3), pytest.mark.slow
+EVENTS, INHERITED = {"schedule": "asynchronous"}, {"treatment": "inherited"}
+MATRIX = {"game": "matrix", "reward": 1, "sucker": 0.4, "temptation": 1.6, "punishment": -0.2}
+THREE = {"num_tags": 3, "strategies": ["defector", "homophile", "cooperator"]}
+WIDE = MATRIX | INHERITED | {"r": 3, "self_play": True, "num_tags": 100}
+MEASURES = ["cooperation", "payoff", "same_tag", "tag_diversity", "density"]
+NETWORK = {"network": "scale_free", "nodes": 300, "degree": 4}
+LIFE = {"update": "ecological", "b": 0.03, "c": 0.01, "initial": "empty", "mutation": "flip"}
+
+
+@pytest.mark.parametrize(
+    ("settings", "digest"),
+    [
+        (EVENTS, "f46ee97c4c"),
+        (EVENTS | INHERITED | {"beta": 50}, "957618d921"),
+        (EVENTS | {"beta": np.inf, "b": 0.3, "c": 0.1}, "4c047d52bc"),
+        pytest.param(EVENTS | THREE | {"update": "fermi", "beta": 0.3}, "f9aaebaf0a", marks=slow),
+        pytest.param(EVENTS | WIDE | {"beta": 0.3}, "0aed96c32e", marks=slow),
+        pytest.param(INHERITED | {"beta": 50}, "d15c83e143", marks=slow),
+        pytest.param(THREE | {"update": "fermi"}, "bb945f4a61", marks=slow),
+        pytest.param(WIDE, "9ce168de49", marks=slow),
+    ],
+)
+def test_a_seed_keeps_its_bits(settings, digest):
+    """The digests are those of release 74283b8, on a CPU."""
+    run = simulate(KEY, Params(n=12, **settings), 200, 4)
+    content = b"".join(np.asarray(x).tobytes() for x in (*jax.tree.leaves(run.final), run.shares))
+    assert hashlib.sha256(content).hexdigest()[:10] == digest
+
+
+@pytest.mark.law  # so that it runs on each JAX
+@pytest.mark.parametrize(
+    ("settings", "event_depth"),
+    [
+        (NETWORK | EVENTS | {"update": "fermi"}, 4),
+        pytest.param(EVENTS | {"n": 20}, 4, marks=slow),
+        pytest.param(NETWORK | EVENTS | {"update": "birth_death"}, 4, marks=slow),
+        pytest.param(LIFE | {"n": 20}, 3, marks=slow),
+        pytest.param(NETWORK, 2, marks=slow),
+    ],
+    ids=["fermi", "softmax", "birth_death", "life cycle", "rows"],
+)
+def test_inner_loops_are_native_and_copy_no_population(settings, event_depth):
+    """To lose either costs a factor of ten or more, and fails nothing else."""
+    with jax.default_device(jax.devices("cpu")[0]):
+        program = jax.jit(lambda key, params: simulate(key, params, 5, 2))
+        operations = loops_of(program.lower(KEY, Params(**settings)).compile().as_text())
+    assert all(native for _, depth, native in operations if depth > 1)
+    inner = [line for line, depth, _ in operations if depth >= event_depth]
+    assert inner
+    assert [x for x in inner if re.search(r"\[(300|400|1024)[,\]][^ ]* copy\(", x)] == []
+
+
+@slow
+@pytest.mark.parametrize(
+    "settings",
+    [NETWORK, NETWORK | EVENTS | {"update": "death_birth"}, NETWORK | {"accounting": "averaged"}],
+    ids=["rows", "events", "averaged"],
+)
+def test_company_and_jit_change_no_bit(settings):
+    params = Params(**settings)
+    both = jax.jit(jax.vmap(lambda beta: simulate(KEY, params.replace(beta=beta), 100, 1).shares))
+    mixed = jaxtags.sweep(params, {"beta": [0.5, 1e4]}, 100, 11, seed=3)["share"]
+    assert_array_equal(both(np.array([0.5, 1e4]))[:, 0], mixed.sel(replicate=0))
+
+
+@slow
+def test_similar_graphs_share_a_compilation(compilations):
+    """Similar: their largest degrees are all above 31, or all below."""
+    jaxtags.sweep(Params(**NETWORK | {"degree": 8}), {"graph_seed": [0, 1, 2, 3]}, 3, 4)
+    assert compilations.count("jit(advance)") <= 1
+
+
+@slow
+@pytest.mark.parametrize("settings", [{"n": 10}, NETWORK | EVENTS, LIFE | {"n": 10}], ids=str)
+def test_strict_and_double_precision_modes_change_no_bit(settings):
+    params = Params(**settings)
+    usual = simulate(KEY, params, 5, 2, measures=["payoff"])
+    with (
+        jax.numpy_rank_promotion("raise"),
+        jax.numpy_dtype_promotion("strict"),
+        jax.enable_x64(True),
+    ):
+        strict = jax.jit(lambda key: simulate(key, params, 5, 2, measures=["payoff"]))(KEY)
+        jax.eval_shape(jaxtags.step, KEY, jaxtags.init(KEY, params), params)
+    assert_array_equal(strict.shares, usual.shares)
+
+
+@pytest.mark.parametrize("on_cpu", [True, False], ids=["cpu", "gpu"])
+@pytest.mark.parametrize(
+    "settings",
+    [
+        {"n": 10},
+        {"n": 10} | EVENTS,
+        pytest.param(NETWORK | EVENTS | {"update": "fermi", "self_play": True}, marks=slow),
+        pytest.param(NETWORK | EVENTS | {"update": "birth_death"}, marks=slow),
+        pytest.param(NETWORK | {"accounting": "averaged", "mutation": "flip"}, marks=slow),
+        pytest.param(WIDE | {"n": 10, "update": "proportional"}, marks=slow),
+        pytest.param(LIFE | {"n": 10}, marks=slow),
+    ],
+    ids=["torus", "events", "fermi", "birth_death", "network", "wide", "life cycle"],
+)
+def test_no_rank_or_dtype_is_promoted(settings, on_cpu):
+    params, lanes = Params(**settings), np.zeros(8, np.uint32)
+    plan = batching.Plan.of(params, "fast", tuple(MEASURES), 1, on_cpu)
+    cells = np.zeros((8, *params.shape), np.int16)
+    each = batching.stacked([plan.shared(params)], lanes)
+    inputs = ((lanes, lanes), each, plan.adjacency, jaxtags.State(cells, cells), (0, 5, 1))
+    with jax.numpy_rank_promotion("raise"), jax.numpy_dtype_promotion("strict"):
+        for row in (1, 8) if plan.sharing else (1,):
+            _, records = jax.eval_shape(partial(advance, plan.program(6, 5, row)), *inputs)
+            assert records["share"].shape == (8, 6, 4)
+
+
+def test_ctrl_c_stops_simulate(monkeypatch):
+    """The run would take hours."""
+    stretches, sent = batching.Lanes.segments, threading.Lock()
+
+    def interrupted(*arguments):
+        for stretch in stretches(*arguments):
+            if sent.acquire(blocking=False):
+                os.kill(os.getpid(), signal.SIGINT)
+            yield stretch
+
+    monkeypatch.setattr(batching.Lanes, "segments", interrupted)
+    handler = signal.signal(signal.SIGINT, signal.default_int_handler)
+    try:
+        with pytest.raises(KeyboardInterrupt):
+            simulate(KEY, Params(n=10), 2 * 10**9, 4, record_every=10**6)
+    finally:
+        signal.signal(signal.SIGINT, handler)
+
+
+def test_a_gpu_gets_a_warning_where_its_lanes_cannot_repay_the_launches():
+    gpu = SimpleNamespace(platform="gpu", memory_stats=lambda: {"bytes_limit": 4e10})
+    with pytest.warns(UserWarning, match="this run has 24. Set JAX_PLATFORMS=cpu"):
+        assert devices.batch_width(Point(EVENTS), 24, [gpu]) == 24
+    for costly in ({"network": "scale_free"}, {"update": "birth_death"}):
+        with pytest.warns(UserWarning, match="launches for each event"):
+            devices.batch_width(Point(EVENTS | costly), 10_000, [gpu])
+    with warnings.catch_warnings(action="error"):
+        devices.batch_width(Point(EVENTS), 10_000, [gpu])
+        devices.batch_width(Point({}), 24, [gpu])
+
+
+@slow
+@pytest.mark.parametrize("schedule", ["synchronous", "asynchronous"])
+def test_the_gpus_takeovers_give_the_same(schedule, monkeypatch):
+    point = Point({"network": "star", "nodes": 6, "beta": 0.1, "schedule": schedule})
+    on_cpu, inputs = (
+        fixation_runs.count_fixations(point, 0, 3, 2, 5, 300, 1000),
+        fixation_runs.blank_inputs,
+    )
+    monkeypatch.setattr(
+        fixation_runs, "blank_inputs", lambda point, lanes, _: inputs(point, lanes, False)
+    )
+    assert fixation_runs.count_fixations(point, 0, 3, 2, 5, 300, 1000) == on_cpu
+    assert 0 < on_cpu.wins < 300

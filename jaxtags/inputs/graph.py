@@ -192,15 +192,22 @@ class Graph(Stored):
         return Graph.of(self.nodes, self.edges[:, ::-1], weights=self.weights, directed=True)
 
     def to_networkx(self) -> "networkx.Graph":
+        """A `DiGraph` if it is directed. Each edge has a `weight` if the graph has weights."""
         import networkx
 
         labels = self.labels.tolist()
-        graph = networkx.Graph()
+        graph = networkx.DiGraph() if self.directed else networkx.Graph()
         graph.add_nodes_from(labels)
-        graph.add_edges_from((labels[i], labels[j]) for i, j in self.edges.tolist())
+        pairs = [(labels[i], labels[j]) for i, j in self.edges.tolist()]
+        if self.weights is None:
+            graph.add_edges_from(pairs)
+        else:
+            weighted = zip(pairs, self.weights.tolist(), strict=True)
+            graph.add_weighted_edges_from((*pair, weight) for pair, weight in weighted)
         return graph
 
 
 def footprint(graph: Graph) -> int:
     """Bytes that a graph takes once its neighbour lists are built."""
-    return 2 * graph.edges.nbytes + graph.labels.nbytes + 8 * graph.nodes + 2000
+    weights = 0 if graph.weights is None else 3 * graph.weights.nbytes
+    return 2 * graph.edges.nbytes + weights + graph.labels.nbytes + 8 * graph.nodes + 2000

@@ -1,24 +1,28 @@
-"""The reader of `network=`."""
+"""The readers of `network=` and `learning_network=`, and of the settings that say how to read."""
 
 import hashlib
 import os
 import re
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from functools import partial
 from pathlib import Path
 from typing import Any
 
-from jaxtags.errors import SettingError, refusal, show, suggestion
+import numpy as np
+
+from jaxtags.errors import SettingError, counted, refusal, show, suggestion
 from jaxtags.inputs import edge_list, graph_objects, library_formats, pajek, text_files, xml_graphs
 from jaxtags.inputs.delimited import is_number
 from jaxtags.inputs.families import FAMILIES
 from jaxtags.inputs.graph import Graph, footprint
 from jaxtags.inputs.recent import Cache
 from jaxtags.inputs.table_layout import Columns
-from jaxtags.inputs.values import is_list, is_unset
+from jaxtags.inputs.values import choice, is_list, is_unset
 
 MAX_BYTES = 300 * text_files.MB
+EdgeWeight = bool | int | str
+DIRECTIONS = ("out", "in", "both")
 
 _OTHER_NAMES = {
     "ring": "cycle|circle",
@@ -76,7 +80,74 @@ def read_columns(name: str, value: Any) -> Columns | None:
     return int(words[0]), int(words[1])
 
 
-def read_network(name: str, value: Any, columns: Columns | None = None) -> str | Graph | None:
+def read_edge_weight(name: str, value: Any) -> EdgeWeight | None:
+    """True, "rows", the number of a column from 1, or the name of a column or an attribute."""
+    if is_unset(value):
+        return None
+    if not isinstance(value, str | int | float | np.generic):
+        problem = f"give one column or attribute, as in {name}=3 or {name}=calls, or true, or rows."
+        raise refusal(name, value, problem)
+    word = show(value).strip()
+    keywords: dict[str, EdgeWeight | None] = {"true": True, "false": None, "rows": "rows"}
+    if not is_number(word):
+        return keywords.get(word.lower(), word)
+    if not (word.isdecimal() and 1 <= int(word[:9]) <= 10**6):
+        problem = f"it names the column of weights, and columns count from 1, as in {name}=3."
+        raise refusal(name, value, problem)
+    return int(word)
+
+
+def read_edge_direction(name: str, value: Any) -> str | None:
+    """One of `DIRECTIONS`, or None."""
+    return None if is_unset(value) else choice(name, value, DIRECTIONS)
+
+
+def check_weighted(name: str, weight: EdgeWeight | None, networks: Iterable[Any]) -> None:
+    """Refuse a `weight` that none of these networks has. Each is as `read_network` gave it."""
+    graphs = [each for each in networks if isinstance(each, Graph)]
+    if weight is None or any(graph.weights is not None for graph in graphs):
+        return
+    raise refusal(name, weight, "no graph has such weights.")
+
+
+def matched(learning: Graph, labels: np.ndarray, name: str = "learning_network") -> Graph:
+    """A second graph, with its nodes at the positions that they have in the first.
+
+    `labels` are the first graph's. For the torus or a generated graph they are 0, 1, ...
+    """
+    if np.array_equal(learning.labels, labels):
+        return learning
+    position = {text_files.plain(str(label)): i for i, label in enumerate(labels.tolist())}
+    own = [text_files.plain(str(label)) for label in learning.labels.tolist()]
+    if unknown := [label for label in own if label not in position]:
+        if np.array_equal(labels, np.arange(len(labels))):
+            fix = f"Number its nodes from 0 to {len(labels) - 1}, as those are."
+        else:
+            fix = f"Give its nodes the names that they have there, such as {labels[0].item()!r}."
+        more = f", and {len(unknown) - 1:,} more" if unknown[1:] else ""
+        problem = f"it has the node {text_files.quoted(unknown[0])}{more}, which the network lacks."
+        raise refusal(name, learning, f"{problem} {fix}")
+    places = np.array([position[label] for label in own])
+    graph = Graph.of(
+        len(labels),
+        places[learning.edges],
+        labels.tolist(),
+        learning.name,
+        weights=learning.weights,
+        directed=learning.directed,
+    ).with_notes(learning.notes)
+    if absent := len(labels) - len(own):
+        return graph.noting(f"the {counted(absent, 'node')} that it lacks will learn from nobody.")
+    return graph
+
+
+def read_network(
+    name: str,
+    value: Any,
+    columns: Columns | None = None,
+    weight: EdgeWeight | None = None,
+    direction: str | None = None,
+) -> str | Graph | None:
     """A family's name, or the graph in a file, a networkx graph or an adjacency matrix.
 
     None for the torus. `columns` are those of the nodes, if the file is a list of edges.

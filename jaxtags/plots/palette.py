@@ -22,6 +22,8 @@ FIRST_TAGS = ("#E3C8EA", "#3F1163", "#E8836F", "#A0459B")  # apart in grey
 FLAG_COLORS = FIRST_TAGS[:2]  # false and true
 TRAIT_MAP = "viridis"  # Matplotlib's name of the scale for numbers; its lightness rises evenly
 EMPTY_COLOR, NO_DATA_COLOR = "#FFFFFF", "#F3D9D9"
+# A strategy called "empty" has white cells. Its curves are grey, since white ones would not show.
+EMPTY_SLOT, EMPTY_CURVE_COLOR = -1, "#9A9A9A"
 # For each set of two or more of the first four strategies, by the bits of their slots.
 MIXTURES = {
     0b0011: "#B89B6A",
@@ -41,20 +43,24 @@ MIXTURES = {
 def slots(names: Sequence[str]) -> list[int]:
     """Each strategy's place in the lists of colours, dashes and markers.
 
-    The paper's names keep theirs in any model, and the others take the free ones in turn.
+    The paper's names and "empty" keep theirs in any model. The others take the free ones in turn.
     """
     fixed = {name: slot for slot, name in enumerate(COLORS) if name in names}
+    fixed["empty"] = EMPTY_SLOT
     free = (slot for slot in itertools.count() if slot not in fixed.values())
     return [fixed[name] if name in fixed else next(free) for name in names]
 
 
 def slot_color(slot: int) -> str:
+    """The colour of a curve."""
+    if slot == EMPTY_SLOT:
+        return EMPTY_CURVE_COLOR
     return _extended((*COLORS.values(), *FURTHER), slot + 1)[slot]
 
 
 def strategy_colors(names: Sequence[str]) -> list[str]:
-    """A colour for each strategy. `names` are all of a model's, in its order."""
-    return [slot_color(slot) for slot in slots(names)]
+    """The colour of each strategy's cells. `names` are all of a model's, in its order."""
+    return [EMPTY_COLOR if slot == EMPTY_SLOT else slot_color(slot) for slot in slots(names)]
 
 
 def tag_colors(count: int) -> list[str]:
@@ -71,6 +77,7 @@ def trait_colors(count: int = 256) -> list[str]:
 
 def phase_color(members: Sequence[int]) -> str:
     """For the set of strategies in those slots, whichever other sets a diagram has."""
+    members = [slot for slot in members if slot != EMPTY_SLOT]
     if len(members) < 2:
         return slot_color(members[0]) if members else EMPTY_COLOR
     bits = sum(1 << slot for slot in members)

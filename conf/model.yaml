@@ -32,4 +32,8 @@ birth: 0.12             # an agent's chance of a child, before its payoff is add
 death: 0.1              # an agent's chance to die in a generation
 immigration: 1          # newcomers in a generation; a fraction is a chance
 columns: null           # the two columns of an edge list that hold the nodes, as [2,3] or [ego,alter]
+edge_weight: null       # the column or attribute with the weights; true: the file's own; rows: count the rows
+edge_direction: null    # an agent's neighbours are: out, those it points to; in, those who point to it; both
+learning_network: null  # a second graph on the same nodes, from which parents come
+learning_r: null        # the range from which parents come, if it differs from r
 model: null             # a model of your own: file.py, file.py:Class, or a name from the gallery

@@ -11,16 +11,18 @@ from jaxtyping import ArrayLike, Float
 
 from jaxtags.errors import refusal, show
 from jaxtags.inputs.graph import Graph
+from jaxtags.inputs.networks import check_weighted
 from jaxtags.inputs.strategies import strategy_names
 from jaxtags.inputs.values import is_list
-from jaxtags.settings import combinations, model_settings, run_settings
+from jaxtags.settings import combinations, model_settings
 from jaxtags.settings.custom_model import CustomModel
-from jaxtags.settings.declaration import Setting
+from jaxtags.settings.declaration import Setting, is_ours, ours
 from jaxtags.settings.declared import check_declared, deciding, declared, of_model
 from jaxtags.settings.model_settings import DEFAULTS
 from jaxtags.settings.point import Point
 
 Scalar = Float[ArrayLike, ""]
+FIELDS = tuple(name for name in DEFAULTS if name not in model_settings.LINKS)
 
 
 @jax.tree_util.register_static
@@ -83,7 +85,8 @@ class Params(eqx.Module):
     immigration: Scalar
     columns: tuple[int, int] | tuple[str, str] | None = eqx.field(static=True)
     model: CustomModel | None = eqx.field(static=True)
-    # The settings of a user's model that have no place above.
+    # The fields of a user's model that have no place above, and our settings that came after
+    # models did. A model may have a traced field of such a name, so they are no fields here.
     _traced: dict[str, Scalar | None]
     _static: tuple[tuple[str, Any], ...] = eqx.field(static=True)
 
@@ -99,20 +102,27 @@ class Params(eqx.Module):
         given |= first
         values = {name: _read(own, given.get(name, own.default)) for name, own in known.items()}
         combinations.check_together(values)
+        _check_weights_found(given, values)
 
+        apart = {*model_settings.LINKS, *_own_apart(first["model"])}
         traced: dict[str, Any] = {}
         static: dict[str, Any] = {}
         for name, setting in known.items():
             value, was_leaf = values[name], name in model_settings.NUMERIC
             if was_leaf and isinstance(value, float) and _is_idle(setting, values):
                 value = Idle(value)
-            if name in _own_apart(first["model"]):
+            if name in apart:
                 (traced if setting.numeric else static)[name], value = value, None
-            if name in model_settings.SETTINGS:
+            if name in FIELDS:
                 setattr(self, name, value)
         self._traced, self._static = traced, tuple(static.items())
 
-    if not TYPE_CHECKING:  # or a type checker would accept any attribute
+    if TYPE_CHECKING:
+        edge_weight: bool | int | str | None
+        edge_direction: str | None
+        learning_network: Graph | None
+        learning_r: int | None
+    else:  # a type checker that saw this would accept any attribute
 
         def __getattribute__(self, name: str) -> Any:
             held = object.__getattribute__(self, "__dict__")
@@ -123,9 +133,11 @@ class Params(eqx.Module):
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         """A pickle of an earlier release lacks the later settings."""
-        later = {name: value for name, value in DEFAULTS.items() if name not in state}
+        later = {name: DEFAULTS[name] for name in FIELDS if name not in state}
         later |= {name: Idle(later[name]) for name in later.keys() & set(model_settings.NUMERIC)}
-        vars(self).update({"_traced": {}, "_static": ()} | later | state)
+        traced, static = state.get("_traced", {}), dict(state.get("_static", ()))
+        links = {name: None for name in model_settings.LINKS if name not in (*traced, *static)}
+        vars(self).update(later | state, _traced=traced, _static=tuple((links | static).items()))
 
     def __repr__(self) -> str:
         changed = (
@@ -167,9 +179,7 @@ class Params(eqx.Module):
             >>> jaxtags.Params(b=5).replace(n=10)
             Params(n=10, b=5.0)
         """
-        if "network" not in changes and isinstance(self.network, Graph) and changes.get("columns"):
-            problem = "the graph has been read already. Give its file as network= too."
-            raise refusal("columns", changes["columns"], problem)
+        _check_not_read(as_dict(self), changes)
         return Params(**((_changed(self) if "model" in changes else as_dict(self)) | changes))
 
 
@@ -190,7 +200,29 @@ _document()
 
 
 def _parameters(first: Mapping[str, Any]) -> dict[str, Setting]:
-    return {name: own for name, own in declared(first).items() if name not in run_settings.SETTINGS}
+    return {name: own for name, own in declared(first).items() if not own.of_run}
+
+
+def _check_weights_found(given: Mapping[str, Any], values: Mapping[str, Any]) -> None:
+    """Refuses `edge_weight` as soon as the user's graphs are read, if none has such weights."""
+    names = [name for name in model_settings.NETWORKS if isinstance(values[name], Graph)]
+    if any(values[name] is not given[name] for name in names):
+        check_weighted("edge_weight", ours("edge_weight", values), [values[n] for n in names])
+
+
+def _check_not_read(values: Mapping[str, Any], changes: Mapping[str, Any]) -> None:
+    """A graph keeps nothing of its file, so it cannot be read in another way later."""
+    for network in model_settings.NETWORKS:
+        if network in changes or not isinstance(graph := values[network], Graph):
+            continue
+        has = {"edge_weight": graph.weights is not None, "edge_direction": graph.directed}
+        for name in model_settings.READING:
+            if name not in changes or not is_ours(name, values):
+                continue
+            new = model_settings.READERS[name](name, changes[name])
+            if show(new) != show(values[name]) and (new is not None or has.get(name)):
+                problem = f"the graph has been read already. Give its file as {network}= too."
+                raise refusal(name, changes[name], problem)
 
 
 def _is_idle(setting: Setting, values: Mapping[str, Any]) -> bool:
@@ -212,7 +244,7 @@ def as_dict(params: Params) -> dict[str, Any]:
     if not isinstance(params, Params):
         raise refusal("params", params, "give a jaxtags.Params, such as Params(b=4.2).")
     held = vars(params)
-    return {name: held[name] for name in DEFAULTS} | params._traced | dict(params._static)
+    return {name: held.get(name) for name in DEFAULTS} | params._traced | dict(params._static)
 
 
 def _changed(params: Params) -> dict[str, Any]:

@@ -12,8 +12,9 @@ from jaxtags.inputs.families import FAMILIES
 from jaxtags.inputs.point_tables import read_points
 from jaxtags.inputs.values import choice, is_list, is_unset
 from jaxtags.settings.combinations import is_used
-from jaxtags.settings.declaration import When
+from jaxtags.settings.declaration import When, is_ours
 from jaxtags.settings.declared import deciding, declared, defaults, of_model
+from jaxtags.settings.model_settings import NETWORKS
 from jaxtags.settings.spec import Table, axes_of, read
 
 
@@ -23,9 +24,13 @@ def is_axis(name: str, value: Any, settings: Mapping[str, Any] | None = None) ->
         return False
     if name == "strategies":
         return any(map(is_list, value))
-    if name == "network":
+    if name in NETWORKS and not _is_field(name, settings or {}):
         return isinstance(value, list | tuple) and not any(map(_is_row, value))
     return True
+
+
+def _is_field(name: str, settings: Mapping[str, Any]) -> bool:
+    return not is_ours(name, deciding(settings))
 
 
 def _is_row(value: Any) -> bool:
@@ -74,11 +79,11 @@ class Choices:
 
 def _switch(name: str, value: Any, settings: Mapping[str, Any]) -> Any:
     """No graph's file is opened: a stored run has a copy of one that is gone."""
-    if name != "network" or is_unset(value):
+    if name not in NETWORKS or _is_field(name, settings) or is_unset(value):
         return read(name, value, settings)
     with contextlib.suppress(SettingError):
         if isinstance(value, str):
-            return read(name, choice(name, value, ("torus", *FAMILIES)))
+            return read("network", choice(name, value, ("torus", *FAMILIES)))
     return "a given graph"
 
 

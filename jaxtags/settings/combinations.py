@@ -7,9 +7,11 @@ import numpy as np
 
 from jaxtags.errors import SettingError, refusal, show
 from jaxtags.inputs import families
+from jaxtags.inputs.networks import check_weighted
 from jaxtags.inputs.strategies import EMPTY, initial_weights, strategy_names
 from jaxtags.settings.declared import of_model
-from jaxtags.settings.model_settings import MATRIX, SETTINGS
+from jaxtags.settings.links import check_links
+from jaxtags.settings.model_settings import MATRIX, SETTINGS, given_graphs
 
 CONDITIONAL = {name: setting.counts for name, setting in SETTINGS.items() if setting.counts}
 NOT_WITH_A_MODEL = {
@@ -43,6 +45,7 @@ def check_together(model: Mapping[str, Any]) -> None:
     if model["update"] == "birth_death" and model["schedule"] == "synchronous":
         problem = "it has one birth at a time. Add schedule=asynchronous."
         raise refusal("update", model["update"], problem)
+    check_links(model)
     *chances, empty = initial_weights(model)
     weights = dict(zip(strategy_names(model), chances, strict=True))
     if empty and model["update"] != "ecological":
@@ -99,7 +102,7 @@ def no_effect(name: str, value: Any, model: Any = None) -> SettingError:
 
 def check_all_used(points: Iterable[Mapping[str, Any]]) -> None:
     """Refuses a parameter that was changed although no point depends on it."""
-    changed, used, model = {}, set(), None
+    changed, used, model, graphs = {}, set(), None, []
     for point in points:
         model = point.get("model")
         for name, setting in of_model(model).items():
@@ -109,7 +112,10 @@ def check_all_used(points: Iterable[Mapping[str, Any]]) -> None:
                 used.add(name)
             elif point[name] != setting.default:
                 changed[name] = point[name]
+                graphs = given_graphs(point) if name == "edge_weight" else graphs
     for name, value in changed.items():
+        if name == "edge_weight" and name not in used and graphs:
+            check_weighted(name, value, graphs)  # which says what weights there are
         if name not in used:
             raise no_effect(name, value, model)
 

@@ -28,6 +28,8 @@ class Setting:
     # The format version that first held it. A record has those of version 1, and any other only
     # away from its default, so a new setting changes no stored fingerprint.
     since: int = 2
+    of_run: bool = False  # an argument of `sweep`, and none of `Params`
+    one_value: bool = False  # it says how other settings are read, so it cannot be an axis
 
     def counts_in(self, point: Mapping[str, Any]) -> bool:
         return self.counts is None or self.counts.holds(point)
@@ -35,6 +37,20 @@ class Setting:
 
 def declare(*settings: Setting) -> dict[str, Setting]:
     return {setting.name: setting for setting in settings}
+
+
+def is_ours(name: str, settings: Mapping[str, Any]) -> bool:
+    """Whether `name` has our meaning here. If the model has a field of that name, the field wins.
+
+    `settings` has the model, read; or, if they come from results, the names of its fields.
+    """
+    fields = getattr(settings.get("model"), "fields", None) or settings.get("model_fields", ())
+    return name not in fields
+
+
+def ours(name: str, settings: Mapping[str, Any]) -> Any:
+    """The value of a setting that may be None, which it is if the model has taken its name."""
+    return settings[name] if is_ours(name, settings) else None
 
 
 def where(switch: str, *values: Any) -> When:

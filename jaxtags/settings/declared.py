@@ -1,4 +1,4 @@
-"""All the settings that there are, which depends on `model` and on `columns`."""
+"""All the settings that there are, which depends on `model` and on how graphs are read."""
 
 import re
 from collections.abc import Iterable, Mapping
@@ -7,37 +7,46 @@ from functools import partial
 from typing import Any
 
 from jaxtags.errors import refusal
-from jaxtags.inputs.networks import read_columns, read_network
+from jaxtags.inputs.networks import read_network
 from jaxtags.inputs.strategies import read_initial, read_invaders, read_strategies
 from jaxtags.inputs.values import check_names, is_list, is_unset, tidy
 from jaxtags.settings import model_settings, run_settings
 from jaxtags.settings.custom_model import REACHABLE, CustomModel
-from jaxtags.settings.declaration import Setting, When, optional
+from jaxtags.settings.declaration import Setting, When, is_ours, optional
 from jaxtags.settings.model_files import read_model, reader_of
 
 Declared = Mapping[str, Setting]
 
 SETTINGS = model_settings.SETTINGS | run_settings.SETTINGS
 DEFAULTS = model_settings.DEFAULTS | run_settings.DEFAULTS
-DECIDING = ("model", "columns")  # they are read first, and have one value in a run
 ONE_MODEL = "a run has one model, whose strategies and settings shape its results. Run each apart."
 
 
 def deciding(settings: Mapping[str, Any]) -> dict[str, Any]:
-    """`model` and `columns`, read. `settings` may be as typed, or read already."""
+    """The settings on which the reading of others depends: `model`, and how graphs are read.
+
+    `settings` may be as typed, or read already.
+    """
     if is_list(model := settings.get("model")):
         raise refusal("model", model, ONE_MODEL)
-    columns = read_columns("columns", settings.get("columns"))
-    return {"model": read_model("model", model), "columns": columns}
+    found = {"model": read_model("model", model)}
+    for name in model_settings.READING:
+        if is_ours(name, found):
+            found[name] = SETTINGS[name].read(name, settings.get(name))
+    return found
 
 
 def declared(settings: Mapping[str, Any]) -> Declared:
     """The parameters, then the model's own settings, then the settings of a run."""
-    model, columns = deciding(settings).values()
-    found = dict(of_model(model))
-    if columns is not None:
-        network = optional(partial(read_network, columns=columns))
-        found["network"] = replace(found["network"], read=network)
+    first = deciding(settings)
+    model, found = first["model"], dict(of_model(first["model"]))
+    columns, weight, direction = map(first.get, model_settings.READING)
+    if columns or weight or direction:
+        how = {"columns": columns, "weight": weight, "direction": direction}
+        found["network"] = replace(found["network"], read=partial(read_network, **how))
+        if is_ours("learning_network", first):
+            second = partial(model_settings.read_learning_network, **how)
+            found["learning_network"] = replace(found["learning_network"], read=second)
     if model is not None:
         state = optional(partial(_read_state, model, settings))
         found["state"] = replace(found["state"], read=state)
@@ -59,7 +68,7 @@ def defaults(settings: Mapping[str, Any]) -> dict[str, Any]:
 
 def read(name: str, value: Any, settings: Mapping[str, Any] | None = None) -> Any:
     """One clean value. Some depend on the other `settings`, above all on `model`."""
-    known = SETTINGS if settings is None or name in DECIDING else declared(settings)
+    known = SETTINGS if settings is None or name in ("model", "columns") else declared(settings)
     return tidy(known[name].read(name, value))
 
 
@@ -92,13 +101,15 @@ def _declare(model: CustomModel) -> dict[str, Setting]:
     change("invaders", read=partial(read_invaders, names=names))
     change("measures", read=_read_measures, help="payoff, and those of the model's `measure`")
 
-    parameters = {name: found[name] for name in model_settings.SETTINGS}
+    # A setting that came after models did gives way altogether, so the fields keep their order.
+    kept = {name: own for name, own in found.items() if own.since < 4 or name not in model.fields}
+    parameters = {name: own for name, own in kept.items() if not own.of_run}
     for name, field in model.fields.items():
         text = f"a setting of {model}"
         parameters[name] = Setting(
             name, field.default, reader_of(field), text, numeric=field.is_traced, since=3
         )
-    return parameters | {name: found[name] for name in run_settings.SETTINGS}
+    return parameters | {name: own for name, own in kept.items() if own.of_run}
 
 
 def _reaches(model: CustomModel, name: str, point: Mapping[str, Any]) -> bool:

@@ -8,11 +8,17 @@ from typing import Any
 
 from jaxtags.errors import refusal, show
 from jaxtags.inputs.families import FAMILIES
-from jaxtags.inputs.networks import read_columns, read_network
+from jaxtags.inputs.graph import Graph
+from jaxtags.inputs.networks import (
+    read_columns,
+    read_edge_direction,
+    read_edge_weight,
+    read_network,
+)
 from jaxtags.inputs.stored import Stored
 from jaxtags.inputs.strategies import STRATEGIES, read_initial, read_invaders, read_strategies
-from jaxtags.inputs.values import flag, number, whole
-from jaxtags.settings.declaration import Setting, When, declare, one_of, optional, where
+from jaxtags.inputs.values import flag, is_unset, number, whole
+from jaxtags.settings.declaration import Setting, When, declare, one_of, optional, ours, where
 from jaxtags.settings.model_files import read_model
 
 MATRIX = ("reward", "sucker", "temptation", "punishment")
@@ -45,15 +51,36 @@ def _real(low: float, high: float) -> Any:
     return partial(number, low=low, high=high)
 
 
+def read_learning_network(name: str, value: Any, **how: Any) -> Graph | None:
+    """As `read_network`, with the same options, but only a graph that the user gives will do."""
+    graph = read_network(name, value, **how)
+    if isinstance(graph, Graph) or is_unset(value):
+        return graph if isinstance(graph, Graph) else None
+    raise refusal(name, value, "it is not generated. Give a file, a networkx graph or a matrix.")
+
+
+def given_graphs(point: Mapping[str, Any]) -> list[Any]:
+    """Those of a point's two graphs that came from the user, or their labels."""
+    both = (point["network"], ours("learning_network", point))
+    return [graph for graph in both if graph not in (None, *FAMILIES)]
+
+
+def _has_weights(point: Mapping[str, Any]) -> bool:
+    """A label does not tell, and passes."""
+    return any(not isinstance(g, Graph) or g.weights is not None for g in given_graphs(point))
+
+
 ON_TORUS = When(lambda point: point["network"] is None, "network=null, the torus")
 DRAWN = When(lambda point: point.get("state") is None, "state=null, which draws generation 0")
 INVADED = When(lambda point: bool(point["invaders"]) and DRAWN.holds(point), "invaders={...}")
 SCHEDULED = When(lambda point: point["update"] != "ecological", "an update other than ecological")
 ECOLOGICAL, DONATION = where("update", "ecological"), where("game", "donation")
 FROM_FILE = When(
-    lambda point: point["columns"] is None or point["network"] not in (None, *FAMILIES),
-    "network=FILE",
+    lambda point: point["columns"] is None or bool(given_graphs(point)),
+    "network=FILE or learning_network=FILE",
 )
+GIVEN = When(lambda point: bool(given_graphs(point)), "network=FILE or learning_network=FILE")
+WEIGHTED = When(_has_weights, "a network or a learning_network that has such weights")
 RANDOM_GRAPHS = ("small_world", "scale_free", "random_regular", "erdos_renyi")
 
 _Released = partial(Setting, since=1)
@@ -128,9 +155,20 @@ SETTINGS = declare(
             "newcomers in a generation; a fraction is a chance", ECOLOGICAL, numeric=True),
     Setting("columns", None, read_columns,
             "the two columns of an edge list that hold the nodes, as [2,3] or [ego,alter]",
-            FROM_FILE, since=3),
+            FROM_FILE, since=3, one_value=True),
+    Setting("edge_weight", None, read_edge_weight,
+            "the column or attribute with the weights; true: the file's own; rows: count the rows",
+            WEIGHTED, since=4, one_value=True),
+    Setting("edge_direction", None, read_edge_direction,
+            "an agent's neighbours are: out, those it points to; in, those who point to it; both",
+            GIVEN, since=4, one_value=True),
+    Setting("learning_network", None, read_learning_network,
+            "a second graph on the same nodes, from which parents come", since=4),
+    Setting("learning_r", None, optional(_count(1, 50)),
+            "the range from which parents come, if it differs from r", ON_TORUS, since=4),
     Setting("model", None, read_model,
-            "a model of your own: file.py, file.py:Class, or a name from the gallery", since=3),
+            "a model of your own: file.py, file.py:Class, or a name from the gallery",
+            since=3, one_value=True),
 )
 # fmt: on
 
@@ -141,6 +179,9 @@ NUMERIC = tuple(name for name, setting in SETTINGS.items() if setting.numeric)
 LIFE_CYCLE = ("birth", "death", "immigration")
 BUILT_IN = ("treatment", "num_tags", "mu_tag", "b", "c", "game", *MATRIX, *LIFE_CYCLE)
 GRAPH = ("network", "nodes", "degree", "rewiring", "graph_seed")
+NETWORKS = ("network", "learning_network")  # they may name a file...
+READING = ("columns", "edge_weight", "edge_direction")  # ...and these say how it is read
+LINKS = ("edge_weight", "edge_direction", "learning_network", "learning_r")
 
 
 def label(value: Any) -> Any:

@@ -11,7 +11,8 @@ from jaxtags.errors import counted, refusal
 from jaxtags.inputs import families
 from jaxtags.inputs.graph import Graph
 from jaxtags.inputs.strategies import strategy_names
-from jaxtags.settings import combinations, model_settings, run_settings
+from jaxtags.settings import combinations, links, model_settings, run_settings
+from jaxtags.settings.declaration import ours
 from jaxtags.settings.declared import DEFAULTS, SETTINGS, Declared, of_model
 
 __all__ = ["DEFAULTS", "SETTINGS", "Point"]
@@ -69,7 +70,7 @@ class Point(Mapping[str, Any]):
     @property
     def parameters(self) -> dict[str, Any]:
         """The arguments of `Params`."""
-        return {name: self[name] for name in self.declared if name not in run_settings.SETTINGS}
+        return {name: self[name] for name, own in self.declared.items() if not own.of_run}
 
     @property
     def numeric(self) -> tuple[str, ...]:
@@ -85,6 +86,11 @@ class Point(Mapping[str, Any]):
     def traits(self) -> dict[str, tuple[str, tuple[int, ...]]]:
         """The type and the own shape of each trait of a user's model."""
         return self.model.outline(self).traits if self.model else {}
+
+    @property
+    def shared(self) -> dict[str, tuple[str, tuple[int, ...]]]:
+        """The type and the shape of each value that all agents of a user's model share."""
+        return self.model.outline(self).shared if self.model else {}
 
     @property
     def measure_names(self) -> tuple[str, ...]:
@@ -122,6 +128,26 @@ class Point(Mapping[str, Any]):
         if not isinstance(self.network, str):
             return self.network
         return self.stored_graph or families.generate(*self.graph_key)
+
+    @property
+    def learning_graph(self) -> Graph | None:
+        """The second graph, if there is one, with its nodes in the order of the population."""
+        return links.learning_graph(self)
+
+    @property
+    def learning_radius(self) -> int | None:
+        """The range from which parents come on the torus, if it is not `r`."""
+        return links.learning_radius(self)
+
+    @property
+    def has_plain_links(self) -> bool:
+        """Whether games and parents follow the same edges, without weights or directions."""
+        return not links.unusual(self)
+
+    @property
+    def snapshot_at(self) -> tuple[int, ...] | None:
+        """Ours. As an item, the name may be a field of the model."""
+        return ours("snapshot_at", self)
 
     @property
     def has_empty_cells(self) -> bool:

@@ -1,20 +1,22 @@
 """Settings of a run, as opposed to those of the model."""
 
+import re
 from functools import partial
 from typing import Any
 
 import numpy as np
 from jaxtyping import Int
 
-from jaxtags.inputs.values import choice, choices, whole
-from jaxtags.settings.declaration import Setting, declare, optional
+from jaxtags.errors import refusal
+from jaxtags.inputs.values import choice, choices, is_list, is_unset, whole
+from jaxtags.settings.declaration import Setting, When, declare, optional, ours
 
 MEASURES = ("cooperation", "payoff", "same_tag", "tag_diversity", "density")
 MAX_GENERATION = 2**31 - 2  # generations are counted in an int32
 
 
 def _kernel(name: str, value: Any) -> Any:
-    return value if callable(value) else choice(name, value, ("fast", "reference"))
+    return value if callable(value) else choice(name, value, ("fast", "reference", "gpu"))
 
 
 def read_state(name: str, value: Any, **model: Any) -> Any:
@@ -23,7 +25,21 @@ def read_state(name: str, value: Any, **model: Any) -> Any:
     return read_start(name, value, **model)
 
 
-_Released = partial(Setting, since=1)
+def _generations(name: str, value: Any) -> tuple[int, ...] | None:
+    """Ascending, and each once."""
+    if is_unset(value):
+        return None
+    items = re.split("[+,]", value.strip("[]() ")) if isinstance(value, str) else value
+    items = items if is_list(items) else [items]
+    if not len(items):
+        raise refusal(name, value, f"give at least one generation, as in {name}=[1,10,100].")
+    return tuple(sorted({whole(name, item, 0, MAX_GENERATION) for item in items}))
+
+
+REGULAR = When(lambda point: ours("snapshot_at", point) is None, "snapshot_at=null")
+
+_OfRun = partial(Setting, of_run=True)
+_Released = partial(_OfRun, since=1)
 _interval = partial(whole, low=1, high=MAX_GENERATION)
 
 # fmt: off
@@ -37,13 +53,16 @@ SETTINGS = declare(
     _Released("record_every", 1, _interval,
               "generations between recorded shares; the first and the last are always recorded"),
     _Released("snapshot_every", None, optional(_interval),
-              "generations between stored states, which also make a GIF"),
+              "generations between stored states, which also make a GIF", REGULAR),
+    _OfRun("snapshot_at", None, _generations,
+           "the generations whose states are stored, as [1,10,100], in place of snapshot_every",
+           since=4),
     _Released("measures", (), partial(choices, options=MEASURES),
               f"any of {', '.join(MEASURES)}"),
     _Released("kernel", "fast", _kernel,
-              "fast; or reference, which runs jaxtags.step itself"),
-    Setting("state", None, optional(read_state),
-            "generation 0: a run's folder, an .npz, or a .csv grid of strategies"),
+              "fast; reference, which runs jaxtags.step itself; or gpu, a GPU's kernels anywhere"),
+    _OfRun("state", None, optional(read_state),
+           "generation 0: a run's folder, an .npz, or a .csv grid of strategies"),
 )
 # fmt: on
 

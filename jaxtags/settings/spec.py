@@ -19,8 +19,8 @@ from jaxtags.settings import model_settings, run_settings
 from jaxtags.settings.axes import has_float32_noise
 from jaxtags.settings.combinations import check_all_used
 from jaxtags.settings.custom_model import CustomModel
+from jaxtags.settings.declaration import is_ours
 from jaxtags.settings.declared import (
-    DECIDING,
     DEFAULTS,
     ONE_MODEL,
     SETTINGS,
@@ -39,13 +39,13 @@ __all__ = ["DEFAULTS", "Spec", "Table", "read", "read_axis", "read_table"]
 
 READERS = model_settings.READERS | run_settings.READERS
 RELEASED = tuple(name for name, setting in SETTINGS.items() if setting.since == 1)
-LIST_VALUED = ("strategies", "measures", "columns")
+LIST_VALUED = ("strategies", "measures", "columns", "snapshot_at")
 MAX_POINTS = 1_000_000
 
 
 def axes_of(known: Declared) -> tuple[str, ...]:
     """The settings that can be an axis of a grid, or a column of a table."""
-    return (*(name for name in known if name not in (*run_settings.SETTINGS, *DECIDING)), "seed")
+    return (*(name for name, own in known.items() if not (own.of_run or own.one_value)), "seed")
 
 
 AXES = axes_of(SETTINGS)
@@ -149,10 +149,12 @@ class Spec:
     @classmethod
     def from_settings(cls, settings: Mapping[str, Any], points: Any = None) -> "Spec":
         """From flat settings, where a list is an axis."""
+        first = deciding(settings)
+        lists = [name for name in LIST_VALUED if is_ours(name, first)]
         grid = {
             name: settings[name]
-            for name in declared(settings)
-            if name not in LIST_VALUED and is_list(settings.get(name))
+            for name in declared(first)
+            if name not in lists and is_list(settings.get(name))
         }
         if "initial" in grid:
             problem = "give a name or {name:weight,...}; to sweep it, use -m initial=a,b."
@@ -246,7 +248,8 @@ class Spec:
 
     def inputs(self) -> list[Stored]:
         """The user's graphs, start and model."""
-        values = (value for name in ("network", "state", "model") for value in self.values_of(name))
+        names = (*model_settings.NETWORKS, "state", "model")
+        values = (value for name in names for value in self.values_of(name))
         return [value for value in values if isinstance(value, Stored)]
 
     def check_points(self) -> None:

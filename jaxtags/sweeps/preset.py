@@ -7,11 +7,11 @@ from typing import Any
 from jaxtags.errors import refusal
 from jaxtags.inputs.values import is_list
 from jaxtags.model.params import params_of
-from jaxtags.settings import presets, run_settings
+from jaxtags.settings import presets
 from jaxtags.settings.axes import spelled_out
 from jaxtags.settings.choices import Choices, is_axis, set_aside, tell_of_unused
 from jaxtags.settings.combinations import no_effect
-from jaxtags.settings.declared import check_declared, deciding, defaults
+from jaxtags.settings.declared import check_declared, deciding, declared
 from jaxtags.settings.spec import read, read_axis
 from jaxtags.sweeps.sweep import sweep
 
@@ -41,7 +41,7 @@ def preset(name: str, **changes: Any) -> dict[str, Any]:
     content = presets.content(presets.find_preset(str(name)))
     first = deciding(content | changes)
     changes = _with_grid(changes, first)
-    parameters = {k: v for k, v in defaults(first).items() if k not in run_settings.SETTINGS}
+    parameters = [key for key, setting in declared(first).items() if not setting.of_run]
     known = [*parameters, *arguments]
     check_declared(changes, known, first["model"])
     inherited = {key: spelled_out(v) for key, v in presets.known_part(content, known).items()}

@@ -52,6 +52,23 @@ class Field(NamedTuple):
         return self.kind == "float"
 
 
+class ModelBase:
+    """What the settings know of `jaxtags.Model`, which lies in a later package."""
+
+    @classmethod
+    def __traced__(cls, settings: Mapping[str, Any]) -> tuple[Outline, list[Any]]:
+        """Traces the model afresh, for its outline and its jaxprs. Refuses a mistake.
+
+        The underscores keep this apart from the names of a user's own helpers.
+        """
+        raise NotImplementedError
+
+
+def own_classes(cls: type) -> list[type]:
+    """A model's class and its parents, without `jaxtags.Model` and the parents of that."""
+    return [kind for kind in cls.__mro__[:-1] if ModelBase not in (kind, *kind.__bases__)]
+
+
 # What stored runs say of their models, by digest and variant. All copies of a model share it.
 _RECORDED: dict[tuple[str, str], Outline] = {}
 
@@ -61,6 +78,7 @@ class CustomModel(Stored):
 
     kind = "model"
     cls: Any = None
+    constants: Mapping[str, Any] = {}  # what the user's instance holds beside its fields
     origin: Any = None  # the call that loads it again, for a pickle
     trace = ""  # a digest of what it computes, where a sweep has taken one
 

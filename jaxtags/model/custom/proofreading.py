@@ -31,7 +31,7 @@ NO_MEASURES = (*RESERVED, "tags")
 STORED_STATES = ("final_", "snapshot_")
 
 
-def check_source(cls: type) -> None:
+def check_source(cls: type, constants: Collection[str] = ()) -> None:
     """Refuses a method that nothing would call, and lines that would silently do nothing."""
     for name in OF_THE_RUN:
         if hasattr(cls, name) and not callable(value := getattr(cls, name)):

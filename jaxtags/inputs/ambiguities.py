@@ -14,12 +14,13 @@ import numpy as np
 from jaxtags.inputs import column_names
 from jaxtags.inputs.column_names import couples, is_about_edge, is_node, stem, word
 from jaxtags.inputs.delimited import HEAD_ROWS, Delimited, Row, is_missing, is_number
-from jaxtags.inputs.simple_graphs import one_way
+from jaxtags.inputs.listings import one_way
 from jaxtags.inputs.table_layout import TableLayout, may_be_times
 from jaxtags.inputs.text_files import folded, quoted
 
 NEIGHBOR_LISTS = "If each row lists a node and its neighbours, end the file's name in .adjlist."
 ROW_NUMBERS = "R leaves out the numbers of the rows with row.names=FALSE."
+NO_VALUE = ("NA", "NaN", "nan", "NULL", "None", "N/A")
 SAMPLE_ROWS = 5000
 SAMPLE_COLUMNS = 8
 
@@ -276,7 +277,7 @@ class Reading:
             if other != label:
                 both = f"{quoted(other)} and {quoted(label)}"
                 return f"{both} are two nodes. If they are one, spell it one way."
-        odd = [label for label in texts if label in ("NA", "NaN", "nan", "NULL", "None", "N/A")]
+        odd = [label for label in texts if label in NO_VALUE]
         if len(texts) <= 2 and len(self.labels) >= 10:
             odd += [label for label in texts if not is_number(label)]
         if not self.ends_are_named:

@@ -42,6 +42,11 @@ def is_weight(name: str) -> bool:
     return bool(_WEIGHT.fullmatch(word(name)))
 
 
+def is_own_weight(name: str) -> bool:
+    """Whether this says in so many words that its column holds the weights."""
+    return bool(re.fullmatch("(?:edge)?weights?", word(name)))
+
+
 def is_about_edge(name: str) -> bool:
     """Whether this names a time or another property of an edge, and so no node."""
     parts = re.findall("[A-Z]?[a-z]+|[A-Z]+", name)  # start_date holds a date, and candidate none

@@ -4,7 +4,7 @@ import csv
 import itertools
 import re
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from jaxtags.errors import SettingError
 from jaxtags.inputs.text_files import plain
@@ -18,6 +18,8 @@ _BRACKETS = r"\([^()]*\)|\[[^\[\]]*\]|\{(?:[^{}]|\{[^{}]*\})*\}"
 _GROUPS = re.compile(rf'"[^"]*"|{_BRACKETS}')
 _NUMBER = re.compile(r"[-+]?(?:\d+(?:[.,]\d*)?|[.,]\d+)(?:[eE][-+]?\d+)?")
 _DECIMAL_COMMA = re.compile(r"[-+]?[\d.]+,\d+(?:[eE][-+]?\d+)?")
+_GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
+_SPACED_NUMBERS = re.compile(rf"(?m)^ *+{_NUMBER.pattern}(?: ++{_NUMBER.pattern})++[ \t]*+$")
 # A remark after the data. C#, Room #5 and Room # 5 are names.
 _REMARK = re.compile(r"[ \t]#[ \t]++(?!\d+[ \t]*(?:$|[,;|\t]))")
 _REMARK_ON_NUMBER = re.compile(r"[,;|\t] *+[-+\d.]++(?=[ \t]++#)")
@@ -47,6 +49,34 @@ def is_number(cell: str) -> bool:
 def is_missing(cell: str) -> bool:
     """Whether a cell is blank, or is what programs write for no value."""
     return cell.lower() in ("na", "nan", "n/a", "null", "none", "inf", "{}", "")
+
+
+class DecimalMarks:
+    """1,250 and 1.250 may hold thousands, so they are read by how the other numbers are written."""
+
+    def __init__(self, separator: str) -> None:
+        self._separator = separator
+        self._decimal: set[str] = set()  # the marks that some number shows to be decimal
+        self._grouped: dict[str, tuple[Any, str]] = {}  # for each mark, the first number in doubt
+
+    def see(self, number: str, place: Any) -> None:
+        for mark in ".,":
+            if mark in number and mark not in self._decimal:
+                if _GROUPED.fullmatch(number):
+                    self._grouped.setdefault(mark, (place, number))
+                else:
+                    self._decimal.add(mark)
+
+    def doubt(self) -> tuple[Any, str] | None:
+        """The place of the first number that cannot be taken for a fraction, and what to say."""
+        usual = "," if self._separator == ";" and "," in self._grouped else "."
+        for mark, (place, number) in self._grouped.items():
+            if mark not in (self._decimal or {usual}):
+                return place, (
+                    f"{number} may be {number.replace(mark, '')} or a fraction. Leave out marks "
+                    "for thousands, and use one decimal mark throughout."
+                )
+        return None
 
 
 def lines_of(text: str) -> Iterator[tuple[int, str]]:
@@ -108,13 +138,20 @@ def separator_of(lines: list[str]) -> str:
 class Delimited:
     """The rows of a text, without empty ones and comments. Cells are stripped of spaces.
 
-    With `hashtags`, a line that begins with a name such as #jax is a row and not a comment.
+    With `hashtags`, a line that begins with a name such as #jax is a row and not a comment. With
+    `spaced`, a line of numbers between spaces is split there, whatever the separator.
     """
 
     def __init__(
-        self, text: str, longest: int = 10**6, separator: str | None = None, hashtags: bool = False
+        self,
+        text: str,
+        longest: int = 10**6,
+        separator: str | None = None,
+        hashtags: bool = False,
+        spaced: bool = False,
     ) -> None:
-        self.text, self._longest, self._hashtags = plain(text), longest, hashtags
+        self.text, self._longest = plain(text), longest
+        self._hashtags, self._spaced = hashtags, spaced
         declared = re.match(r'"?sep=(\\t|.)"?[,;\t ]*\n', self.text, re.I)
         self._skip = 1 if declared else 0
         sample = list(self._sample())
@@ -134,6 +171,12 @@ class Delimited:
         self.head = list(itertools.takewhile(lambda row: row.number <= sample[-1][0], rows))
         if not self.head:
             raise SettingError("the file has no rows of data. Save it again.")
+
+    def with_spaced_rows(self) -> "Delimited":
+        """This table again, if some of its rows have spaces between numbers in place of tabs."""
+        if self.separator != "\t" or " " not in self.text or not _SPACED_NUMBERS.search(self.text):
+            return self
+        return Delimited(self.text, self._longest, "\t", self._hashtags, spaced=True)
 
     def _is_comment(self, line: str) -> bool:
         if not line.startswith(_COMMENT_STARTS) or SPREADSHEET_ERROR.match(line):
@@ -167,8 +210,10 @@ class Delimited:
                 continue
             if _SPECIAL.search(line):
                 cells = self.split(line, number, lines)
+            elif spaces or (self._spaced and _SPACED_NUMBERS.fullmatch(line)):
+                cells = line.split()
             else:
-                cells = line.split() if spaces else list(map(str.strip, line.split(separator)))
+                cells = list(map(str.strip, line.split(separator)))
             if number > after and any(cells):
                 yield number, cells
 

@@ -1,26 +1,30 @@
 """Edge lists as SNAP, KONECT, Gephi, R, pandas, networkx and spreadsheets write them."""
 
 import dataclasses
-import functools
 import itertools
 import re
-import warnings
+import sys
 from array import array
-from collections.abc import Sequence
-from typing import NamedTuple
 
 import numpy as np
 
-from jaxtags.errors import SettingError
+from jaxtags.errors import SettingError, counted
 from jaxtags.inputs.ambiguities import NEIGHBOR_LISTS, ROW_NUMBERS, Reading
-from jaxtags.inputs.delimited import SEPARATORS, SPREADSHEET_ERROR, Delimited, Row, separator_of
-from jaxtags.inputs.graph import MAX_EDGES, MAX_NODES, Graph, check_size, whole_labels
+from jaxtags.inputs.delimited import SEPARATORS, SPREADSHEET_ERROR, Delimited, Row, is_number
+from jaxtags.inputs.edge_weights import Attributes, EdgeWeight, Weights, listed
+from jaxtags.inputs.graph import MAX_EDGES, MAX_NODES, whole_labels
+from jaxtags.inputs.listings import DIRECTED, UNDIRECTED, UNSTATED, Listing
 from jaxtags.inputs.matrix_table import find_matrix, may_be_edges, read_matrix
-from jaxtags.inputs.simple_graphs import Weights, assemble, check_mutual, one_way
 from jaxtags.inputs.table_layout import Columns, TableLayout, find_layout
-from jaxtags.inputs.text_files import counted, quoted
+from jaxtags.inputs.text_files import quoted
 
-_WEIGHT_IN_BRACES = re.compile(r"""['"]weight['"]: *(?:np\.\w+\()?([^,})]+)""", re.I)
+_IN_BRACES = re.compile(r"""[{,] *['"]([^'"]*)['"]: *(?:np\.\w+\()?['"]?([^,})'"]*)""")
+_KINDS = {"directed": DIRECTED, "undirected": UNDIRECTED, "mutual": UNDIRECTED}
+_FLAGS = {  # in a column that is called "directed"
+    **dict.fromkeys(("true", "yes", "1"), DIRECTED),
+    **dict.fromkeys(("false", "no", "0"), UNDIRECTED),
+}
+_KEYWORDS = ("true", "false", "rows", "null", "none", "unset")  # which name no column
 _ARROWS = ("-", "--", "->", "<-", "<->", "-->", "=>")
 # A name such as #jax in the second column shows that a line may begin with one.
 _HASHTAG = re.compile(
@@ -29,65 +33,43 @@ _HASHTAG = re.compile(
 _HASHTAG_WITH_DATA = re.compile(r"(?m)^#([^\W\d][^\s,;|]*+)[ ,;|\t][^\s,;|]++[ ,;|\t]\{.*\}$")
 
 
-class _Edges(NamedTuple):
-    labels: list[str]  # in the order of first mention
-    pairs: np.ndarray  # of positions, one for each row
-    arcs: Sequence[int]  # which of these the file calls directed
-    weights: Weights
-
-
-def read_table(text: str, name: str, columns: Columns | None = None) -> Graph:
-    """The graph in a table of text, which is a matrix or else a list of edges."""
-    _check_rows(text)
-    table = Delimited(text, hashtags=_has_hashtags(text))
+def read_table(text: str, columns: Columns | None, weight: EdgeWeight | None) -> Listing:
+    """The edges in a table of text, which is a matrix or else a list of edges."""
+    check_rows(text)
+    table = Delimited(text, hashtags=has_hashtags(text))
     # KONECT's first line, and networkx's braces, are written only for lists of edges.
     has_braces = table.head[0].cell(2) == "{}"
     declared = has_braces or bool(_comment(table.comments, r"% *(sym|asym|bip)\b"))
     matrix = None if declared else find_matrix(table)
-    # A small or oblong table of numbers may be either, and columns= tells which.
-    if matrix and not columns and may_be_edges(table, matrix):
-        doubt = "this may be a matrix, but it is not square, so it was read as a list of edges."
-        warnings.warn(f"{name}: {doubt} If it is one, name its ends with columns=.", stacklevel=2)
-    elif matrix and (not columns or (matrix.square and matrix.width > 3)):
-        if columns:
-            warnings.warn(f"{name}: this is a matrix, so columns= has no effect.", stacklevel=2)
-        return read_matrix(table, matrix, name)
-    return _read_edges(table, find_layout(table, columns), name, declared)
+    # A small or oblong table of numbers may be either, and a setting that names columns tells.
+    doubts = []
+    if matrix and columns:
+        if matrix.square and matrix.width > 3:
+            listing = read_matrix(table, matrix, weight)
+            listing.doubts.append("this is a matrix, so columns= has no effect.")
+            return listing
+    elif matrix:
+        weighted = weight == matrix.width == 3 and not (matrix.top or matrix.beside)
+        if not weighted and not may_be_edges(table, matrix):
+            return read_matrix(table, matrix, weight)
+        why = "edge_weight= names a column" if weighted else "it is not square"
+        doubts.append(
+            f"this may be a matrix, but {why}, so it was read as a list of edges. If it is one, "
+            "name its ends with columns=."
+        )
+    listing = _read_edges(table.with_spaced_rows(), columns, weight, declared)
+    listing.doubts[:0] = doubts
+    return listing
 
 
-def read_neighbor_lists(text: str, name: str) -> Graph:
-    """The graph in a text whose rows each hold a node, and then its neighbours."""
-    _check_rows(text)
-    table = Delimited(text, longest=len(text), hashtags=_has_hashtags(text))
-    # Many rows hold a lone node, which says nothing of the separator.
-    separator = separator_of([max(map(table.line, table.head), key=len)])
-    table = Delimited(text, len(text), separator, _has_hashtags(text))
-    check_size(0, text.count(table.separator) // 2 if table.separator != " " else 0)
-    position: dict[str, int] = {}
-    ends = array("i")
-    for number, cells in table.rows():
-        if cells[-1].startswith("{"):
-            raise SettingError(
-                f"row {number} has data in braces, so it is no list of neighbours. "
-                "Save the graph with networkx's write_adjlist or write_edgelist."
-            )
-        node, *neighbors = (_place(position, cell, number) for cell in cells if cell)
-        for neighbor in neighbors:
-            ends.extend((node, neighbor))
-        check_size(0, len(ends) // 4)
-    pairs = np.array(ends, np.int32).reshape(-1, 2)
-    assumed = ["took each row for a node and its neighbours."]
-    return assemble(len(position), pairs, position, name, assumed=assumed)
-
-
-def _check_rows(text: str) -> None:
+def check_rows(text: str) -> None:
     if (lines := text.count("\n")) > MAX_EDGES + 1000:
         raise SettingError(
             f"the file has {lines:,} rows, and the limit is {MAX_EDGES:,}. Give a smaller graph."
         )
 
 
-def _has_hashtags(text: str) -> bool:
+def has_hashtags(text: str) -> bool:
     """Whether a line that begins with a name such as #jax is a row, and not a comment."""
     if "#" not in text:
         return False
@@ -101,21 +83,26 @@ def _comment(comments: list[tuple[int, str]], pattern: str) -> int | None:
     return next((number for number, line in comments if re.match(pattern, line, re.I)), None)
 
 
-def _read_edges(table: Delimited, layout: TableLayout, name: str, declared: bool) -> Graph:
+def _read_edges(
+    table: Delimited, columns: Columns | None, weight: EdgeWeight | None, declared: bool
+) -> Listing:
+    # KONECT's first line says whether the third column holds weights.
+    konect = _comment(table.comments, r"% *(sym|asym|bip)\s+(?!unweighted)\w")
+    layout = find_layout(table, columns, 3 if konect and weight is True else weight)
     separators = SEPARATORS.get(table.separator, repr(table.separator))
     assumed = [f"columns are separated by {separators}.", *layout.assumed]
     if bipartite := bool(_comment(table.comments, r"% *bip\b")):
         assumed.append("each column numbers its own nodes ('bip'), so they are L1... and R1...")
-    edges = _collect(table, layout, bipartite)
-    reading = Reading(table, layout, edges.labels, edges.pairs)
+    edges = _collect(table, layout, bipartite, weight)
+    reading = Reading(table, layout, list(edges.ids), edges.pairs)
     doubts = []
     if counts := _plain_counts(reading):
         row = reading.rows[0].number
         layout = dataclasses.replace(layout, after=row)
-        edges = _collect(table, layout, bipartite)
-        reading = Reading(table, layout, edges.labels, edges.pairs)
+        edges = _collect(table, layout, bipartite, weight)
+        reading = Reading(table, layout, list(edges.ids), edges.pairs)
         assumed = [assumed[0], f"took row {row} for the counts of nodes and edges."]
-        if absent := counts[0] - len(edges.labels):
+        if absent := counts[0] - len(edges.ids):
             doubts.append(
                 f"row {row} counts {counted(absent, 'node')} that no edge names, and the graph "
                 "lacks them. Nodes without edges need GraphML, GML, Pajek or .adjlist."
@@ -127,11 +114,9 @@ def _read_edges(table: Delimited, layout: TableLayout, name: str, declared: bool
         )
     if reading.comments:
         assumed.append(f"skipped comments, the first in row {reading.comments[0][0]}.")
-    doubts += [*reading.ambiguities(declared), *_check_direction(reading, edges.arcs, assumed)]
-    for doubt in doubts:
-        warnings.warn(f"{name}: {doubt}", stacklevel=2)
-    labels, pairs, _, weights = edges
-    return assemble(len(labels), pairs, labels, name, weights=weights, assumed=assumed)
+    edges.assumed, edges.doubts = assumed, [*doubts, *reading.ambiguities(declared)]
+    _read_declared_direction(edges, reading)
+    return edges
 
 
 def _plain_counts(reading: Reading) -> tuple[int, int] | None:
@@ -144,29 +129,39 @@ def _plain_counts(reading: Reading) -> tuple[int, int] | None:
     return reading.counts if unlike or beyond else None
 
 
-def _check_direction(reading: Reading, arcs: Sequence[int], assumed: list[str]) -> list[str]:
-    """Refuse what the file calls directed, unless it is mutual. Gives warnings for vaguer signs."""
-    labels, pairs, comments = reading.labels, reading.pairs, reading.comments
+def _read_declared_direction(edges: Listing, reading: Reading) -> None:
+    """Add what the comments say of directions to what a column has said."""
+    kinds, comments = np.asarray(edges.kinds), reading.comments
     if row := _comment(comments, r"% *asym\b"):
-        check_mutual(labels, pairs, f"row {row} says 'asym'", "change that to 'sym'", assumed)
+        stated, edges.evidence = DIRECTED, f"row {row} says 'asym'"
     elif row := _comment(comments, r"[#%\s]+directed (graph|network)"):
-        check_mutual(labels, pairs, f"row {row} says so", f"delete row {row}", assumed)
-    elif arcs:
-        layout = reading.layout
-        rows = (at for at, cells in reading.table.rows(layout.after) if cells != layout.header)
-        row = next(itertools.islice(rows, arcs[0], None))
-        where = f"row {row}, column {(layout.direction or 0) + 1} says so"
-        check_mutual(labels, pairs, where, "delete that column", assumed, arcs)
-    elif (row := _comment(comments, r"[#%\s]+(\w+, *)?directed\b")) and one_way(pairs).any():
-        return [f"row {row} says 'directed', but each edge counts both ways here."]
-    return []
+        stated, edges.evidence = DIRECTED, f"row {row} says so"
+    else:
+        undirected = _comment(comments, r"% *(sym|bip)\b|[#%\s]+(\w+, *)?undirected\b")
+        stated = UNDIRECTED if undirected else UNSTATED
+        if (arcs := kinds == DIRECTED).any():
+            row = _row_of(reading.table, reading.layout, int(arcs.argmax()))
+            edges.evidence = f"row {row}, column {(reading.layout.direction or 0) + 1} says so"
+        elif row := _comment(comments, r"[#%\s]+(\w+, *)?directed\b"):  # too vague to refuse
+            edges.evidence = f"row {row} says 'directed'"
+    edges.kinds = np.where(kinds == UNSTATED, np.int8(stated), kinds)
+
+
+def _row_of(table: Delimited, layout: TableLayout, edge: int) -> int:
+    rows = (number for number, cells in table.rows(layout.after) if cells != layout.header)
+    return next(itertools.islice(rows, edge, None))
 
 
 def _check_row(table: Delimited, layout: TableLayout, row: Row, before: int) -> None:
-    """Refuse a row whose two cells are something other than an undirected edge."""
+    """Refuse a row whose two cells are something other than an edge."""
     one, other = layout.ends
     cells = row.cells
     if not row.cell(one) or not row.cell(other):
+        if table.separator == "\t" and len(row.filled) == 1 and " " in row.filled[0]:
+            raise SettingError(
+                f"row {row.number} has spaces where the others have tabs ({quoted(row.filled[0])})"
+                ". Put a tab between its nodes, or delete the row if it is no edge."
+            )
         raise SettingError(
             f"row {row.number}, column {(other if row.cell(one) else one) + 1} is blank, and "
             f"an edge needs two nodes ({quoted(table.separator.join(cells))}). Mend or delete "
@@ -176,8 +171,8 @@ def _check_row(table: Delimited, layout: TableLayout, row: Row, before: int) -> 
         return
     if cells[other] in _ARROWS and len(cells) > other + 1 and table.separator == " ":
         raise SettingError(
-            f"row {row.number} has {cells[other]!r} between its nodes. Delete these signs; "
-            "each edge then counts both ways, as in any undirected graph."
+            f"row {row.number} has {cells[other]!r} between its nodes. Delete these signs. If the "
+            "edges point from the first node to the second, give edge_direction=out."
         )
     # networkx writes two names and then braces, and does not quote a name with spaces.
     if table.separator == " " and len(cells) > other + 2 and cells[-1].startswith("{"):
@@ -208,13 +203,15 @@ def _check_width(table: Delimited, layout: TableLayout, row: Row, before: int) -
         )
 
 
-def _collect(table: Delimited, layout: TableLayout, bipartite: bool) -> _Edges:
+def _collect(
+    table: Delimited, layout: TableLayout, bipartite: bool, weight: EdgeWeight | None
+) -> Listing:
     one, other = layout.ends
-    header, weight, direction = layout.header, layout.weight, layout.direction
+    header, direction = layout.header, layout.direction
     is_flag = direction is not None and layout.name(direction).lower() == "directed"
-    directed = ("directed", "true", "yes", "1") if is_flag else ("directed",)
+    known = _KINDS | _FLAGS if is_flag else _KINDS
     position: dict[str, int] = {}
-    ends, arcs, weights = array("i"), array("i"), Weights()
+    ends, kinds, data = array("i"), array("b"), _EdgeData(table, layout, weight)
     width = 0
     for number, cells in table.rows(layout.after):
         if cells == header:  # files that were joined repeat it
@@ -223,27 +220,89 @@ def _collect(table: Delimited, layout: TableLayout, bipartite: bool) -> _Edges:
         if not (len(cells) == width and cells[one] and cells[other]):
             _check_row(table, layout, Row(number, cells), width or len(header))
             width = len(cells)
-        if direction is not None and direction < width and cells[direction].lower() in directed:
-            arcs.append(len(ends) // 2)
+        if direction is not None:
+            kinds.append(known.get(Row(number, cells).cell(direction).lower(), UNSTATED))
+        if data.column < width:
+            data.add(len(ends) // 2, cells[data.column])
         pair = ("L" + cells[one], "R" + cells[other]) if bipartite else (cells[one], cells[other])
         for label in pair:
             at = position.get(label)
-            ends.append(_place(position, label, number) if at is None else at)
-        cell = cells[weight] if weight is not None and weight < width else "1"
-        # Once weights are known to differ, only those of 0 or less still matter.
-        if cell != "1" and (not weights.differ or cell[:1] not in "123456789"):
-            weights.add(_weight(cell))
+            ends.append(place(position, label, number) if at is None else at)
     if not ends:
         raise SettingError("the file has a header but no edges. Write two nodes in each row.")
-    labels, pairs = list(position), np.array(ends, np.int32).reshape(-1, 2)
-    if (whole := whole_labels(labels)) is not labels:
-        position = {}
-        moved = [position.setdefault(label, len(position)) for label in whole]
-        labels, pairs = list(position), np.array(moved, np.int32)[pairs]
-    return _Edges(labels, pairs, arcs, weights)
+    labels, pairs = with_whole_labels(list(position), np.array(ends, np.int32).reshape(-1, 2))
+    return Listing(
+        labels,
+        pairs,
+        kinds or UNSTATED,
+        weights=data.weights(len(pairs)),
+        offered=data.offered(),
+        where=lambda edge: f"row {_row_of(table, layout, edge)}",
+    )
 
 
-def _place(position: dict[str, int], label: str, row: int) -> int:
+class _EdgeData:
+    """Reads the column that holds the weights, or may hold them, or has networkx's braces."""
+
+    def __init__(self, table: Delimited, layout: TableLayout, weight: EdgeWeight | None) -> None:
+        self._layout, self._chosen = layout, layout.weight is not None
+        column = layout.weight if self._chosen else layout.likely_weight
+        self.column = sys.maxsize if column is None else column
+        self._attributes = Attributes(True if self._chosen else weight)
+        self._has_braces = self._differ = False
+        number, name = str(self.column + 1), layout.name(self.column)
+        self._cells = Weights(
+            f"column {number} ({quoted(name)})" if name else f"column {number}",
+            key=name if name.isidentifier() and name.lower() not in _KEYWORDS else number,
+            chosen=self._chosen,
+            separator=table.separator,
+        )
+        self._omitted = "" if self._chosen else 1  # a blank is refused
+
+    def add(self, edge: int, cell: str) -> None:
+        if cell.startswith("{"):
+            self._has_braces = True
+            for name, value in dict(_IN_BRACES.findall(cell)).items():
+                self._attributes.add(edge, name, value)
+        elif self._chosen or self._is_worth_a_warning(cell):
+            self._cells.fill(edge, self._omitted)
+            self._cells.add(cell)
+
+    def _is_worth_a_warning(self, cell: str) -> bool:
+        # Once weights are known to differ from 1, only those of 0 or less still matter.
+        if cell == "1" or (self._differ and not cell.startswith(("0", "-"))) or not is_number(cell):
+            return False
+        value = float(cell.replace(",", "."))
+        worth = value <= 0 or (value != 1 and not self._differ)
+        self._differ = self._differ or worth
+        return worth
+
+    def weights(self, edges: int) -> Weights | None:
+        if self._has_braces and not len(self._cells.values):
+            return self._attributes.weights(edges)
+        if not self._chosen and not len(self._cells.values):
+            return None
+        self._cells.fill(edges, self._omitted)
+        return self._cells
+
+    def offered(self) -> str:
+        if self._has_braces:
+            return str(self._attributes)
+        if self._layout.header:
+            return f"Its columns are {listed(self._layout.header)}."
+        return f"It has {self._layout.width} columns and no header."
+
+
+def with_whole_labels(labels: list[str], pairs: np.ndarray) -> tuple[list[str], np.ndarray]:
+    """The labels and pairs once 7.0 and 7 are one node."""
+    if (whole := whole_labels(labels)) is labels:
+        return labels, pairs
+    position: dict[str, int] = {}
+    moved = [position.setdefault(label, len(position)) for label in whole]
+    return list(position), np.array(moved, np.int32)[pairs]
+
+
+def place(position: dict[str, int], label: str, row: int) -> int:
     """A node's position. One that is new is checked, and gets the next."""
     if label in position:
         return position[label]
@@ -257,13 +316,3 @@ def _place(position: dict[str, int], label: str, row: int) -> int:
             'Close its quote ("), or take the line break out.'
         )
     return position.setdefault(label, len(position))
-
-
-@functools.lru_cache(maxsize=256)
-def _weight(cell: str) -> float | str | None:
-    if "{" in cell and (braces := _WEIGHT_IN_BRACES.search(cell)):
-        return braces[1]
-    try:
-        return None if cell[-1:].isalpha() else float(cell.replace(",", "."))
-    except ValueError:
-        return None

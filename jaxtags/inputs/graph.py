@@ -52,6 +52,8 @@ def whole_labels(labels: list[str]) -> list[str]:
 
 def label_array(labels: Iterable[Any]) -> np.ndarray:
     """Distinct labels, as integers if every one is a plain integer, and otherwise as text."""
+    if isinstance(labels, range):
+        return np.arange(labels.start, labels.stop, labels.step, dtype=np.int64)
     texts = [str(label) for label in labels]
     if len(set(texts)) < len(texts):
         twice = Counter(texts).most_common(1)[0][0]

@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 
 from jaxtags.errors import SettingError
-from jaxtags.inputs.graph import MAX_DENSE_NODES, Graph, check_size
-from jaxtags.inputs.simple_graphs import Weights, assemble, weights_of
+from jaxtags.inputs.edge_weights import Attributes, EdgeWeight, matrix_weights
+from jaxtags.inputs.graph import MAX_DENSE_NODES, check_size
+from jaxtags.inputs.listings import CHOOSE_DIRECTION, DIRECTED, UNDIRECTED, Listing, matrix_listing
 
 
 def is_networkx(value: Any) -> bool:
@@ -16,20 +17,24 @@ def is_networkx(value: Any) -> bool:
     return "networkx" in sys.modules and isinstance(value, sys.modules["networkx"].Graph)
 
 
-def from_networkx(graph: Any) -> Graph:
-    if graph.is_directed():
-        raise SettingError("the graph is directed. Give graph.to_undirected() instead.")
+def from_networkx(graph: Any, weight: EdgeWeight | None, direction: str | None) -> Listing:
+    if graph.is_directed() and direction is None:
+        raise SettingError(f"the graph is directed. {CHOOSE_DIRECTION}")
     check_size(len(graph), graph.number_of_edges())
     position = {node: index for index, node in enumerate(graph)}
     ends = map(position.__getitem__, itertools.chain.from_iterable(graph.edges()))
-    weights = Weights(
-        data[key]
-        for _, _, data in graph.edges(data=True)
-        for key in data
-        if str(key).lower() in ("weight", "value")
-    )
     pairs = np.fromiter(ends, np.int32).reshape(-1, 2)
-    return assemble(len(graph), pairs, map(_plain, graph), None, weights=weights)
+    attributes = Attributes(weight)
+    for edge, (_, _, data) in enumerate(graph.edges(data=True)):
+        for key, value in data.items():
+            attributes.add(edge, str(key), value)
+    return Listing(
+        [_plain(node) for node in graph],
+        pairs,
+        DIRECTED if graph.is_directed() else UNDIRECTED,
+        weights=attributes.weights(len(pairs)),
+        offered=str(attributes),
+    )
 
 
 def _plain(label: Any) -> Any:
@@ -39,7 +44,7 @@ def _plain(label: Any) -> Any:
     return label.item() if isinstance(label, np.integer | np.floating | np.str_) else label
 
 
-def from_matrix(matrix: Any) -> Graph:
+def from_matrix(matrix: Any, weight: EdgeWeight | None) -> Listing:
     from scipy import sparse
 
     labels = None
@@ -74,22 +79,12 @@ def from_matrix(matrix: Any) -> Graph:
         raise SettingError(
             f"the entry [{rows[at]}, {columns[at]}] is {weights[at]}. Write 0 for no edge."
         )
-    joined = entries.astype(bool).astype(np.int8).tocsr()
-    one_way = ((joined - joined.T) > 0).tocoo()
-    if one_way.nnz:
-        i, j = one_way.row[0], one_way.col[0]
-        raise SettingError(
-            f"the matrix is not symmetric ([{i}, {j}] is an edge and [{j}, {i}] is none), so the "
-            "graph is directed. Give matrix + matrix.T to make it undirected."
-        )
-    weighted = bool(np.any(weights[rows != columns] != 1))
-    if weighted and abs(entries - entries.T).max() > 1e-6 * np.abs(weights).max():
-        raise SettingError(
-            "the matrix is not symmetric, so the graph is directed. "
-            "Give matrix + matrix.T to make it undirected."
-        )
-    pairs = np.column_stack([rows, columns])[rows <= columns]
-    return assemble(shape[0], pairs, labels, None, weights=weights_of(weights[rows < columns]))
+    return matrix_listing(
+        labels or range(shape[0]),
+        np.column_stack([rows, columns]),
+        matrix_weights(weight, weights),
+        where=lambda edge: f"row {rows[edge]}, column {columns[edge]}",
+    )
 
 
 def _numbers(array: np.ndarray) -> np.ndarray:

@@ -3,18 +3,18 @@
 import functools
 import itertools
 import math
-import warnings
 from array import array
 from typing import NamedTuple
 
 import numpy as np
 
-from jaxtags.errors import SettingError
+from jaxtags.errors import SettingError, counted
 from jaxtags.inputs.column_names import couples, is_node, word
 from jaxtags.inputs.delimited import HEAD_ROWS, TITLE_ROWS, Delimited, Row, is_missing, is_number
-from jaxtags.inputs.graph import MAX_DENSE_NODES, Graph, check_size, is_numbering, whole_labels
-from jaxtags.inputs.simple_graphs import from_entries
-from jaxtags.inputs.text_files import counted, folded, quoted
+from jaxtags.inputs.edge_weights import EdgeWeight, matrix_weights
+from jaxtags.inputs.graph import MAX_DENSE_NODES, check_size, is_numbering, whole_labels
+from jaxtags.inputs.listings import UNSTATED, Listing, matrix_listing
+from jaxtags.inputs.text_files import folded, quoted
 
 _SEEN = HEAD_ROWS + 50  # the columns that are looked at to tell a matrix
 _SIGNS = {"true": 1.0, "false": 0.0, "-": math.nan, ".": math.nan}
@@ -53,7 +53,7 @@ def find_matrix(table: Delimited) -> Matrix | None:
         return None
     whole = next(table.rows(after=rows[-1].number), None) is None
     margin = min(row.cells.index(row.filled[0]) for row in rows[1:])
-    found = []
+    found, flawed = [], None
     for above, beside in ((True, True), (False, False), (True, False), (False, True)):
         body, start = rows[above:], margin + beside
         width = max(map(_length, rows)) - start
@@ -63,8 +63,10 @@ def find_matrix(table: Delimited) -> Matrix | None:
         corner = rows[0].cell(margin) if _length(rows[0]) > width else ""
         if width > 1 and _is_matrix(matrix, corner, body):
             found.append(matrix)
+        elif above and beside and _is_flawed_matrix(matrix, corner, body):
+            flawed = matrix._replace(square=False)
     # Labels that are numbers could be entries, so a reading that is square goes first.
-    return max(found, key=lambda matrix: matrix.square, default=None)
+    return max(found, key=lambda matrix: matrix.square, default=flawed)
 
 
 def _is_matrix(matrix: Matrix, corner: str, body: list[Row]) -> bool:
@@ -99,6 +101,28 @@ def _is_matrix(matrix: Matrix, corner: str, body: list[Row]) -> bool:
     return binary and width > 2 and (width > 3 or len(body) > 2 or bool(top and side))
 
 
+def _is_flawed_matrix(matrix: Matrix, corner: str, body: list[Row]) -> bool:
+    """Whether most labels stand on both sides, around numbers, as with a further row of totals."""
+    side = [row.cell(matrix.start - 1) for row in body]
+    columns = {label: matrix.start + i for i, label in enumerate(matrix.top)}
+    shared = [label for label in dict.fromkeys(side) if label and label in columns]
+    if len(shared) < 2 or 2 * len(shared) <= min(len(side), len(columns)) or is_number(corner):
+        return False
+    # Numbers come again by chance, and pandas numbers both sides of any table.
+    if any(map(is_number, shared)) and (
+        len(shared) < 3 or side[:3] != matrix.top[:3] or (not corner and is_numbering(side))
+    ):
+        return False
+    entries = [
+        _entry(row.cell(columns[label]))
+        for row, own in zip(body, side, strict=True)
+        for label in shared
+        if own in columns and own != label
+    ]
+    filled = sum(entry is not None and not math.isnan(entry) for entry in entries)
+    return filled > 2 * entries.count(None)
+
+
 def may_be_edges(table: Delimited, matrix: Matrix) -> bool:
     """Whether it is oblong, and as narrow as a list of numbered nodes with an index beside it."""
     rows = (row for row in table.head if row.number > matrix.after)
@@ -107,8 +131,8 @@ def may_be_edges(table: Delimited, matrix: Matrix) -> bool:
     return not matrix.square and matrix.width == 2 and numbered
 
 
-def read_matrix(table: Delimited, matrix: Matrix, name: str) -> Graph:
-    """The graph of a square matrix. Any other is refused."""
+def read_matrix(table: Delimited, matrix: Matrix, weight: EdgeWeight | None) -> Listing:
+    """The entries of a square matrix. Any other is refused."""
     after, start, width, top, beside, _ = matrix
     if width > MAX_DENSE_NODES:
         raise SettingError(
@@ -116,10 +140,11 @@ def read_matrix(table: Delimited, matrix: Matrix, name: str) -> Graph:
             "Give a list of edges."
         )
     side: list[str] = []
-    ends, values = array("i"), array("d")
+    ends, numbers, weights = array("i"), [], matrix_weights(weight, separator=table.separator)
     blanks, gaps = [0, 0], [0, 0]  # below the diagonal, and above it
     for i, (number, cells) in enumerate(table.rows(after)):
         side.append(cells[start - 1] if beside else str(i))
+        numbers.append(number)
         cells = cells[start:] + [""] * (start + width - len(cells))
         for j, cell in enumerate(cells):
             if cell == "0":
@@ -128,33 +153,58 @@ def read_matrix(table: Delimited, matrix: Matrix, name: str) -> Graph:
             if value is None or (j >= width and cell):
                 raise SettingError(
                     f"row {number}, column {start + j + 1} has {quoted(cell)}, which does not fit "
-                    f"a matrix of {width} numbers a row. Write 1 for an edge, and 0 for none."
+                    f"a matrix of {width} numbers a row. Write 1 for an edge and 0 for none, and "
+                    "delete any column that is no node's."
                 )
             if math.isnan(value):
                 (gaps if cell else blanks)[j > i] += i != j and j < width
             elif value:
                 ends.extend((i, j))
-                values.append(value)
-        check_size(0, len(values) // 2)
-    if len(side) != width:
-        raise SettingError(
-            f"this is a matrix of {counted(len(side), 'row')} and {counted(width, 'column')}, and "
-            f"only a square adjacency matrix is read. {_LIST_THEM}"
-        )
-    pairs, weights = np.array(ends, np.int32).reshape(-1, 2), np.array(values)
+                weights.add(value if cell.isalpha() else cell)
+        check_size(0, len(ends) // 4)
+    _check_square(top, side if beside else [], len(side), width)
+    entries = np.array(ends, np.int32).reshape(-1, 2)
+    _check_totals(side[-1], entries, weights.values, width)
     labels, places = _labels(top, side, beside)
-    pairs[:, 1] = places[pairs[:, 1]]
-    assumed = ["took the table for an adjacency matrix."]
+    listing = matrix_listing(
+        labels,
+        np.column_stack([entries[:, 0], places[entries[:, 1]]]),
+        weights,
+        where=lambda at: f"row {numbers[entries[at, 0]]}, column {start + entries[at, 1] + 1}",
+        assumed=["took the table for an adjacency matrix."],
+    )
     for half in (0, 1):
         if blanks[half] + gaps[half] == width * (width - 1) // 2:
-            assumed.append("only one triangle is filled in, so it stands for both.")
-            mirrored = pairs[:, 0] != pairs[:, 1]
-            pairs = np.concatenate([pairs, pairs[mirrored, ::-1]])
-            weights, gaps[half] = np.concatenate([weights, weights[mirrored]]), 0
+            listing.assumed.append("only one triangle is filled in, so each entry is one edge.")
+            listing.kinds, listing.evidence, gaps[half] = UNSTATED, "", 0
     if sum(gaps):
         missing = f"{sum(gaps):,} of the matrix's entries"
-        warnings.warn(f"{name}: {missing} are missing, and count as no edge.", stacklevel=2)
-    return from_entries(labels, pairs, weights, name, assumed)
+        listing.doubts.append(f"{missing} are missing, and count as no edge.")
+    return listing
+
+
+def _check_square(top: list[str], side: list[str], rows: int, columns: int) -> None:
+    if rows == columns:
+        return
+    fix = _LIST_THEM
+    shared = set(top) & set(side)
+    if shared and (lone := [label for label in top + side if label not in shared]):
+        fix = f"{quoted(lone[0])} stands on only one side. Delete it there, or add it on the other."
+    raise SettingError(
+        f"this is a matrix of {counted(rows, 'row')} and {counted(columns, 'column')}, and "
+        f"only a square adjacency matrix is read. {fix}"
+    )
+
+
+def _check_totals(last: str, entries: np.ndarray, values: np.ndarray, width: int) -> None:
+    """With totals both below and beside it, a matrix is square, and has one node too many."""
+    if word(last) in ("total", "totals", "sum", "all", "grandtotal"):
+        signed = np.where(entries[:, 0] == width - 1, -values, values)
+        if np.allclose(np.bincount(entries[:, 1], signed, width)[:-1], 0):
+            raise SettingError(
+                f"the matrix's last row, {quoted(last)}, holds the sums of the others. "
+                "Delete that row and its column."
+            )
 
 
 def _labels(top: list[str], side: list[str], beside: bool) -> tuple[list[str], np.ndarray]:

@@ -1,10 +1,10 @@
 """The readers of `network=` and `learning_network=`, and of the settings that say how to read."""
 
 import hashlib
+import itertools
 import os
 import re
-import warnings
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -14,15 +14,27 @@ import numpy as np
 from jaxtags.errors import SettingError, counted, refusal, show, suggestion
 from jaxtags.inputs import edge_list, graph_objects, library_formats, pajek, text_files, xml_graphs
 from jaxtags.inputs.delimited import is_number
+from jaxtags.inputs.edge_weights import ROWS, EdgeWeight, check_weighted
 from jaxtags.inputs.families import FAMILIES
 from jaxtags.inputs.graph import Graph, footprint
+from jaxtags.inputs.listings import DIRECTIONS, Listing, graph_of
+from jaxtags.inputs.matrix_market import read_matrix_market
+from jaxtags.inputs.neighbor_lists import NETWORKX_MARK, read_neighbor_lists
 from jaxtags.inputs.recent import Cache
 from jaxtags.inputs.table_layout import Columns
 from jaxtags.inputs.values import choice, is_list, is_unset
 
+__all__ = [
+    "EdgeWeight",
+    "check_weighted",
+    "matched",
+    "read_columns",
+    "read_edge_direction",
+    "read_edge_weight",
+    "read_network",
+]
+
 MAX_BYTES = 300 * text_files.MB
-EdgeWeight = bool | int | str
-DIRECTIONS = ("out", "in", "both")
 
 _OTHER_NAMES = {
     "ring": "cycle|circle",
@@ -41,7 +53,7 @@ _FORMATS = {
     "Pajek": (r"(?ims).*?^[ \t]*\*vertices\b", ""),
     "Matrix Market": (r"(?i)%+ ?MatrixMarket", ""),
     "graph6": (r">>(graph|sparse)6<<", ".g6 .graph6 .s6 .sparse6"),
-    "lists of neighbours": (r"#.*\n# GMT .*\n#.*\n", ".adjlist"),
+    "lists of neighbours": (NETWORKX_MARK, ".adjlist"),
     "a web page": (r"(?i)<!doctype html|<html", ".html"),
     "XML": (r"<\?xml", ".xml"),
     "DOT": (r"(strict +)?(di)?graph( +\S+)?\s*\{\s", ".dot"),
@@ -51,14 +63,14 @@ _FORMATS = {
     "UCINET's DL": (r"(?i)dl[\s,]+(n[rcm]?|format) *[=\d]", ".dl"),
     "DIMACS": (r"(c( .*)?\n)*p +[a-z]+ +\d+ +\d+", ""),
 }
-_READERS: dict[str, Callable[[str, str], Graph]] = {
+_READERS: dict[str, Callable[[str, EdgeWeight | None], Listing]] = {
     "GraphML": partial(xml_graphs.read_xml, kind="GraphML"),
     "GEXF": partial(xml_graphs.read_xml, kind="GEXF"),
     "GML": library_formats.read_gml,
-    "Pajek": lambda text, name: pajek.read_pajek(text_files.plain(text), name),
-    "Matrix Market": library_formats.read_matrix_market,
-    "graph6": library_formats.read_graph6,
-    "lists of neighbours": edge_list.read_neighbor_lists,
+    "Pajek": pajek.read_pajek,
+    "Matrix Market": read_matrix_market,
+    "graph6": lambda text, _: library_formats.read_graph6(text),
+    "lists of neighbours": lambda text, _: read_neighbor_lists(text),
 }
 
 _READ = Cache(footprint, 256 * text_files.MB)
@@ -88,7 +100,7 @@ def read_edge_weight(name: str, value: Any) -> EdgeWeight | None:
         problem = f"give one column or attribute, as in {name}=3 or {name}=calls, or true, or rows."
         raise refusal(name, value, problem)
     word = show(value).strip()
-    keywords: dict[str, EdgeWeight | None] = {"true": True, "false": None, "rows": "rows"}
+    keywords: dict[str, EdgeWeight | None] = {"true": True, "false": None, ROWS: ROWS}
     if not is_number(word):
         return keywords.get(word.lower(), word)
     if not (word.isdecimal() and 1 <= int(word[:9]) <= 10**6):
@@ -100,14 +112,6 @@ def read_edge_weight(name: str, value: Any) -> EdgeWeight | None:
 def read_edge_direction(name: str, value: Any) -> str | None:
     """One of `DIRECTIONS`, or None."""
     return None if is_unset(value) else choice(name, value, DIRECTIONS)
-
-
-def check_weighted(name: str, weight: EdgeWeight | None, networks: Iterable[Any]) -> None:
-    """Refuse a `weight` that none of these networks has. Each is as `read_network` gave it."""
-    graphs = [each for each in networks if isinstance(each, Graph)]
-    if weight is None or any(graph.weights is not None for graph in graphs):
-        return
-    raise refusal(name, weight, "no graph has such weights.")
 
 
 def matched(learning: Graph, labels: np.ndarray, name: str = "learning_network") -> Graph:
@@ -150,7 +154,8 @@ def read_network(
 ) -> str | Graph | None:
     """A family's name, or the graph in a file, a networkx graph or an adjacency matrix.
 
-    None for the torus. `columns` are those of the nodes, if the file is a list of edges.
+    None for the torus. `columns` are those of the nodes, if the file is a list of edges. A graph
+    that has no such `weight` has no weights, which `check_weighted` may then refuse.
     """
     if is_unset(value):
         return None
@@ -169,11 +174,12 @@ def read_network(
         raise refusal(name, [str(each) for each in value], problem)
     with text_files.blaming(name, value):
         if text_files.is_path(value):
-            return _read_file(text_files.as_path(value), os.fspath(value), columns)
+            return _read_file(os.fspath(value), columns, weight, direction)
         if graph_objects.is_networkx(value):
-            return graph_objects.from_networkx(value)
+            listing = graph_objects.from_networkx(value, weight, direction)
+            return graph_of(listing, None, weight, direction)
         if isinstance(value, list | tuple) or len(getattr(value, "shape", ())):
-            return graph_objects.from_matrix(value)
+            return graph_of(graph_objects.from_matrix(value, weight), None, weight, direction)
     raise refusal(
         name,
         value,
@@ -195,31 +201,42 @@ def _hint(word: str) -> str:
     return f"{hint}Choose from {', '.join(FAMILIES)}, or give a file."
 
 
-def _read_file(path: Path, name: str, columns: Columns | None) -> Graph:
+def _read_file(
+    name: str, columns: Columns | None, weight: EdgeWeight | None, direction: str | None
+) -> Graph:
+    path = text_files.as_path(name)
     raw = text_files.read_bytes(path, MAX_BYTES)
-    # By content, since an edit may change neither a file's size nor its time.
-    key = (name, path.absolute(), hashlib.sha256(raw).digest(), columns)
-    return _READ.get(key, lambda: _parse(raw, name, columns))
+
+    def parse() -> Graph:
+        text, guessed = text_files.decode(text_files.unpack(raw, MAX_BYTES))
+        listing = listing_of(text, name, columns, weight)
+        names = itertools.chain(listing.ids, *listing.names.values())
+        if guessed and not all(str(label).isascii() for label in names):
+            problem = "not UTF-8, so read as Windows-1252. If names look wrong, save it as UTF-8."
+            listing.doubts.append(problem)
+        return graph_of(listing, name, weight, direction)
+
+    # By content, since an edit may change neither a file's size nor its time. True is not 1 here.
+    digest = hashlib.sha256(raw).digest()
+    return _READ.get((name, path.absolute(), digest, columns, repr(weight), direction), parse)
 
 
-def _parse(raw: bytes, name: str, columns: Columns | None) -> Graph:
-    text, guessed = text_files.decode(text_files.unpack(raw, MAX_BYTES))
+def listing_of(
+    text: str, name: str, columns: Columns | None = None, weight: EdgeWeight | None = None
+) -> Listing:
+    """The edges in the text of the file of this name, in whatever format it has."""
     kind = format_of(text, name)
     if kind == TABLE:
-        graph = edge_list.read_table(text, name, columns)
-    elif kind in _READERS:
-        graph = _READERS[kind](text, name)
-        if columns:
-            warnings.warn(f"{name}: this is {kind}, so columns= has no effect.", stacklevel=2)
-    else:
+        return edge_list.read_table(text, columns, weight)
+    if kind not in _READERS:
         raise SettingError(
             f"this is {kind}, which is not read. Give an edge list, a matrix, "
             f"{', '.join(_READERS)}, or load the graph in Python and give it as network=."
         )
-    if guessed and not all(str(label).isascii() for label in graph.labels.tolist()):
-        problem = "not UTF-8, so read as Windows-1252. If names look wrong, save it as UTF-8."
-        warnings.warn(f"{name}: {problem}", stacklevel=2)
-    return graph
+    listing = _READERS[kind](text, weight)
+    if columns:
+        listing.doubts.append(f"this is {kind}, so columns= has no effect.")
+    return listing
 
 
 def format_of(text: str, name: str) -> str:

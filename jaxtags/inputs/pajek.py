@@ -12,12 +12,16 @@ import numpy as np
 
 from jaxtags.errors import SettingError
 from jaxtags.inputs.delimited import is_number, lines_of
-from jaxtags.inputs.graph import Graph, check_size
-from jaxtags.inputs.simple_graphs import Weights, assemble, check_mutual, distinct_names
-from jaxtags.inputs.text_files import quoted
+from jaxtags.inputs.edge_weights import Attributes, EdgeWeight
+from jaxtags.inputs.graph import check_size
+from jaxtags.inputs.listings import DIRECTED, UNDIRECTED, UNSTATED, Listing, flattened
+from jaxtags.inputs.text_files import plain, quoted
 
 _ABOUT_NODES = ("*partition", "*vector", "*permutation", "*cluster", "*hierarchy")
 _LINKS = ("*edges", "*arcs", "*edgeslist", "*arcslist", "*matrix")
+# What may follow a link in place of its weight: how to draw it, or its times.
+_NO_WEIGHT = re.compile(r"[wcpsal]|ap|l[prca]|lphi|fos|font|[hak][12]|[\[%#].*", re.I)
+_TIMES = re.compile(r'(?m)^[ \t]*\d(?:"[^"\n]*"|[^"\n])*?[ \t]\[[-\d*, ]+\]')
 
 
 def _network_lines(text: str) -> Iterator[tuple[int, list[str]]]:
@@ -41,17 +45,18 @@ def _network_lines(text: str) -> Iterator[tuple[int, list[str]]]:
 class _Network:
     """Collects one network, a line at a time."""
 
-    def __init__(self) -> None:
+    def __init__(self, weight: EdgeWeight | None) -> None:
         self.names: list[str | None] = []
         self.first_mode = 0  # how many nodes are of the first kind, in a two-mode network
-        self.ends, self.weights = array("i"), Weights()
-        self.arcs: list[int] = []
-        self.evidence = ("", "")  # of the arcs, and how to make edges of them
+        self.ends, self.kinds, self.lines = array("i"), array("b"), array("i")
+        # The weight is the third column, and has no name in the file.
+        self.attributes = Attributes(True if weight == 3 else weight)
+        self.evidence = ""
         self._line, self._section = 0, ""
         self._relation: str | None = None  # of the section
         self._relations: set[str] = set()  # of the links so far
         self._matrices = 0
-        self._entries: list[tuple[int, float]] = []  # the place and value of those that are not 0
+        self._entries: list[tuple[int, float, int]] = []  # place, value and line, unless 0
         self._read = self._matrix_line = 0
 
     def read(self, text: str) -> None:
@@ -115,30 +120,37 @@ class _Network:
                 "edge. Keep one relation in the file, or list all under one plain *Edges."
             )
 
-    def _link(self, source: int, target: int, directed: bool) -> None:
-        # An arc from one kind of node to the other only says which is which.
-        if directed and not source < self.first_mode <= target:
-            self.arcs.append(len(self.ends) // 2)
+    def _link(self, source: int, target: int, kind: int, line: int, weight: str | float) -> None:
+        # An arc from one kind of node to the other may only say which is which.
+        if kind == DIRECTED and source < self.first_mode <= target:
+            kind = UNSTATED
+        if kind == DIRECTED:
+            is_matrix = self._section == "*matrix"
+            self.evidence = "its *Matrix is not symmetric" if is_matrix else "it has *Arcs"
+        if weight != "":
+            self.attributes.add(len(self.kinds), "weight", weight)
         self.ends.extend((source, target))
+        self.kinds.append(kind)
+        self.lines.append(line)
 
     def _add_links(self, words: list[str]) -> None:
         own = re.fullmatch(r"(\d+):", words[0])
         self._check_relation(own[1] if own else self._relation)
         source, *rest = words[bool(own) :] or [""]
-        if directed := self._section.startswith("*arcs"):
-            self.evidence = ("it has *Arcs", "write *Edges in place of *Arcs")
+        kind = DIRECTED if self._section.startswith("*arcs") else UNDIRECTED
+        weight = ""
         if not self._section.endswith("list"):
-            self.weights.add(next(filter(is_number, rest[1:2]), None))
+            weight = rest[1] if rest[1:] and not _NO_WEIGHT.fullmatch(rest[1]) else ""
             rest = rest[:1] or [""]
         for target in rest:
-            self._link(self._node(source), self._node(target), directed)
+            self._link(self._node(source), self._node(target), kind, self._line, weight)
 
     def _add_entries(self, words: list[str]) -> None:
         if not all(map(is_number, words)):
             raise self._misfit()
         self._check_relation(self._relation)
         values = (float(word.replace(",", ".")) for word in words)
-        self._entries += [(at, value) for at, value in enumerate(values, self._read) if value]
+        self._entries += [(at, x, self._line) for at, x in enumerate(values, self._read) if x]
         self._read += len(words)
 
     def _end_matrix(self) -> None:
@@ -153,10 +165,8 @@ class _Network:
                 f"*Vertices asks for {rows:,} rows of {columns:,}. "
                 "If it is cut short, fetch or save it again."
             )
-        self.evidence = ("its *Matrix is not symmetric", "write each entry on both sides")
-        for at, value in self._entries:
-            self._link(at // columns, first + at % columns, directed=True)
-            self.weights.add(value)
+        for at, value, line in self._entries:
+            self._link(at // columns, first + at % columns, DIRECTED, line, value)
         self._entries = []
 
 
@@ -165,15 +175,24 @@ def _decoded(label: str) -> str:
     return re.sub(r"&#?\w{1,30};", lambda found: html.unescape(found[0]), label)
 
 
-def read_pajek(text: str, name: str) -> Graph:
+def read_pajek(text: str, weight: EdgeWeight | None) -> Listing:
     """The one network in a .net or .paj file."""
-    found = _Network()
-    found.read(text)
+    found = _Network(weight)
+    found.read(text := plain(text))
     if not found.names:
         raise SettingError("this Pajek file has data about nodes, but no network. Give the .net.")
-    assumed: list[str] = []
-    labels = distinct_names(list(range(1, len(found.names) + 1)), {"label": found.names}, assumed)
-    pairs = np.array(found.ends, np.int32).reshape(-1, 2)
-    if found.arcs:
-        check_mutual(labels, pairs, *found.evidence, assumed, found.arcs)
-    return assemble(len(labels), pairs, labels, name, weights=found.weights, assumed=assumed)
+    doubts = []
+    if "[" in text and (times := _TIMES.search(text)):
+        line = text.count("\n", 0, times.end()) + 1
+        doubts.append(flattened(f"nodes or edges have times, as in line {line}"))
+    return Listing(
+        range(1, len(found.names) + 1),
+        np.array(found.ends, np.int32).reshape(-1, 2),
+        found.kinds,
+        found.evidence,
+        found.attributes.weights(len(found.kinds)),
+        str(found.attributes),
+        where=lambda edge: f"line {found.lines[edge]}",
+        names={"label": found.names},
+        doubts=doubts,
+    )

@@ -6,7 +6,7 @@ from typing import Any
 
 from jaxtags.errors import SettingError, refusal
 from jaxtags.inputs import text_files
-from jaxtags.inputs.delimited import TITLE_ROWS, Delimited, Row, is_number
+from jaxtags.inputs.delimited import TITLE_ROWS, DecimalMarks, Delimited, Row, is_number
 from jaxtags.inputs.values import check_names
 
 MAX_POINTS = 100_000
@@ -14,8 +14,6 @@ MAX_BYTES = 20 * text_files.MB
 
 Readers = Mapping[str, Callable[[str, Any], Any]]
 Rows = list[tuple[Any, list[Any]]]  # each row's number or label, and its cells; None is blank
-
-_GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
 
 
 def read_points(name: str, value: Any, readers: Readers) -> list[dict[str, Any]]:
@@ -97,24 +95,14 @@ def _from_text(text: str, readers: Readers) -> tuple[list[str], Rows]:
 
 
 def _use_decimal_points(header: list[str], rows: Rows, separator: str) -> None:
-    """1,250 and 1.250 may hold thousands, so they are read by how the other numbers are written."""
-    numbers = [
-        (row, cells, i, text_files.folded(cell))
-        for row, cells in rows
-        for i, cell in enumerate(cells)
-        if cell and is_number(text_files.folded(cell))
-    ]
-    marks = {mark for *_, x in numbers if not _GROUPED.fullmatch(x) for mark in ".," if mark in x}
-    if not marks:
-        commas = separator == ";" and any("," in cell for *_, cell in numbers)
-        marks = {"," if commas else "."}
-    for row, cells, i, cell in numbers:
-        if _GROUPED.fullmatch(cell) and cell[-4] not in marks:
-            raise SettingError(
-                f"row {row}, column {header[i]}: {cell} may be {cell[:-4] + cell[-3:]} or a "
-                "fraction. Leave out marks for thousands, and use one decimal mark throughout."
-            )
-        cells[i] = cell.replace(",", ".")
+    marks = DecimalMarks(separator)
+    for row, cells in rows:
+        for i, cell in enumerate(cells):
+            if cell and is_number(number := text_files.folded(cell)):
+                marks.see(number, f"row {row}, column {header[i]}")
+                cells[i] = number.replace(",", ".")
+    if doubt := marks.doubt():
+        raise SettingError(": ".join(doubt))
 
 
 def _from_frame(frame: Any, readers: Readers) -> tuple[list[str], Rows]:

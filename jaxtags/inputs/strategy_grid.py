@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jaxtags.errors import SettingError, suggestion
+from jaxtags.errors import SettingError, counted, suggestion
 from jaxtags.inputs.delimited import TITLE_ROWS, Delimited, Row, is_number
-from jaxtags.inputs.text_files import counted, folded, quoted
+from jaxtags.inputs.text_files import folded, quoted
 
 MAX_SIDE = 4000
 MAX_ROWS = 5_000_000

@@ -8,6 +8,7 @@ from jaxtags.errors import SettingError
 from jaxtags.inputs import column_names
 from jaxtags.inputs.column_names import couples, is_about_edge, is_node, source_and_target, word
 from jaxtags.inputs.delimited import TITLE_ROWS, Delimited, Row, is_missing, is_number
+from jaxtags.inputs.edge_weights import EdgeWeight, spelt
 from jaxtags.inputs.text_files import quoted
 
 Columns = tuple[int, int] | tuple[str, str]  # the setting: two numbers from 1, or two names
@@ -23,16 +24,18 @@ class TableLayout:
     after: int  # the last row that is not an edge
     header: list[str]
     ends: tuple[int, int]
-    others: list[int]  # the columns beside these, apart from an index
+    others: list[int]  # the columns beside these, apart from an index and the weights
     chosen: bool  # whether the user named the ends
     assumed: list[str]
+    weight: int | None  # the column that `edge_weight` asks for, if there is one
+    width: int
 
     def name(self, column: int) -> str:
         """What the header calls a column, if anything."""
         return self.header[column] if column < len(self.header) else ""
 
     @property
-    def weight(self) -> int | None:
+    def likely_weight(self) -> int | None:
         """The column that is named as weights, or else the next one that may hold them."""
         if not self.header:
             return max(self.ends) + 1
@@ -121,7 +124,15 @@ def _commented(table: Delimited, first: Row) -> list[Row]:
     return [row for row in rows if len(row.cells) == len(first.cells)]
 
 
-def _find_header(table: Delimited, columns: Columns | None) -> tuple[Row | None, list[Row]]:
+def _named_weights(weight: EdgeWeight | None, names: list[str]) -> list[int]:
+    """The columns whose names show them to be those that `edge_weight` asks for."""
+    own = [name for name in names if weight is True and column_names.is_own_weight(name)]
+    return [i for i, name in enumerate(names) if name in own + spelt(weight, names)]
+
+
+def _find_header(
+    table: Delimited, columns: Columns | None, weight: EdgeWeight | None
+) -> tuple[Row | None, list[Row]]:
     """The header, if there is one, and the rows of the head that lie below it and any title."""
     titles, has_header = first_row(table.head)
     rows = table.head[titles:]
@@ -136,11 +147,11 @@ def _find_header(table: Delimited, columns: Columns | None) -> tuple[Row | None,
             f"{rows[0].number} has {', '.join(map(quoted, rows[0].filled[:12]))}. "
             "Name two of these, or give their numbers."
         )
-    if has_header:
+    if has_header or any(i > 1 for i in _named_weights(weight, rows[0].cells)):
         return rows[0], rows[1:]
     cells = {cell for row in rows for cell in row.cells}
-    headers = (row for row in comment if couples(row.cells) and cells.isdisjoint(row.cells))
-    return next(headers, None), rows
+    named = (row for row in comment if couples(row.cells) or _named_weights(weight, row.cells))
+    return next((row for row in named if cells.isdisjoint(row.cells)), None), rows
 
 
 def _names(table: Delimited, header: Row, body: list[Row]) -> list[str]:
@@ -208,9 +219,28 @@ def _check_names(names: list[str], one: int, other: int, body: list[Row]) -> Non
         )
 
 
-def find_layout(table: Delimited, columns: Columns | None) -> TableLayout:
-    """Find the header and the two columns of nodes, or take those that the user names."""
-    above, body = _find_header(table, columns)
+def _weight_column(
+    weight: EdgeWeight | None, names: list[str], used: list[int], ends: tuple[int, int]
+) -> int | None:
+    found = _named_weights(weight, names)
+    if type(weight) is int and weight - 1 <= used[-1]:
+        found = [weight - 1]
+    if len(found) > 1:
+        both = f"columns {found[0] + 1} and {found[1] + 1}"
+        raise SettingError(f"{both} both have that name. Give edge_weight= as a number.")
+    if found and found[0] in ends:
+        raise SettingError(
+            f"edge_weight= asks for column {found[0] + 1}, which was read as nodes. Name another, "
+            "or name the two columns of nodes with columns=."
+        )
+    return next(iter(found), None)
+
+
+def find_layout(
+    table: Delimited, columns: Columns | None, weight: EdgeWeight | None = None
+) -> TableLayout:
+    """Find the header, the two columns of nodes and that of weights, or take the user's."""
+    above, body = _find_header(table, columns, weight)
     top = above or body[0]
     assumed = [f"skipped the title above row {top.number}."] * (top.number > table.head[0].number)
     header = _names(table, above, body) if above else []
@@ -229,11 +259,13 @@ def find_layout(table: Delimited, columns: Columns | None) -> TableLayout:
         assumed.append(f"found no header, so {first} are the first edge.")
     if not columns:
         _check_names(names, one, other, body)
-    if others := [i for i in used if i not in (one, other)]:
+    weights = _weight_column(weight, names, used, (one, other))
+    if others := [i for i in used if i not in (one, other, weights)]:
         called = f" ({quoted(names[one])} and {quoted(names[other])})" if header else ""
         assumed.append(
             f"took columns {one + 1} and {other + 1}{called} for the edge, and left the rest."
         )
+    after = top.number - (not above)
     return TableLayout(
-        top.number - (not above), header, (one, other), others, bool(columns), assumed
+        after, header, (one, other), others, bool(columns), assumed, weights, used[-1] + 1
     )

@@ -68,10 +68,6 @@ def quoted(cell: str) -> str:
     return repr(cell if len(cell) <= 40 else cell[:37] + "...")
 
 
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
-
-
 def _missing(path: Path) -> SettingError:
     try:
         near = difflib.get_close_matches(path.name, [p.name for p in path.parent.iterdir()], 1, 0.8)

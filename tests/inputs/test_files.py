@@ -20,6 +20,8 @@ from jaxtags.errors import SettingError
 from jaxtags.inputs import edge_list, networks
 from jaxtags.inputs.earlier import is_earlier_reading
 from jaxtags.inputs.graph import Graph
+from jaxtags.inputs.listings import graph_of
+from tests.support.network_files import read
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -32,12 +34,6 @@ BOTH_WAYS = "5\t20\n20\t5\n20\t3\n3\t20\n3\t5\n5\t3\n3\t1\n1\t3\n"
 SNAP = (
     "# Directed graph (each unordered pair of nodes is saved once): a.txt\n# FromNodeId\tToNodeId\n"
 )
-
-
-def read(content=None, name="g.csv", columns=None):
-    if content is not None:
-        Path(name).write_bytes(content if isinstance(content, bytes) else content.encode())
-    return networks.read_network("network", name, columns)
 
 
 def each(template, text=LIST):
@@ -216,9 +212,9 @@ GRAPHML = (
 @pytest.mark.parametrize(
     ("content", "message"),
     [
-        (SNAP + LIST, "directed.*'5' to '20' has no edge back.*delete row 1"),
-        ("% asym unweighted\n" + LIST, "directed.*change that to 'sym'"),
-        ("Source,Target,Type\n1,2,Undirected\n2,3,Directed\n", "row 3, column 3.*delete that"),
+        (SNAP + LIST, "directed.*'5' to '20' has no edge back.*edge_direction=out"),
+        ("% asym unweighted\n" + LIST, "directed: row 1 says 'asym'"),
+        ("Source,Target,Type\n1,2,Undirected\n2,3,Directed\n", "row 3, column 3 says so"),
         ("a -> b\nb -> c\n", "row 1 has '->'"),
         ("1,2\n2,\n3,4\n", "row 2, column 2 is blank"),
         ("1 2\n" * 300 + "3\n", "row 301, column 2 is blank"),
@@ -231,7 +227,7 @@ GRAPHML = (
         ("a,b\n#N/A,c\n", "row 2 has the spreadsheet error"),
         ("target,weight\na,1\n", "column 2 holds weights"),
         ("0,1,1\n0,0,0\n1,0,0\n", "directed: the matrix is not symmetric, and '0' to '1'"),
-        ("0,2,1\n5,0,0\n1,0,0\n", "directed: '1' and '0' have another weight"),
+        ("0,2,1\n5,0,0\n1,0,0\n", "directed: '0' and '1' have another weight.*edge_direction"),
         (",e1,e2,e3,e4\np,1,0,1,0\nq,0,1,1,1\n", "a matrix of 2 rows and 4 columns"),
         (",e1,e2,e3\np,7,0,2\nq,0,12,1\n", "a matrix of 2 rows and 3 columns"),
         (",e1,e2,e3\np,0,1,1\nq,1,0,0\nr,1,0,0\n", "matrix whose rows and columns have different"),
@@ -249,13 +245,13 @@ GRAPHML = (
         (MARKET + "3 4 1\n2 1\n", "3 rows and 4 columns"),
         (MARKET + "9000000 9000000 1\n2 1\n", "limit is 5,000,000"),
         (MARKET + "3 3 99000000\n2 1\n", "limit is 20,000,000"),
-        (MARKET.replace("symmetric", "general") + "3 3 1\n2 1\n", "directed.*'symmetric'"),
+        (MARKET.replace("symmetric", "general") + "3 3 1\n2 1\n", "directed: the matrix is not"),
         ("%%MatrixMarket matrix array real general\n30000 30000\n1\n", "limit.* 20,000 rows"),
         (">>sparse6<<:~~~~~~~~", "limit is 5,000,000"),
         (">>graph6<<~~???~~~", "not valid graph6"),
         (">>graph6<<Bg\nBw\n", "holds 2 graphs"),
         ('<!DOCTYPE g [<!ENTITY a "aa">]>' + GEXF.format("&a;"), "entities"),
-        (GEXF.format('<edge source="0" target="1" type="directed"/>'), 'directed.*type="undir'),
+        (GEXF.format('<edge source="0" target="1" type="directed"/>'), "directed: it has type="),
         ("# x\n# GMT Mon\n# \na 1\nb {}\n", "braces.*write_adjlist"),
         ("DL\nNR=2, NC=3\n", "UCINET"),
         ("c small\np edge 2 1\ne 1 2\n", "DIMACS"),
@@ -298,7 +294,6 @@ def test_what_is_wrong_or_ambiguous_is_refused_in_one_line(content, message):
         ("name,friend1,friend2\na,b,c\nb,c,\n", "neighbours", "name,friend1", (3, 2)),
         ("name,club\na,x\nb,x\nc,y\n", "table of nodes", "name,club", (5, 3)),
         ("3 0 7 0\n0 12 0 0\n1 0 2 5\n", "may be a matrix", None, None),
-        (",a,b,c,notes\na,0,1,1,x\nb,1,0,0,y\nc,1,0,0,z\n", "may be a matrix", None, None),
         ("time,id\n20,a\n20,b\n", "'time' was read as nodes", "1,2", (3, 2)),
         ("year,person,club\n1990,a,x\n1990,a,y\n", "and not 'year'", "year,person", (2, 1)),
         ("4 3\n0 1\n1 2\n2 3\n", "holds the counts", None, None),
@@ -489,7 +484,8 @@ def test_whatever_pandas_writes_is_read_back(pairs, separator, index):
         sep=separator, index=index
     )
     with warnings.catch_warnings(record=True, action="always") as caught:
-        same = edge_list.read_table(text, "g") == networks.read_network("network", expected)
+        found = graph_of(edge_list.read_table(text, None, None), "g", None, None)
+        same = found == networks.read_network("network", expected)
     assert same or any("what follows #" in str(each.message) for each in caught)
 
 

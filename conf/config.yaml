@@ -14,6 +14,7 @@ measures: []            # any of cooperation, payoff, same_tag, tag_diversity, d
 kernel: fast            # fast; reference, which runs jaxtags.step itself; or gpu, a GPU's kernels anywhere
 state: null             # generation 0: a run's folder, an .npz, or a .csv grid of strategies
 points: null            # a .csv table with a column for each parameter and a row for each point
+refine: 0               # times to halve the grid's steps where neighbouring points differ in their survivors
 figure: null            # also draw the results as this figure of the paper; its presets set it
 out: null               # the folder for results; the same command with the same out resumes
 extend: false           # add to the run in out: axis values, an axis, replicates or generations

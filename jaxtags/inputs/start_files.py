@@ -26,11 +26,12 @@ def read_start(
     strategies: Sequence[str] = STRATEGIES,
     traits: Traits | None = None,
     labels: np.ndarray | None = None,
+    shared: Traits | None = None,
 ) -> Start:
     """A start from an .npz or CSV file, or from any object with the arrays of a State.
 
-    `strategies` are the model's names by code, and `traits` is None for the built-in model.
-    Given a graph's `labels`, the start comes in their order; otherwise see `Start.ordered`.
+    `strategies` are the model's names by code. `traits` and `shared` are None for the built-in
+    model. Given a graph's `labels`, the start comes in their order; otherwise see `Start.ordered`.
     """
     built_in = traits is None and tuple(strategies) == STRATEGIES
     has_arrays = hasattr(value, "strategies") and (hasattr(value, "tags") or not built_in)
@@ -44,27 +45,27 @@ def read_start(
             tags, own = getattr(value, "tags", None), getattr(value, "traits", None)
             if built_in and isinstance(own, Mapping) and tags is None:
                 raise SettingError("this is the state of a model of your own. Give its model= too.")
-            start = Start.of(
-                tags, value.strategies, names=strategies, traits=own if built_in else own or {}
-            )
+            own, values = own if built_in else own or {}, getattr(value, "shared", None)
+            start = Start.of(tags, value.strategies, names=strategies, traits=own, shared=values)
         else:
-            start = _read_file(value, strategies, None if built_in else traits or {})
+            start = _read_file(value, strategies, None if built_in else traits or {}, shared or {})
         if not built_in:
-            start = start.for_model(strategies, traits or {})
+            start = start.for_model(strategies, traits or {}, shared or {})
     return start if labels is None else start.ordered(labels)
 
 
-def _read_file(value: Any, names: Sequence[str], traits: Traits | None) -> Start:
+def _read_file(value: Any, names: Sequence[str], traits: Traits | None, shared: Traits) -> Start:
     path, codes = text_files.as_path(value), codes_of(names, empty=traits is None)
-    arrays = ["tags", "strategies"] if traits is None else ["strategies", *traits]
+    arrays = ["tags", "strategies"] if traits is None else ["strategies", *traits, *shared]
     fix = f"Write it with numpy.savez(file, {', '.join(f'{key}=...' for key in arrays)})."
     if path.suffix.lower() == ".npy":
         raise SettingError(f"this is one array. {fix}")
     if path.suffix.lower() == ".npz":
-        found = _read_npz(path, traits, fix)
+        found = _read_npz(path, None if traits is None else [*traits, *shared], fix)
         labels = None if "labels" in arrays else found.pop("labels", None)
         tags = found.pop("tags") if traits is None else None
-        start = Start.of(tags, found.pop("strategies"), str(value), names=names, traits=found)
+        cells, values = found.pop("strategies"), {k: found.pop(k) for k in shared if k in found}
+        start = Start.of(tags, cells, str(value), names=names, traits=found, shared=values)
         start = start if labels is None else start.named(labels.ravel().tolist())
     else:
         grid = read_grid(text_files.read_text(path, MAX_GRID_BYTES), codes)
@@ -75,24 +76,27 @@ def _read_file(value: Any, names: Sequence[str], traits: Traits | None) -> Start
     rest = " Tags are drawn at random." if traits is None and start.tags is None else ""
     if traits and not start.traits:
         rest = " The model's start makes the traits."
+    if shared and not start.shared:
+        rest += " The shared values get their first values."
     return start.noting(f"read {' x '.join(map(str, start.strategies.shape))} cells: {held}.{rest}")
 
 
-def _read_npz(path: Path, traits: Traits | None, fix: str) -> dict[str, np.ndarray]:
-    needed = ["tags", "strategies"] if traits is None else ["strategies"]
+def _read_npz(path: Path, own: Sequence[str] | None, fix: str) -> dict[str, np.ndarray]:
+    """`own` names the traits and shared values of a user's model; None for the built-in one."""
+    needed = ["tags", "strategies"] if own is None else ["strategies"]
     with text_files.opened(path, MAX_NPZ_BYTES) as stream:
         try:
             with zipfile.ZipFile(stream) as archive:
                 held = {m.filename.removesuffix(".npy"): m for m in archive.infolist()}
-                held = {key if key in (traits or ()) else key.lower(): m for key, m in held.items()}
+                held = {key if key in (own or ()) else key.lower(): m for key, m in held.items()}
                 if missing := [key for key in needed if key not in held]:
                     only = quoted(", ".join(held))
                     raise SettingError(f"it has no array {missing[0]}, only {only}. {fix}")
                 # For a model any other array is read too, since it may be a misspelt trait.
                 wanted = (
                     [*needed, "labels"]
-                    if traits is None
-                    else set(held) - ({"generation", "whole"} - set(traits))
+                    if own is None
+                    else set(held) - ({"generation", "whole"} - set(own))
                 )
                 members = {key: member for key, member in held.items() if key in wanted}
                 if sum(member.file_size for member in members.values()) > MAX_NPZ_BYTES:

@@ -22,7 +22,8 @@ MAX_TAGS = 256
 
 Traits = Mapping[str, tuple[str, tuple[int, ...]]]  # the type and the own shape of each
 
-_TRAIT = "trait_"  # keeps a trait's name apart from the other arrays'
+# These keep the names that a model chose apart from ours.
+_TRAIT, _SHARED = "trait_", "shared_"
 
 
 def _first(where: np.ndarray) -> tuple[int, ...]:
@@ -83,18 +84,22 @@ def _tags(values: ArrayLike, strategies: np.ndarray) -> np.ndarray:
 
 
 def _trait(name: str, array: np.ndarray, dtype: str, shape: tuple[int, ...]) -> np.ndarray:
-    """A trait in the model's type, which must hold its values."""
     if array.shape != shape:
         raise SettingError(
             f"{name} has shape {array.shape}. Give {shape}: that of strategies, and then any axes "
             "of the trait itself."
         )
+    return _cast(name, array, dtype)
+
+
+def _cast(name: str, array: np.ndarray, dtype: str) -> np.ndarray:
+    """In the model's type, which must hold its values."""
     with np.errstate(invalid="ignore", over="ignore"):
         cast = array.astype(dtype, order="C")
     real = cast.dtype.kind == "f"
     if (wrong := np.isfinite(cast) != np.isfinite(array) if real else cast != array).any():
         at = _first(wrong)
-        raise SettingError(f"{name}{list(at)} is {array[at]}. Give what {dtype} can hold.")
+        raise SettingError(f"{name}{list(at) or ''} is {array[at]}. Give what {dtype} can hold.")
     return cast
 
 
@@ -115,6 +120,7 @@ class Start(Stored):
         *,
         names: Sequence[str] = STRATEGIES,
         traits: Mapping[str, ArrayLike] | None = None,
+        shared: Mapping[str, ArrayLike] | None = None,
     ) -> Self:
         """From arrays, which are checked and copied. `names` are the strategies', by code."""
         arrays = {"strategies": _strategies(strategies, names, tuple(names) == STRATEGIES)}
@@ -122,6 +128,8 @@ class Start(Stored):
             arrays["tags"] = _tags(tags, arrays["strategies"])
         for key, values in (traits or {}).items():
             arrays[_TRAIT + key] = _numbers(key, values).copy()
+        for key, values in (shared or {}).items():
+            arrays[_SHARED + key] = _numbers(key, values).copy()
         if tags is None and traits is not None and not traits:
             arrays["whole"] = np.array(True)  # unlike a grid, it says that there are no traits
         return cls(arrays, name)
@@ -141,6 +149,12 @@ class Start(Stored):
         """All traits of a user's model, or none if its `start` is still to make them."""
         arrays = self._arrays.items()
         return {key.removeprefix(_TRAIT): x for key, x in arrays if key.startswith(_TRAIT)}
+
+    @property
+    def shared(self) -> dict[str, np.ndarray]:
+        """All shared values of a user's model, or none if they are to get their first values."""
+        arrays = self._arrays.items()
+        return {key.removeprefix(_SHARED): x for key, x in arrays if key.startswith(_SHARED)}
 
     @property
     def is_whole(self) -> bool:
@@ -190,7 +204,10 @@ class Start(Stored):
             lacks += [f"the graph has no node {quoted(node)}" for node in sorted(unknown)[:1]]
             raise refusal("state", self, f"{', and '.join(lacks)}. List each node of the graph.")
         order, axis = [row[node] for node in nodes], self.strategies.ndim - 1
-        arrays = {key: np.take(x, order, axis) if x.ndim else x for key, x in start._arrays.items()}
+        arrays = {
+            key: x if key == "whole" or key.startswith(_SHARED) else np.take(x, order, axis)
+            for key, x in start._arrays.items()
+        }
         moved = type(self)(arrays, self.name, self.notes)
         if warn and numbering and moved != start:
             warnings.warn(
@@ -201,16 +218,16 @@ class Start(Stored):
             )
         return moved
 
-    def for_model(self, strategies: Sequence[str], traits: Traits) -> Self:
-        """The start, checked against a user's model, with its traits in the model's types."""
+    def for_model(self, strategies: Sequence[str], traits: Traits, shared: Traits) -> Self:
+        """The start, checked against a user's model, with its values in the model's types."""
         _strategies(self.strategies, strategies, empty=False)
         given = self.traits
         for key in [*given, *(["tags"] if self.tags is not None else [])]:
             if key not in traits:
                 known = f"Its traits are {', '.join(traits)}." if traits else "It has no traits."
-                raise SettingError(
-                    f"the model has no trait {key}. {suggestion(key, traits)}{known}"
-                )
+                known += f" Its shared values are {', '.join(shared)}." if shared else ""
+                hint = suggestion(key, [*traits, *shared])
+                raise SettingError(f"the model has no trait {key}. {hint}{known}")
         if given and (missing := [key for key in traits if key not in given]):
             raise SettingError(
                 f"it lacks the trait {missing[0]}. Give all of {', '.join(traits)}, or only "
@@ -220,5 +237,19 @@ class Start(Stored):
             _TRAIT + key: _trait(key, x, traits[key][0], (*self.strategies.shape, *traits[key][1]))
             for key, x in given.items()
         }
+        cast |= self._shared_as(shared)
         kept = {key: x for key, x in self._arrays.items() if key != "whole" or not traits}
         return type(self)(kept | cast, self.name, self.notes)
+
+    def _shared_as(self, wanted: Traits) -> dict[str, np.ndarray]:
+        """Their shapes are checked later, by a point, which knows whether there are replicates."""
+        given = self.shared
+        for key in given.keys() - wanted.keys():
+            known = f"It shares {', '.join(wanted)}." if wanted else "It shares none."
+            raise SettingError(f"the model has no shared value {key}. {known}")
+        if given and (missing := [key for key in wanted if key not in given]):
+            raise SettingError(
+                f"it lacks the shared value {missing[0]}. Give all of {', '.join(wanted)}, or "
+                "none, and they then get their first values."
+            )
+        return {_SHARED + key: _cast(key, x, wanted[key][0]) for key, x in given.items()}

@@ -90,7 +90,7 @@ class Params(eqx.Module):
     _traced: dict[str, Scalar | None]
     _static: tuple[tuple[str, Any], ...] = eqx.field(static=True)
 
-    def __init__(self, **given: Any) -> None:
+    def __init__(self, /, **given: Any) -> None:
         # dataclasses.replace hands over every field.
         given = dict(given.pop("_traced", ())) | dict(given.pop("_static", ())) | given
         first = deciding(given)
@@ -161,7 +161,7 @@ class Params(eqx.Module):
         """Internal. `jaxtags.graph(params)` gives it as a networkx graph."""
         return Point(as_dict(self)).graph
 
-    def replace(self, **changes: Any) -> "Params":
+    def replace(self, /, **changes: Any) -> "Params":
         """Make a checked copy with some settings changed.
 
         Args:

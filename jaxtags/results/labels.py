@@ -112,12 +112,12 @@ def _check_dimensions(results: xr.Dataset) -> None:
         if name in share.dims and not share.indexes[name].is_unique:
             raise SettingError(f"results: a {name} is there twice. {MERGE}")
     # A file's name is its label, so a file that was edited between two runs shows only here.
-    graphs = results.get("graph_checksum", xr.DataArray())
-    for dim in set(OWN_DIMS) & set(graphs.dims):
-        if (graphs.max(dim) > graphs.where(graphs > 0).min(dim)).any():
-            raise SettingError(
-                f"results: runs on different graphs were joined along {dim}. {MERGE}"
-            )
+    for name in ("graph_checksum", "learning_graph_checksum"):
+        graphs = results.get(name, xr.DataArray())
+        for dim in set(OWN_DIMS) & set(graphs.dims):
+            if (graphs.max(dim) > graphs.where(graphs > 0).min(dim)).any():
+                problem = f"runs on different graphs were joined along {dim}."
+                raise SettingError(f"results: {problem} {MERGE}")
 
 
 def _texts_of(results: xr.Dataset, warn: bool) -> xr.Variable:

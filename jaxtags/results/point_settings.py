@@ -10,13 +10,13 @@ comes without them and combines with those of other runs, while the dataset keep
 import hashlib
 import json
 import math
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from jaxtags.errors import SettingError
+from jaxtags.errors import SettingError, show
 from jaxtags.inputs.strategies import STRATEGIES
 from jaxtags.settings import model_settings, run_settings
 
@@ -60,17 +60,35 @@ def measures_of(results: xr.Dataset) -> list[str]:
     if not has_model(results):
         return [name for name in run_settings.MEASURES if name in results.data_vars]
     series = set(results["share"].dims) - {"strategy"}
+    # After a selection, these can have the dimensions of a measure.
+    others = {"share", "final_strategies", "node_count", "graph_checksum"}
+    others |= {f"{when}_{name}" for when in ("final", "snapshot") for name in shared_of(results)}
+    if "end" in results.dims:
+        others |= {"edges_directed", "learning_edges_directed", "learning_graph_checksum"}
     return [
         str(name)
         for name, variable in results.data_vars.items()
-        if set(variable.dims) - {"strategy"} == series
-        and name not in ("share", "final_strategies", "node_count", "graph_checksum")
+        if set(variable.dims) - {"strategy"} == series and name not in others
     ]
+
+
+def shared_of(results: xr.Dataset) -> list[str]:
+    """The values that a model's agents share. Each has a variable `final_NAME`, without cells."""
+    return json.loads(results.attrs.get("model_shared", "[]"))
+
+
+def fields_of(attrs: Mapping[str, Any]) -> list[str]:
+    """The names of the model's own settings."""
+    return json.loads(attrs.get("model_fields", "[]"))
 
 
 def traits_of(results: xr.Dataset) -> list[str]:
     """A model's traits, each of which has a variable `final_NAME`. Built-in models have none."""
-    others = ("final_strategies", *measures_of(results))
+    others = (
+        "final_strategies",
+        *measures_of(results),
+        *(f"final_{x}" for x in shared_of(results)),
+    )
     names = [str(name) for name in results.data_vars if name not in others]
     finals = [name.removeprefix("final_") for name in names if name.startswith("final_")]
     return finals if has_model(results) else []
@@ -164,8 +182,9 @@ def places(
     results: xr.Dataset, axes: Sequence[str]
 ) -> Iterator[tuple[dict[str, int], dict[str, Any]]]:
     """Each point's index, and its value of each coordinate that lies along the axes."""
+    fields = fields_of(results.attrs)
     columns = {
-        str(name): (coord.dims, python_values(str(name), coord.values))
+        str(name): (coord.dims, python_values(str(name), coord.values, fields))
         for name, coord in results.coords.variables.items()
         if name not in (*NOT_AXES, NAME) and set(coord.dims) <= set(axes)
     }
@@ -215,13 +234,17 @@ def parse(text: str) -> dict[str, Any]:
             "Save them again with results.drop_encoding().to_netcdf(...)."
         ) from None
     if "model" in own:
-        fields = (name for name in own if name not in DEFAULTS or name in model_settings.BUILT_IN)
-        own["model_fields"] = tuple(fields)
+        # A text has our settings in alphabetical order, and then the fields. So one of `LINKS`
+        # is ours if it comes before "model", and otherwise a field that has taken its name.
+        later = list(own)[list(own).index("model") :]
+        taken = (*model_settings.BUILT_IN, *(set(model_settings.LINKS) & set(later)))
+        own["model_fields"] = tuple(name for name in own if name not in DEFAULTS or name in taken)
     return DEFAULTS | own
 
 
-def python_values(name: str, values: np.ndarray) -> np.ndarray:
-    optional = DEFAULTS.get(name, run_settings.DEFAULTS.get(name, 0)) is None
+def python_values(name: str, values: np.ndarray, fields: Collection[str] = ()) -> np.ndarray:
+    """A coordinate's values, with None for those that are unset. `fields` are the model's."""
+    optional = DEFAULTS.get(name, run_settings.DEFAULTS.get(name, 0)) is None and name not in fields
     clean = np.empty(values.size, object)
     for i, value in enumerate(values.ravel().tolist()):
         clean[i] = None if value != value or (optional and value in UNSET) else value
@@ -256,6 +279,7 @@ class _Attributes:
                 "that jaxtags.load or jaxtags.sweep gave, not from one of its variables."
             )
         self.axes: dict[str, dict[Any, Any]] = {}
+        self.fields = fields_of(attrs)
         self.common = self._fixed(json.loads(attrs["settings"]))
         self.special: dict[tuple[str, ...], dict[tuple[Any, ...], dict[str, Any]]] = {}
         parts = [self.common]
@@ -271,6 +295,8 @@ class _Attributes:
     def _fixed(self, settings: Mapping[str, Any]) -> dict[str, Any]:
         fixed = {}
         for name, value in settings.items():
+            if name == "snapshot_at" and name not in self.fields:
+                continue  # a list that is no axis; and no text says how a run was recorded
             if (values := _axis_values(name, value)) is None:
                 fixed[name] = _label(value)
             else:
@@ -285,6 +311,8 @@ class _Attributes:
                 raise _unexplained(f"they were run along {name}, but have lost that coordinate")
             value = coords.get(name, next(iter(known)))
             value = None if value == "unset" and None in known else value
+            if isinstance(value, str) and value not in known:  # such as "true" for edge_weight
+                value = next((each for each in known if show(each) == value), value)
             if value not in known:
                 size = reach(known)
                 if not (near := [each for each in known if same(each, value, size)]):
@@ -302,7 +330,7 @@ class _Attributes:
 
 def _texts(results: xr.Dataset, axes: list[str]) -> xr.Variable:
     record, texts = _Attributes(results.attrs), {}
-    fields = json.loads(results.attrs.get("model_fields", "[]"))
+    fields = record.fields
     for _, coords in places(results, axes):
         at = record.place(coords)
         if (key := tuple(at.values())) in texts:

@@ -1,5 +1,6 @@
 """How the model's parameters constrain each other, and which of them count."""
 
+import warnings
 from collections.abc import Iterable, Mapping
 from typing import Any
 
@@ -14,12 +15,30 @@ from jaxtags.settings.links import check_links
 from jaxtags.settings.model_settings import MATRIX, SETTINGS, given_graphs
 
 CONDITIONAL = {name: setting.counts for name, setting in SETTINGS.items() if setting.counts}
+RECIPES = "docs/how-to/recipes.md"
 NOT_WITH_A_MODEL = {
-    ("update", "birth_death"): "there a parent picks a cell, and a model says what a cell picks",
-    ("update", "ecological"): "there a parent picks a cell, and a model has no empty cells",
-    ("update", "proportional"): "it needs the range of payoffs, which a model does not state",
-    ("mutation", "flip"): "it flips the two moves of the paper's strategies",
+    ("update", "birth_death"): (
+        "it picks the parent among all agents at once. Use update=death_birth; or keep the "
+        "default, set schedule=asynchronous, and copy the `revise` of birth-death by rejection "
+        f"from {RECIPES}."
+    ),
+    ("update", "ecological"): (
+        "a model has no empty cells unless they are one of its strategies. Add one called empty, "
+        "keep the default update, set schedule=asynchronous, and copy the `revise` that gives "
+        f"birth into an empty cell from {RECIPES}."
+    ),
+    ("update", "proportional"): (
+        "it needs the range of payoffs, which a model does not state. Use update=fermi; or keep "
+        "the default, and in `revise` take other = neighbors.pick(random), and copy it if "
+        f"random.uniform() * RANGE < other.payoff - me.payoff. {RECIPES} has such rules."
+    ),
+    ("mutation", "flip"): (
+        "it flips the two moves of the paper's strategies. Use mutation=uniform, or write the "
+        "rule in the model's `mutate`."
+    ),
 }
+# With one tag nobody meets another tag, so the first of each pair acts as the second does.
+ALIKE_WITH_ONE_TAG = (("heterophile", "defector"), ("homophile", "cooperator"))
 
 
 def shape_of(model: Mapping[str, Any]) -> tuple[int, ...]:
@@ -37,11 +56,9 @@ def check_together(model: Mapping[str, Any]) -> None:
         raise refusal("n", n, problem)
     if isinstance(network, str):
         families.check(network, model["nodes"], model["degree"])
-    for (name, value), reason in NOT_WITH_A_MODEL.items() if model.get("model") else ():
+    for (name, value), problem in NOT_WITH_A_MODEL.items() if model.get("model") else ():
         if model[name] == value:
-            method = "revise" if name == "update" else "mutate"
-            fix = f"Use another {name}, or write the rule in the model's `{method}`."
-            raise refusal(name, value, f"this cannot run model={model['model']}: {reason}. {fix}")
+            raise refusal(name, value, f"this cannot run model={model['model']}: {problem}")
     if model["update"] == "birth_death" and model["schedule"] == "synchronous":
         problem = "it has one birth at a time. Add schedule=asynchronous."
         raise refusal("update", model["update"], problem)
@@ -86,6 +103,34 @@ def check_game(model: Mapping[str, Any]) -> None:
     missing = [name for name in MATRIX if model[name] is None]
     if model["game"] == "matrix" and missing and not model.get("model"):
         raise SettingError(f"game=matrix: it needs all four payoffs. Give {', '.join(missing)}.")
+
+
+def warn_of_alike_strategies(points: Iterable[Mapping[str, Any]]) -> None:
+    """Once, if at some point two strategies can occur that differ in nothing but their names."""
+    for point in points:
+        if point["model"] is not None:
+            return
+        if point["num_tags"] > 1:
+            continue
+        present = _occurring(point)
+        if alike := [pair for pair in ALIKE_WITH_ONE_TAG if present.issuperset(pair)]:
+            acts = ", and ".join(f"a {one} acts as a {other}" for one, other in alike)
+            warnings.warn(
+                f"num_tags=1: all agents have the same tag, so {acts}, and the shares count one "
+                "behaviour under two names. Set strategies=[defector,cooperator].",
+                stacklevel=3,
+            )
+            return
+
+
+def _occurring(point: Mapping[str, Any]) -> set[str]:
+    names = strategy_names(point)
+    if point["mu"] > 0 or (point["update"] == "ecological" and point["immigration"] > 0):
+        return set(point["strategies"])
+    if (start := point.get("state")) is not None:
+        return {names[code] for code in np.unique(start.strategies) if code != EMPTY}
+    drawn = zip(names, initial_weights(point), strict=False)  # the last is that of an empty cell
+    return {*(name for name, weight in drawn if weight), *(point["invaders"] or ())}
 
 
 def is_used(name: str, point: Mapping[str, Any]) -> bool:
@@ -158,5 +203,25 @@ def check_traits(
         found = traits[name]
         if found.shape != (*shape, *own):
             raise SettingError(f"state: {name} has shape {found.shape}. Give {(*shape, *own)}.")
+        if found.dtype.kind == "f" and np.dtype(dtype).kind != "f":
+            raise SettingError(f"state: {name} is {found.dtype}. Give {dtype}, as the model has.")
+
+
+def check_shared(
+    shared: Mapping[str, Any], leading: tuple[int, ...], settings: Mapping[str, Any]
+) -> None:
+    """Whether these are just the model's shared values, for each of `leading` or once for all."""
+    model = settings["model"]
+    wanted = model.outline(settings).shared
+    if shared.keys() != wanted.keys():
+        has, needs = (", ".join(names) or "none" for names in (shared, wanted))
+        raise SettingError(
+            f"state: its shared values are {has}, and those of model={model} are {needs}. "
+            "Give just those, or none."
+        )
+    for name, (dtype, own) in wanted.items():
+        found = shared[name]
+        if found.shape not in (own, (*leading, *own)):
+            raise SettingError(f"state: {name} has shape {found.shape}. Give {(*leading, *own)}.")
         if found.dtype.kind == "f" and np.dtype(dtype).kind != "f":
             raise SettingError(f"state: {name} is {found.dtype}. Give {dtype}, as the model has.")

@@ -118,13 +118,14 @@ def _reaches(model: CustomModel, name: str, point: Mapping[str, Any]) -> bool:
 
 def _read_state(model: CustomModel, settings: Mapping[str, Any], name: str, value: Any) -> Any:
     """With the traits of the first point. Each other point checks that they are its own too."""
-    known, point = of_model(model), {}
-    for key in ("n", "network", *model.fields):
+    known, point = declared(settings), {}
+    for key in ("n", "network", "nodes", *model.fields):
         own = settings.get(key, known[key].default)
         own = own[0] if isinstance(own, list | tuple) and own else own
-        point[key] = own if key == "network" else known[key].read(key, own)
-    traits = model.outline(point).traits
-    return run_settings.read_state(name, value, strategies=model.strategies, traits=traits)
+        point[key] = known[key].read(key, own)
+    outline = model.outline(point)
+    kinds = {"traits": outline.traits, "shared": outline.shared}
+    return run_settings.read_state(name, value, strategies=model.strategies, **kinds)
 
 
 def _read_measures(name: str, value: Any) -> tuple[str, ...]:

@@ -32,9 +32,9 @@ def learning_graph(point: Mapping[str, Any]) -> Graph | None:
 
 
 def learning_radius(point: Mapping[str, Any]) -> int | None:
-    """`learning_r`, unless it is the same as `r`."""
+    """`learning_r` on the torus, unless it is the same as `r`."""
     radius = ours("learning_r", point)
-    return None if radius == point["r"] else radius
+    return radius if point["network"] is None and radius != point["r"] else None
 
 
 def unusual(point: Mapping[str, Any]) -> list[str]:

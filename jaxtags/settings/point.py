@@ -113,8 +113,18 @@ class Point(Mapping[str, Any]):
         if self.network is None:
             return NEIGHBORS[self.neighborhood](self.r)
         if isinstance(self.network, Graph):
-            return 2 * len(self.network.edges) / self.cells
+            return self._degree_in(self.network)
         return 2 * families.edge_count(self.network, self.nodes, self.degree) / self.cells
+
+    @property
+    def learning_degree(self) -> float:
+        """The mean degree in the second graph or range, or 0 if there is none."""
+        if (second := ours("learning_network", self)) is not None:
+            return self._degree_in(second)
+        return NEIGHBORS[self.neighborhood](radius) if (radius := self.learning_radius) else 0
+
+    def _degree_in(self, graph: Graph) -> float:
+        return (1 if graph.directed else 2) * len(graph.edges) / self.cells
 
     @property
     def graph_key(self) -> tuple[Any, ...]:
@@ -165,6 +175,7 @@ class Point(Mapping[str, Any]):
     def check(self) -> "Point":
         combinations.check_together(self)
         combinations.check_game(self)
+        run_settings.check_snapshots(self)
         if self.model is not None:
             self._check_measures()
         if self.state is not None:
@@ -201,6 +212,8 @@ class Point(Mapping[str, Any]):
         combinations.check_cells(start.tags, start.strategies, self)
         if self.model is not None and start.traits:
             combinations.check_traits(start.traits, found, self)
+        if self.model is not None and start.shared:
+            combinations.check_shared(start.shared, found[:-rank], self)
 
 
 @functools.lru_cache(maxsize=4)  # each point of a sweep asks

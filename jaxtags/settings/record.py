@@ -7,7 +7,7 @@ from typing import Any
 from jaxtags.inputs.stored import Stored
 from jaxtags.settings.declared import DEFAULTS, SETTINGS
 
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 # What a reader of version 1 knows, besides the settings that were declared with `since=1`.
 FIRST_COMMANDS = ("run", "multirun", "reproduce", "fit", "search")
 FIRST_CHOICES = {
@@ -54,7 +54,10 @@ def with_defaults(settings: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def version_of(record: Mapping[str, Any]) -> int:
-    """The lowest format version whose readers understand a manifest or a part of one."""
+    """The lowest format version whose readers understand a manifest or a part of one.
+
+    A model's field that has the name of a later setting counts as that setting, which is safe.
+    """
     versions = [
         _version_needed(name, value)
         for settings in (record.get("settings", {}), *record.get("rows", ()))
@@ -69,11 +72,15 @@ def version_of(record: Mapping[str, Any]) -> int:
         versions.append(2)  # the snapshots have another name
     if record.get("tiles"):
         versions.append(3)  # the batches are in another order
+    if any("shared" in outline for outline in record.get("outlines", {}).values()):
+        versions.append(4)
     parts = (*record.get("jobs", ()), *record.get("earlier", ()))
     return max([1, *versions, *map(version_of, parts)])
 
 
 def _version_needed(name: str, value: Any) -> int:
+    if name == "kernel" and "gpu" in (value if isinstance(value, list) else [value]):
+        return 4
     if name not in FIRST_CHOICES:
         return SETTINGS[name].since
     if isinstance(value, list | tuple):

@@ -1,6 +1,7 @@
 """Settings of a run, as opposed to those of the model."""
 
 import re
+from collections.abc import Mapping
 from functools import partial
 from typing import Any
 
@@ -12,11 +13,12 @@ from jaxtags.inputs.values import choice, choices, is_list, is_unset, whole
 from jaxtags.settings.declaration import Setting, When, declare, optional, ours
 
 MEASURES = ("cooperation", "payoff", "same_tag", "tag_diversity", "density")
+KERNELS = ("fast", "reference", "gpu")
 MAX_GENERATION = 2**31 - 2  # generations are counted in an int32
 
 
 def _kernel(name: str, value: Any) -> Any:
-    return value if callable(value) else choice(name, value, ("fast", "reference", "gpu"))
+    return value if callable(value) else choice(name, value, KERNELS)
 
 
 def read_state(name: str, value: Any, **model: Any) -> Any:
@@ -36,6 +38,7 @@ def _generations(name: str, value: Any) -> tuple[int, ...] | None:
     return tuple(sorted({whole(name, item, 0, MAX_GENERATION) for item in items}))
 
 
+LISTED = When(lambda point: point["snapshot_every"] is None, "snapshot_every=null")
 REGULAR = When(lambda point: ours("snapshot_at", point) is None, "snapshot_at=null")
 
 _OfRun = partial(Setting, of_run=True)
@@ -56,7 +59,7 @@ SETTINGS = declare(
               "generations between stored states, which also make a GIF", REGULAR),
     _OfRun("snapshot_at", None, _generations,
            "the generations whose states are stored, as [1,10,100], in place of snapshot_every",
-           since=4),
+           LISTED, since=4),
     _Released("measures", (), partial(choices, options=MEASURES),
               f"any of {', '.join(MEASURES)}"),
     _Released("kernel", "fast", _kernel,
@@ -83,3 +86,32 @@ def count_recorded(start: int, stop: int, every: int | None) -> int:
     if every is None:
         return 0
     return 1 if stop == start else -(-stop // every) - start // every + 1
+
+
+def has_snapshots(settings: Mapping[str, Any]) -> bool:
+    return bool(settings["snapshot_every"] or ours("snapshot_at", settings))
+
+
+def snapshots(settings: Mapping[str, Any]) -> Int[np.ndarray, " snapshot"]:
+    """The generations whose states a run stores, beside its final ones."""
+    if listed := ours("snapshot_at", settings):
+        return np.array(listed, np.int64)
+    return recorded(0, settings["generations"], settings["snapshot_every"])
+
+
+def count_snapshots(settings: Mapping[str, Any]) -> int:
+    """Without listing them, since there may be too many."""
+    if listed := ours("snapshot_at", settings):
+        return len(listed)
+    return count_recorded(0, settings["generations"], settings["snapshot_every"])
+
+
+def check_snapshots(settings: Mapping[str, Any]) -> None:
+    if (listed := ours("snapshot_at", settings)) is None:
+        return
+    if every := settings["snapshot_every"]:
+        problem = f"it takes the place of snapshot_every={every}. Give one of the two."
+        raise refusal("snapshot_at", listed, problem)
+    if listed[-1] > (end := settings["generations"]):
+        problem = f"the run ends at generations={end}. Drop the later ones, or run for longer."
+        raise refusal("snapshot_at", listed, problem)

@@ -17,7 +17,7 @@ from jaxtags.inputs.stored import Stored
 from jaxtags.inputs.values import is_list, tidy
 from jaxtags.settings import model_settings, run_settings
 from jaxtags.settings.axes import has_float32_noise
-from jaxtags.settings.combinations import check_all_used
+from jaxtags.settings.combinations import check_all_used, warn_of_alike_strategies
 from jaxtags.settings.custom_model import CustomModel
 from jaxtags.settings.declaration import is_ours
 from jaxtags.settings.declared import (
@@ -261,6 +261,8 @@ class Spec:
                     raise
                 row = number * len(self.rows) // self.size
                 raise refusal("points", self.table, f"at point {row}, {error}") from None
+        if 1 in self.values_of("num_tags"):
+            warn_of_alike_strategies(self.points())
 
     def check(self) -> "Spec":
         self.check_points()

@@ -72,9 +72,12 @@ class Assembly:
             filled[(filled >= piece.start) & (filled < piece.stop)] = piece.stop
 
     def _span(self, job: Job, dim: str, numbers: np.ndarray) -> tuple[int, Any]:
-        """How many of these records the job keeps, and where. One that was only the last is not."""
+        """How many of these records the job keeps, and where.
+
+        It drops one that was made only because an earlier, shorter run ended there.
+        """
         every, end = job.spec.fixed[EVERY[dim]], job.spec.fixed["generations"]
-        if len(numbers) and numbers[-1] % every and numbers[-1] != end:
+        if every and len(numbers) and numbers[-1] % every and numbers[-1] != end:
             numbers = numbers[:-1]
         along = self.schema.generations if dim == "generation" else self.schema.snapshots
         places = np.searchsorted(along, numbers)
@@ -84,7 +87,7 @@ class Assembly:
 
     def _write(self, name: str, where: tuple[Any, ...], block: np.ndarray, leading: int) -> None:
         variable = self.schema.recorded[name]
-        if self.schema.graphs and variable.part:  # a torus goes in row by row
+        if "node" in self.schema.cells and variable.per_cell:  # a torus goes in row by row
             own = block.shape[block.ndim - len(variable.own) :]
             block = block.reshape(*block.shape[:leading], -1, *own)
         if block.dtype == bool:  # HDF5 would take flags for a type of their own
@@ -160,9 +163,9 @@ class Copier:
 
     def copy(self, segment: InResults, index: tuple[int, ...]) -> bool:
         """To the point at `index`, if both files cut it into the same chunks, with no padding."""
-        if (
-            key := (segment.file, segment.job, segment.point.shape, str(segment.point.traits))
-        ) not in self._known:
+        point = segment.point
+        key = (segment.file, segment.job, point.shape, str(point.traits), str(point.shared))
+        if key not in self._known:
             self._known[key] = self._shared_forms(segment)
         forms, replicates = self._known[key], segment.batch.replicates
         first, stop = int(replicates[0]), int(replicates[-1]) + 1

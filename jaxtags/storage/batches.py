@@ -13,6 +13,7 @@ from jaxtyping import Int
 
 from jaxtags.settings.model_settings import NUMERIC, SETTINGS
 from jaxtags.settings.point import Point
+from jaxtags.settings.run_settings import KERNELS
 from jaxtags.settings.spec import Spec
 
 LIFE_CYCLE = tuple(name for name in NUMERIC if SETTINGS[name].since > 1)
@@ -53,7 +54,7 @@ class Sizes(Protocol):
 
 def groups(spec: Spec) -> list[Numbers]:
     """The points that can share a compiled program."""
-    first, own_step = next(spec.points()), spec.fixed["kernel"] not in ("fast", "reference")
+    first, own_step = next(spec.points()), spec.fixed["kernel"] not in KERNELS
     traced = {*first.numeric, "seed"}
     if not own_step:  # our own kernels take these as numbers too
         traced |= {"initial"} if first.model else {"initial", "treatment"}

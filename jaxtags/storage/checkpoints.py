@@ -113,8 +113,9 @@ class Checkpoints:
 
     def _write(self, batch: Batch | None, part: str, stop: int, arrays: dict[str, Any]) -> None:
         self.folder.mkdir(exist_ok=True)
+        is_tile = batch and batch.tile and not self.series
         content: dict[str, Any] = {
-            "format_version": 3 if batch and batch.tile and not self.series else self.version,
+            "format_version": max(self.version, 3 if is_tile else 1),
             "identity": self._identity(batch, part),
             **{self.prefix + name: array for name, array in arrays.items()},
             "stop": stop,
@@ -126,9 +127,7 @@ class Checkpoints:
     def _read(self, batch: Batch | None, part: str) -> tuple[int, dict[str, np.ndarray]] | None:
         path = self._path(batch, part)
         try:
-            raw = (
-                path.read_bytes()
-            )  # apart from parsing, so that one fault is not taken for another
+            raw = path.read_bytes()  # first, so that an unreadable file is not taken for damaged
         except FileNotFoundError:
             return None
         except OSError as error:

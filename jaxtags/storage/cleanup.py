@@ -6,6 +6,7 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
+from jaxtags.settings.run_settings import has_snapshots
 from jaxtags.storage import checkpoints, folder, lock
 from jaxtags.storage.jobs import Job
 from jaxtags.storage.stored_run import EARLIER_RESULTS
@@ -24,7 +25,7 @@ def derived(jobs: Iterable[Job]) -> list[str]:
     names = {"summary.csv", "shares.png", "lattice.png"}
     for spec in (job.spec for job in jobs):
         names |= {"measures.csv", "measures.png"} if spec.fixed["measures"] else set()
-        names |= {"lattice.gif"} if spec.fixed["snapshot_every"] else set()
+        names |= {"lattice.gif"} if has_snapshots(spec.fixed) else set()
         several = len(next(spec.points()).strategy_names) > 1
         names |= {"degree.png"} if several and any(spec.values_of("network")) else set()
     return sorted(names)

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from jaxtags.errors import show
+from jaxtags.settings.model_settings import NETWORKS, READING
 from jaxtags.settings.record import inputs_in, is_input, unnamed, with_defaults
 
 UNCOMPARED = ("format_version", "table", "rounded")  # no number depends on them
@@ -23,6 +24,8 @@ def differences(stored: Mapping[str, Any], wanted: Mapping[str, Any]) -> list[st
         for name in there | here
         if old["settings"].get(name) != new["settings"].get(name)
     ]
+    if _read_differently(stored, wanted):  # then one file gives two graphs, which says nothing more
+        changes = [line for line in changes if not line.startswith(NETWORKS)] or changes
     if old.get("rows") != new.get("rows") and ("table" in stored or "table" in wanted):
         one, other = (record.get("table") for record in (stored, wanted))
         both = f"points={show(one)} there, points={show(other)} here"
@@ -33,9 +36,17 @@ def differences(stored: Mapping[str, Any], wanted: Mapping[str, Any]) -> list[st
 
 def edited(stored: Mapping[str, Any], wanted: Mapping[str, Any]) -> list[str]:
     """The files that have the name of a stored one, and other contents."""
-    old, new = ({x["name"]: x["digest"] for x in inputs_in(own)} for own in (stored, wanted))
-    names = [name for name in new if name in old and old[name] not in new.values()]
-    return [f"{name} has changed since the run read it" for name in names]
+    if _read_differently(stored, wanted):
+        return []
+    names, digests = ({x[key] for x in inputs_in(wanted)} for key in ("name", "digest"))
+    present = {key: value for key, value in stored.items() if key != "earlier"}
+    changed = (x["name"] for x in inputs_in(present) if x["digest"] not in digests)
+    found = dict.fromkeys(name for name in changed if name in names)
+    return [f"{name} has changed since the run read it" for name in found]
+
+
+def _read_differently(stored: Mapping[str, Any], wanted: Mapping[str, Any]) -> bool:
+    return any(stored["settings"].get(name) != wanted["settings"].get(name) for name in READING)
 
 
 def model_changed(one: Mapping[str, Any], other: Mapping[str, Any]) -> bool:

@@ -11,7 +11,8 @@ from jaxtags.errors import SettingError, refusal
 from jaxtags.inputs.graph import Graph
 from jaxtags.inputs.stored import Stored
 from jaxtags.settings.combinations import is_used
-from jaxtags.settings.model_settings import label
+from jaxtags.settings.declaration import is_ours
+from jaxtags.settings.model_settings import READING, label
 from jaxtags.settings.point import Point
 from jaxtags.settings.spec import MAX_POINTS, Spec
 from jaxtags.storage import folder
@@ -23,8 +24,8 @@ from jaxtags.storage.segments import InResults
 from jaxtags.storage.stored_run import StoredRun, made_on
 from jaxtags.storage.variables import check_names
 
-# Runs that differ in these alone have the same replicates, so these never become axes.
-RECORDING = ("replicates", "record_every", "snapshot_every", "measures", "columns")
+# These never become axes. Runs that differ in them have the same replicates, or else other graphs.
+NO_AXES = ("replicates", "record_every", "snapshot_every", "snapshot_at", "measures", *READING)
 
 
 def finished_run(name: str, value: Any) -> tuple[StoredRun, list[InResults]]:
@@ -113,7 +114,9 @@ def _as_one(jobs: Sequence[Job]) -> list[Job]:
     """With a value of each axis in `at`, and one value of each setting that is no axis."""
     specs = _named_apart([job.spec for job in jobs])
     declared = specs[0].declared
-    sampling = [name for name in declared if name not in RECORDING]
+    sampling = [
+        name for name in declared if name not in NO_AXES or not is_ours(name, specs[0].fixed)
+    ]
     # Labels such as `experiment` stand for the settings that they set.
     labels = [
         name

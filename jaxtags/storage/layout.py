@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 from jaxtyping import Int
 
+from jaxtags.errors import show
 from jaxtags.settings.axes import rounded
 from jaxtags.settings.model_settings import label
 from jaxtags.settings.record import plain, version_of, with_defaults
@@ -78,9 +79,15 @@ class Layout:
     def coordinates(self, exact: bool = False) -> dict[str, np.ndarray]:
         noisy = () if exact else {name for job in self.jobs for name in job.spec.rounded}
         return {
-            name: _coordinate(name, rounded(axis) if name in noisy else axis)
+            name: _coordinate(name, rounded(axis) if name in noisy else self._as_text(name, axis))
             for name, axis in self.axes.items()
         }
+
+    def _as_text(self, name: str, axis: list[Any]) -> list[Any]:
+        """Over the jobs of a multirun, `edge_weight` may be a flag, a number and a name in turn."""
+        if name in self.declared and self.declared[name].one_value:
+            return [None if value is None else show(value) for value in axis]
+        return axis
 
     def along_points(self) -> dict[str, np.ndarray]:
         return {

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from jaxtags.settings.combinations import is_used
+from jaxtags.settings.declaration import ours
 from jaxtags.settings.point import Point
 from jaxtags.storage.batches import Batch
 from jaxtags.storage.jobs import Job
@@ -21,13 +22,21 @@ def identifying(point: Point) -> list[str]:
     return [name for name in point.declared if name not in SIZES]
 
 
+def _same_snapshots(stored: Point, wanted: Job) -> bool:
+    """A longer run may list more snapshots, but only after the generations that are stored."""
+    listed = ours("snapshot_at", wanted.spec.fixed) or ()
+    return tuple(x for x in listed if x <= stored.generations) == (stored.snapshot_at or ())
+
+
 def identity(point: Point) -> tuple[Any, ...]:
     """Equal for points whose replicates go through the same states, and record the same of them.
 
     A user's step may read any setting. It is known by its name here: its digest is checked apart.
+    So is `snapshot_at`.
     """
     kernel, own_step, _ = point.kernel.partition(":")
     values = dict(point) | {"kernel": kernel + own_step}
+    values |= {"snapshot_at": None} if point.snapshot_at else {}
     return tuple(
         values[name] if own_step or is_used(name, point) else point.declared[name].default
         for name in identifying(point)
@@ -46,12 +55,17 @@ class Matcher:
                 found.setdefault(identity(point), []).append((job, number))
         return found
 
+    def of_point(self, stored: Point) -> list[tuple[Job, int]]:
+        """The wanted points that differ from a stored one in nothing but their `SIZES`."""
+        found = self.wanted.get(identity(stored), ())
+        return [(job, number) for job, number in found if _same_snapshots(stored, job)]
+
     def targets(self, source: Job, number: int) -> list[tuple[Job, int]]:
         """A job's own work is for that job alone, and an earlier one's for all that go as far."""
         if source in self.jobs:
             return [(source, number)]
-        end, found = source.spec.fixed["generations"], identity(source.spec.point(number))
-        return [(j, i) for j, i in self.wanted.get(found, ()) if j.spec.fixed["generations"] >= end]
+        end, found = source.spec.fixed["generations"], self.of_point(source.spec.point(number))
+        return [(j, i) for j, i in found if j.spec.fixed["generations"] >= end]
 
     def matches(self, source: Job, batch: Batch) -> Iterator[tuple[slice, Job, int, slice]]:
         """Lanes of the batch, and the job, the point and the replicates that they belong to."""

@@ -18,6 +18,7 @@ import numpy as np
 from jaxtags.errors import SettingError
 from jaxtags.settings.record import plain, unnamed
 from jaxtags.storage.folder import check_version, move, unreadable
+from jaxtags.storage.graph_variables import of_links
 from jaxtags.storage.layout import Layout
 from jaxtags.storage.variables import OF_GRAPHS, OF_SETTINGS, variable_name, variables_in
 from jaxtags.system import signals
@@ -108,7 +109,14 @@ class ResultsFile:
         recorded = (
             variable_name(name, layout) for name in variables_in(j.spec for j in layout.jobs)
         )
-        ours = {*recorded, *OF_GRAPHS, *self.sizes, *layout.columns, *OF_SETTINGS}
+        ours = {
+            *recorded,
+            *OF_GRAPHS,
+            *of_links(layout),
+            *self.sizes,
+            *layout.columns,
+            *OF_SETTINGS,
+        }
         return [name for name in self.dims if name not in ours]
 
     def read(self, name: str, where: tuple[Any, ...]) -> np.ndarray:

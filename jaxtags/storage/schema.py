@@ -4,7 +4,7 @@ import contextlib
 import json
 import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from functools import cached_property
+from functools import cached_property, reduce
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
@@ -17,10 +17,10 @@ import xarray as xr
 from jaxtags import __version__
 from jaxtags.results import point_settings
 from jaxtags.settings.record import version_of
-from jaxtags.settings.run_settings import recorded
+from jaxtags.settings.run_settings import recorded, snapshots
 from jaxtags.settings.spec import Spec
 from jaxtags.storage.folder import atomic, check_version
-from jaxtags.storage.graph_variables import Finder, Graphs
+from jaxtags.storage.graph_variables import Finder, FirstGraphs, Graphs, SecondGraphs, given
 from jaxtags.storage.jobs import Job
 from jaxtags.storage.layout import Layout
 from jaxtags.storage.netcdf import EAGER_BYTES, guarded, reading
@@ -56,19 +56,19 @@ class Schema:
         self.layout, self.strategies = layout, next(jobs[0].spec.points()).strategy_names
         self.attrs = provenance({}, "none") | dict(made_on) | layout.attributes() | _of_model(jobs)
         self.replicates = max(own["replicates"] for own in fixed)
-        self.generations, self.snapshots = (
-            np.unique(np.concatenate([recorded(0, *span) for span in spans]))
-            for every in ("record_every", "snapshot_every")
-            for spans in [{(own["generations"], own[every]) for own in fixed}]
-        )
+        spans = {(own["generations"], own["record_every"]) for own in fixed}
+        self.generations = np.unique(np.concatenate([recorded(0, *span) for span in spans]))
+        self.snapshots = reduce(np.union1d, map(snapshots, fixed))
         self.recorded = variables_in(job.spec for job in jobs)
-        networks = any(any(job.spec.values_of("network")) for job in layout.jobs)
-        self.graphs = Graphs(layout, jobs, find) if networks else None
-        if self.graphs:
-            self.cells = {"node": self.graphs.labels}
+        self.graphs: list[Graphs] = []
+        if any(any(job.spec.values_of("network")) for job in layout.jobs):
+            self.graphs.append(first := FirstGraphs(layout, jobs, find))
+            self.cells = {"node": first.labels}
         else:
             side = np.arange(max(max(job.spec.values_of("n")) for job in jobs))
             self.cells = {"row": side, "column": side}
+        if given(layout, "learning_network"):
+            self.graphs.append(SecondGraphs(layout, jobs))
 
     @classmethod
     def of(cls, spec: Spec, device: str, **made_on: str) -> "Schema":
@@ -101,19 +101,21 @@ class Schema:
     @cached_property
     def sizes(self) -> dict[str, int]:
         sizes = {name: own.size for name, own in self.coords.items() if own.dims == (name,)}
-        return (
-            sizes | self.own_axes | ({"edge": self.graphs.edges, "end": 2} if self.graphs else {})
-        )
+        if self.graphs:
+            return sizes | self.own_axes | {"edge": max(own.edges for own in self.graphs), "end": 2}
+        return sizes | self.own_axes
 
     @cached_property
     def variables(self) -> dict[str, tuple[tuple[str, ...], Any]]:
         """The dimensions of each, and what it holds where there are no data."""
         found: dict[str, tuple[tuple[str, ...], Any]] = {}
         for name, own in self.recorded.items():
-            time, cells = [own.along] if own.along else [], self.cells if own.part else ()
+            time, cells = [own.along] if own.along else [], self.cells if own.per_cell else ()
             dims = (*self.layout.axes, "replicate", *time, *cells, *own.own)
             found[variable_name(name, self.layout)] = dims, own.blank
-        return found | (self.graphs.variables if self.graphs else {})
+        for graphs in self.graphs:
+            found |= graphs.variables
+        return found
 
     @property
     def nbytes(self) -> int:
@@ -127,8 +129,8 @@ class Schema:
             name: np.full([self.sizes[dim] for dim in dims], blank, object if blank == "" else None)
             for name, (dims, blank) in self.variables.items()
         }
-        if self.graphs:
-            self.graphs.fill(arrays)
+        for graphs in self.graphs:
+            graphs.fill(arrays)
         return arrays
 
     def dataset(self, arrays: Arrays) -> xr.Dataset:
@@ -147,8 +149,8 @@ class Schema:
                 self._declare(file, coords, together)
             with h5py.File(stream, "r+") as file:
                 arrays = _Interruptible({name: file[name] for name in self.variables}, deliver)
-                if self.graphs:
-                    self.graphs.fill(arrays)
+                for graphs in self.graphs:
+                    graphs.fill(arrays)
                 yield arrays
 
     def _declare(self, file: Any, coords: Mapping[str, xr.Variable], together: int) -> None:
@@ -200,12 +202,13 @@ def _of_model(jobs: Sequence[Job]) -> dict[str, str]:
     """What readers of the results need to know of a user's model, whose code they lack."""
     if (model := jobs[0].spec.fixed["model"]) is None:
         return {}
-    outlines = (model.outline(point) for job in jobs for point in job.spec.points())
+    outlines = [model.outline(point) for job in jobs for point in job.spec.points()]
+    shared = list(dict.fromkeys(name for own in outlines for name in own.shared))
     return {
         "strategy_names": json.dumps(model.strategies),
         "model_fields": json.dumps(list(model.fields)),
         "model_reaches": json.dumps(sorted({name for own in outlines for name in own.reaches})),
-    }
+    } | ({"model_shared": json.dumps(shared)} if shared else {})
 
 
 def provenance(settings: Mapping[str, Any], device: str) -> dict[str, Any]:

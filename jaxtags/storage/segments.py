@@ -99,7 +99,7 @@ class InResults:
 
     def _read(self, name: str, variable: Variable, *span: slice) -> np.ndarray:
         """Without padding. A dataset with a network holds a torus too as a list of nodes."""
-        cells, own = self.point.shape if variable.part else (), tuple(variable.own.values())
+        cells, own = self.point.shape if variable.per_cell else (), tuple(variable.own.values())
         stored = (self.point.cells,) if cells and "node" in self.file.dims else cells
         replicates = slice(self.batch.replicates[0], self.batch.replicates[-1] + 1)
         where = (*self.index, replicates, *span, *map(slice, (*stored, *own)))
@@ -113,7 +113,8 @@ def in_results(file: ResultsFile, layout: Layout) -> Iterator[InResults]:
         for number, point in enumerate(job.spec.points()):
             # As many as keep a state small; `pieces` cuts their records in time.
             per_cell = 4 * (1 + sum(math.prod(shape) for _, shape in point.traits.values()))
-            width = max(1, int(PIECE_BYTES / (per_cell * point.cells)))
+            shared = 4 * sum(math.prod(shape) for _, shape in point.shared.values())
+            width = max(1, int(PIECE_BYTES / (per_cell * point.cells + shared)))
             for first in range(0, count, width):
                 replicates = np.arange(first, min(first + width, count))
                 batch = Batch(0, width, np.full(len(replicates), number), replicates)

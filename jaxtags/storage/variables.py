@@ -8,9 +8,11 @@ import numpy as np
 from jaxtyping import Int
 
 from jaxtags.errors import refusal
+from jaxtags.settings.declaration import ours
 from jaxtags.settings.point import Point
-from jaxtags.settings.run_settings import count_recorded, recorded
+from jaxtags.settings.run_settings import count_recorded, count_snapshots, has_snapshots, recorded
 from jaxtags.settings.spec import Spec
+from jaxtags.storage.graph_variables import of_links
 from jaxtags.storage.layout import Layout
 
 States = dict[str, np.ndarray]  # as `State.arrays` names them, lane first
@@ -31,6 +33,7 @@ class Variable(NamedTuple):
     dtype: np.dtype  # in a batch and in checkpoints
     own: dict[str, int]  # its last axes
     blank: np.generic  # in a dataset: its type, and its value where there are no data
+    per_cell: bool = False
 
 
 def variables_of(point: Point) -> dict[str, Variable]:
@@ -40,12 +43,14 @@ def variables_of(point: Point) -> dict[str, Variable]:
     }
     named = [(name, Variable("generation", None, real, {}, nan)) for name in point.measures]
     codes = ("strategies",) if point.model else ("tags", "strategies")
-    parts = [Variable(None, part, np.dtype(point.cell_dtype), {}, np.int16(-1)) for part in codes]
-    for trait, (kind, shape) in point.traits.items():
-        own = {f"{trait}_{i}": size for i, size in enumerate(shape)}
-        parts.append(Variable(None, trait, np.dtype(kind), own, BLANKS[kind]))
+    code = np.dtype(point.cell_dtype)
+    parts = [Variable(None, part, code, {}, np.int16(-1), per_cell=True) for part in codes]
+    for kinds, per_cell in ((point.traits, True), (point.shared, False)):
+        for part, (kind, shape) in kinds.items():
+            own = {f"{part}_{i}": size for i, size in enumerate(shape)}
+            parts.append(Variable(None, part, np.dtype(kind), own, BLANKS[kind], per_cell))
     named += [(f"final_{own.part}", own) for own in parts]
-    for own_part in parts if point.snapshot_every else ():
+    for own_part in parts if has_snapshots(point) else ():
         name = str(own_part.part) if own_part.part in codes else f"snapshot_{own_part.part}"
         named.append((name, own_part._replace(along="snapshot")))
     for name, variable in named:
@@ -63,7 +68,7 @@ def variables_in(specs: Iterable[Spec]) -> dict[str, Variable]:
                 old = found.setdefault(name, new)
                 if (old.blank.dtype, old.own.keys()) != (new.blank.dtype, new.own.keys()):
                     problem = (
-                        f"its trait {new.part} has another type, or another number of axes, at "
+                        f"its {new.part} has another type, or another number of axes, at "
                         "some points. Give it one of each, or run those points apart."
                     )
                     raise refusal("model", point.model, problem)
@@ -80,13 +85,14 @@ def variable_name(name: str, layout: Layout) -> str:
 
 
 def check_names(layout: Layout) -> None:
-    """A model names its settings, traits and measures, and a dataset can use each name once."""
+    """A model names its settings, values and measures, and a dataset can use each name once."""
     point = next(layout.jobs[0].spec.points())
     if point.model is None:
         return
     variables = variables_in(job.spec for job in layout.jobs)
     own_axes = {dim for own in variables.values() if own.part for dim in own.own}
-    names = [*DIMENSIONS, *OF_GRAPHS, *own_axes, *{*layout.axes, *layout.columns} - {"point"}]
+    names = [*DIMENSIONS, *OF_GRAPHS, *of_links(layout), *own_axes]
+    names += {*layout.axes, *layout.columns} - {"point"}
     names += [*OF_SETTINGS, *(variable_name(name, layout) for name in variables)]
     for name in names:
         if names.count(name) > 1:
@@ -100,18 +106,23 @@ def _clash(point: Point, name: str) -> Exception:
 
 def lane_bytes(point: Point) -> int:
     """Of the records of one replicate, in a dataset."""
-    counts = {dim: count_recorded(0, point.generations, point[name]) for dim, name in EVERY.items()}
+    counts = {
+        "generation": count_recorded(0, point.generations, point.record_every),
+        "snapshot": count_snapshots(point),
+    }
     return sum(
         own.blank.nbytes
         * math.prod(own.own.values())
         * (counts[own.along] if own.along else 1)
-        * (point.cells if own.part else 1)
+        * (point.cells if own.per_cell else 1)
         for own in variables_of(point).values()
     )
 
 
 def numbers_in(spec: Spec, dim: str, start: int, stop: int) -> Int[np.ndarray, " record"]:
     """The generations after `start` and up to `stop` that have a record, or a snapshot."""
+    if dim == "snapshot" and (listed := ours("snapshot_at", spec.fixed)):
+        return np.array([number for number in listed if start < number <= stop], np.int64)
     every, end = spec.fixed[EVERY[dim]], spec.fixed["generations"]
     numbers = recorded(max(start, 0), stop, every)
     return numbers[(numbers > start) & ((numbers % (every or 1) == 0) | (numbers == end))]

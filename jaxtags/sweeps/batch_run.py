@@ -3,7 +3,7 @@
 import threading
 import time
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import jax
@@ -91,16 +91,21 @@ class BatchRun:
         self, resume: tuple[int, States] | None
     ) -> Iterator[tuple[int, State, dict[str, np.ndarray]]]:
         """`Lanes.segments`, with the snapshots among the records."""
-        end, snapshots = self.point.generations, self.point.snapshot_every
-        lanes, span = self._lanes(resume), (resume[0] if resume else 0, end)
-        for now, state, arrays in lanes.segments(
-            span, self.device, self.cores_filled, self.fixed_lengths, snapshots, resume is None
-        ):
-            if not lanes.plan.built_in:
-                _check_own_step(state, lanes.params)
-            if snapshots and (now % snapshots == 0 or now == end):
-                arrays |= {k: x[:, None] for k, x in self._arrays(state, "snapshot").items()}
-            yield now, state, arrays
+        point, lanes, fresh = self.point, self._lanes(resume), resume is None
+        now, end = resume[0] if resume else 0, point.generations
+        every, listed = point.snapshot_every, set(point.snapshot_at or ())
+        timing = (self.device, self.cores_filled, self.fixed_lengths, every)
+        for stop in sorted({end, *(number for number in listed if fresh or number > now)}):
+            span = (now, stop)
+            for now, state, arrays in lanes.segments(span, *timing, fresh):
+                if not lanes.plan.built_in:
+                    _check_own_step(state, lanes.params)
+                if now == stop < end and now % point.record_every:
+                    arrays = {k: x[:, :-1] for k, x in arrays.items()}  # a span records its end
+                if now in listed or (every and (now % every == 0 or now == end)):
+                    arrays |= {k: x[:, None] for k, x in self._arrays(state, "snapshot").items()}
+                yield now, state, arrays
+            lanes, fresh = replace(lanes, state=state), False
 
     def _arrays(self, state: State, along: str | None) -> dict[str, np.ndarray]:
         """Under the names of the snapshots, or of the final states."""
@@ -138,7 +143,10 @@ class BatchRun:
         states = self._users_start()
         if params is not None:
             state = self._state(0, states)
-            return state if point.state.is_whole else started(key, params, state)
+            if not point.state.is_whole:
+                state = State(None, state.strategies, None, state.generation, state.shared)
+            is_complete = point.state.is_whole and state.shared.keys() == point.shared.keys()
+            return state if is_complete else started(key, params, state)
         if "tags" not in states:  # drawn as for the default mix, in which no cell is empty
             tags = np.asarray(drawn([Point({})] * len(points)).tags, np.int16)
             states["tags"] = np.where(states["strategies"] == EMPTY, EMPTY, tags)
@@ -147,11 +155,17 @@ class BatchRun:
     def _users_start(self) -> States:
         point, graph = self.point, self.point.graph
         start = point.state.ordered(None if graph is None else graph.labels, warn=False)
-        arrays = {"strategies": start.strategies, **start.traits}
-        arrays |= {} if start.tags is None else {"tags": start.tags}
-        if start.strategies.ndim == len(point.shape):  # the same for every replicate
-            return {k: np.broadcast_to(x, (self.batch.width, *x.shape)) for k, x in arrays.items()}
-        return {k: x[self.batch.replicates[self.batch.padded]] for k, x in arrays.items()}
+        cells = {"strategies": start.strategies, **start.traits}
+        cells |= {} if start.tags is None else {"tags": start.tags}
+
+        def in_lanes(array: np.ndarray, is_for_all: bool) -> np.ndarray:
+            if is_for_all:
+                return np.broadcast_to(array, (self.batch.width, *array.shape))
+            return array[self.batch.replicates[self.batch.padded]]
+
+        is_one = start.strategies.ndim == len(point.shape)
+        shared = {k: in_lanes(x, x.shape == point.shared[k][1]) for k, x in start.shared.items()}
+        return {name: in_lanes(array, is_one) for name, array in cells.items()} | shared
 
     @property
     def _code_dtype(self) -> Any:
@@ -159,10 +173,10 @@ class BatchRun:
         return self.point.cell_dtype if self.prepared.plan.built_in else np.int32
 
     def _state(self, generation: int, states: States) -> State:
-        traits = self.point.traits
-        arrays = {k: x if k in traits else x.astype(self._code_dtype) for k, x in states.items()}
+        own = {*self.point.traits, *self.point.shared}
+        arrays = {k: x if k in own else x.astype(self._code_dtype) for k, x in states.items()}
         count = np.full(self.batch.width, generation, np.int32) if self.point.model else None
-        return State.of(arrays, count)
+        return State.of(arrays, count, self.point.shared)
 
 
 def _check_own_step(state: State, params: Params) -> None:

@@ -4,18 +4,21 @@ import contextlib
 import os
 import warnings
 from collections.abc import Mapping
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from jaxtags.errors import SettingError, counted, refusal
+from jaxtags.errors import SettingError, counted, refusal, show
 from jaxtags.inputs.earlier import is_earlier_reading
 from jaxtags.inputs.graph import Graph
 from jaxtags.inputs.starts import Start
 from jaxtags.inputs.strategies import EMPTY
 from jaxtags.inputs.values import is_unset
+from jaxtags.settings.declaration import is_ours
 from jaxtags.settings.declared import deciding
+from jaxtags.settings.model_settings import NETWORKS, READING
 from jaxtags.settings.point import Point
 from jaxtags.settings.record import inputs_in
 from jaxtags.settings.spec import Table, read, read_table
@@ -24,7 +27,7 @@ from jaxtags.storage.input_copies import InputCopies, table_of
 from jaxtags.storage.join import finished_run
 
 NAMED = (str, os.PathLike, Graph)
-Settings = Mapping[str, Any] | None  # with `model` and `columns` read
+Settings = Mapping[str, Any] | None  # with those of `deciding` read
 
 
 class NamedFiles:
@@ -34,7 +37,11 @@ class NamedFiles:
         self.out, self.manifest = out, (out and folder.read_manifest(out)) or {}
         self.notes: dict[str, None] = {}  # what was assumed, and how much was read
         self._inputs = InputCopies(out or Path())
-        self._copies = {entry["name"]: entry for entry in inputs_in(self.manifest)}
+        # Each input that the run holds, by name, with the settings of the job that read it.
+        self._copies: dict[str, list[tuple[Mapping[str, str], Mapping[str, Any]]]] = {}
+        for record in self.manifest.get("jobs", [self.manifest]):
+            for entry in inputs_in(record):
+                self._copies.setdefault(entry["name"], []).append((entry, record["settings"]))
         self._read: dict[tuple[Any, ...], Any] = {}
 
     def check_extendable(self, extend: bool) -> None:
@@ -53,21 +60,24 @@ class NamedFiles:
         """
         first = deciding(settings)
         found = {name: first.get(name, value) for name, value in settings.items()}
-        if "network" in found:
-            found["network"] = self.network(found["network"], first)
+        for name in NETWORKS:
+            if name in found and is_ours(name, first):
+                found[name] = self.network(found[name], first, name)
         if "points" in found:
             found["points"] = self.table(found["points"], first)
         if "state" in found:
             row = found["points"].rows[0] if found.get("points") else {}
             found["state"] = self.state(found["state"], found | first | row)
+        if isinstance(found.get("learning_network"), Graph) and not found.get("state"):
+            self._note_matching(found)  # a start may yet set the size of the population
         return found
 
-    def network(self, value: Any, settings: Settings = None) -> Any:
+    def network(self, value: Any, settings: Settings = None, name: str = "network") -> Any:
         if isinstance(value, list | tuple):
-            return [self.network(x, settings) if isinstance(x, NAMED) else x for x in value]
+            return [self.network(x, settings, name) if isinstance(x, NAMED) else x for x in value]
         if isinstance(value, Graph):  # which `Params` has read already
             return self._misread(value.name, value, settings or {}) or value
-        return self._one("network", value, settings or {}) if _is_path(value) else value
+        return self._one(name, value, settings or {}) if _is_path(value) else value
 
     def state(self, value: Any, settings: Settings = None) -> Start | None:
         if isinstance(value, list | tuple):
@@ -78,8 +88,8 @@ class NamedFiles:
 
     def table(self, value: Any, settings: Settings = None) -> Table | None:
         def cell(name: str, value: Any) -> Any:
-            own = self.network(value, settings) if name == "network" else value
-            return read(name, own, settings)
+            is_graph = name in NETWORKS and is_ours(name, settings or {})
+            return read(name, self.network(value, settings, name) if is_graph else value, settings)
 
         if is_unset(value):
             return None
@@ -98,11 +108,13 @@ class NamedFiles:
 
     def _one(self, name: str, value: Any, settings: Mapping[str, Any]) -> Any:
         if (key := _key(name, value, settings)) not in self._read:
-            if str(value) in self._copies and self._is_gone(value):
-                found = self._inputs.restored(self._copies[str(value)])
+            copy = self._copy(str(value), settings if name in NETWORKS else None)
+            if copy and self._is_gone(value):
+                found = self._inputs.restored(copy)
             else:
                 try:
-                    found = (_read_state if name == "state" else _read_network)(value, settings)
+                    reader = _read_state if name == "state" else partial(read, name)
+                    found = reader(value, settings)
                 except SettingError:
                     if (found := self._misread(str(value), None, settings)) is None:
                         raise
@@ -112,11 +124,29 @@ class NamedFiles:
             self._read[key] = found
         return self._read[key]
 
+    def _copy(self, name: str, settings: Settings) -> Mapping[str, str] | None:
+        """The run's record of this file. Given `settings`, only if it was read as they say."""
+        found = self._copies.get(name, [])
+        if settings is not None:
+            found = [
+                own for own in found if _reading(own[1], settings) == _reading(settings, settings)
+            ]
+        return found[0][0] if found else None
+
+    def _note_matching(self, settings: Mapping[str, Any]) -> None:
+        """Says which nodes the second graph lacks, where all points have one population."""
+        with contextlib.suppress(SettingError):  # an axis, or a mistake that is refused later
+            names = ("network", "n", "nodes", "learning_network")
+            point = Point({name: read(name, settings[name]) for name in names if name in settings})
+            self.notes |= dict.fromkeys(getattr(point.learning_graph, "notes", ()))
+
     def _misread(self, name: str, now: Any, settings: Mapping[str, Any]) -> Any:
         """The run's copy, if an earlier release made it of this file, which today gives `now`."""
-        entry = self._copies.get(name)
-        if not entry or entry["digest"] == getattr(now, "digest", None) or settings.get("columns"):
+        entry = self._copy(name, settings)
+        if not entry or entry["digest"] == getattr(now, "digest", None):
             return None
+        if any(settings.get(each) for each in READING if is_ours(each, settings)):
+            return None  # those releases had no such settings
         with contextlib.suppress(SettingError):  # with no copy, the file counts as edited
             if is_earlier_reading(copy := self._inputs.restored(entry), name, now):
                 warnings.warn(
@@ -133,12 +163,13 @@ class NamedFiles:
         return gone
 
 
-def _read_network(value: Any, settings: Mapping[str, Any]) -> Any:
-    return read("network", value, settings)
+def _reading(values: Mapping[str, Any], settings: Mapping[str, Any]) -> str:
+    """How a graph's file is read with these `values`. `settings` has the model, read."""
+    return show([values.get(name) for name in READING if is_ours(name, settings)])
 
 
 def _key(name: str, value: Any, settings: Mapping[str, Any]) -> tuple[Any, ...]:
-    return name, str(value), settings.get("model"), str(settings.get("columns"))
+    return name, str(value), settings.get("model"), _reading(settings, settings)
 
 
 def _is_path(value: Any) -> bool:
@@ -155,8 +186,9 @@ def _read_state(value: Any, settings: Mapping[str, Any]) -> Start | None:
         if path.is_dir() or path.name in (folder.RESULTS, folder.MANIFEST):
             model = settings.get("model")
             value = _final_states(value, Point({"model": model}).strategy_names)
-            if value.traits and model is None:
-                problem = f"its agents have the traits {', '.join(value.traits)}."
+            if (own := [*value.traits, *value.shared]) and model is None:
+                kind = "the traits" if value.traits else "the shared values"
+                problem = f"its agents have {kind} {', '.join(value.traits or own)}."
                 raise refusal("state", value, f"{problem} Give that run's model=.")
     return read("state", value, settings)
 
@@ -176,7 +208,8 @@ def _final_states(value: Any, names: tuple[str, ...]) -> Start:
     arrays = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
     strategies = _recoded(arrays.pop("strategies"), point.strategy_names, names, value)
     tags = None if point.model else arrays.pop("tags")
-    start = Start.of(tags, strategies, str(value), names=names, traits=arrays)
+    shared = {name: arrays.pop(name) for name in point.shared}
+    start = Start.of(tags, strategies, str(value), names=names, traits=arrays, shared=shared)
     graph = point.network
     if isinstance(graph, Graph) and not np.array_equal(graph.labels, np.arange(graph.nodes)):
         start = start.named(graph.labels.tolist())

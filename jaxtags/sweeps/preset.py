@@ -42,7 +42,7 @@ def preset(name: str, **changes: Any) -> dict[str, Any]:
     first = deciding(content | changes)
     changes = _with_grid(changes, first)
     parameters = [key for key, setting in declared(first).items() if not setting.of_run]
-    known = [*parameters, *arguments]
+    known = list(dict.fromkeys([*parameters, *arguments]))  # a model's field may be both
     check_declared(changes, known, first["model"])
     inherited = {key: spelled_out(v) for key, v in presets.known_part(content, known).items()}
     settings = inherited | changes | first

@@ -152,7 +152,9 @@ def test_the_signature_of_params_is_as_declared():
     defaults = {name: signature[name].default for name in list(signature)[1:-1]}
     assert defaults == model_settings.DEFAULTS
     fields = [field for field in dataclasses.fields(Params) if field.name[0] != "_"]
-    assert [field.name for field in fields] == list(model_settings.SETTINGS)
+    assert [field.name for field in fields] == [
+        name for name in model_settings.SETTINGS if name not in model_settings.LINKS
+    ]
     assert tuple(field.name for field in fields if not field.metadata) == model_settings.NUMERIC
     for name, setting in model_settings.SETTINGS.items():
         assert f"{name}: Default `{show(setting.default)}`: {setting.help}" in Params.__doc__

@@ -65,6 +65,10 @@ def source_and_target(names: list[str]) -> list[int]:
     return sorted(columns[0] for columns in found) if all(found) else []
 
 
+def is_target_before_source(one: str, other: str) -> bool:
+    return bool(_TARGET.fullmatch(word(one)) and _SOURCE.fullmatch(word(other)))
+
+
 def couples(names: list[str]) -> list[list[int]]:
     """Each two columns whose names belong together as an edge's ends do: from to, i j, id1 id2."""
     words = list(map(word, names))

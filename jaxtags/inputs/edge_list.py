@@ -115,6 +115,10 @@ def _read_edges(
     if reading.comments:
         assumed.append(f"skipped comments, the first in row {reading.comments[0][0]}.")
     edges.assumed, edges.doubts = assumed, [*doubts, *reading.ambiguities(declared)]
+    if layout.points_back:
+        edges.pairs = edges.pairs[:, ::-1]
+        target, source = (quoted(layout.name(end)) for end in layout.ends)
+        assumed.append(f"an edge points from {source} to {target}.")
     _read_declared_direction(edges, reading)
     return edges
 
@@ -167,6 +171,14 @@ def _check_row(table: Delimited, layout: TableLayout, row: Row, before: int) -> 
             f"an edge needs two nodes ({quoted(table.separator.join(cells))}). Mend or delete "
             f"the row, as also a title or a count. {NEIGHBOR_LISTS}"
         )
+    if table.separator == "," and layout.weight is not None:
+        parts = cells[layout.weight : layout.weight + 2]
+        too_long = layout.weight < len(layout.header) and any(cells[len(layout.header) :])
+        if too_long and all(part.isdecimal() for part in parts):
+            raise SettingError(
+                f"row {row.number} has more columns than the header, so its weight may be "
+                f"{','.join(parts)}. Write decimals with a point, and name every column."
+            )
     if layout.chosen:
         return
     if cells[other] in _ARROWS and len(cells) > other + 1 and table.separator == " ":

@@ -193,6 +193,13 @@ class Graph(Stored):
             return self
         return Graph.of(self.nodes, self.edges[:, ::-1], weights=self.weights, directed=True)
 
+    def moved(self, places: np.ndarray, labels: np.ndarray) -> "Graph":
+        """The same edges among the nodes of another graph, where node i is at `places[i]`."""
+        graph = Graph.of(
+            len(labels), places[self.edges], weights=self.weights, directed=self.directed
+        )
+        return Graph(graph._arrays | {"labels": labels.copy()}, self.name, self.notes)
+
     def to_networkx(self) -> "networkx.Graph":
         """A `DiGraph` if it is directed. Each edge has a `weight` if the graph has weights."""
         import networkx

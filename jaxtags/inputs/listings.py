@@ -179,15 +179,17 @@ def _values(
     if weight is not None:
         other = f" edge_weight={weights.key} would take {weights.source}." if weights else ""
         notes.append(f"{NO_WEIGHTS} {listing.offered}{other}")
-    if weights and (dropped := _dropped(listing.pairs, weights)):
+    if weights and (dropped := _dropped(listing, weights)):
         # With a `weight`, `check_weighted` either refuses it or warns of this note.
         (doubts if weight is None else notes).append(dropped)
     return None
 
 
-def _dropped(pairs: np.ndarray, weights: Weights) -> str | None:
+def _dropped(listing: Listing, weights: Weights) -> str | None:
     """What is lost without these weights, if anything."""
-    values = np.where(pairs[:, 0] == pairs[:, 1], 1, weights.values)
+    pairs, values = listing.pairs, weights.values
+    if listing.is_matrix:
+        values = np.where(pairs[:, 0] == pairs[:, 1], 1, values)
     if np.all(values == 1):
         return None
     odd = [

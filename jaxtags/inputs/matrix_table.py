@@ -108,6 +108,9 @@ def _is_flawed_matrix(matrix: Matrix, corner: str, body: list[Row]) -> bool:
     shared = [label for label in dict.fromkeys(side) if label and label in columns]
     if len(shared) < 2 or 2 * len(shared) <= min(len(side), len(columns)) or is_number(corner):
         return False
+    # In a list of edges, the first cell is a node too, and nodes come again.
+    if (corner and corner in (*side, *columns)) or len(side) > len(set(side)) + 1:
+        return False
     # Numbers come again by chance, and pandas numbers both sides of any table.
     if any(map(is_number, shared)) and (
         len(shared) < 3 or side[:3] != matrix.top[:3] or (not corner and is_numbering(side))

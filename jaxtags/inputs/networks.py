@@ -16,7 +16,7 @@ from jaxtags.inputs import edge_list, graph_objects, library_formats, pajek, tex
 from jaxtags.inputs.delimited import is_number
 from jaxtags.inputs.edge_weights import ROWS, EdgeWeight, check_weighted
 from jaxtags.inputs.families import FAMILIES
-from jaxtags.inputs.graph import Graph, footprint
+from jaxtags.inputs.graph import Graph, check_size, footprint
 from jaxtags.inputs.listings import DIRECTIONS, Listing, graph_of
 from jaxtags.inputs.matrix_market import read_matrix_market
 from jaxtags.inputs.neighbor_lists import NETWORKX_MARK, read_neighbor_lists
@@ -121,27 +121,25 @@ def matched(learning: Graph, labels: np.ndarray, name: str = "learning_network")
     """
     if np.array_equal(learning.labels, labels):
         return learning
-    position = {text_files.plain(str(label)): i for i, label in enumerate(labels.tolist())}
-    own = [text_files.plain(str(label)) for label in learning.labels.tolist()]
-    if unknown := [label for label in own if label not in position]:
+    with text_files.blaming(name, learning.name):
+        check_size(len(labels), 0)
+    own, known = learning.labels, labels
+    if own.dtype.kind != "i" or known.dtype.kind != "i":
+        own, known = (np.array([text_files.plain(str(x)) for x in y]) for y in (own, known))
+    order = np.argsort(known)
+    places = order[np.searchsorted(known, own, sorter=order) % len(known)]
+    if len(unknown := own[known[places] != own]):
         if np.array_equal(labels, np.arange(len(labels))):
-            fix = f"Number its nodes from 0 to {len(labels) - 1}, as those are."
+            fix = f"Number its nodes from 0 to {len(labels) - 1}, as they are there."
         else:
             fix = f"Give its nodes the names that they have there, such as {labels[0].item()!r}."
-        more = f", and {len(unknown) - 1:,} more" if unknown[1:] else ""
-        problem = f"it has the node {text_files.quoted(unknown[0])}{more}, which the network lacks."
+        more = f" and {len(unknown) - 1:,} more" if len(unknown) > 1 else ""
+        first = text_files.quoted(str(unknown[0]))
+        problem = f"it has the node {first}{more}, which the population lacks."
         raise refusal(name, learning, f"{problem} {fix}")
-    places = np.array([position[label] for label in own])
-    graph = Graph.of(
-        len(labels),
-        places[learning.edges],
-        labels.tolist(),
-        learning.name,
-        weights=learning.weights,
-        directed=learning.directed,
-    ).with_notes(learning.notes)
+    graph = learning.moved(places, labels)
     if absent := len(labels) - len(own):
-        return graph.noting(f"the {counted(absent, 'node')} that it lacks will learn from nobody.")
+        return graph.noting(f"it lacks {counted(absent, 'node')}, which will learn from nobody.")
     return graph
 
 

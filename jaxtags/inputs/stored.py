@@ -53,11 +53,8 @@ class Stored:
 
     def noting(self, *notes: str) -> Self:
         """The same input with more notes, which are signed with its name."""
-        return self.with_notes([*self.notes, *(f"{self.name}: {note}" for note in notes)])
-
-    def with_notes(self, notes: Iterable[str]) -> Self:
-        """The same input with these notes, as they are, in place of its own."""
-        return type(self)(self._arrays, self.name, notes)
+        signed = (f"{self.name}: {note}" for note in notes)
+        return type(self)(self._arrays, self.name, (*self.notes, *signed))
 
     def save(self, file: File) -> None:
         """Write a plain .npz to exactly this path, or to an open file."""

@@ -50,6 +50,11 @@ class TableLayout:
         names = ("type", "directed", "direction")
         return next((i for i in self.others if word(self.name(i)) in names), None)
 
+    @property
+    def points_back(self) -> bool:
+        """Whether the header says that edges point from the second column to the first."""
+        return not self.chosen and column_names.is_target_before_source(*map(self.name, self.ends))
+
     def words(self, row: Row) -> list[str]:
         """The cells after the edge that could be the rest of a name."""
         rest = takewhile(lambda x: not x.startswith(("#", "{")), row.cells[max(self.ends) + 1 :])

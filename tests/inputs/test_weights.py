@@ -147,6 +147,7 @@ MARKET = "%%MatrixMarket matrix coordinate real symmetric\n% a remark\n3 3 2\n2 
         ("a b 7 2\nb c 8 3\na b 9 4\n", 4, None, {"ab": 6, "bc": 3}),
         ("a b 2\nb a 2\nb c 3\n", 3, None, {"ab": 4, "bc": 3}),
         ("a b .1\na b .2\nb a .3\n", 3, None, {"ab": pytest.approx(0.3)}),
+        ("Target,Source,n\na,b,2\n", "n", "out", {"ba": 2}),
         ("a b\nb a\n", "rows", None, {"ab": 2}),
         ("t,i,j\n20,a,b\n40,b,a\n60,a,b\n", "rows", "in", {"ab": 1, "ba": 2}),
         ("ego,alter,tie\n1,2,1\n1,3,0\n2,3,0\n", "tie", None, {"12": 1}),
@@ -250,6 +251,7 @@ def test_a_bad_weight_is_refused_with_its_row(template, weight, place):
         ("a,b,2\nb,c,1e-999\n", 3, "row 2.*too small"),
         ("a,b,3e38\nb,a,2e38\n", 3, "add up to 5.0e\\+38"),
         ('a,b,2\nb,c,"1,250"\n', 3, "row 2.*1,250 may be 1250"),
+        ("from,to,n\na,b,2\nb,c,0,5\n", "n", "row 3.*may be 0,5"),
         ("a,b,2\n", 2, "column 2, which was read as nodes.*columns="),
         ("from,to,n,n\na,b,1,2\n", "n", "columns 3 and 4 both"),
         (",a,b\na,0,-1\nb,-1,0\n", True, "row 2, column 3.*negative"),
@@ -342,7 +344,7 @@ def test_a_second_graph_takes_the_first_ones_positions():
     second = matched(read("d 7 2\nb d 3\n", weight=3, direction="out"), labels)
     assert second == Graph.of(4, [[3, 0], [1, 3]], labels, weights=[2, 3], directed=True)
     assert (second.name, matched(second, labels)) == ("g.csv", second)
-    assert "1 node that it lacks" in second.notes[-1]
+    assert "lacks 1 node" in second.notes[-1]
     assert matched(read("3 1\n"), np.arange(4)) == Graph.of(4, [[1, 3]])
 
 

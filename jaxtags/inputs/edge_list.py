@@ -3,28 +3,26 @@
 import dataclasses
 import itertools
 import re
-import sys
 from array import array
 
 import numpy as np
 
 from jaxtags.errors import SettingError, counted
 from jaxtags.inputs.ambiguities import NEIGHBOR_LISTS, ROW_NUMBERS, Reading
-from jaxtags.inputs.delimited import SEPARATORS, SPREADSHEET_ERROR, Delimited, Row, is_number
-from jaxtags.inputs.edge_weights import Attributes, EdgeWeight, Weights, listed
+from jaxtags.inputs.delimited import SEPARATORS, SPREADSHEET_ERROR, Delimited, Row
+from jaxtags.inputs.edge_weights import EdgeWeight
 from jaxtags.inputs.graph import MAX_EDGES, MAX_NODES, whole_labels
 from jaxtags.inputs.listings import DIRECTED, UNDIRECTED, UNSTATED, Listing
 from jaxtags.inputs.matrix_table import find_matrix, may_be_edges, read_matrix
 from jaxtags.inputs.table_layout import Columns, TableLayout, find_layout
 from jaxtags.inputs.text_files import quoted
+from jaxtags.inputs.weight_column import WeightColumn
 
-_IN_BRACES = re.compile(r"""[{,] *['"]([^'"]*)['"]: *(?:np\.\w+\()?['"]?([^,})'"]*)""")
 _KINDS = {"directed": DIRECTED, "undirected": UNDIRECTED, "mutual": UNDIRECTED}
 _FLAGS = {  # in a column that is called "directed"
     **dict.fromkeys(("true", "yes", "1"), DIRECTED),
     **dict.fromkeys(("false", "no", "0"), UNDIRECTED),
 }
-_KEYWORDS = ("true", "false", "rows", "null", "none", "unset")  # which name no column
 _ARROWS = ("-", "--", "->", "<-", "<->", "-->", "=>")
 # A name such as #jax in the second column shows that a line may begin with one.
 _HASHTAG = re.compile(
@@ -223,7 +221,7 @@ def _collect(
     is_flag = direction is not None and layout.name(direction).lower() == "directed"
     known = _KINDS | _FLAGS if is_flag else _KINDS
     position: dict[str, int] = {}
-    ends, kinds, data = array("i"), array("b"), _EdgeData(table, layout, weight)
+    ends, kinds, data = array("i"), array("b"), WeightColumn(table, layout, weight)
     width = 0
     for number, cells in table.rows(layout.after):
         if cells == header:  # files that were joined repeat it
@@ -251,58 +249,6 @@ def _collect(
         offered=data.offered(),
         where=lambda edge: f"row {_row_of(table, layout, edge)}",
     )
-
-
-class _EdgeData:
-    """Reads the column that holds the weights, or may hold them, or has networkx's braces."""
-
-    def __init__(self, table: Delimited, layout: TableLayout, weight: EdgeWeight | None) -> None:
-        self._layout, self._chosen = layout, layout.weight is not None
-        column = layout.weight if self._chosen else layout.likely_weight
-        self.column = sys.maxsize if column is None else column
-        self._attributes = Attributes(True if self._chosen else weight)
-        self._has_braces = self._differ = False
-        number, name = str(self.column + 1), layout.name(self.column)
-        self._cells = Weights(
-            f"column {number} ({quoted(name)})" if name else f"column {number}",
-            key=name if name.isidentifier() and name.lower() not in _KEYWORDS else number,
-            chosen=self._chosen,
-            separator=table.separator,
-        )
-        self._omitted = "" if self._chosen else 1  # a blank is refused
-
-    def add(self, edge: int, cell: str) -> None:
-        if cell.startswith("{"):
-            self._has_braces = True
-            for name, value in dict(_IN_BRACES.findall(cell)).items():
-                self._attributes.add(edge, name, value)
-        elif self._chosen or self._is_worth_a_warning(cell):
-            self._cells.fill(edge, self._omitted)
-            self._cells.add(cell)
-
-    def _is_worth_a_warning(self, cell: str) -> bool:
-        # Once weights are known to differ from 1, only those of 0 or less still matter.
-        if cell == "1" or (self._differ and not cell.startswith(("0", "-"))) or not is_number(cell):
-            return False
-        value = float(cell.replace(",", "."))
-        worth = value <= 0 or (value != 1 and not self._differ)
-        self._differ = self._differ or worth
-        return worth
-
-    def weights(self, edges: int) -> Weights | None:
-        if self._has_braces and not len(self._cells.values):
-            return self._attributes.weights(edges)
-        if not self._chosen and not len(self._cells.values):
-            return None
-        self._cells.fill(edges, self._omitted)
-        return self._cells
-
-    def offered(self) -> str:
-        if self._has_braces:
-            return str(self._attributes)
-        if self._layout.header:
-            return f"Its columns are {listed(self._layout.header)}."
-        return f"It has {self._layout.width} columns and no header."
 
 
 def with_whole_labels(labels: list[str], pairs: np.ndarray) -> tuple[list[str], np.ndarray]:

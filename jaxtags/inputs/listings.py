@@ -1,7 +1,7 @@
 """From the edges that a user gave to a `Graph`.
 
-Every reader makes a `Listing`, which holds the rows as they are. `graph_of` alone applies the rules
-for weights, directions, repeats and self-loops, and says what it did.
+Every reader makes a `Listing`, which holds the rows as they are. `build_graph` alone applies the
+rules for weights, directions, repeats and self-loops, and says what it did.
 """
 
 import warnings
@@ -83,7 +83,7 @@ def flattened(evidence: str) -> str:
     return f"{evidence}, but all were read as one graph. To run on a part, save that part alone."
 
 
-def graph_of(
+def build_graph(
     listing: Listing, name: str | None, weight: EdgeWeight | None, direction: str | None
 ) -> Graph:
     """The graph that `edge_weight` and `edge_direction` make of a listing, with notes on how."""

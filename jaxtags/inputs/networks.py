@@ -17,7 +17,7 @@ from jaxtags.inputs.delimited import is_number
 from jaxtags.inputs.edge_weights import ROWS, EdgeWeight, check_weighted
 from jaxtags.inputs.families import FAMILIES
 from jaxtags.inputs.graph import Graph, check_size, footprint
-from jaxtags.inputs.listings import DIRECTIONS, Listing, graph_of
+from jaxtags.inputs.listings import DIRECTIONS, Listing, build_graph
 from jaxtags.inputs.matrix_market import read_matrix_market
 from jaxtags.inputs.neighbor_lists import NETWORKX_MARK, read_neighbor_lists
 from jaxtags.inputs.recent import Cache
@@ -175,9 +175,9 @@ def read_network(
             return _read_file(os.fspath(value), columns, weight, direction)
         if graph_objects.is_networkx(value):
             listing = graph_objects.from_networkx(value, weight, direction)
-            return graph_of(listing, None, weight, direction)
+            return build_graph(listing, None, weight, direction)
         if isinstance(value, list | tuple) or len(getattr(value, "shape", ())):
-            return graph_of(graph_objects.from_matrix(value, weight), None, weight, direction)
+            return build_graph(graph_objects.from_matrix(value, weight), None, weight, direction)
     raise refusal(
         name,
         value,
@@ -212,7 +212,7 @@ def _read_file(
         if guessed and not all(str(label).isascii() for label in names):
             problem = "not UTF-8, so read as Windows-1252. If names look wrong, save it as UTF-8."
             listing.doubts.append(problem)
-        return graph_of(listing, name, weight, direction)
+        return build_graph(listing, name, weight, direction)
 
     # By content, since an edit may change neither a file's size nor its time. True is not 1 here.
     digest = hashlib.sha256(raw).digest()

@@ -20,7 +20,7 @@ from jaxtags.errors import SettingError
 from jaxtags.inputs import edge_list, networks
 from jaxtags.inputs.earlier import is_earlier_reading
 from jaxtags.inputs.graph import Graph
-from jaxtags.inputs.listings import graph_of
+from jaxtags.inputs.listings import build_graph
 from tests.support.network_files import read
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -484,7 +484,7 @@ def test_whatever_pandas_writes_is_read_back(pairs, separator, index):
         sep=separator, index=index
     )
     with warnings.catch_warnings(record=True, action="always") as caught:
-        found = graph_of(edge_list.read_table(text, None, None), "g", None, None)
+        found = build_graph(edge_list.read_table(text, None, None), "g", None, None)
         same = found == networks.read_network("network", expected)
     assert same or any("what follows #" in str(each.message) for each in caught)
 

@@ -1,11 +1,8 @@
 """The population behind the page. It is replicate 0 of a run, advanced by `simulate` itself."""
 
+import hashlib
 import io
-import json
-import math
-import re
-import shlex
-from collections.abc import Mapping
+import zipfile
 from typing import Any
 
 import jax
@@ -14,17 +11,20 @@ from jaxtyping import Float, Int
 
 from jaxtags.engine.simulate import simulate
 from jaxtags.errors import refusal, show
-from jaxtags.inputs.stored import Stored
 from jaxtags.inputs.strategies import EMPTY, read_strategy
 from jaxtags.model.params import params_of
 from jaxtags.model.state import State
 from jaxtags.settings.combinations import check_all_used, is_used
+from jaxtags.settings.declaration import is_ours
 from jaxtags.settings.declared import read
 from jaxtags.settings.point import Point
 from jaxtags.sweeps.sweep import sweep
+from jaxtags.watch.idle_settings import idle_settings
 
 PROBABILITIES = ("mu", "mu_tag", "birth", "death")
 HISTORY = 512  # records; when they are full, every other one goes
+
+Record = Float[np.ndarray, " value"]  # the share of each strategy, and then each measure
 
 
 class LivePopulation:
@@ -33,8 +33,9 @@ class LivePopulation:
     def __init__(self, point: Point) -> None:
         self.point, self.params = point, params_of(point)
         self.key = jax.random.key(point.seed)
-        self.traced = [name for name in point.numeric if is_used(name, point)]
+        self.measures = _charted(point)
         self.reset()
+        self._idle = self._idle_settings()
 
     def reset(self) -> None:
         """Generation 0 of a run with the present settings."""
@@ -43,45 +44,61 @@ class LivePopulation:
         replicates = point.replicates if several else 1
         run = {"seed": point.seed, "kernel": point.kernel, "state": start, "progress": False}
         first = sweep(self.params, {}, 0, replicates, **run).isel(replicate=0)
-        types = {name: dtype for name, (dtype, _) in point.traits.items()}
+        types = {name: dtype for name, (dtype, _) in (point.traits | point.shared).items()}
         types |= dict.fromkeys(["strategies"] if point.model else ["tags", "strategies"], "int32")
         self.arrays = {name: first[f"final_{name}"].values.astype(types[name]) for name in types}
         self.generation, self._every = 0, 1
-        self.history = [(0, self.shares())]
+        self._past: list[tuple[int, Record]] = []
+        self._now: Record | None = self._run(0)[1][0]  # None while it is out of date
 
     def advance(self, generations: int) -> None:
-        now = self.generation
-        state = State.of(self.arrays, now if self.point.model else None)
-        run = simulate(
-            self.key, self.params, generations, 1, state=state, start=now, kernel=self.point.kernel
-        )
-        self.arrays = {name: np.array(array)[0] for name, array in run.final.arrays().items()}
-        self.generation += generations
-        for number, shares in enumerate(np.asarray(run.shares)[0, 1:], now + 1):
+        final, records = self._run(generations)
+        self.arrays = {name: np.array(array)[0, ...] for name, array in final.arrays().items()}
+        for number, record in enumerate(records[:-1], self.generation):
             if number % self._every == 0:
-                self.history.append((number, shares.copy()))
-            if len(self.history) > HISTORY:
-                self.history, self._every = self.history[::2], 2 * self._every
+                self._past.append((number, record.copy()))
+            if len(self._past) > HISTORY:
+                self._past, self._every = self._past[::2], 2 * self._every
+        self.generation, self._now = self.generation + generations, records[-1]
 
-    def shares(self) -> Float[np.ndarray, " strategy"]:
-        """Among the living; NaN where there are none."""
-        codes = self.arrays["strategies"]
-        counts = np.bincount(codes[codes >= 0], minlength=len(self.point.strategy_names))
-        return counts / (counts.sum() or math.nan)
+    def history(self) -> tuple[list[int], Float[np.ndarray, "value record"]]:
+        """The generations that are charted, up to the present one, and their records."""
+        if self._now is None:
+            self._now = self._run(0)[1][0]
+        times, records = zip(*self._past, (self.generation, self._now), strict=True)
+        return list(times), np.transpose(records)
+
+    def _run(self, generations: int) -> tuple[State, Float[np.ndarray, "record value"]]:
+        options = {"start": self.generation, "kernel": self.point.kernel, "measures": self.measures}
+        run = simulate(self.key, self.params, generations, 1, state=self._state(), **options)
+        parts = [run.shares, *(run.measures[name] for name in self.measures)]
+        return run.final, np.column_stack([np.asarray(part)[0] for part in parts])
+
+    def _state(self) -> State:
+        generation = np.int32(self.generation) if self.point.model else None
+        return State.of(self.arrays, generation, self.point.shared)
 
     def change(self, name: str, text: str) -> None:
         """Only a traced setting can change, so the page can name no file and no code."""
-        if name not in self.traced:
-            known = ", ".join(self.traced) or "none"
+        old = self.point
+        if name not in self._traced():
+            known = ", ".join(self._traced()) or "none"
             raise refusal(name, text, f"this cannot change while it runs. These can: {known}.")
-        point = (self.point | {name: read(name, text, self.point)}).check()
-        check_all_used([point])
-        if point.traits != self.point.traits:
-            raise refusal(name, text, "this changes the model's traits. Start watch again with it.")
-        self.point, self.params = point, params_of(point)
+        new = (old | {name: read(name, text, old)}).check()
+        check_all_used([new])
+        if (new.traits, new.shared, new.measure_names) != (
+            old.traits,
+            old.shared,
+            old.measure_names,
+        ):
+            problem = "this changes what the model keeps or measures. Start watch again with it."
+            raise refusal(name, text, problem)
+        self.point, self.params, self._now = new, params_of(new), None
+        if (new[name] is None) != (old[name] is None):  # the model's Python may branch on that
+            self._idle = self._idle_settings()
 
     def paint(self, cells: Int[np.ndarray, " cell"], strategy: str) -> None:
-        """Tags and traits stay. An agent that is painted into an empty cell bears tag 0."""
+        """Tags, traits and shared values stay. An agent in a cell that was empty bears tag 0."""
         point, where = self.point, np.unravel_index(cells, self.point.shape)
         name = read_strategy("strategy", strategy, tuple(self.paints()))
         code = point.strategy_names.index(name) if name in point.strategy_names else EMPTY
@@ -89,6 +106,7 @@ class LivePopulation:
         if point.has_empty_cells:
             tags = self.arrays["tags"]
             tags[where] = EMPTY if code == EMPTY else tags[where].clip(0)
+        self._now = None
 
     def paints(self) -> list[str]:
         return [*self.point.strategies, *["empty"] * self.point.has_empty_cells]
@@ -99,39 +117,41 @@ class LivePopulation:
             {
                 "name": name,
                 "value": show(self.point[name]),
-                "probability": name in PROBABILITIES,
+                "probability": name in PROBABILITIES and is_ours(name, self.point),
                 "help": self.point.declared[name].help,
+                "note": self._idle.get(name, ""),
             }
-            for name in self.traced
+            for name in self._traced()
         ]
 
-    def command(self) -> str:
-        """That runs the present settings."""
-        defaults = self.point.defaults
-        changed = [name for name, value in self.point.items() if value != defaults[name]]
-        changed.sort(key=lambda name: name != "model")
-        words = (f"{name}={_typed(self.point[name])}" for name in changed)
-        return shlex.join(["jaxtags", "run", *words])
+    def _traced(self) -> list[str]:
+        return [name for name in self.point.numeric if is_used(name, self.point)]
 
-    def saved(self) -> bytes:
-        """An .npz that `state=` reads."""
+    def _idle_settings(self) -> dict[str, str]:
+        point = self.point
+        if point.model is None:
+            return {}
+        names = [name for name in self._traced() if point[name] is not None]
+        starts = point.state is None or not point.state.is_whole
+        return idle_settings(self.params, names, self._state(), starts)
+
+    def saved(self) -> tuple[str, bytes]:
+        """A name, and the content of an .npz that `state=` reads."""
         file = io.BytesIO()
-        np.savez_compressed(file, allow_pickle=False, **self.arrays)
-        return file.getvalue()
+        # As numpy.savez would, but its own arguments would clash with a trait called `file`.
+        with zipfile.ZipFile(file, "w", zipfile.ZIP_DEFLATED) as archive:
+            for name, array in self.arrays.items():
+                with archive.open(f"{name}.npy", "w") as member:
+                    np.save(member, array, allow_pickle=False)
+        # A browser renames a second file of the same name, and the command would run the first.
+        digest = hashlib.sha256(file.getvalue()).hexdigest()[:6]
+        return f"state-{self.generation}-{digest}.npz", file.getvalue()
 
 
-def _typed(value: Any) -> str:
-    """In Hydra's grammar, where text that is more than one word needs quotes."""
-    if isinstance(value, Stored):
-        return value.name
-    if isinstance(value, Mapping):
-        return "{" + ",".join(f"{_escaped(key)}:{show(x)}" for key, x in value.items()) + "}"
-    if isinstance(value, tuple):
-        return "[" + ",".join(map(_typed, value)) + "]"
-    if isinstance(value, str) and not re.fullmatch(r"[A-Za-z_]\w*", value, re.ASCII):
-        return json.dumps(value, ensure_ascii=False)
-    return show(value)
-
-
-def _escaped(key: str) -> str:
-    return re.sub(r"([\\()\[\]{}:=, ])", r"\\\1", key)
+def _charted(point: Point) -> tuple[str, ...]:
+    """Those asked for, and the shared numbers. Where shares say nothing, by default all."""
+    known = [name for name in point.measure_names if is_ours(name, point)]
+    chosen = list(point.measures)
+    if len(point.strategies) == 1 and not chosen:
+        chosen = [name for name in known if name != "payoff"] or known
+    return tuple(name for name in known if name in chosen or name in point.shared)

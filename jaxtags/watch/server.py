@@ -8,6 +8,8 @@ import secrets
 import socket
 from collections.abc import AsyncIterator, Callable
 from pathlib import Path
+from typing import Any
+from urllib.parse import unquote
 
 import uvicorn
 from starlette.applications import Starlette
@@ -18,13 +20,12 @@ from starlette.types import ASGIApp, Receive, Scope, Send
 from starlette.websockets import WebSocket, WebSocketDisconnect
 
 from jaxtags.watch.player import Player, Viewer
+from jaxtags.watch.proxy import Proxy
 
 PAGE = Path(__file__).parent / "page"
-FILES = {
-    "/": ("index.html", "text/html"),
-    "/page.css": ("page.css", "text/css"),
-    "/page.js": ("page.js", "text/javascript"),
-}
+KINDS = {".html": "text/html", ".css": "text/css", ".js": "text/javascript"}
+FILES = {f"/{file.name}": file for file in PAGE.iterdir() if file.suffix in KINDS}
+FILES["/"] = FILES.pop("/index.html")
 # With any port, since an SSH tunnel may begin at another.
 LOOPBACK = re.compile(r"(?i)(127\.0\.0\.1|localhost|\[::1\])(:\d+)?")
 HEADERS = {
@@ -37,51 +38,83 @@ HEADERS = {
     "X-Content-Type-Options": "nosniff",
 }
 
+Orders = asyncio.Queue[dict[str, Any]]
 
-def guarded(app: ASGIApp, token: str) -> ASGIApp:
-    """Other users of the machine lack the token; other sites have another Host or Origin."""
 
-    def is_welcome(connection: HTTPConnection) -> bool:
-        host, given = connection.headers.get("host", ""), connection.query_params.get("token", "")
-        return bool(
-            LOOPBACK.fullmatch(host)
-            and connection.headers.get("origin", f"http://{host}") == f"http://{host}"
-            and secrets.compare_digest(given.encode(), token.encode())
+def objection(connection: HTTPConnection, token: str, proxy: Proxy | None) -> str | None:
+    """Why a request is refused, if it is.
+
+    Other users of the machine lack the token, and other sites have another Host or Origin.
+    """
+    host, origin = connection.headers.get("host", ""), connection.headers.get("origin")
+    is_local = bool(LOOPBACK.fullmatch(host))
+    fix = "Behind a proxy, start jaxtags watch with proxy= and the address of this page."
+    if proxy:
+        fix = "Open the address that it printed, or start it with the right one as proxy=."
+    if not (is_local or (proxy and proxy.is_host(host))):
+        return f"jaxtags watch does not answer to the Host {host}. {fix}"
+    # Some proxies pass the browser's Host on, and others put ours in its place.
+    origins = [f"http://{host}"] * is_local + ([proxy.origin] if proxy else [])
+    if origin is not None and origin not in origins:
+        return f"jaxtags watch does not answer to a page whose Origin is {origin}. {fix}"
+    given = connection.query_params.get("token", "")
+    if not secrets.compare_digest(given.encode(), token.encode()):
+        problem = (
+            "The token is wrong, or that of an earlier start" if given else "There is no token"
         )
+        return f"{problem}. Open the whole address that jaxtags watch printed last."
+    return None
+
+
+def guarded(app: ASGIApp, token: str, proxy: Proxy | None) -> ASGIApp:
+    prefix = unquote(proxy.path) if proxy else "/"
 
     async def guard(scope: Scope, receive: Receive, send: Send) -> None:
-        if scope["type"] == "lifespan" or is_welcome(HTTPConnection(scope)):
+        if scope["type"] == "lifespan":
+            await app(scope, receive, send)
+        elif (problem := objection(HTTPConnection(scope), token, proxy)) is None:
+            if scope["path"].startswith(prefix):  # some proxies leave their own path in
+                scope = {**scope, "path": "/" + scope["path"].removeprefix(prefix)}
             await app(scope, receive, send)
         elif scope["type"] == "websocket":
             await WebSocket(scope, receive, send).close()
         else:
-            text = "Open the address that `jaxtags watch` printed, with its token.\n"
-            await PlainTextResponse(text, 403)(scope, receive, send)
+            await PlainTextResponse(f"{problem}\n", 403, HEADERS)(scope, receive, send)
 
     return guard
 
 
-def application(player: Player, token: str, on_ready: Callable[[], None] = lambda: None) -> ASGIApp:
+def application(
+    player: Player,
+    token: str,
+    on_ready: Callable[[], None] = lambda: None,
+    proxy: Proxy | None = None,
+) -> ASGIApp:
     async def file(request: Request) -> Response:
-        name, kind = FILES[request.url.path]
-        text = (PAGE / name).read_text(encoding="utf-8").replace("{token}", token)
-        return Response(text, headers=HEADERS, media_type=kind)
+        found = FILES[request.scope["path"]]
+        text = found.read_text(encoding="utf-8").replace("{token}", token)
+        return Response(text, headers=HEADERS, media_type=KINDS[found.suffix])
 
     async def state(_: Request) -> Response:
-        population = player.population
-        now, content = await player.call(lambda: (population.generation, population.saved()))
-        saving = {"Content-Disposition": f'attachment; filename="state-{now}.npz"'}
+        name, content = await player.save()
+        saving = {"Content-Disposition": f'attachment; filename="{name}"'}
         return Response(content, headers=HEADERS | saving, media_type="application/octet-stream")
+
+    async def welcome(_: Request) -> Response:
+        """A browser does not tell a page why its socket was refused, so the page asks here."""
+        return Response(status_code=204, headers=HEADERS)
 
     async def live(connection: WebSocket) -> None:
         await connection.accept()
-        viewer = Viewer()
+        viewer = Viewer(player.frames.layers.first)
+        orders: Orders = asyncio.Queue()
         player.viewers.add(viewer)
         try:
-            await connection.send_json(player.greeting())
+            await connection.send_json(player.frames.greeting)
             async with asyncio.TaskGroup() as tasks:
                 tasks.create_task(_send_frames(connection, player, viewer))
-                tasks.create_task(_take_orders(connection, player, viewer))
+                tasks.create_task(_listen(connection, player, viewer, orders))
+                tasks.create_task(_obey(player, viewer, orders))
         except* WebSocketDisconnect:
             pass
         finally:
@@ -96,8 +129,9 @@ def application(player: Player, token: str, on_ready: Callable[[], None] = lambd
             playing.cancel()
 
     routes = [Route(path, file) for path in FILES]
-    others = [Route("/state.npz", state), WebSocketRoute("/live", live)]
-    return guarded(Starlette(routes=[*routes, *others], lifespan=lifespan), token)
+    routes += [Route("/state.npz", state), Route("/welcome", welcome, methods=["POST"])]
+    app = Starlette(routes=[*routes, WebSocketRoute("/live", live)], lifespan=lifespan)
+    return guarded(app, token, proxy)
 
 
 async def _send_frames(connection: WebSocket, player: Player, viewer: Viewer) -> None:
@@ -110,14 +144,27 @@ async def _send_frames(connection: WebSocket, player: Player, viewer: Viewer) ->
         await connection.send_bytes(await player.call(player.frame, viewer))
 
 
-async def _take_orders(connection: WebSocket, player: Player, viewer: Viewer) -> None:
+async def _listen(connection: WebSocket, player: Player, viewer: Viewer, orders: Orders) -> None:
+    """A ping does not wait behind the orders, or a long compilation would pass for a cut line."""
     while (message := await connection.receive())["type"] != "websocket.disconnect":
         try:
             order = dict(json.loads(message["text"]))
         except (KeyError, TypeError, ValueError, RecursionError):
             order = {}
-        await player.obey(viewer, order)
+        if order.get("do") == "next":
+            viewer.ready.set()
+        elif order.get("do") == "ping":
+            await connection.send_json({"busy": player.busy_seconds()})
+            await player.check_sources()
+        else:
+            orders.put_nowait(order)
     raise WebSocketDisconnect
+
+
+async def _obey(player: Player, viewer: Viewer, orders: Orders) -> None:
+    while True:
+        # An order that has begun is finished even if its page closes, so the others learn of it.
+        await asyncio.shield(player.obey(viewer, await orders.get()))
 
 
 def server_of(app: ASGIApp) -> uvicorn.Server:
@@ -133,8 +180,9 @@ def server_of(app: ASGIApp) -> uvicorn.Server:
     return uvicorn.Server(config)
 
 
-def serve(player: Player, listener: socket.socket, on_ready: Callable[[str], None]) -> None:
-    """Until Ctrl-C. `on_ready` gets the page's address."""
-    token, (host, port) = secrets.token_urlsafe(24), listener.getsockname()
-    address = f"http://{host}:{port}/?token={token}"
-    server_of(application(player, token, lambda: on_ready(address))).run([listener])
+def serve(
+    player: Player, listener: socket.socket, proxy: Proxy | None, on_ready: Callable[[str], None]
+) -> None:
+    """Until Ctrl-C. `on_ready` gets the token."""
+    token = secrets.token_urlsafe(24)
+    server_of(application(player, token, lambda: on_ready(token), proxy)).run([listener])

@@ -5,6 +5,7 @@ import shlex
 import signal
 import socket
 import time
+import warnings
 from pathlib import Path
 
 import networkx as nx
@@ -14,9 +15,12 @@ from websockets.exceptions import InvalidStatus
 from websockets.sync.client import connect
 
 import jaxtags
+from jaxtags.cli.arguments import parse
+from jaxtags.cli.commands import watch
 from jaxtags.settings.spec import Spec
 from jaxtags.watch import live_population
-from jaxtags.watch.drawing import Drawing
+from jaxtags.watch.drawing import drawing_of
+from jaxtags.watch.run_command import command
 from tests.support.watching import TOKEN, opened, served
 
 ALL = {"x0": 0, "y0": 0, "x1": 1, "y1": 1, "radius": 1}
@@ -60,13 +64,14 @@ def test_settings_act_without_compiling_and_a_bad_one_changes_nothing(cli, compi
         page.do("step")
         compilations.clear()
         refused = page.do("set", name="mu", value="1.5")
-        assert refused.message == cli("run", "mu=1.5").err.strip()
+        assert refused.remarks == {"mu": cli("run", "mu=1.5").err.strip()}
         for name in ("model", "network", "state", "n"):
-            assert "cannot change" in page.do("set", name=name, value="evil.py").message
+            assert "cannot change" in page.do("set", name=name, value="evil.py").remarks[name]
         page.connection.send("[1, 2")
+        page.sent += 1
         assert page.frame().message.startswith("error: do=")
 
-        assert not page.do("set", name="mu", value="0").message
+        assert not page.do("set", name="mu", value="0").remarks["mu"]
         assert set(page.do("paint", value="homophile", **ALL).cells) == {2}
         assert set(page.do("step").cells) == {2}
         page.do("set", name="mu", value="1")
@@ -139,23 +144,71 @@ def test_only_its_user_gets_in():
         assert not opens(right, view.host, origin=f"http://{tunnel}")
 
 
+def test_a_proxy_is_the_one_other_way_in_and_a_refusal_names_its_cause():
+    right, hub = f"?token={TOKEN}", {"Host": "hub.example", "Origin": "https://hub.example"}
+    with served(behind="https://Hub.example:443/user/a%40b/proxy/8765") as view:
+        for path in ("/", "/user/a%40b/proxy/8765/page.js"):  # its path may be cut off, or left in
+            assert get(view.host, path + right, **hub)[0] == 200
+            assert get(view.host, path + right, Origin=hub["Origin"])[0] == 200
+        assert get(view.host, "/" + right)[0] == 200
+        for query, changes, cause in (
+            ("", {}, "There is no token"),
+            ("?token=old", {}, "The token is wrong"),
+            (right, {"Host": "hub.example:8000"}, "the Host hub.example:8000"),
+            (right, {"Origin": "http://hub.example"}, "Origin is http://hub.example"),
+        ):
+            status, text = get(view.host, "/" + query, **hub | changes)
+            assert (status, cause in text.decode()) == (403, True)
+            assert ("token" in text.decode()) == ("token" in cause)
+
+
+def test_a_failure_pauses_the_view_and_a_warning_shows_on_it(monkeypatch, capsys):
+    def advance(_):
+        raise MemoryError
+
+    with served() as view, opened(view) as page:
+        monkeypatch.setattr(view.player.population, "advance", advance)
+        page.send("play")
+        while not page.frame().message:
+            pass
+        assert ("MemoryError" in page.shown.message, page.shown.playing) == (True, False)
+        assert "Traceback" in capsys.readouterr().err
+        monkeypatch.setattr(
+            view.player.population, "advance", lambda _: warnings.warn("odd", stacklevel=1)
+        )
+        assert page.do("step").message == "warning: odd"
+
+
+@pytest.mark.parametrize("text", ["true", "1e3", "a b,c", 'C:\\"x"\\', "${mu} \\${mu}", "é"])
+def test_the_command_gives_back_a_models_text_and_its_own_proxy(text):
+    Path("own.py").write_text(
+        "import jaxtags\nclass Own(jaxtags.Model):\n strategies = ('a', 'b')\n proxy: str = 'no'\n"
+    )
+    point = Spec.checked({"model": "own.py", "proxy": text}, {}).point(0)
+    again, *_, proxy = watch.check(parse("watch", shlex.split(command(point))[2:]))
+    assert (again["proxy"], proxy) == (text, None)
+
+
 @pytest.mark.parametrize(
     "settings",
     [{"n": 7}, {"n": 7, "neighborhood": "hexagonal"}, {"network": "small_world", "nodes": 700}],
 )
 def test_every_cell_is_drawn_where_the_brush_finds_it(settings):
     point = Spec.checked(settings, {}).point(0)
-    drawing = Drawing(point)
+    drawing = drawing_of(point)
     assert set(drawing.pixels.ravel()) - {-1} == set(range(point.cells))
     for row, column in [(0, 0), (3, 5), (6, 2)]:
         place = (np.array([column, row]) + 0.5) / drawing.pixels.shape[::-1]
         (painted,) = drawing.under(np.array([place, place]), 0)
         assert painted == drawing.pixels[row, column]
+    # Beside the picture, and on a square that shows no node.
+    for place in [(1.2, 0.5), *[(0.99, 0.99)] * drawing.has_gaps]:
+        assert not len(drawing.under(np.array([place, place]), 0))
 
 
 def test_hexagonal_cells_touch_their_neighbours():
     settings = {"n": 7, "neighborhood": "hexagonal"}
-    pixels = Drawing(Spec.checked(settings, {}).point(0)).pixels
+    pixels = drawing_of(Spec.checked(settings, {}).point(0)).pixels
     graph = nx.convert_node_labels_to_integers(jaxtags.graph(jaxtags.Params(**settings)))
     for one, other in ((pixels[1:], pixels[:-1]), (pixels[:, 1:], pixels[:, :-1])):
         assert all(
@@ -170,6 +223,10 @@ def test_refusals(cli):
             ("n=1001", "jaxtags run"),
             ("b=[3,4]", "b="),
             (f"port={port}", "Drop port="),
+            ("proxy=hub.example/proxy/8765/", "it needs http:// or https://"),
+            ("proxy=https://*.example/", "one host"),
+            ("proxy=https://hub.example:port/", "its port cannot be read"),
+            ("proxy=https://hub.example/?token=1", "cannot hold a ?"),
         ):
             result = cli("watch", setting)
             assert result.status == 2
@@ -179,11 +236,15 @@ def test_refusals(cli):
 @pytest.mark.slow
 @pytest.mark.newest
 def test_the_command_serves_on_loopback_until_ctrl_c(spawn):
-    child = spawn("watch", "n=10", "browser=false")
+    child = spawn("watch", "n=10", "browser=false", "proxy=https://hub.example/me")
     address = child.stdout.readline().strip()
     assert address.startswith("http://127.0.0.1:")
     host, _, path = address.removeprefix("http://").partition("/")
     assert b"<canvas" in get(host, f"/{path}")[1]
+    assert child.stdout.readline() == "Or, through the proxy:\n"
+    assert child.stdout.readline() == f"https://hub.example/me/{path}\n"
+    assert b"<canvas" in get(host, f"/me/{path}", Host="hub.example")[1]
     child.send_signal(signal.SIGINT)
-    assert child.communicate(timeout=60)[1] == ""
+    (warning,) = child.communicate(timeout=60)[1].splitlines()
+    assert "Without port=" in warning
     assert child.returncode == 0

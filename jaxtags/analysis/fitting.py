@@ -85,8 +85,8 @@ def fit(
 
     Raises:
         SettingError: If the data have gaps, if the model cannot produce them, or if they cannot
-            tell the free settings apart. Also for a model of your own, and where cells change one
-            by one, since there the likelihood has no closed form.
+            tell the free settings apart. Also for a model of your own, for weights, directions or a
+            second graph, and where cells change one by one.
 
     Examples:
         >>> import jaxtags

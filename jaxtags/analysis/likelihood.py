@@ -8,10 +8,10 @@ from jaxtags.analysis.mechanism import parent_log_probabilities, require_candida
 from jaxtags.errors import SettingError
 from jaxtags.inputs.strategies import STRATEGIES
 from jaxtags.model.mutation import strategy_law, tag_law
-from jaxtags.model.params import Params, single
+from jaxtags.model.params import Params, as_dict, single
 from jaxtags.model.state import State, agents_at, checked_state, each_population
 from jaxtags.model.structures import structure_of
-from jaxtags.settings.fit_settings import require_built_in
+from jaxtags.settings.fit_settings import require_built_in, require_plain_links
 
 LARGEST_EXPONENT = 80.0  # that float32 holds
 
@@ -31,8 +31,8 @@ def log_prob(next_state: State, state: State, params: Params) -> Float[Array, " 
         It is `-inf` if the model cannot take that step.
 
     Raises:
-        SettingError: If the states do not fit `params`. Also for a model of your own, and where
-            cells change one by one, since there the likelihood has no closed form.
+        SettingError: If the states do not fit `params`. Also for a model of your own, for weights,
+            directions or a second graph, and where cells change one by one.
 
     Examples:
         >>> import jax, jaxtags
@@ -44,6 +44,7 @@ def log_prob(next_state: State, state: State, params: Params) -> Float[Array, " 
     """
     params = single(params)
     require_built_in(params.model, "log_prob")
+    require_plain_links(as_dict(params), "log_prob")
     require_candidates(params, "the likelihood")
     any_strategy = params.replace(strategies=STRATEGIES)
     after, before = (checked_state(s, any_strategy, batch_axes=None) for s in (next_state, state))

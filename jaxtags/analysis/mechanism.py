@@ -12,15 +12,17 @@ import xarray as xr
 from jaxtyping import Array, Float, Int
 
 from jaxtags.errors import refusal
-from jaxtags.inputs.strategies import EMPTY
+from jaxtags.inputs.strategies import EMPTY, strategy_names
 from jaxtags.inputs.values import is_list, whole
 from jaxtags.model.interaction import payoffs, play
-from jaxtags.model.params import Params, single
+from jaxtags.model.params import Params, as_dict, single
 from jaxtags.model.rules import RULES, parent_logits
 from jaxtags.model.state import State, checked_state, each_population
 from jaxtags.model.structures import structure_of
 from jaxtags.results.intervals import mean_interval
-from jaxtags.settings.fit_settings import require_built_in, require_synchronous
+from jaxtags.settings.fit_settings import require_built_in, require_plain_links, require_synchronous
+
+WHO_IS_AROUND = "otherwise the agents around one have no single mean"
 
 
 def require_candidates(params: Params, what: str) -> None:
@@ -93,6 +95,7 @@ def neighbor_payoffs(
 
     Raises:
         SettingError: If the state does not fit `params`, or the radius does not fit the torus.
+            Also for weights, directions or a second graph.
 
     Examples:
         >>> import jax, jaxtags
@@ -102,6 +105,7 @@ def neighbor_payoffs(
         16.0
     """
     params = single(params)
+    require_plain_links(as_dict(params), "neighbor_payoffs", WHO_IS_AROUND)
     if params.network is None:
         radius = params.r if radius is None else whole("radius", radius, 1, (params.n - 1) // 2)
     elif radius not in (None, 1):
@@ -151,7 +155,8 @@ def payoff_curves(
         agent has is left out.
 
     Raises:
-        SettingError: If the states do not fit `params`, or the edges do not rise.
+        SettingError: If the states do not fit `params`, or the edges do not rise. Also for
+            weights, directions or a second graph.
 
     Examples:
         >>> import jax, jaxtags
@@ -161,8 +166,9 @@ def payoff_curves(
         100
     """
     params = single(params)
+    require_plain_links(as_dict(params), "payoff_curves", WHO_IS_AROUND)
     edges = _edges(states, params, bins)
-    count, names = len(edges) - 1, params.strategy_names
+    count, names = len(edges) - 1, strategy_names(as_dict(params))
     rows = []  # for each population: agents, own payoff and neighbours' payoff, summed in each bin
     for chunk in chunks(states, params):
         own = np.asarray(payoffs(chunk, params), float)

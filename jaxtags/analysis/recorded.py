@@ -20,7 +20,7 @@ from jaxtags.results.labels import grid_axes, points, varying
 from jaxtags.results.point_settings import UnknownSettings, same
 from jaxtags.settings import model_settings
 from jaxtags.settings.combinations import is_used
-from jaxtags.settings.fit_settings import require_built_in
+from jaxtags.settings.fit_settings import require_built_in, require_plain_links
 from jaxtags.settings.point import Point
 from jaxtags.settings.spec import read
 from jaxtags.storage.load import load
@@ -93,15 +93,16 @@ def parameters_of(one: xr.Dataset, settings: Mapping[str, Any]) -> dict[str, Any
     """The arguments of `Params` at one point. The graph is the stored one."""
     # Here a model is the name of its file, which reading it would execute.
     require_built_in(settings.get("model"), "fit")
-    values = {
-        name: read(name, settings[name]) for name in model_settings.DEFAULTS if name != "network"
+    values = {  # the graphs are known by their names here, and their files may be gone
+        name: settings[name] if name in model_settings.NETWORKS else read(name, settings[name])
+        for name in model_settings.DEFAULTS
     }
-    values["network"] = settings["network"]
     if values["network"] is not None:
         graph = graph_of(one)
         # A family keeps its name if this networkx still generates the same graph.
         if values["network"] not in FAMILIES or not _same(Point(values).graph, graph):
             values["network"] = graph
+    require_plain_links(values, "fit")
     return {
         n: value if is_used(n, values) else model_settings.DEFAULTS[n]
         for n, value in values.items()

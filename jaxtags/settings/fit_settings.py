@@ -8,6 +8,7 @@ from jaxtags.errors import refusal
 from jaxtags.inputs.values import choice, is_unset
 from jaxtags.settings.combinations import check_game, is_used
 from jaxtags.settings.declared import of_model
+from jaxtags.settings.links import unusual
 from jaxtags.settings.model_settings import MATRIX, NUMERIC
 
 USUALLY_FREE = ("b", "beta", "mu")
@@ -15,9 +16,10 @@ RANGES = {"beta": (0, math.inf), "mu": (0, 1), "mu_tag": (0, 1)}
 WHY_BUILT_IN = {
     "fit": "jaxtags cannot know the likelihood of your code",
     "log_prob": "jaxtags cannot know the likelihood of your code",
-    "fixation": "in yours, a strategy that has died out may come back, and then nothing fixes",
     "expected_offspring": "a model's own `revise` decides who has offspring",
 }
+NO_LIKELIHOOD = "the likelihood, and what it can identify, have been worked out only for that"
+WITHOUT = {"edge_direction": "Use edge_direction=both."}
 
 
 def require_built_in(model: Any, what: str, reason: str | None = None) -> None:
@@ -25,6 +27,12 @@ def require_built_in(model: Any, what: str, reason: str | None = None) -> None:
         problem = f"{what} takes only the built-in model: {reason or WHY_BUILT_IN[what]}."
         fix = "Drop model=, or study yours with run, sweep or search."
         raise refusal("model", model, f"{problem} {fix}")
+
+
+def require_plain_links(point: Mapping[str, Any], what: str, reason: str = NO_LIKELIHOOD) -> None:
+    for name in unusual(point):
+        problem = f"{what} takes one graph, without weights or directions: {reason}."
+        raise refusal(name, point[name], f"{problem} {WITHOUT.get(name, f'Drop {name}.')}")
 
 
 def require_synchronous(schedule: str, what: str) -> None:
@@ -44,6 +52,7 @@ def require_used(setting: str, value: Any, name: str, point: Mapping[str, Any]) 
 def checked_free(free: Any, point: Mapping[str, Any]) -> tuple[str, ...]:
     """`free=None` is those of b, beta and mu that count."""
     require_built_in(point.get("model"), "fit")
+    require_plain_links(point, "fit")
     if point["update"] in ("birth_death", "ecological"):
         problem = "the likelihood has no closed form when births come one by one."
         raise refusal("update", point["update"], f"{problem} Fit data from a synchronous rule.")

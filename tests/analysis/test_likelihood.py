@@ -8,6 +8,7 @@ import jaxtags
 from jaxtags import Params, State, log_prob
 from tests.support import exact
 from tests.support.cases import MATRIX
+from tests.support.linked_cycles import LINKS
 
 
 def exact_log_prob(after, before, m):
@@ -75,3 +76,22 @@ def test_no_rank_is_promoted(params):
         if params.schedule == "synchronous":
             assert jax.eval_shape(log_prob, state, state, params).shape == ()
             assert jax.eval_shape(jaxtags.expected_offspring, state, params).shape == params.shape
+
+
+@pytest.mark.parametrize(
+    ("links", "name"),
+    [
+        (LINKS["weighted"], "edge_weight"),
+        (LINKS["directed"], "edge_direction"),
+        (LINKS["two graphs"], "learning_network"),
+        ({"n": 5, "learning_r": 2}, "learning_r"),
+    ],
+)
+def test_what_is_worked_out_for_one_plain_graph_refuses_others(links, name):
+    params = Params(**links)
+    state = jaxtags.State(*np.zeros((2, 3, *params.shape), int))
+    for function in (jaxtags.fit, jaxtags.neighbor_payoffs, jaxtags.payoff_curves):
+        with pytest.raises(jaxtags.SettingError, match=f"{name}=.*{function.__name__} takes one"):
+            function(state, params)
+    with pytest.raises(jaxtags.SettingError, match=f"{name}=.*log_prob takes one graph"):
+        jaxtags.log_prob(state, state, params)

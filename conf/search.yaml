@@ -4,7 +4,7 @@ defaults:
   - _self_
   - experiment: null
 
-maximize: heterophile   # the strategy whose stationary share is sought
+maximize: heterophile   # the strategy whose stationary share is sought, or a measure
 bounds: {b: [3, 6], beta: [0.3, 5]}  # the parameters to vary, each with [low, high]
 scan: 128               # points of the coarse scan that the search starts from
 steps: 30               # of gradient ascent

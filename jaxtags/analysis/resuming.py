@@ -5,13 +5,15 @@ import hashlib
 import io
 import json
 import warnings
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from jaxtags.settings.spec import Spec
 from jaxtags.storage import folder
 from jaxtags.storage.input_copies import InputCopies
+from jaxtags.storage.jobs import Job
+from jaxtags.sweeps.request import Request
 from jaxtags.system import signals
 
 if TYPE_CHECKING:
@@ -48,10 +50,30 @@ def _digest(content: Any) -> str:
     return hashlib.sha256(json.dumps(content).encode()).hexdigest()[:16]
 
 
+def check_folder(out: Path, manifest: Mapping[str, Any], specs: Sequence[Spec]) -> dict[str, Any]:
+    """Refuses a folder with other settings, or with a model that has changed. Writes nothing.
+
+    Returns the notes by which a new manifest can tell of such a change later.
+    """
+    notes: dict[str, Any] = {}
+    if specs[0].fixed["model"] is not None:
+        request = Request([Job(number, {}, spec) for number, spec in enumerate(specs)])
+        notes = request.code
+        if stored := folder.read_manifest(out):
+            request.check_same_model(out, stored)
+    folder.check(out, manifest)
+    return notes
+
+
+def as_it_is_now(spec: Spec) -> Spec:
+    """A model is compiled again if a global that it reads has changed, as in a sweep."""
+    return spec if spec.fixed["model"] is None else Request.of(spec).spec_to_run()
+
+
 def stored_or_computed(
     out: Path,
     manifest: Mapping[str, Any],
-    specs: Iterable[Spec],
+    specs: Sequence[Spec],
     repeats: Iterable[Path],
     compute: Callable[[], "xr.Dataset | None"],
     files: Mapping[str, Callable[["xr.Dataset", Path], None]],
@@ -64,7 +86,7 @@ def stored_or_computed(
     """
     from jaxtags.storage.load import finished_results
 
-    with folder.claim(out, manifest):
+    with folder.claim(out, manifest, **check_folder(out, manifest, specs)):
         InputCopies(out).keep(specs, *map(InputCopies, repeats))
         if (found := finished_results(out)) is None:
             if (found := compute()) is None:

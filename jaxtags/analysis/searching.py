@@ -1,4 +1,4 @@
-"""Climbing a strategy's stationary share, by gradients estimated from opposite trials."""
+"""Climbing a stationary share or measure, by gradients estimated from opposite trials."""
 
 import itertools
 import os
@@ -15,11 +15,11 @@ import xarray as xr
 from jaxtyping import Float
 from scipy.stats import qmc
 
-from jaxtags.analysis.resuming import ProgressFile, stored_or_computed
+from jaxtags.analysis.resuming import ProgressFile, as_it_is_now, stored_or_computed
 from jaxtags.engine import devices
 from jaxtags.errors import refusal
 from jaxtags.model.params import Params, as_dict
-from jaxtags.results.intervals import share_interval
+from jaxtags.results.intervals import interval_of
 from jaxtags.results.outcomes import outcomes
 from jaxtags.settings.point import Point
 from jaxtags.settings.search_settings import PAIRS, TRIALS, SearchSpec
@@ -54,7 +54,7 @@ def search(
     out: str | os.PathLike[str] | None = None,
     progress: bool | None = None,
 ) -> xr.Dataset:
-    """Find the settings that give a strategy its highest stationary share.
+    """Find the settings that give a strategy its highest stationary share, or maximise a measure.
 
     The search scans the bounds coarsely, climbs from the best point of the scan, and measures the
     winner again on a seed that played no part in finding it. It finds one local maximum, and warns
@@ -63,7 +63,8 @@ def search(
     Args:
         params: The settings that stay fixed. They may have a model of your own.
         bounds: A mapping from numeric settings, or a model's `float` fields, to their two ends.
-        maximize: The name of the strategy.
+        maximize: The name of the strategy. Or that of a measure, or of a value that a model's
+            agents share.
         scan: The number of points in the first scan.
         steps: The number of steps of gradient ascent.
         generations: The length of each trial, whose second half counts.
@@ -78,7 +79,8 @@ def search(
     Returns:
         A dataset with the `best` value of each `parameter`, and the `share` there with its 95%
         interval `ci_low` to `ci_high`. The `scan` and the `path` of the climb are there too, with
-        their `scan_share` and `path_share`.
+        their `scan_share` and `path_share`. If a measure is maximised, these variables hold it in
+        place of a share, and the attribute `measure` names it.
 
     Raises:
         SettingError: If a bound names a setting that is not numeric or has no effect, if the
@@ -146,7 +148,7 @@ def _mean(shares: Float[np.ndarray, "trial replicate"]) -> Float[np.ndarray, " t
 
 
 def _highest(shares: Any) -> int:
-    return int(np.nan_to_num(shares, nan=-1).argmax())
+    return int(np.nan_to_num(shares, nan=-np.inf).argmax())
 
 
 def _climb(
@@ -158,17 +160,20 @@ def _climb(
     """
     sizes, rng = spec.sizes, np.random.default_rng(spec.sizes["seed"])
     fresh = itertools.count(int(rng.integers(2**32)))
-    turns = itertools.count()
+    turns, variable = itertools.count(), spec.measure or "share"
+    may_die_out = Point(spec.model).has_empty_cells
 
     def seeds(count: int) -> np.ndarray:
         return np.array([next(fresh) % 2**32 for _ in range(count)])
 
-    def measure(places: Places, seeds: np.ndarray, final: bool = False) -> np.ndarray:
-        """All trials run as one batch. Returns (trial, replicate) stationary shares."""
+    def run_trials(places: Places, seeds: np.ndarray, final: bool = False) -> np.ndarray:
+        """All trials run as one batch. Returns (trial, replicate) stationary values."""
         trials, turn = spec.trials(places, seeds, final), next(turns)
         if turn == len(batches):
-            found = outcomes(Execution(trials, progress=False).in_memory())["stationary"]
-            batches.append(found.sel(strategy=spec.maximize).values.tolist())
+            results = Execution(as_it_is_now(trials), progress=False).in_memory()
+            found = outcomes(results, variable)["stationary"]
+            found = found if spec.measure else found.sel(strategy=spec.maximize)
+            batches.append(found.values.tolist())
             save(batches)
         shares = np.array(batches[turn])
         bar.update(shares.size * trials.fixed["generations"] * Point(spec.model).cells)
@@ -178,13 +183,17 @@ def _climb(
         # Where defectors hold everything there is no gradient, so start from a coarse scan.
         scan = qmc.Halton(len(spec.bounds), seed=rng).random(sizes["scan"])
         parts = np.split(scan, range(SCAN_BATCH, len(scan), SCAN_BATCH))
-        scan_shares = np.concatenate([_mean(measure(part, seeds(len(part)))) for part in parts])
+        scan_shares = np.concatenate([_mean(run_trials(part, seeds(len(part)))) for part in parts])
         if np.isnan(scan_shares).all():
             problem = (
                 "every scanned population died out. Raise birth or immigration, or lower death."
+                if may_die_out
+                else f"{variable} was no finite number at any scanned point. Check the model."
             )
             raise refusal("bounds", spec.bounds, problem)
 
+        # A measure may have any unit, and Adam takes a gradient below 1e-8 for none.
+        scale = (np.nanmax(np.abs(scan_shares)) or 1) if spec.measure else 1
         optimizer = optax.adam(optax.linear_schedule(*STRIDE, sizes["steps"]), b1=0.7)
         place = scan[_highest(scan_shares)]
         state, path, path_shares = optimizer.init(place), [], []
@@ -193,37 +202,40 @@ def _climb(
             ahead, behind = np.clip(place + nudges, 0, 1), np.clip(place - nudges, 0, 1)
             # Opposite trials share a seed, which takes some noise out of their difference.
             trials = np.r_[ahead, behind, [place, place]]
-            shares = _mean(measure(trials, np.r_[np.tile(seeds(PAIRS), 2), seeds(2)]))
+            shares = _mean(run_trials(trials, np.r_[np.tile(seeds(PAIRS), 2), seeds(2)]))
             path.append(place)
             path_shares.append(_mean(shares[None, -2:])[0])
             rises = np.nan_to_num(shares[:PAIRS] - shares[PAIRS:-2])  # extinction shows no slope
             gradient = rises @ nudges / (2 * PAIRS * spread**2)
-            update, state = optimizer.update(-gradient, state)
+            update, state = optimizer.update(-gradient / scale, state)
             place = np.clip(place + np.asarray(update), 0, 1)
 
         # The luckiest trial is not the best point: the finalists meet again.
         finalists = np.array(
             [place, np.mean(path[-5:], 0), path[_highest(path_shares)], scan[_highest(scan_shares)]]
         )
-        rematch = measure(finalists.repeat(TRIALS // len(finalists), 0), seeds(TRIALS))
+        rematch = run_trials(finalists.repeat(TRIALS // len(finalists), 0), seeds(TRIALS))
         best = finalists[_highest(_mean(rematch.reshape(len(finalists), -1)))][None]
         final_seed = seeds(1)
-        final = measure(best, final_seed, final=True)[0]
-        share, low, high = share_interval(final)
+        final = run_trials(best, final_seed, final=True)[0]
+        share, low, high = interval_of(variable, final)
 
     if extinct := int(np.isnan(final).sum()):
+        fate = "died out" if may_die_out else f"gave no finite {variable}"
         message = (
-            f"at the best point {extinct} of {len(final)} replicates died out, and do not count."
+            f"at the best point {extinct} of {len(final)} replicates {fate}, and do not count."
         )
         warnings.warn(message, stacklevel=4)
-    if high < np.nanmedian(scan_shares) + 0.01:
-        message = f"the share of {spec.maximize}s is nearly flat within these bounds. Widen them."
+    if high <= np.nanmedian(scan_shares) + 0.01 * scale:
+        what = spec.measure or f"the share of {spec.maximize}s"
+        message = f"{what} is nearly flat within these bounds. Widen them."
         warnings.warn(message, stacklevel=4)
     elif edges := [name for name, at in zip(spec.bounds, best[0], strict=True) if _at_an_end(at)]:
         message = f"the best {' and '.join(edges)} is at an end of its bounds. More may lie beyond."
         warnings.warn(message, stacklevel=4)
     attrs = provenance(spec.settings(), devices.describe(devices.workers())) | {
         "maximize": spec.maximize,
+        **({"measure": spec.measure} if spec.measure else {}),
         "final_seed": int(final_seed[0]),
         "cell_updates": spec.cell_updates,
     }
@@ -232,7 +244,7 @@ def _climb(
         "share": share,
         "ci_low": low,
         "ci_high": high,
-        **({"extinct": extinct} if Point(spec.model).has_empty_cells else {}),
+        **({"extinct": extinct} if may_die_out or extinct else {}),
         "scan": (("trial", "parameter"), spec.values(scan)),
         "scan_share": ("trial", scan_shares),
         "path": (("step", "parameter"), spec.values(np.array(path))),

@@ -74,18 +74,20 @@ def search_path(found: Results, *, ax: Any = None) -> style.AnyFigure:
     """
     found = holding(found, "found", "scan", "search")
     names, strategy = list(map(str, found["parameter"].values)), found.attrs["maximize"]
+    what = found.attrs.get("measure", f"{strategy} share")
     figure, (space, course) = style.panels(2, ax=ax)
     # The first two parameters or, if there is only one, that and the share.
     scan, path, best = (
         [*found[name].values.T, found[share].values]
         for name, share in (("scan", "scan_share"), ("path", "path_share"), ("best", "share"))
     )
-    dots = space.scatter(scan[0], scan[1], c=found["scan_share"], s=12, vmin=0, label="scan")
-    style.colorbar(dots, [space], f"{strategy} share")
+    least = None if "measure" in found.attrs else 0
+    dots = space.scatter(scan[0], scan[1], c=found["scan_share"], s=12, vmin=least, label="scan")
+    style.colorbar(dots, [space], what)
     space.plot(*path[:2], color="#D55E00", marker=".", markersize=3, linewidth=1, label="path")
     space.plot(*best[:2], "*", color="white", markeredgecolor="black", markersize=10, label="best")
     symbols = {} if has_model(found) else style.SYMBOLS
-    labels = [symbols.get(name, name) for name in names] + [f"{strategy} share"]
+    labels = [symbols.get(name, name) for name in names] + [what]
     space.set_xlabel(labels[0])
     space.set_ylabel(labels[1], parse_math=False)
     for which, values, logarithmic in zip("xy", scan, found["logarithmic"].values, strict=False):
@@ -98,6 +100,6 @@ def search_path(found: Results, *, ax: Any = None) -> style.AnyFigure:
     course.axhline(float(found["share"]), color="black", linewidth=1, label="best, on fresh seeds")
     course.locator_params("x", integer=True)
     course.set_xlabel("step")
-    course.set_ylabel(f"stationary {strategy} share", parse_math=False)
+    course.set_ylabel(f"stationary {what}", parse_math=False)
     style.legend([space, course])
     return figure

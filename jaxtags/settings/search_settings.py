@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from jaxtyping import Float
 
-from jaxtags.errors import refusal
+from jaxtags.errors import SettingError, refusal
 from jaxtags.inputs.graph import Graph
 from jaxtags.inputs.strategies import read_strategy
 from jaxtags.inputs.values import choice, is_list, whole
@@ -45,13 +45,18 @@ class SearchSpec:
         first = deciding(settings)
         given = Point(first).parameters | dict(settings) | first
         point = {name: read(name, given[name], first) for name in Point(first).parameters}
-        maximize = read_strategy("maximize", settings["maximize"], point["strategies"])
+        maximize = _aim(settings["maximize"], Point(point))
         sizes = {name: whole(name, settings[name], *limits) for name, limits in SIZES.items()}
         spec = cls(point, maximize, _bounds(settings["bounds"], point), sizes)
         for final, count in ((False, max(sizes["scan"], TRIALS)), (True, 1)):
             trials = spec.trials(np.zeros((count, len(spec.bounds))), np.zeros(count, int), final)
             footprint.check_memory(trials.check(), on_disk=False)
         return spec
+
+    @property
+    def measure(self) -> str | None:
+        """What is maximised, unless that is a strategy's share."""
+        return None if self.maximize in self.model["strategies"] else self.maximize
 
     def settings(self) -> dict[str, Any]:
         return plain(self.model | {"maximize": self.maximize, "bounds": self.bounds} | self.sizes)
@@ -75,8 +80,10 @@ class SearchSpec:
     def trials(
         self, unit: Float[np.ndarray, "trial parameter"], seeds: np.ndarray, final: bool = False
     ) -> Spec:
-        run = {name: self.sizes["final_" * final + name] for name in ("generations", "replicates")}
+        lengths = ("generations", "replicates")
+        run: dict[str, Any] = {name: self.sizes["final_" * final + name] for name in lengths}
         run["record_every"] = max(1, run["generations"] // 200)
+        run["measures"] = (self.measure,) if self.measure else ()
         rows = [
             dict(zip(self.bounds, values, strict=True)) | {"seed": seed}
             for values, seed in zip(self.values(unit).tolist(), seeds.tolist(), strict=True)
@@ -88,6 +95,17 @@ class SearchSpec:
         s = self.sizes
         trials = (s["scan"] + (s["steps"] + 1) * TRIALS) * s["replicates"] * s["generations"]
         return (trials + s["final_replicates"] * s["final_generations"]) * Point(self.model).cells
+
+
+def _aim(value: Any, point: Point) -> str:
+    """A strategy, or else a measure. A shared value that is one number is a measure too."""
+    try:
+        return read_strategy("maximize", value, point.strategies)
+    except SettingError:
+        if str(value) in point.shared and value not in point.measure_names:
+            problem = "this shared value is an array. Share the number that you want by itself."
+            raise refusal("maximize", value, problem) from None
+        return read_strategy("maximize", value, (*point.strategies, *point.measure_names))
 
 
 def _bounds(bounds: Any, point: Mapping[str, Any]) -> dict[str, tuple[float, float]]:

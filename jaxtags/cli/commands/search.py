@@ -1,5 +1,6 @@
 """`jaxtags search`."""
 
+from jaxtags.analysis.resuming import check_folder
 from jaxtags.cli.arguments import Arguments
 from jaxtags.cli.compose import NEW_FOLDER, compose, output_folder
 from jaxtags.cli.config_file import repeated_folders
@@ -7,6 +8,7 @@ from jaxtags.cli.printed_summary import print_notes, print_search
 from jaxtags.errors import refusal
 from jaxtags.settings.point import Point
 from jaxtags.settings.search_settings import SearchSpec
+from jaxtags.settings.spec import Spec
 from jaxtags.storage import folder
 from jaxtags.sweeps.estimate import cost, duration_text
 from jaxtags.sweeps.named_files import NamedFiles
@@ -21,7 +23,8 @@ def check(arguments: Arguments) -> tuple[SearchSpec, NamedFiles]:
     for name in spec.bounds.keys() & arguments.values.keys():
         problem = f"the search varies {name}. Drop this setting, or give bounds= without {name}."
         raise refusal(name, arguments.values[name], problem)
-    folder.check(files.out or NEW_FOLDER, {"command": "search", "settings": spec.settings()})
+    manifest = {"command": "search", "settings": spec.settings()}
+    check_folder(files.out or NEW_FOLDER, manifest, [Spec(dict(Point(spec.model)), {})])
     return spec, files
 
 

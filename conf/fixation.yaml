@@ -4,8 +4,8 @@ defaults:
   - _self_
   - experiment: null
 
-resident: defector      # the strategy of the population
-invader: cooperator     # the strategy that tries to take over
+resident: null          # the strategy of the population; null is defector, or a model's first
+invader: null           # the strategy that tries to take over; null is cooperator, or a model's second
 count: 1                # invaders at the start, on uniform cells
 runs: 10000             # for each point
 max_generations: null   # after which a run is undecided; null is 1,000 times the number of cells

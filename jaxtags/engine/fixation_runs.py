@@ -1,4 +1,4 @@
-"""Runs that end when one strategy is left, one after another in each lane.
+"""The built-in model's own loop of invasions, for plain links. `fixation.py` has the general one.
 
 A turn is a block of events, or one synchronous generation. A lane whose run has ended begins the
 next in its next turn, so that no lane waits for a long run in another.
@@ -57,7 +57,7 @@ class RunState(NamedTuple):
     cache: PayoffCache
 
 
-class Ends(NamedTuple):
+class LaneCounts(NamedTuple):
     wins: Number
     losses: Number
     undecided: Number
@@ -82,14 +82,14 @@ def begin(run: Number, task: Task, game: Game) -> tuple[Keys, PayoffCache]:
     return Keys.of(key), events_of(game.params).prepare(game.open(cells), game)
 
 
-def go_on(progress: RunState, task: Task, game: Game) -> tuple[RunState, Ends]:
+def go_on(progress: RunState, task: Task, game: Game) -> tuple[RunState, LaneCounts]:
     size = game.adjacency.size
 
     def is_mixed(cache: PayoffCache) -> Bool[Array, ""]:
         invaders = at(cache.counts, task.invader)
         return (invaders > 0) & (invaders < size)
 
-    def turn(carry: tuple[RunState, Ends, Number]) -> tuple[RunState, Ends, Number]:
+    def turn(carry: tuple[RunState, LaneCounts, Number]) -> tuple[RunState, LaneCounts, Number]:
         (run, end, generations, events, keys, cache), ends, turns = carry
         fresh = (generations == 0) & (events == 0)
         keys, cache = when(fresh, lambda _: begin(run, task, game), (keys, cache))
@@ -107,17 +107,17 @@ def go_on(progress: RunState, task: Task, game: Game) -> tuple[RunState, Ends]:
         stuck = when(looks, lambda _: _is_frozen(cache, game), jnp.bool(False))
         mixed, invaders = is_mixed(cache), at(cache.counts, task.invader)
         won, undecided = invaders == size, mixed & (stuck | (generations >= task.max_generations))
-        gained = Ends(won, invaders == 0, undecided, won * generations, won * events)
+        gained = LaneCounts(won, invaders == 0, undecided, won * generations, won * events)
         ended = ~mixed | undecided
         generations, events = jnp.where(ended, 0, generations), jnp.where(ended, 0, events)
         progress = RunState(run + ended, end, generations, events, keys, cache)
         return progress, jax.tree.map(jnp.add, ends, gained), turns + 1
 
-    def is_busy(carry: tuple[RunState, Ends, Number]) -> Bool[Array, ""]:
+    def is_busy(carry: tuple[RunState, LaneCounts, Number]) -> Bool[Array, ""]:
         return (carry[0].run < carry[0].end) & (carry[2] < task.turns)
 
     zero = jnp.uint32(0)
-    return jax.lax.while_loop(is_busy, turn, (progress, Ends(*[zero] * 5), zero))[:2]
+    return jax.lax.while_loop(is_busy, turn, (progress, LaneCounts(*[zero] * 5), zero))[:2]
 
 
 def _all_at_once(cache: PayoffCache, keys: Keys, now: Number, game: Game) -> PayoffCache:
@@ -198,7 +198,7 @@ def count_fixations(
     progress = progress._replace(run=bounds[:-1], end=bounds[1:])
     adjacency, task, progress, params = jax.device_put((adjacency, task, progress, params), device)
 
-    total = np.zeros(len(Ends._fields), np.int64)
+    total = np.zeros(len(LaneCounts._fields), np.int64)
     while (np.asarray(progress.run) < bounds[1:]).any():
         if stop is not None and stop.is_set():
             return None
@@ -233,7 +233,7 @@ def _begin_all(adjacency: Adjacency, task: Task, params: Params) -> Any:
 
 def _go_on(
     adjacency: Adjacency, task: Task, progress: RunState, params: Params
-) -> tuple[RunState, Ends]:
+) -> tuple[RunState, LaneCounts]:
     def one_lane(
         adjacency: Adjacency,
         task: Task,

@@ -14,6 +14,7 @@ from jaxtags.errors import SettingError, refusal
 from jaxtags.plots import style
 from jaxtags.plots.curves import HUE_SLOTS, look
 from jaxtags.plots.datasets import holding
+from jaxtags.results.point_settings import has_model
 
 PAIR = ("resident", "invader")
 NEEDED = ("probability", "ci_low", "ci_high", "undecided", "neutral")
@@ -22,6 +23,8 @@ THEORY = "threshold in weak-selection theory"
 GUIDES = {"neutral": "--", THEORY: ":"}
 FOLD = 10  # times more or less than neutral, at which the colours end
 
+Drawn = tuple[style.AnyFigure, list[Axes]]
+
 
 def fixation(
     found: xr.Dataset | str | os.PathLike[str],
@@ -29,6 +32,9 @@ def fixation(
     *,
     hue: str | None = None,
     xscale: str | None = None,
+    xlabel: str | None = None,
+    ylabel: str | None = None,
+    yscale: str | None = None,
     ax: Any = None,
 ) -> style.AnyFigure:
     """Draws fixation probabilities with their 95% limits, beside the neutral one.
@@ -37,10 +43,13 @@ def fixation(
 
     Args:
         found: What `jaxtags.fixation` returns, or its folder.
-        x: The axis to draw against; by default `b` or the longest. Without it and `hue`, results
-            over both `resident` and `invader` are drawn as a table of the pairs.
+        x: The axis to draw against; by default `b` or the longest. Without it, `hue` or a
+            scale, results over both `resident` and `invader` are drawn as a table of the pairs.
         hue: The axis whose values each get a curve; by default the last that is short enough.
         xscale: "linear" or "log". By default, the one on which the values are spread more evenly.
+        xlabel: A label in place of the horizontal axis's own.
+        ylabel: Likewise for the vertical axis.
+        yscale: "linear" or "log". By default, "log" if the values span orders of magnitude.
         ax: Matplotlib Axes to draw into, one for each panel.
 
     Returns:
@@ -67,12 +76,14 @@ def fixation(
             raise refusal(name, axis, f"not an axis of these results. They have: {names}.")
     if hue is not None and (hue == x or found.sizes[hue] > len(HUE_SLOTS)):
         raise refusal("hue", hue, f"give another axis than x, of at most {len(HUE_SLOTS)} values.")
-    xscale = style.read_scale(xscale)
+    xscale, yscale = style.read_scale(xscale), style.read_scale(yscale, "yscale")
     dims = [dim for dim in dims if found.sizes[dim] > 1 or dim in (x, hue)]
     found = found.squeeze([dim for dim in found["probability"].dims if dim not in dims])
     found = found.assign_coords({dim: found[dim] for dim in dims if dim not in found.coords})
-    if x is hue is xscale is None and set(PAIR) <= set(dims):
-        return _pairs(found, [dim for dim in dims if dim not in PAIR], ax)
+    if x is hue is xscale is yscale is None and set(PAIR) <= set(dims):
+        figure, axes = _pairs(found, [dim for dim in dims if dim not in PAIR], ax)
+        style.customize(axes, xlabel, ylabel, None)
+        return figure
     if not (dims := [dim for dim in dims if dim != hue]):
         lone = "resident" if hue == "invader" else "invader"
         found, dims = found.expand_dims(lone), [lone]
@@ -82,19 +93,24 @@ def fixation(
         raise refusal("xscale", xscale, f"{x} is not numeric. Drop it, or give another x.")
     others = [dim for dim in dims if dim != x]
     series = [hue] if hue else [dim for dim in others if found.sizes[dim] <= FEW][-1:]
-    return _against(found, x, series, [dim for dim in others if dim not in series], xscale, ax)
+    split = [dim for dim in others if dim not in series]
+    figure, axes = _against(found, x, series, split, xscale, ax)
+    _scale(axes, found, may_be_log=yscale is None)
+    style.customize(axes, xlabel, ylabel, yscale)
+    return figure
 
 
 def _against(
     found: xr.Dataset, x: str, series: list[str], split: list[str], xscale: str | None, ax: Any
-) -> style.AnyFigure:
+) -> Drawn:
     facets = style.facets(found, split)
     figure, axes = style.panels(len(facets), ax=ax, sharey=True)
     numeric = found[x].dtype.kind in "iuf"
     found = found.sortby(x) if numeric else found
+    label = x if has_model(found) else style.SYMBOLS.get(x, x)  # a model's b need be no benefit
     for panel, facet in zip(axes, facets, strict=True):
         if numeric:
-            places = style.positions(panel, found[x].values, style.SYMBOLS.get(x, x), scale=xscale)
+            places = style.positions(panel, found[x].values, label, scale=xscale)
         else:
             places = np.arange(found.sizes[x])
             panel.set_xticks(places, map(str, found[x].values), parse_math=False)
@@ -109,10 +125,9 @@ def _against(
     for name, dashes in GUIDES.items():  # after the series, in the legend
         if any(line.get_linestyle() == dashes for panel in axes for line in panel.lines):
             axes[-1].plot([], [], color="0.45", linestyle=dashes, linewidth=1, label=name)
-    _scale(axes, found)
     style.note_omitted(figure, found, split, len(facets))
     style.legend(axes)
-    return figure
+    return figure, axes
 
 
 def _series(ax: Axes, own: xr.Dataset, x: str, places: np.ndarray, number: int, name: str) -> None:
@@ -144,18 +159,18 @@ def _who(own: xr.Dataset) -> str:
     return f"{names[1]} among {names[0]}s"
 
 
-def _scale(axes: list[Axes], found: xr.Dataset) -> None:
+def _scale(axes: list[Axes], found: xr.Dataset, may_be_log: bool) -> None:
     """Logarithmic if the values span orders of magnitude, and no 0 would be lost."""
     values = np.append(found["probability"].values, found["neutral"].values)
     low, high = np.nanmin(values), np.nanmax(values)
     for ax in axes:
-        if 0 < low < high / 100:
+        if may_be_log and 0 < low < high / 100:
             ax.set_yscale("log")
         else:
             ax.set_ylim(bottom=-0.02 * high)
 
 
-def _pairs(found: xr.Dataset, split: list[str], ax: Axes | None) -> style.AnyFigure:
+def _pairs(found: xr.Dataset, split: list[str], ax: Axes | None) -> Drawn:
     facets = style.facets(found, split)
     figure, axes = style.panels(len(facets), min(len(facets), 2), ax)
     if ax is None:
@@ -169,7 +184,7 @@ def _pairs(found: xr.Dataset, split: list[str], ax: Axes | None) -> style.AnyFig
     bar = style.colorbar(image, axes, "fixation probability / neutral", **place)
     bar.set_ticks([1 / FOLD, 1, FOLD], labels=[f"1/{FOLD}", "1", f"{FOLD}"])
     style.note_omitted(figure, found, split, len(facets))
-    return figure
+    return figure, axes
 
 
 def _table(ax: Axes, own: xr.Dataset) -> Any:

@@ -10,14 +10,15 @@ from typing import Any
 import numpy as np
 
 from jaxtags.errors import SettingError, refusal, show
-from jaxtags.inputs.strategies import STRATEGIES
-from jaxtags.inputs.values import check_names, is_list, whole
+from jaxtags.inputs.strategies import STRATEGIES, read_strategy, strategy_names
+from jaxtags.inputs.values import is_list, is_unset, whole
 from jaxtags.settings import footprint, model_settings
 from jaxtags.settings.axes import rounded
 from jaxtags.settings.choices import is_axis
 from jaxtags.settings.combinations import check_all_used
+from jaxtags.settings.custom_model import CustomModel
 from jaxtags.settings.declaration import Setting, declare, one_of, optional
-from jaxtags.settings.fit_settings import require_built_in
+from jaxtags.settings.declared import check_declared, deciding
 from jaxtags.settings.point import Point
 from jaxtags.settings.run_settings import MAX_GENERATION
 from jaxtags.settings.spec import MAX_POINTS, Spec, read
@@ -30,10 +31,10 @@ MAX_DENSE_STATES = 2**16
 
 # fmt: off
 SETTINGS = declare(
-    Setting("resident", "defector", one_of(*STRATEGIES),
-            "the strategy of the population"),
-    Setting("invader", "cooperator", one_of(*STRATEGIES),
-            "the strategy that tries to take over"),
+    Setting("resident", None, optional(read_strategy),
+            "the strategy of the population; null is defector, or a model's first"),
+    Setting("invader", None, optional(read_strategy),
+            "the strategy that tries to take over; null is cooperator, or a model's second"),
     Setting("count", 1, partial(whole, low=1, high=2**31 - 1),
             "invaders at the start, on uniform cells"),
     Setting("runs", 10_000, partial(whole, low=1, high=2**31 - 1),
@@ -46,8 +47,14 @@ SETTINGS = declare(
 # fmt: on
 
 DEFAULTS = {name: setting.default for name, setting in SETTINGS.items()}
-NAMES = (*model_settings.DEFAULTS, "seed", *SETTINGS)
-SET_ASIDE = {"mu": 0.0, "initial": "uniform", "strategies": STRATEGIES}
+SET_ASIDE = ("mu", "initial", "strategies")  # a user's values of these play no part
+ROLES = ("resident", "invader")
+RESULTS = ("probability", "ci_low", "ci_high", "time", "undecided", "neutral")
+
+
+def names_of(model: CustomModel | None) -> tuple[str, ...]:
+    """Of all settings that a fixation takes."""
+    return (*Point({"model": model}).parameters, "seed", *SETTINGS)
 
 
 @dataclass(frozen=True)
@@ -68,7 +75,8 @@ class Invasion:
 
     @property
     def codes(self) -> tuple[int, int]:
-        return STRATEGIES.index(self.resident), STRATEGIES.index(self.invader)
+        names = self.point.strategy_names
+        return names.index(self.resident), names.index(self.invader)
 
     @property
     def bound(self) -> int:
@@ -98,6 +106,12 @@ class Invasion:
         if self.count >= point.cells:
             problem = f"no resident is left among {point.cells:,} cells. Use fewer, or more cells."
             raise refusal("count", self.count, problem)
+        if self.method == "exact" and point.model is not None:
+            problem = (
+                f"it needs the chance of every change, which jaxtags cannot read from the code of "
+                f"model={point.model}. Use method=simulation."
+            )
+            raise refusal("method", self.method, problem)
         if self.method == "exact" and self.is_contest:
             self._check_states()
 
@@ -126,25 +140,29 @@ class FixationSpec:
     def checked(cls, fixed: Mapping[str, Any], grid: Mapping[str, Any]) -> "FixationSpec":
         """Reads each value by itself; `check_together` checks them together."""
         given = {**fixed, **grid}
-        require_built_in(given.get("model"), "fixation")
-        check_names(given, NAMES)
+        model = deciding({"model": fixed.get("model")})["model"]
+        _check_fields(model, grid)
+        check_declared(given, names_of(model), model)
+        strategies = strategy_names({"model": model})
         for name in ("invaders", "placement"):
             if name in grid or (
-                name in fixed and read(name, fixed[name]) != model_settings.DEFAULTS[name]
+                name in fixed
+                and read(name, fixed[name], {"model": model}) != model_settings.DEFAULTS[name]
             ):
                 problem = "a run puts count= cells of invader= on uniform places. Give those two."
                 raise refusal(name, given[name], problem)
+        instead = {"mu": 0.0, "initial": "uniform", "strategies": strategies}
         spec = Spec.checked(
-            {name: value for name, value in fixed.items() if name not in SETTINGS} | SET_ASIDE,
-            {name: axis for name, axis in grid.items() if name not in SETTINGS | SET_ASIDE},
+            {name: value for name, value in fixed.items() if name not in SETTINGS} | instead,
+            {name: axis for name, axis in grid.items() if name not in (*SETTINGS, *SET_ASIDE)},
         )
         axes = {
-            name: _own_axis(name, values) if name in SETTINGS else spec.grid[name]
+            name: _own_axis(name, values, model) if name in SETTINGS else spec.grid[name]
             for name, values in grid.items()
             if name not in SET_ASIDE
         }
         own = {
-            name: setting.read(name, fixed.get(name, setting.default))
+            name: _read_own(name, fixed.get(name, setting.default), model)
             for name, setting in SETTINGS.items()
             if name not in axes
         }
@@ -155,17 +173,19 @@ class FixationSpec:
     @classmethod
     def from_settings(cls, settings: Mapping[str, Any]) -> "FixationSpec":
         """From flat settings, where a list is an axis."""
-        used = {name: settings[name] for name in NAMES if name not in SET_ASIDE}
+        first = deciding({"model": settings["model"]})
+        used = {name: settings[name] for name in names_of(first["model"]) if name not in SET_ASIDE}
         grid = {
             name: value
             for name, value in used.items()
-            if is_list(value) and (name in SETTINGS or is_axis(name, value))
+            if is_list(value) and (name in SETTINGS or is_axis(name, value, first))
         }
         return cls.checked({name: used[name] for name in used if name not in grid}, grid)
 
     def record(self) -> dict[str, Any]:
         """As JSON, for `from_record`."""
-        settings = {k: v for k, v in self.model.record()["settings"].items() if k in NAMES}
+        names = names_of(self.model.fixed["model"])
+        settings = {k: v for k, v in self.model.record()["settings"].items() if k in names}
         own = {name: (self.own | self.axes)[name] for name in SETTINGS}
         return {"settings": settings | own, "axes": list(self.axes)}
 
@@ -199,10 +219,29 @@ class FixationSpec:
         return map(self.invasion, range(self.size))
 
 
-def _own_axis(name: str, values: Any) -> list[Any]:
+def _check_fields(model: CustomModel | None, grid: Mapping[str, Any]) -> None:
+    for name in model.fields if model else ():
+        if name in SETTINGS or (name in RESULTS and name in grid):
+            what = "setting" if name in SETTINGS else "result"
+            problem = f"its field {name} has the name of a {what} of fixation. Rename that field."
+            raise refusal("model", model, problem)
+    if model and len(model.strategies) < 2:
+        raise refusal("model", model, "it has one strategy, so none can invade. Give it two.")
+
+
+def _read_own(name: str, value: Any, model: CustomModel | None) -> Any:
+    if name not in ROLES:
+        return SETTINGS[name].read(name, value)
+    strategies = model.strategies if model else STRATEGIES
+    if is_unset(value) and value not in strategies:  # a strategy may be called "none"
+        return (strategies if model else ("defector", "cooperator"))[ROLES.index(name)]
+    return read_strategy(name, value, strategies)
+
+
+def _own_axis(name: str, values: Any, model: CustomModel | None) -> list[Any]:
     if not is_list(values) or not len(values):
         raise refusal(name, values, "an axis is a list with at least one value.")
-    axis = [SETTINGS[name].read(name, value) for value in values]
+    axis = [_read_own(name, value, model) for value in values]
     if len(set(axis)) < len(axis):
         raise refusal(name, axis, "a value is there twice. Give each value once.")
     return axis
@@ -214,8 +253,10 @@ def check_together(invasions: list[Invasion], here: bool = True) -> None:
     for invasion in invasions:
         invasion.check()
         footprint.check_lattice(invasion.point, available)
-    check_all_used(invasion.point for invasion in invasions)
     first = invasions[0]
+    # A model need not use mu, which is 0 by our choice and not by the user's.
+    usual = {"mu": model_settings.DEFAULTS["mu"]} if first.point.model else {}
+    check_all_used(invasion.point | usual for invasion in invasions)
     if len(invasions) == 1 and not first.is_contest:
         raise refusal("invader", first.invader, "that is the resident too. Give two strategies.")
     if all(invasion.method == "exact" for invasion in invasions):
@@ -229,11 +270,13 @@ def check_together(invasions: list[Invasion], here: bool = True) -> None:
 def warn_of_set_aside(given: Mapping[str, Iterable[Any]], invasions: list[Invasion]) -> None:
     """`given` lists the user's own values for some settings in `SET_ASIDE`."""
     playing = {name for each in invasions for name in (each.resident, each.invader)}
+    model = invasions[0].point.model
     for name, values in given.items():
-        values = [read(name, value) for value in values]
+        values = [read(name, value, {"model": model}) for value in values]
         shown = values[0] if len(values) == 1 else values
         if name == "mu" and any(values):
-            _warn(name, shown, "strategies do not mutate here, and inherited tags only by mu_tag.")
+            tags = "" if model else ", and inherited tags only by mu_tag"
+            _warn(name, shown, f"strategies do not mutate here{tags}.")
         elif name == "initial" and set(values) != {"uniform"}:
             _warn(name, shown, "a run starts with count= invaders among residents.")
         elif name == "strategies" and (len(values) > 1 or not playing <= set(values[0])):

@@ -116,7 +116,7 @@ def test_help_lists_the_fields(cli):
         ("run -m model=wrong.py zeal=1,2", "wrong.py, line 16"),
         ("search model=mine.py maximize=giver bounds={rounds:[1,3]}", "bounds=rounds"),
         ("fit model=mine.py", "only the built-in model"),
-        ("fixation model=mine.py zeal=1", "only the built-in model"),
+        ("fixation model=mine.py method=exact", "Use method=simulation"),
     ],
 )
 def test_refusals(cli, arguments, part):
@@ -165,7 +165,8 @@ def test_a_colleagues_folder_runs_none_of_their_code(cli):
     assert "Add model=" in refused(cli("run", "config=theirs"))
     assert "Add model=" in refused(cli("search", "config=theirs"))
     assert "Add model=" in refused(cli("run", "config=theirs", "--cfg", "job"))
-    for arguments in ("fixation config=theirs", "fit data=theirs", "fit data=theirs/results.nc"):
+    assert "Add model=" in refused(cli("fixation", "config=theirs"))
+    for arguments in ("fit data=theirs", "fit data=theirs/results.nc"):
         assert "only the built-in model" in refused(cli(*arguments.split()))
     with pytest.raises(jaxtags.SettingError, match="only the built-in model"):
         jaxtags.fit(jaxtags.load("theirs"))

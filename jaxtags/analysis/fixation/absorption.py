@@ -32,7 +32,7 @@ class Chain(NamedTuple):
     levels: Int[np.ndarray, " state"]  # a move changes this by one at most
 
 
-class Ends(NamedTuple):
+class Absorption(NamedTuple):
     win: float
     loss: float
     never: float
@@ -43,7 +43,7 @@ class UnsolvableError(ArithmeticError):
     """Paths linger for so long that rounding would decide where they end."""
 
 
-def ends_of(chain: Chain) -> Ends:
+def absorption_of(chain: Chain) -> Absorption:
     moves, over = chain.moves, chain.won | chain.lost
     may_end = _closure(over, lambda found: moves @ found)
     open_ = may_end & ~over
@@ -51,11 +51,11 @@ def ends_of(chain: Chain) -> Ends:
     exits = np.array([(moves @ (1.0 * end))[live] for end in (chain.won, chain.lost, ~may_end)])
     frozen = float(chain.start[~may_end].sum())
     if not live.any():
-        return Ends(0.0, 0.0, frozen, math.nan)
+        return Absorption(0.0, 0.0, frozen, math.nan)
 
     leaving = (moves @ np.ones(len(live)))[live]
 
-    def measure(solve: Solver, max_moves: float) -> Ends:
+    def measure(solve: Solver, max_moves: float) -> Absorption:
         visits = solve(chain.start[live])
         win, loss, never = (exits @ visits).tolist()
         steps = float(exits[0] @ solve(visits)) / win if win else math.nan
@@ -64,7 +64,7 @@ def ends_of(chain: Chain) -> Ends:
         # The rare paths that win can be far longer than the others.
         if steps > max_moves and exits[0] @ solve(visits * leaving) > max_moves * win:
             raise UnsolvableError
-        return Ends(min(win, 1), min(loss, 1), min(never + frozen, 1), steps)
+        return Absorption(min(win, 1), min(loss, 1), min(never + frozen, 1), steps)
 
     with np.errstate(all="ignore"):
         for sweeps in SPARSE_SWEEPS if sparse.issparse(moves) else DENSE_SWEEPS:

@@ -5,14 +5,17 @@ JAX is imported only once work begins, so that the command refuses bad input qui
 
 import contextlib
 import math
+import pickle
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass, replace
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from jaxtags.analysis.fixation.tally import Tally
-from jaxtags.analysis.resuming import ProgressFile, stored_or_computed
-from jaxtags.errors import show
+from jaxtags.analysis.resuming import ProgressFile, as_it_is_now, check_folder, stored_or_computed
+from jaxtags.errors import refusal, show
+from jaxtags.settings.custom_model import CustomModel
 from jaxtags.settings.fixation_settings import FixationSpec, Invasion
 from jaxtags.settings.record import plain
 from jaxtags.storage import cleanup, folder
@@ -62,30 +65,37 @@ def run_fixation(
     from jaxtags.analysis.fixation.dataset import FILES
 
     failed: list[FixationJob] = []
+    specs = [job.spec.model for job in jobs]
+    model = specs[0].fixed["model"]
 
     def compute() -> "xr.Dataset | None":
-        stored = _StoredFixation(out)
+        stored = _StoredFixation(out, model)
         if launch:
-            launch({number: str(jobs[number]) for number in stored.unfinished()}, run_job)
+            titles = {number: str(jobs[number]) for number in stored.unfinished()}
+            launch(titles, partial(_launched_job, pickle.dumps(model)))
         else:
             for number in stored.unfinished():
-                run_job(out, number, progress)
+                stored.run(number, progress)
         failed.extend(jobs[number] for number in stored.unfinished())
         if launch and not failed:
             _clear_launch(out)
         return None if failed else stored.joined()
 
-    specs = [job.spec.model for job in jobs]
     return stored_or_computed(out, manifest_of(jobs), specs, repeats, compute, FILES), failed
 
 
-def run_job(out: Path, number: int, progress: bool | None = None) -> None:
-    """Runs wherever the launcher sends it. Run again, as after a requeue, it resumes."""
-    from jaxtags.analysis.fixation.work import complete
+def _launched_job(pickled_model: bytes, out: Path, number: int) -> None:
+    """Runs wherever the launcher sends it. Run again, as after a requeue, it resumes.
 
-    invasions, tallies = _StoredFixation(out).tallied(number)
-    file = ProgressFile(out, number)
-    complete(invasions, tallies, progress, save=lambda: file.write([*map(asdict, tallies)]))
+    A model unpickles by reading the user's own file, which may have changed in the meantime.
+    """
+    stored = _StoredFixation(out, pickle.loads(pickled_model))
+    check_folder(out, stored.manifest, [stored.spec(number).model])
+    stored.run(number)
+
+
+def runnable(spec: FixationSpec) -> list[Invasion]:
+    return list(replace(spec, model=as_it_is_now(spec.model)).invasions())
 
 
 def _clear_launch(out: Path) -> None:
@@ -96,21 +106,33 @@ def _clear_launch(out: Path) -> None:
 
 
 class _StoredFixation:
-    """All that it needs is in `out`, the graphs included."""
+    """All that it needs is in `out`, except the `model`: a folder's copy is never executed."""
 
-    def __init__(self, out: Path) -> None:
-        self.out, self.inputs = out, InputCopies(out)
+    def __init__(self, out: Path, model: CustomModel | None) -> None:
+        self.out, self.inputs, self.model = out, InputCopies(out), model
         self.manifest: dict[str, Any] = folder.read_manifest(out) or {}
         self.records = self.manifest.get("jobs", [self.manifest])
 
     def spec(self, job: int) -> FixationSpec:
-        spec = FixationSpec.from_record(self.inputs.restored(self.records[job]))
+        record = self.inputs.restored(self.records[job])
+        if record["settings"].get("model") != self.model:
+            problem = "it was edited since the fixation began. Undo the change."
+            raise refusal("model", self.model, problem)
+        record["settings"]["model"] = self.model
+        spec = FixationSpec.from_record(record)
         return replace(spec, model=replace(spec.model, graph_of=self.inputs.graph))
 
     def tallied(self, job: int) -> tuple[list[Invasion], list[Tally]]:
         """A job's invasions, and what is known of each so far."""
         invasions, stored = list(self.spec(job).invasions()), ProgressFile(self.out, job).read()
         return invasions, [Tally(**fields) for fields in stored or [{}] * len(invasions)]
+
+    def run(self, job: int, progress: bool | None = None) -> None:
+        from jaxtags.analysis.fixation.work import complete
+
+        file, tallies = ProgressFile(self.out, job), self.tallied(job)[1]
+        invasions = runnable(self.spec(job))
+        complete(invasions, tallies, progress, save=lambda: file.write([*map(asdict, tallies)]))
 
     def unfinished(self) -> list[int]:
         jobs = enumerate(map(self.tallied, range(len(self.records))))

@@ -7,7 +7,7 @@ from typing import Any
 import xarray as xr
 
 from jaxtags.analysis.fixation.dataset import dataset_of
-from jaxtags.analysis.fixation.in_folder import FixationJob, run_fixation
+from jaxtags.analysis.fixation.in_folder import FixationJob, run_fixation, runnable
 from jaxtags.analysis.fixation.tally import Tally
 from jaxtags.analysis.fixation.work import complete
 from jaxtags.errors import refusal
@@ -20,7 +20,7 @@ from jaxtags.settings.fixation_settings import (
     check_together,
     warn_of_set_aside,
 )
-from jaxtags.settings.model_settings import DEFAULTS
+from jaxtags.settings.point import Point
 from jaxtags.storage import folder
 
 
@@ -28,8 +28,8 @@ def fixation(
     params: Params,
     grid: Mapping[str, Iterable[Any]] | None = None,
     *,
-    resident: str = "defector",
-    invader: str = "cooperator",
+    resident: str | None = None,
+    invader: str | None = None,
     count: int = 1,
     runs: int = 10_000,
     seed: int = 0,
@@ -40,15 +40,15 @@ def fixation(
 ) -> xr.Dataset:
     """Measure how often a few invaders take over a population, and how long they take.
 
-    A run puts `count` invaders on uniform cells among residents, and ends when one strategy is
-    left. Strategies do not mutate, so `mu`, `initial` and `strategies` play no part. Each argument
-    from `resident` to `method` may also be a list, which makes it an axis.
+    A run puts `count` invaders on uniform cells among residents. It is lost when none of them is
+    left, and won when nobody else is. `mu` is 0, and `initial` and `strategies` play no part. Each
+    argument from `resident` to `method` may also be a list, which makes it an axis.
 
     Args:
-        params: The settings of the built-in model.
+        params: The settings. They may have a model of your own, weights, or a second graph.
         grid: A mapping from settings, or from the arguments below, to lists of values.
-        resident: The strategy of the population.
-        invader: The strategy that tries to take over.
+        resident: The strategy of the population. None is `"defector"`, or a model's first.
+        invader: The strategy that tries to take over. None is `"cooperator"`, or a model's second.
         count: The number of invaders at the start.
         runs: The number of runs for each point.
         seed: With a run's number, it fixes all the random numbers of that run.
@@ -64,8 +64,8 @@ def fixation(
         left `undecided`, because they froze or reached `max_generations`.
 
     Raises:
-        SettingError: For a model of your own, `update="ecological"`, a chain that is too large to
-            solve, or an `out` that holds something else.
+        SettingError: For `update="ecological"`, or an `out` that holds something else. With
+            `method="exact"`, also for a model of your own, or a chain that is too large to solve.
 
     Examples:
         A neutral invader takes over one time in as many as there are cells.
@@ -83,7 +83,8 @@ def fixation(
     spec = FixationSpec.checked(model | own, axes)
     invasions = list(spec.invasions())
     check_together(invasions)
-    changed = {name: [model[name]] for name in SET_ASIDE if model[name] != DEFAULTS[name]}
+    defaults = Point(model).defaults
+    changed = {name: [model[name]] for name in SET_ASIDE if model[name] != defaults[name]}
     warn_of_set_aside(changed | {name: axes[name] for name in SET_ASIDE if name in axes}, invasions)
     if out is not None:
         job = FixationJob(0, {}, spec)
@@ -91,5 +92,5 @@ def fixation(
         assert found is not None  # a job that runs here raises if it fails
         return found
     tallies = [Tally() for _ in invasions]
-    complete(invasions, tallies, progress)
+    complete(runnable(spec), tallies, progress)
     return dataset_of(spec.coordinates(), invasions, tallies, spec.record()["settings"])

@@ -67,6 +67,7 @@ class Tally:
 
 
 def wilson(successes: float, trials: int) -> tuple[float, float]:
+    """SciPy has this interval too, but importing `scipy.stats` adds a third to the start-up."""
     centre = successes + Z_95**2 / 2
     half = Z_95 * math.sqrt(successes * (trials - successes) / trials + Z_95**2 / 4)
     low, high = ((centre + sign * half) / (trials + Z_95**2) for sign in (-1, 1))

@@ -5,11 +5,11 @@ import time
 from collections.abc import Callable, Iterator
 from typing import Any
 
-from jaxtags.analysis.fixation.absorption import UnsolvableError, ends_of
+from jaxtags.analysis.fixation.absorption import UnsolvableError, absorption_of
 from jaxtags.analysis.fixation.chain import chain_of
 from jaxtags.analysis.fixation.tally import Tally
 from jaxtags.engine import devices
-from jaxtags.engine.fixation_runs import count_fixations
+from jaxtags.engine.fixation import count_fixations
 from jaxtags.errors import refusal, show
 from jaxtags.settings.fixation_settings import Invasion
 from jaxtags.sweeps import estimate
@@ -78,7 +78,7 @@ def complete(
 def _solved(invasion: Invasion) -> tuple[float, ...]:
     point = invasion.point
     try:
-        win, loss, never, steps = ends_of(chain_of(invasion))
+        win, loss, never, steps = absorption_of(chain_of(invasion))
     except UnsolvableError:
         problem = (
             f"with beta={show(point.beta)} and these payoffs the population lingers too long for "

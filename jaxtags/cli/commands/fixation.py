@@ -5,6 +5,7 @@ from functools import partial
 from typing import Any
 
 from jaxtags.analysis.fixation.in_folder import FixationJob, manifest_of, run_fixation
+from jaxtags.analysis.resuming import check_folder
 from jaxtags.cli import multirun
 from jaxtags.cli.arguments import Arguments
 from jaxtags.cli.compose import NEW_FOLDER, output_folder
@@ -13,10 +14,10 @@ from jaxtags.cli.printed_summary import print_fixation, print_notes
 from jaxtags.errors import SettingError, counted, refusal
 from jaxtags.inputs.values import is_list
 from jaxtags.settings.fixation_settings import (
-    NAMES,
     SET_ASIDE,
     FixationSpec,
     check_together,
+    names_of,
     warn_of_set_aside,
 )
 from jaxtags.settings.model_settings import label
@@ -37,7 +38,7 @@ def check(arguments: Arguments) -> tuple[list[FixationJob], NamedFiles]:
     invasions = [invasion for job in jobs for invasion in job.spec.invasions()]
     check_together(invasions, here=not multirun.is_remote(arguments))
     warn_of_set_aside(_own_values(variants), invasions)
-    folder.check(files.out or NEW_FOLDER, manifest_of(jobs))
+    check_folder(files.out or NEW_FOLDER, manifest_of(jobs), [job.spec.model for job in jobs])
     return jobs, files
 
 
@@ -63,15 +64,15 @@ def _job(number: int, variant: multirun.Variant, files: NamedFiles) -> FixationJ
         if name in spec.axes or name in SET_ASIDE or name in ("out", "config"):
             problem = "this cannot set jobs apart. Give it one value, or one list."
             raise refusal(name, at[name], problem)
-    values = spec.model.fixed | spec.own
-    return FixationJob(number, {k: label(values[k]) if k in NAMES else at[k] for k in at}, spec)
+    values, names = spec.model.fixed | spec.own, names_of(spec.model.fixed["model"])
+    return FixationJob(number, {k: label(values[k]) if k in names else at[k] for k in at}, spec)
 
 
 def _own_values(variants: list[multirun.Variant]) -> dict[str, list[Any]]:
     """The user's values of the settings that a fixation sets aside."""
     found: dict[str, list[Any]] = {}
     for variant in variants:
-        for name in SET_ASIDE.keys() & variant.own.keys():
+        for name in variant.own.keys() & set(SET_ASIDE):
             value, seen = variant.settings[name], found.setdefault(name, [])
             several = is_list(value) and name != "strategies"
             seen += [each for each in (value if several else [value]) if each not in seen]

@@ -1,35 +1,22 @@
 """Means over replicates, with confidence intervals."""
 
-import functools
-import math
 from typing import Any
 
 import numpy as np
 from jaxtyping import Float
+from scipy.special import stdtrit
 
 from jaxtags.settings.run_settings import MEASURES
 
 SHARES = ("share", *(name for name in MEASURES if name != "payoff"))  # variables within 0 to 1
-NODES, WEIGHTS = np.polynomial.legendre.leggauss(24)
 
 
-@functools.cache
-def student_quantile(freedom: int, level: float) -> float:
-    """The t with P(|T| < t) = `level`. Importing SciPy's would add a sixth of a second to each run.
-
-    The angle of T = sqrt(freedom) tan(angle) has a density in proportion to cos^(freedom - 1).
-    Its integral is concave, so Newton's method climbs to the root from 0.
-    """
-    if freedom < 1:
-        return math.nan
-    scale = (
-        2 / math.sqrt(math.pi) * math.exp(math.lgamma((freedom + 1) / 2) - math.lgamma(freedom / 2))
-    )
-    angle = 0.0
-    for _ in range(20):
-        mass = angle / 2 * WEIGHTS @ np.cos(angle * (NODES + 1) / 2) ** (freedom - 1)
-        angle += (level / scale - mass) / math.cos(angle) ** (freedom - 1)
-    return math.sqrt(freedom) * math.tan(angle)
+def student_quantile(freedom: Any, level: float) -> Any:
+    """The t with P(|T| < t) = `level`; NaN without a degree of freedom."""
+    # SciPy takes microseconds for each, and a large sweep has only a few different ones.
+    different, which = np.unique(freedom, return_inverse=True)
+    quantiles = stdtrit(np.where(different > 0, different, np.nan), (1 + level) / 2)
+    return quantiles[which].reshape(np.shape(freedom))
 
 
 def mean_interval(
@@ -41,9 +28,7 @@ def mean_interval(
     with np.errstate(invalid="ignore", divide="ignore"):
         mean = np.nansum(samples, 0) / count
         variance = np.nansum((samples - mean) ** 2, 0) / (count - 1)
-        counts, which = np.unique(count, return_inverse=True)
-        quantiles = np.array([student_quantile(int(each) - 1, level) for each in counts])
-        half = quantiles[which].reshape(np.shape(count)) * np.sqrt(variance / count)
+        half = student_quantile(count - 1, level) * np.sqrt(variance / count)
     return mean, mean - half, mean + half
 
 
@@ -61,5 +46,5 @@ def share_interval(
 
 
 def interval_of(name: Any, samples: np.ndarray) -> tuple[np.ndarray, ...]:
-    """For the variable `name`."""
+    """Mean, low and high for the variable `name`, which may be a share."""
     return (share_interval if name in SHARES else mean_interval)(samples)

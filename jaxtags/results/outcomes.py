@@ -1,21 +1,41 @@
 """What each replicate came to."""
 
+import itertools
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
-from jaxtyping import Bool, Float
+from jaxtyping import Bool, Float, Int
 
 from jaxtags.errors import SettingError
 from jaxtags.inputs.strategies import EMPTY
-from jaxtags.results.labels import Index, Settings, grid_axes, points
+from jaxtags.results.labels import Found, Index, Settings, grid_axes, points
 from jaxtags.results.point_settings import STATE_DIMS, measures_of
 
-AT_ONCE_BYTES = 32e6  # xarray takes longer to index a small point than to average it
+AT_ONCE_BYTES = 8e6  # results are read in parts of this size, so they need not fit in memory
 
-Series = Float[np.ndarray, "record replicate *item"]
-Reduction = Callable[[Series, np.ndarray, Index, Settings], Mapping[str, np.ndarray]]
+
+class Block(NamedTuple):
+    """The records of some points that have them at the same generations."""
+
+    values: Float[np.ndarray, "record replicate point *item"]
+    generations: Int[np.ndarray, " record"]  # in ascending order
+    numbers: Int[np.ndarray, " point"]  # of the points, in row-major order
+
+
+class Statistics(dict[str, xr.DataArray]):
+    """Each along the grid's axes and `replicate`. In a dataset, an axis could clash with a name.
+
+    `attrs["spans"]` has each first and last generation that went into them.
+    """
+
+    attrs: dict[str, Any]
+
+
+# It gives arrays (replicate, point, *item), by name.
+Reduction = Callable[[Block], Mapping[str, np.ndarray]]
 
 
 def recorded_measures(results: xr.Dataset) -> list[str]:
@@ -39,80 +59,123 @@ def complete(results: xr.Dataset, name: str) -> xr.DataArray:
     return variable
 
 
-def outcomes(results: xr.Dataset, name: str = "share") -> xr.Dataset:
-    """Each replicate's `last` value, and its `stationary` average over the second half of the run.
-
-    The attribute `spans` has each first and last generation of such a half.
-    """
-    return reduced(results, name, ("last", "stationary"), lambda values, *_: averages(values))
+def outcomes(results: xr.Dataset, name: str = "share") -> Statistics:
+    """Each replicate's `last` value, and its `stationary` average over the run's second half."""
+    found = list(points(results, strict=False))
+    return reduced(results, found, name, ("last", "stationary"), averages)
 
 
 def survival(results: xr.Dataset) -> xr.DataArray:
     """1 where a replicate has the strategy at its last generation, 0 where not, NaN if unknown."""
+    found = list(points(results, strict=False))
 
-    def at_the_end(values: Series, _: np.ndarray, index: Index, settings: Settings) -> Mapping:
-        return {"survived": survivors(values[-1], results, index, settings)}
+    def at_the_end(block: Block) -> dict[str, np.ndarray]:
+        return {"survived": survivors(block, results, found)}
 
-    return reduced(results, "share", ("survived",), at_the_end, since=1)["survived"]
+    return reduced(results, found, "share", ("survived",), at_the_end, since=1)["survived"]
 
 
-def averages(values: Series) -> dict[str, np.ndarray]:
-    mean = np.nansum(values, 0, dtype=float) / np.maximum(np.isfinite(values).sum(0), 1)
-    return {"last": values[-1], "stationary": np.where(np.isfinite(values[-1]), mean, math.nan)}
+def averages(block: Block) -> dict[str, np.ndarray]:
+    values = block.values
+    finite = np.isfinite(values)
+    mean = values.sum(0, dtype=float, where=finite) / np.maximum(finite.sum(0), 1)
+    return {"last": values[-1], "stationary": np.where(finite[-1], mean, math.nan)}
 
 
 def survivors(
-    last: Float[np.ndarray, "replicate *item"],
-    results: xr.Dataset,
-    index: Index,
-    settings: Settings,
-) -> Float[np.ndarray, "replicate *item"]:
+    block: Block, results: xr.Dataset, found: Found
+) -> Float[np.ndarray, "replicate point *item"]:
     """A replicate in which nobody is alive has no shares, and yet is known to lack every one."""
-    found = np.where(np.isnan(last), math.nan, last > 0)
-    may_have_died = settings.get("update", "ecological") == "ecological" and np.isnan(last).any()
-    if may_have_died and (dead := _died_out(results, index, settings)) is not None:
-        found[dead] = 0
-    return found
+    last = block.values[-1]
+    survived = np.where(np.isnan(last), math.nan, last > 0)
+    for i in np.flatnonzero(np.isnan(last).any((0, *range(2, last.ndim)))):
+        index, settings = found[block.numbers[i]]
+        may_have_died = settings.get("update", "ecological") == "ecological"
+        if may_have_died and (dead := _died_out(results, index, settings)) is not None:
+            survived[dead, i] = 0
+    return survived
 
 
 def reduced(
-    results: xr.Dataset, name: str, names: tuple[str, ...], reduce: Reduction, since: float = 0.5
-) -> xr.Dataset:
+    results: xr.Dataset,
+    found: Found,
+    name: str,
+    names: tuple[str, ...],
+    reduce: Reduction,
+    since: float = 0.5,
+) -> Statistics:
     """The statistics `names` of each replicate of the variable `name`; NaN where there are none.
 
-    `reduce` gets a point's records in order, from the fraction `since` of its run on, with their
-    generations. Large results are read one point at a time, so they need not fit in memory.
+    `found` are the `points` of the results. `reduce` gets their records from the fraction `since`
+    of each run on, for many points at once.
     """
-    axes, found = grid_axes(results), points(results, strict=False)
-    variable = complete(results, name)
+    axes, variable = grid_axes(results), complete(results, name)
     rest = [dim for dim in variable.dims if dim not in (*axes, "replicate", "generation")]
+    own_shape = [variable.sizes[dim] for dim in ("replicate", *rest)]
+    data = {each: np.full((len(found), *own_shape), math.nan) for each in names}
+    generations = np.sort(variable["generation"].values)
+    lengths = [settings.get("generations", math.inf) for _, settings in found]
+    lasts = np.searchsorted(generations, lengths, "right") - 1  # -1 if none is selected
+    firsts = np.searchsorted(generations, generations[lasts] * since)
+    for block in _blocks(variable, axes, firsts, lasts):
+        for each, result in reduce(block).items():
+            data[each][block.numbers] = np.swapaxes(result, 0, 1)
+
     dims = (*axes, "replicate", *rest)
-    data = {each: np.full([variable.sizes[dim] for dim in dims], math.nan) for each in names}
-    generations, spans = variable["generation"].values, set()
-    small = variable.nbytes <= AT_ONCE_BYTES
-    order = (*axes, "generation", "replicate", *rest)
-    whole = variable.variable.compute().transpose(*order).values if small else None
-    for index, settings in found:
-        run = generations[generations <= settings.get("generations", math.inf)]
-        if not len(run):
+    shape = [variable.sizes[dim] for dim in dims]
+    over_time = [key for key, own in variable.coords.items() if "generation" in own.dims]
+    coords = variable.drop_vars(over_time).coords
+    statistics = Statistics(
+        {k: xr.DataArray(x.reshape(shape), coords, dims) for k, x in data.items()}
+    )
+    spans = np.stack([generations[firsts], generations[lasts]], 1)[lasts >= 0]
+    statistics.attrs = {"spans": list(map(tuple, np.unique(spans, axis=0).tolist()))}
+    return statistics
+
+
+def _blocks(
+    variable: xr.DataArray,
+    axes: list[str],
+    firsts: Int[np.ndarray, " point"],
+    lasts: Int[np.ndarray, " point"],
+) -> Iterator[Block]:
+    """Each point's records from its first to its last, which are indices in sorted order."""
+    generations = variable["generation"].values
+    order = np.argsort(generations)  # the user may have sorted them otherwise
+    for index, numbers in _parts(variable, axes):
+        if (lasts[numbers] < 0).all():
             continue
-        end = run.max()
-        wanted = np.flatnonzero((generations >= end * since) & (generations <= end))
-        position, during = tuple(index.values()), slice(wanted[0], wanted[-1] + 1)
-        if whole is None:
-            own = variable.variable.isel(index | {"generation": during}).load()
-            values = own.transpose("generation", "replicate", ...).values
-        else:
-            values = whole[position][during]
-        if not (np.diff(generations[during]) > 0).all():  # the user has sorted them otherwise
-            wanted = wanted[generations[wanted].argsort()]
-            values = values[wanted - during.start]
-        spans.add((generations[wanted[0]].item(), end.item()))
-        for each, result in reduce(values, generations[wanted], index, settings).items():
-            data[each][position] = result
-    over_time = [name for name, own in variable.coords.items() if "generation" in own.dims]
-    variables = {each: (dims, values) for each, values in data.items()}
-    return xr.Dataset(variables, variable.drop_vars(over_time).coords, {"spans": sorted(spans)})
+        wanted = order[firsts[numbers].min() : lasts[numbers].max() + 1]
+        during = slice(wanted.min(), wanted.max() + 1)
+        part = variable.variable.isel(index | {"generation": during}).compute()
+        values = part.transpose("generation", "replicate", *axes, ...).values
+        values = values.reshape(*values.shape[:2], len(numbers), *values.shape[2 + len(axes) :])
+        # Runs that were merged may differ in their length, and in the generations they recorded.
+        recorded = np.isfinite(values).any((1, *range(3, values.ndim)))
+        groups: dict[tuple[int, bytes], list[int]] = {}
+        for i, last in enumerate(lasts[numbers].tolist()):
+            groups.setdefault((last, recorded[:, i].tobytes()), []).append(i)
+        for (last, _), own in groups.items():
+            if last >= 0:
+                records = order[firsts[numbers[own[0]]] : last + 1]
+                chosen = values[records - during.start][:, :, own]
+                yield Block(chosen, generations[records], numbers[own])
+
+
+def _parts(
+    variable: xr.DataArray, axes: list[str]
+) -> Iterator[tuple[dict[str, slice], Int[np.ndarray, " point"]]]:
+    """Boxes of the grid of up to `AT_ONCE_BYTES`, or single points, with their points' numbers."""
+    shape = [variable.sizes[axis] for axis in axes]
+    numbers = np.arange(math.prod(shape)).reshape(shape)
+    room = AT_ONCE_BYTES * numbers.size // variable.nbytes  # in points
+    widths = [max(int(room // math.prod(shape[i + 1 :])), 1) for i in range(len(shape))]
+    cuts = [
+        [slice(first, first + width) for first in range(0, size, width)]
+        for size, width in zip(shape, widths, strict=True)
+    ]
+    for box in itertools.product(*cuts):
+        yield dict(zip(axes, box, strict=True)), np.ravel(numbers[box])
 
 
 def extinct(results: xr.Dataset, index: Index, settings: Settings) -> int | None:

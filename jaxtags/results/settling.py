@@ -1,13 +1,15 @@
-"""Whether the second half of a run still drifts. docs/how-to/answers.md states the test.
+"""Whether the second half of a run still drifts. docs/how-to/settled.md states the test.
 
 The evidence comes from comparing replicates, which are independent. So the test needs no model of
 how a series is correlated with its own past, and replicates may rest at different levels.
 """
 
+from collections.abc import Mapping
+
 import numpy as np
 from jaxtyping import Bool, Float
 
-from jaxtags.results.intervals import mean_interval
+from jaxtags.results.intervals import mean_interval, student_quantile
 
 FEWEST = 4  # replicates, and records in the second half, that can give a verdict
 RECORDS = 1000  # more of them add time, and next to no evidence
@@ -21,6 +23,8 @@ SWINGS = 3
 LOSSES = 5
 # What the root of a share loses, relative to its mean, while the share decays to a third.
 DECLINE = 0.54
+# What `trend` gives for each replicate.
+TRENDS = ("level", "change", "swing", "lagged_change", "lagged_swing")
 
 
 def trend(
@@ -28,7 +32,12 @@ def trend(
     times: Float[np.ndarray, " record"],
     of_shares: bool,
 ) -> dict[str, np.ndarray]:
-    """Each replicate's `level` and `change` by a straight line, and the `swing` that all share."""
+    """Each replicate's `level`, and its `change` from the first record to the last, in two ways.
+
+    `change` is that of a straight line. `swing` is how much all replicates go up and down together.
+    `lagged_change` compares like phases of such a cycle, and `lagged_swing` is what is then left of
+    the cycle.
+    """
     recorded = np.flatnonzero(_recorded(values))
     recorded = recorded[:: len(recorded) // RECORDS + 1]
     if len(recorded) < FEWEST:
@@ -41,7 +50,34 @@ def trend(
     change = np.tensordot(centred / (centred @ centred), series - series[0], 1)
     change[np.isnan(values[-1])] = np.nan  # unfinished, or nobody is alive
     swing = np.minimum(*map(_shared_spread, np.array_split(series, 2)))
-    return {"level": series.mean(0), "change": change, "swing": swing}
+    lagged_change, lagged_swing = _over_whole_periods(series)
+    return {
+        "level": series.mean(0),
+        "change": change,
+        "swing": swing[None],
+        "lagged_change": np.where(np.isnan(change), np.nan, lagged_change),
+        "lagged_swing": lagged_swing[None],
+    }
+
+
+def _over_whole_periods(
+    series: Float[np.ndarray, "record replicate *item"],
+) -> tuple[Float[np.ndarray, "replicate *item"], Float[np.ndarray, "*item"]]:
+    """The change and the swing of the first third over one lag, scaled up to the whole series.
+
+    The lag is the one after which the mean of the replicates repeats best, but for a constant. It
+    is from one to two thirds of the series, so some such lag is a whole number of periods.
+    """
+    third = len(series) // 3
+    mean = np.nansum(series, 1) / np.maximum(np.isfinite(series).sum(1), 1)
+    lags = np.arange(third, len(series) - third + 1)
+    misfits = [(mean[lag : lag + third] - mean[:third]).var(0) for lag in lags]
+    lag = lags[np.argmin(misfits, 0)]
+    later = np.take_along_axis(series, np.add.outer(np.arange(third), lag)[:, None], 0)
+    changes, scale = later - series[:third], (len(series) - 1) / lag
+    # The lag may miss the period by half a record. On a sawtooth, that looks like a drift.
+    slip = np.abs(np.median(np.diff(mean, axis=0), axis=0)) / 2
+    return changes.mean(0) * scale, (_shared_spread(changes) + slip) * scale
 
 
 def _shared_spread(
@@ -67,9 +103,7 @@ def losses(
 
 
 def verdict(
-    levels: Float[np.ndarray, "unit sample item"],
-    changes: Float[np.ndarray, "unit sample item"],
-    swings: Float[np.ndarray, "unit sample item"],
+    trends: Mapping[str, Float[np.ndarray, "unit sample item"]],
     lost: Float[np.ndarray, "sample item"] | None,
     nothing_returns: Bool[np.ndarray, "sample 1"],
 ) -> tuple[Bool[np.ndarray, "sample item"], Bool[np.ndarray, "sample item"]]:
@@ -77,18 +111,39 @@ def verdict(
 
     For shares, `lost` counts the replicates that lost the strategy, unless it returned to any.
     """
-    change, _, high = mean_interval(changes, LEVEL)
-    level, swing = mean_interval(levels)[0], mean_interval(swings)[0]
-    count = np.isfinite(changes).sum(0)
-    with np.errstate(invalid="ignore", divide="ignore"):
-        error = np.sqrt(np.nansum((changes - change) ** 2, 0) / (count - 1) / count)
-    beyond_swings = np.abs(change) > SWINGS * swing + 1e-6 * np.abs(level)  # and beyond rounding
-    drifts = beyond_swings & (np.abs(change) > high - change)
-    doubtful = beyond_swings & (np.abs(change) > SUSPECT * error)
+    changes, count = trends["change"], np.isfinite(trends["change"]).sum(0)
+    level, swing, lagged_swing = (
+        mean_interval(trends[name])[0] for name in ("level", "swing", "lagged_swing")
+    )
+    rounding, quantile = 1e-6 * np.abs(level), student_quantile(count - 1, LEVEL)
+    change, error = _size_and_error(changes)
+    beyond_swings = change > SWINGS * swing + rounding
+    drifts = beyond_swings & (change > quantile * error)
+    doubtful = beyond_swings & (change > SUSPECT * error)
+
+    # A strong cycle would excuse a drift too. If it repeats, like phases show the drift.
+    hides = SWINGS * swing > quantile * error
+    repeats = lagged_swing < swing / 2
+    lagged, lagged_error = _size_and_error(trends["lagged_change"])
+    shows = hides & (lagged > quantile * lagged_error + rounding)
+    drifts |= shows & (lagged > SWINGS * lagged_swing)
+    doubtful |= (shows & (lagged > lagged_swing)) | (
+        ~repeats & (change > quantile * error + rounding)
+    )
+
     if lost is not None:
         drifts |= lost >= np.where(nothing_returns, 1, LOSSES)
         doubtful |= (lost > 0) | (mean_interval(changes, 0.9)[1] < -DECLINE * level)
     return ~drifts, (count < FEWEST) | (doubtful & ~drifts)
+
+
+def _size_and_error(
+    changes: Float[np.ndarray, "unit sample item"],
+) -> tuple[Float[np.ndarray, "sample item"], Float[np.ndarray, "sample item"]]:
+    """The absolute value of their mean, and its standard error."""
+    mean, count = mean_interval(changes)[0], np.isfinite(changes).sum(0)
+    with np.errstate(invalid="ignore", divide="ignore"):
+        return np.abs(mean), np.sqrt(np.nansum((changes - mean) ** 2, 0) / (count - 1) / count)
 
 
 def _recorded(values: Float[np.ndarray, "record *rest"]) -> Bool[np.ndarray, " record"]:

@@ -1,5 +1,6 @@
 """The table of a run: a row for each point and strategy, or measure."""
 
+import warnings
 from collections.abc import Iterable
 from typing import Any
 
@@ -12,21 +13,20 @@ from jaxtags.inputs.values import choice, choices
 from jaxtags.results import settling
 from jaxtags.results.columns import beside, distinguishing, label_columns, table_of
 from jaxtags.results.intervals import interval_of, mean_interval
-from jaxtags.results.labels import Found, Index, Settings, grid_axes, points, varying
+from jaxtags.results.labels import Found, Settings, grid_axes, points, varying
 from jaxtags.results.outcomes import (
-    Series,
+    Block,
     averages,
     extinct,
     recorded_measures,
     reduced,
     survivors,
 )
-from jaxtags.results.point_settings import DEFAULTS, setting_names
+from jaxtags.results.point_settings import DEFAULTS, has_model, setting_names
 from jaxtags.settings.combinations import is_used
 
 POOLS = ("seed", "graph_seed")
-LINES = ("level", "change", "swing")
-OF_ANY_SERIES = ("last", "stationary", *LINES)
+OF_ANY_SERIES = ("last", "stationary", *settling.TRENDS)
 OF_SHARES = (*OF_ANY_SERIES, "survived", "lost", "returned")
 
 Pool = str | Iterable[str] | None
@@ -53,6 +53,31 @@ class Sample:
         return np.array([mean_interval(own)[0] for own in each])
 
 
+class _Pooling:
+    """From arrays (point, replicate, item) to arrays over samples."""
+
+    def __init__(self, samples: list[Sample]) -> None:
+        self.samples, members = samples, [sample.members for sample in samples]
+        self.firsts = [numbers[0] for numbers in members]
+        self._members = np.concatenate(members)
+        self._starts = np.cumsum([0, *map(len, members[:-1])])
+        self._plain = len(self._members) == len(samples) and all(None in x.graphs for x in samples)
+
+    def totals(self, values: np.ndarray) -> np.ndarray:
+        """The sum over the replicates of each sample, as (sample, item)."""
+        return np.add.reduceat(np.nansum(values, 1)[self._members], self._starts)
+
+    def units(self, values: np.ndarray) -> np.ndarray:
+        """The observations of all samples as (unit, sample, item). Smaller ones end in NaN."""
+        if self._plain:  # each sample is one point
+            return np.ascontiguousarray(values[self._members].swapaxes(0, 1))
+        units = [sample.units(values) for sample in self.samples]
+        padded = np.full((max(map(len, units)), len(units), values.shape[-1]), np.nan)
+        for number, own in enumerate(units):
+            padded[: len(own), number] = own
+        return padded
+
+
 def summarize(results: xr.Dataset, of: str = "shares", pool: Pool = None) -> pd.DataFrame:
     """Make the table of `summary.csv`, or of `measures.csv`.
 
@@ -76,6 +101,9 @@ def summarize(results: xr.Dataset, of: str = "shares", pool: Pool = None) -> pd.
         SettingError: If the results do not say which settings made a point, if no measures were
             recorded, or if they have only one value of a pooled setting.
 
+    Warns:
+        UserWarning: If a measure of a user's model is NaN or infinite in the second half of a run.
+
     Examples:
         >>> import jaxtags
         >>> results = jaxtags.sweep(jaxtags.Params(n=10), {"b": [3, 5]}, 20, 4)
@@ -85,13 +113,14 @@ def summarize(results: xr.Dataset, of: str = "shares", pool: Pool = None) -> pd.
     """
     of, pooled = choice("of", of, ("shares", "measures")), choices("pool", pool, POOLS)
     found = list(points(results))
-    kind, items, values = _statistics(results, of)
+    kind, items, values = _statistics(results, found, of)
     labels, samples = samples_of(results, pooled, found)
+    if of == "measures" and has_model(results):
+        _warn_of_no_numbers(results, found, items)
 
     table: dict[str, Any] = {kind: items * len(samples)}
-    table["replicates"] = np.ravel(
-        [np.isfinite(values["last"][sample.members]).sum((0, 1)) for sample in samples]
-    )
+    pooling = _Pooling(samples)
+    table["replicates"] = pooling.totals(np.isfinite(values["last"])).ravel()
     if "graph_seed" in pooled:
         counts = [np.isfinite(sample.graph_means(values["last"])).sum(0) for sample in samples]
         table["graphs"] = np.ravel(counts)
@@ -102,21 +131,21 @@ def summarize(results: xr.Dataset, of: str = "shares", pool: Pool = None) -> pd.
     built_in = all(settings.get("model") is None for _, settings in found)
     names = ["share" if of == "shares" else name if built_in else None for name in items]
     for prefix, statistic in (("", "last"), ("stationary_", "stationary")):
-        units = _units(samples, values[statistic])
+        units = pooling.units(values[statistic])
         estimates = np.array([interval_of(name, units[..., i]) for i, name in enumerate(names)])
         for i, column in enumerate(("mean", "ci_low", "ci_high")):
             table[prefix + column] = estimates[:, i].T.ravel()
-    table["settled"] = _settled(found, samples, values)
+    table["settled"] = _settled(found, pooling, values)
     if of == "shares":
-        table["survived"] = mean_interval(_units(samples, values["survived"]))[0].ravel()
+        table["survived"] = mean_interval(pooling.units(values["survived"]))[0].ravel()
     return beside(labels.iloc[np.repeat(range(len(samples)), len(items))], table)
 
 
 def unsettled(results: xr.Dataset) -> list[tuple[dict[str, Any], list[str]]]:
     """What tells each point that still drifts from the others, and the strategies that do."""
     found = list(points(results))
-    _, items, values = _statistics(results, "shares")
-    settled = _settled(found, [Sample({None: [i]}) for i in range(len(found))], values)
+    _, items, values = _statistics(results, found, "shares")
+    settled = _settled(found, _Pooling([Sample({None: [i]}) for i in range(len(found))]), values)
     drifting = ~settled.to_numpy(bool, na_value=True).reshape(len(found), -1)
     labels = table_of(results, found, distinguishing(results, found)).to_dict("index")
     return [
@@ -159,60 +188,75 @@ def strategies_in(results: xr.Dataset) -> list[str]:
     return list(np.ravel(results["strategy"].values).tolist())
 
 
-def _statistics(results: xr.Dataset, of: str) -> tuple[str, list[str], dict[str, np.ndarray]]:
+def _statistics(
+    results: xr.Dataset, found: Found, of: str
+) -> tuple[str, list[str], dict[str, np.ndarray]]:
     """What a row is about, their names, and each statistic as (point, replicate, item)."""
 
-    def of_measure(values: Series, times: np.ndarray, *_: Any) -> dict[str, np.ndarray]:
-        return averages(values) | settling.trend(values, times, of_shares=False)
+    def of_measure(block: Block) -> dict[str, np.ndarray]:
+        return averages(block) | settling.trend(block.values, block.generations, of_shares=False)
 
-    def of_shares(
-        values: Series, times: np.ndarray, index: Index, settings: Settings
-    ) -> dict[str, np.ndarray]:
-        survived = survivors(values[-1], results, index, settings)
+    def of_shares(block: Block) -> dict[str, np.ndarray]:
+        survived = survivors(block, results, found)
         return {
-            **averages(values),
-            **settling.trend(values, times, of_shares=True),
-            **settling.losses(values, finished=np.isfinite(survived)),
+            **averages(block),
+            **settling.trend(block.values, block.generations, of_shares=True),
+            **settling.losses(block.values, finished=np.isfinite(survived)),
             "survived": survived,
         }
 
     if of == "shares":
         kind, items = "strategy", strategies_in(results)
-        parts = [reduced(results, "share", OF_SHARES, of_shares)]
+        parts = [reduced(results, found, "share", OF_SHARES, of_shares)]
     else:
         kind, items = "measure", recorded_measures(results)
-        parts = [reduced(results, name, OF_ANY_SERIES, of_measure) for name in items]
-    size = int(np.prod([results.sizes[axis] for axis in grid_axes(results)]))
-    shape = (size, parts[0].sizes["replicate"], -1)
+        parts = [reduced(results, found, name, OF_ANY_SERIES, of_measure) for name in items]
+    shape = (len(found), parts[0]["last"].sizes["replicate"], -1)
     values = {
-        str(name): np.concatenate([part[name].values.reshape(shape) for part in parts], axis=2)
-        for name in parts[0].data_vars
+        name: np.concatenate([part[name].values.reshape(shape) for part in parts], axis=2)
+        for name in parts[0]
     }
     return kind, items, values
 
 
-def _units(samples: list[Sample], values: np.ndarray) -> np.ndarray:
-    """The observations of all samples as (unit, sample, item). Smaller ones end in NaN."""
-    units = [sample.units(values) for sample in samples]
-    padded = np.full((max(map(len, units)), len(samples), values.shape[-1]), np.nan)
-    for number, own in enumerate(units):
-        padded[: len(own), number] = own
-    return padded
+def _warn_of_no_numbers(results: xr.Dataset, found: Found, names: list[str]) -> None:
+    """A record that has shares and lacks a measure was run, and gave no number."""
+
+    def numbers(name: str) -> np.ndarray:
+        def count(block: Block) -> dict[str, np.ndarray]:
+            return {"count": np.isfinite(block.values).sum(0)}
+
+        counts = reduced(results, found, name, ("count",), count)["count"].values
+        return (
+            np.nan_to_num(counts).reshape(len(found), results.sizes.get("replicate", 1), -1).max(2)
+        )
+
+    records = numbers("share")
+    # In a merge, a run may not have recorded the measure at all.
+    merged = '"measures"' in results.attrs.get("points", "") or "measures" in results.coords
+    for name in names:
+        good = numbers(name)
+        wanted = np.where(merged and good == 0, 0, records)
+        if bad := int(np.maximum(wanted - good, 0).sum()):
+            message = (
+                f"the measure {name} is NaN or infinite in {bad:,} of {int(wanted.sum()):,} "
+                "records of the second half of the run. The summary leaves those out, and so may "
+                "mislead. One agent's NaN, as from 0/0, spoils the mean over all. For a mean over "
+                "some agents, write a method with @jaxtags.shared that returns everybody.sum(f) / "
+                "everybody.sum(flag), where f gives 0 for the others."
+            )
+            warnings.warn(message, stacklevel=3)
 
 
 def _settled(
-    found: Found, samples: list[Sample], values: dict[str, np.ndarray]
+    found: Found, pooling: _Pooling, values: dict[str, np.ndarray]
 ) -> "pd.arrays.BooleanArray":
-    levels, changes, swings = (_units(samples, values[name]) for name in LINES)
+    trends = {name: pooling.units(values[name]) for name in settling.TRENDS}
     lost = None
     if "lost" in values:
-        lost, returned = (
-            np.array([np.nansum(values[name][sample.members], (0, 1)) for sample in samples])
-            for name in ("lost", "returned")
-        )
-        lost[returned > 0] = 0
-    closed = np.array([[_nothing_returns(found[sample.members[0]][1])] for sample in samples])
-    settled, unknown = settling.verdict(levels, changes, swings, lost, closed)
+        lost = np.where(pooling.totals(values["returned"]) > 0, 0, pooling.totals(values["lost"]))
+    closed = np.array([[_nothing_returns(found[first][1])] for first in pooling.firsts])
+    settled, unknown = settling.verdict(trends, lost, closed)
     return pd.arrays.BooleanArray(settled.ravel(), unknown.ravel())
 
 

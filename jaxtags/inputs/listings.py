@@ -235,7 +235,7 @@ def _check_undirected(
     elif listing.weights:
         values, pairs = listing.weights.values, listing.pairs
         # Where the weights are dropped, a difference that is tiny beside the largest is no matter.
-        slack = 0 if listing.weights.chosen else _SAME * np.abs(values).max()
+        slack = 0 if listing.weights.chosen else _SAME * min(np.abs(values).max(), LARGEST)
         if (uneven := _uneven(pairs, values, slack) & (pairs[:, 0] != pairs[:, 1])).any():
             one, other = _ends(listing, pairs[uneven.argmax()])
             problem = f"{one} and {other} have another weight each way."

@@ -77,7 +77,7 @@ class _Document:
             # Gephi keeps a weight that has times in an attribute, and calls it Weight.
             key, title = given.get("id", ""), given.get("title", "")
             self._keys[key] = "weight" if "weight" in (key, title.lower()) else title or key
-        elif tag == "attvalue" and self._open[-2][0] == "edge":
+        elif tag == "attvalue" and self._around("edge"):
             key = given.get("for", given.get("id", ""))
             self._timed.setdefault(self._keys.get(key, key), {})[given.get("value", "")] = None
         elif tag == "graph" and parent in ("graphml", "gexf"):
@@ -86,7 +86,7 @@ class _Document:
                 raise SettingError(f"line {line} begins a second graph. Keep one in the file.")
         elif tag == "Arrows" and given.get("source") == given.get("target") is not None:
             # yEd calls every graph directed, and shows what is meant by the heads of its arrows.
-            if self._around("edge"):
+            if self._around("edge") and self.kinds:
                 self.kinds[-1] = UNDIRECTED
         elif tag == "hyperedge" and parent == "graph":
             raise SettingError(f"line {line} has a hyperedge. Give edges with two ends.")
@@ -129,15 +129,16 @@ class _Document:
             self.names["yEd label"].setdefault(
                 self._around("node").get("id", ""), " ".join(text.split())
             )
-        elif tag == "data" and (key := self._keys.get(given.get("key", ""))):
-            if parent == "edge":
-                self._values[key] = text
-            elif parent == "node" and key.lower() in ("name", "label"):
-                self.names[key.lower()][owner.get("id", "")] = text
+        elif tag == "data" and parent == "edge":
+            key = given.get("key", "")
+            self._values[self._keys.get(key, key)] = text  # some programs declare no keys
+        elif tag == "data" and parent == "node":
+            if (key := self._keys.get(given.get("key", ""), "").lower()) in ("name", "label"):
+                self.names[key][owner.get("id", "")] = text
         elif tag == "default" and text:
             kind = self._around("attributes").get("class") or owner.get("for", "all")
-            if kind in ("edge", "all") and (key := self._keys.get(owner.get("id", ""))):
-                self.attributes.set_default(key, text)
+            if kind in ("edge", "all") and (name := self._keys.get(owner.get("id", ""))):
+                self.attributes.set_default(name, text)
         elif tag == "edge" and parent in ("graph", "edges"):
             # A weight that changes in time is not one number, and is refused as such.
             self._values |= {key: " then ".join(values) for key, values in self._timed.items()}

@@ -198,6 +198,7 @@ def test_files_give_their_weights_and_directions(content, weight, direction, exp
         ("from,to,phone calls\na,b,2\n", "3", {"ab": 2}),
         (GEXF.format("", '<attvalue for="weight" value="3"/>'), "true", {"ab": 1, "bc": 3}),
         (GRAPHML.format("weight", "<default>2</default>", ""), "true", {"ab": 2, "bc": 2}),
+        (GRAPHML.format("n", "", '<data key="weight">3</data>'), "true", {"ab": 1, "bc": 3}),
         (GML.format("Weight 3"), "true", {"ab": 1, "bc": 3}),
     ],
     ids=lambda value: ascii(value)[:30],

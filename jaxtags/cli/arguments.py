@@ -21,8 +21,8 @@ MAX_JOBS = 100_000
 HYDRA_FOLDERS = ("hydra.run.dir", "hydra.sweep.dir")
 FOR_ALL_JOBS = ("figure", "extend")
 INFO = ("all", "config", "defaults", "defaults-tree", "plugins", "searchpath")
-PATHS = ("out", "config", "data", "network", "state", "points", "model")
-LISTED = ("data", "network", "state", "points", "model")
+LISTED = ("data", "network", "learning_network", "state", "points", "model")  # paths, or lists
+PATHS = ("out", "config", *LISTED)
 # Up to the next comma, where a quoted name or a list in brackets may hold commas of its own.
 _ITEM = re.compile(r"""\s*("[^"]*"|'[^']*'|\[[^\]]*\]|[^,]*?)\s*(,|\Z)""")
 
@@ -135,7 +135,9 @@ def _add(arguments: Arguments, override: str) -> None:
         arguments.hydra.append(override)
     else:
         # In a command that has no such setting, it may be a field of the user's model.
-        if name in PATHS and name in defaults_of(arguments.command):
+        # A model may also have a field learning_network, and sweep its numbers with range().
+        is_range = name == "learning_network" and text.startswith("range(")
+        if name in PATHS and name in defaults_of(arguments.command) and not is_range:
             is_sweep, value = _read_path(name, text, arguments.multirun)
         else:
             is_sweep, value = _read(name, text)
@@ -201,7 +203,7 @@ def _several_values(command: str, name: str, text: str) -> str:
         return "give one file, or add -m for a job with each." if has_jobs else "give one file."
     if "(" in text and name not in PATHS:
         return f"this needs -m. For a grid axis, write '{name}=${{linspace:first,last,count}}'."
-    if name in (*LIST_VALUED, "free", "data"):
+    if name in (*LIST_VALUED, "free", "data", "strategy"):
         return f"a list needs brackets: '{name}=[{text}]'."
     one = number_hint(name, text) + " " if re.fullmatch(r"-?\d+,\d+|\d+(,\d{3})+", text) else ""
     many = f"For several values, write '{name}=[{text}]' or add -m." if has_jobs else ""

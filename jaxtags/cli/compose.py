@@ -19,6 +19,7 @@ from jaxtags.paper.catalog import can_draw
 from jaxtags.settings import presets
 from jaxtags.settings.choices import Choices, set_aside, tell_of_unused
 from jaxtags.settings.custom_model import CustomModel
+from jaxtags.settings.declaration import is_ours
 from jaxtags.settings.declared import DEFAULTS, check_declared, deciding
 from jaxtags.settings.fit_settings import WHY_BUILT_IN, require_built_in
 from jaxtags.settings.model_files import gallery_names, read_model
@@ -224,7 +225,8 @@ def _through_hydra(arguments: Arguments, preset: str | None) -> dict[str, Any]:
 
 
 def _interpolated(settings: dict[str, Any]) -> dict[str, Any]:
-    for name in [name for name in settings if name not in PATHS and "${" in str(settings[name])]:
+    paths = [name for name in PATHS if is_ours(name, settings)]
+    for name in [name for name in settings if name not in paths and "${" in str(settings[name])]:
         from jaxtags.cli.hydra_config import interpolated
 
         settings[name] = interpolated(name, settings)

@@ -10,6 +10,7 @@ from jaxtags.errors import refusal
 from jaxtags.settings.custom_model import CustomModel
 from jaxtags.storage.folder import MANIFEST, as_path, read_manifest
 from jaxtags.storage.input_copies import InputCopies, table_of
+from jaxtags.sweeps.request import REFINED
 
 
 class _TextLoader(yaml.BaseLoader):
@@ -26,8 +27,17 @@ class _TextLoader(yaml.BaseLoader):
 
 
 def earlier_run(config: Any) -> dict[str, Any]:
-    """The manifest of the folder that `config` names; empty if it names none."""
-    return {} if config is None else read_manifest(_folder(config)) or {}
+    """The manifest of the folder that `config` names; empty if it names none.
+
+    Of a refined run, it is that of the grid, with `refine` among the settings.
+    """
+    manifest = {} if config is None else read_manifest(_folder(config)) or {}
+    if REFINED not in manifest:
+        return manifest
+    grid = manifest[REFINED]["grid"]
+    for record in (grid, *grid.get("jobs", ())):
+        record["settings"]["refine"] = manifest[REFINED]["rounds"]
+    return grid
 
 
 def repeated_folders(*configs: Any) -> list[Path]:

@@ -17,6 +17,7 @@ PURPOSES = {
     "merge": "Join stored runs. Settings that differ become axes.",
     "plot": "Draw stored results as PDF, SVG or PNG.",
     "export": "Write stored results as tidy CSV, for R or a spreadsheet.",
+    "threshold": "Find where along an axis of stored results a strategy dies out.",
     "fixation": "Measure how likely a few invaders are to take over.",
     "reproduce": "Redraw every figure of the paper, and test its claims.",
     "fit": "Estimate parameters from consecutive lattices.",
@@ -32,6 +33,7 @@ EXAMPLES = {
         "model=public_goods 'factor=[3,4,5]'        # or a file.py; add --help for its settings",
         "network=my_school.csv treatment=random b=6",
         "'b=[3,4,5,6]' replicates=48 out=my-run extend=true   # add to an earlier run",
+        "mu=0 'b=${linspace:2,6,9}' refine=3        # add points where the survivors change",
         "config=my.yaml --cfg job                   # show the settings, and run nothing",
     ],
     "watch": ["treatment=inherited n=100", "experiment=nowak_may port=8000 browser=false"],
@@ -41,6 +43,10 @@ EXAMPLES = {
         "data=outputs/my-run out=b.svg kind=against x=b 'where={beta:1}'",
     ],
     "export": ["data=outputs/my-run out=series.csv"],
+    "threshold": [
+        "data=outputs/my-run x=b strategy=heterophile",
+        "data=outputs/my-run x=b 'strategy=[heterophile,homophile]' out=both.csv",
+    ],
     "fixation": [
         "network=ring nodes=10 degree=2 update=death_birth schedule=asynchronous num_tags=1 "
         "'b=[2,4,6]' runs=1e6",
@@ -67,14 +73,15 @@ def overview() -> str:
 
 def help_text(command: str, model: "CustomModel | None" = None) -> str:
     lines = [COMMANDS[command], "", *(f"  jaxtags {command} {e}" for e in EXAMPLES[command])]
+    fields = model.fields if model else ()  # each hides a later setting of ours of its name
     if model:
         from jaxtags.settings.model_settings import BUILT_IN
 
         lines += ["", *_of_model(model), "", "The population and how it learns:"]
-        lines += _explained("model", without=(*BUILT_IN, "strategies", "model"))
+        lines += _explained("model", without=(*BUILT_IN, *fields, "strategies", "model"))
     elif takes_model(command):
         lines += ["", "The model:", *_explained("model")]
-    lines += ["", "The command:", *_explained(config_name(command))]
+    lines += ["", "The command:", *_explained(config_name(command), without=fields)]
     if command in ("run", "fixation"):
         lines += ["", "Presets, for experiment=NAME. The command line wins, then config:"]
         lines += _presets(command)

@@ -1,4 +1,4 @@
-"""What `plot` and `export` read, and the one file that they write, which replaces no user's.
+"""What `plot`, `export` and `threshold` read, and the file that they write over no user's.
 
 A CSV has no room for a mark, so the digest of each file written is noted in the cache folder.
 """
@@ -72,7 +72,7 @@ def _check_ours(out: Path) -> None:
     with contextlib.suppress(OSError, ValueError):
         if not out.is_symlink() and _note(out).read_text(encoding="ascii") == _digest(out):
             return
-    problem = "this file exists, and is not as plot or export left it."
+    problem = "this file exists, and is not as plot or export left it, or as threshold did."
     raise refusal("out", out, f"{problem} Move it, or use another name.")
 
 

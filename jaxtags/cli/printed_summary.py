@@ -16,13 +16,16 @@ ROWS = 20
 FIXATION_ROWS = 32
 DRIFTING_ROWS = 8
 MANY_SHARES = 20  # among so many, some may well seem to drift by chance
-NO_SCALE = ("point", "seed", "graph_seed", "replicates", "record_every", "snapshot_every")
 
 
 def interval(mean: float, low: float, high: float) -> str:
     if math.isnan(mean):
         return "missing"
     return f"{mean:6.1%}" + ("" if math.isnan(low) else f"  ({low:.1%} to {high:.1%})")
+
+
+def _measured(mean: float, low: float, high: float) -> str:
+    return _digits(mean, 4) + ("" if math.isnan(low) else f"  ({low:.4g} to {high:.4g})")
 
 
 def columns(rows: list[list[Any]]) -> str:
@@ -33,7 +36,7 @@ def columns(rows: list[list[Any]]) -> str:
     )
 
 
-def one_point(records: list[dict[Any, Any]]) -> str:
+def one_point(records: list[dict[Any, Any]], may_die: bool) -> str:
     rows = [["strategy", "last generation", "second half of the run"]]
     rows += [
         [
@@ -43,7 +46,7 @@ def one_point(records: list[dict[Any, Any]]) -> str:
         ]
         for row in records
     ]
-    count, dead = records[0]["replicates"], records[0].get("extinct")
+    count, dead = records[0]["replicates"], records[0]["extinct"] if may_die else None
     if dead and not count:
         return "The one replicate died out." if dead == 1 else f"All {dead} replicates died out."
     notes = {0: "No replicate has finished.", 1: "One replicate, so no intervals."}
@@ -54,45 +57,50 @@ def one_point(records: list[dict[Any, Any]]) -> str:
     return f"{columns(rows)}\n{note}"
 
 
-def stationary(row: dict[Any, Any]) -> str:
+def stationary(row: dict[Any, Any], may_die: bool) -> str:
     mean, low, high = (row[f"stationary_{name}"] for name in ("mean", "ci_low", "ci_high"))
-    if math.isnan(mean) and row.get("extinct"):
+    if math.isnan(mean) and may_die and row["extinct"]:
         return "     -"
     if math.isnan(high) or not math.isclose(high - mean, mean - low, abs_tol=5e-4):
         return interval(mean, low, high)  # none, or one that ends at 0 or 1
     return f"{mean:6.1%} ±{high - mean:.1%}"
 
 
-def shares_table(summary: "pd.DataFrame", axes: list[str], total: int | None = None) -> str:
-    """`total` counts the points, if `summary` has only the first."""
+def shares_table(summary: "pd.DataFrame", labels: "pd.DataFrame", total: int, may_die: bool) -> str:
+    """`summary` has the first of `total` points, and `labels` a row for each of them.
+
+    The labels are kept apart, since a model's field may have the name of a column of the summary.
+    """
     strategies, points = _by_point(summary, "strategy")
-    total = total or len(points)
     if total == 1:
-        return one_point(points[0])
-    deaths = ["extinct"] * ("extinct" in summary)
-    rows = [[*axes, *strategies, *deaths]]
+        return one_point(points[0], may_die)
+    deaths = ["extinct"] * may_die
+    rows = [[*labels, *strategies, *deaths]]
     rows += [
         [
-            *(show(point[0][axis]) for axis in axes),
-            *map(stationary, point),
+            *at,
+            *(stationary(row, may_die) for row in point),
             *(f"{point[0][name]} of {point[0][name] + point[0]['replicates']}" for name in deaths),
         ]
-        for point in points[:ROWS]
+        for at, point in zip(_cells(labels), points[:ROWS], strict=False)
     ]
     more = f"... and {total - ROWS} more in summary.csv\n" if total > ROWS else ""
     note = "Shares over the second half of the run, with 95% confidence intervals."
     return f"{columns(rows)}\n{more}{note}{' Replicates that died out are left out.' * len(deaths)}"
 
 
-def measures_table(summary: "pd.DataFrame", axes: list[str]) -> str:
+def measures_table(summary: "pd.DataFrame", labels: "pd.DataFrame") -> str:
     def cell(row: dict[Any, Any]) -> str:
-        mean, low, high = (row[f"stationary_{name}"] for name in ("mean", "ci_low", "ci_high"))
-        return _digits(mean, 4) + ("" if math.isnan(low) else f"  ({low:.4g} to {high:.4g})")
+        return _measured(*(row[f"stationary_{name}"] for name in ("mean", "ci_low", "ci_high")))
 
     measures, points = _by_point(summary, "measure")
-    rows = [[*(show(point[0][axis]) for axis in axes), *map(cell, point)] for point in points]
+    rows = [[*at, *map(cell, point)] for at, point in zip(_cells(labels), points, strict=True)]
     note = "Measures over the second half of the run, with 95% confidence intervals."
-    return f"{columns([[*axes, *measures], *rows[:ROWS]])}\n{note}"
+    return f"{columns([[*labels, *measures], *rows[:ROWS]])}\n{note}"
+
+
+def _cells(table: "pd.DataFrame") -> list[list[str]]:
+    return [list(map(show, row)) for row in table.astype(object).values.tolist()]
 
 
 def _by_point(summary: "pd.DataFrame", kind: str) -> tuple[list[str], list[list[dict[Any, Any]]]]:
@@ -102,15 +110,13 @@ def _by_point(summary: "pd.DataFrame", kind: str) -> tuple[list[str], list[list[
 
 def thresholds_text(results: Any, strategies: list[str]) -> str:
     """Where each strategy dies out, if the run has just one axis along which to look."""
-    from jaxtags.results.labels import grid_axes
-    from jaxtags.results.thresholds import COLUMNS, threshold
+    from jaxtags.results.thresholds import COLUMNS, numeric_settings, threshold
 
-    axes = [axis for axis in grid_axes(results) if results.sizes[axis] > 1 and axis not in NO_SCALE]
-    numeric = [axis for axis in axes if results[axis].dtype.kind in "iuf"]
+    numeric = numeric_settings(results)
     if len(numeric) != 1 or results[numeric[0]].isnull().any():
         return ""
     x, lines = numeric[0], []
-    for strategy in strategies:
+    for strategy in (name for name in strategies if name != "empty"):
         for row in threshold(results, x, strategy).dropna(subset="threshold").to_dict("records"):
             others = _labels({name: value for name, value in row.items() if name not in COLUMNS})
             low, high = row["ci_low"], row["ci_high"]
@@ -119,7 +125,23 @@ def thresholds_text(results: Any, strategies: list[str]) -> str:
                 f"({low:.4g} to {high:.4g}){f' at {others}' * bool(others)}"
             )
     title = "Thresholds, where half of the replicates keep a strategy, for this size and length:"
-    return _listed(title, lines, ROWS, "from jaxtags.threshold")
+    return _listed(title, lines, ROWS, "from jaxtags threshold")
+
+
+def threshold_table(table: "pd.DataFrame", x: str, strategies: list[str]) -> str:
+    """All that `threshold` returned."""
+    from jaxtags.results.thresholds import COLUMNS
+
+    labels = table.drop(columns=list(COLUMNS))
+    rows = [
+        [*at, *(_digits(value, 6) for value in numbers), side if isinstance(side, str) else "-"]
+        for at, (*numbers, side) in zip(_cells(labels), table[list(COLUMNS)].values, strict=True)
+    ]
+    kept = " and ".join(strategies)
+    note = f"The {x} at which half of the replicates keep {kept}, for this size and length."
+    if table["threshold"].isna().any():
+        note += "\nA dash means that there is none within the range that was run."
+    return f"{columns([[*labels, *COLUMNS], *rows])}\n{note}"
 
 
 def drift_text(results: Any, extend: Callable[[int], str] | None) -> str:
@@ -153,7 +175,8 @@ def _listed(title: str, lines: list[str], most: int, rest: str) -> str:
 def print_run(
     out: Path, results: Any, seconds: float, extend: Callable[[int], str] | None = None
 ) -> None:
-    from jaxtags.results.labels import allowed_strategies, grid_axes
+    from jaxtags.results.columns import table_of
+    from jaxtags.results.labels import allowed_strategies, grid_axes, points
     from jaxtags.results.point_settings import measures_of
     from jaxtags.results.summary import summarize
 
@@ -163,10 +186,14 @@ def print_run(
         {axis: slice(math.ceil(ROWS / math.prod(sizes[i + 1 :]))) for i, axis in enumerate(axes)}
     )
     along = [name for name, coord in results["share"].coords.items() if set(coord.dims) & set(axes)]
-    names, summary = list(dict.fromkeys([*axes, *along])), summarize(first)
+    found, summary = list(points(first)), summarize(first)
+    labels = table_of(first, found, dict.fromkeys([*axes, *along]))
+    may_die = any(settings.get("update") == "ecological" for _, settings in found)
     parts = [
-        shares_table(summary[summary["strategy"].isin(strategies)], names, math.prod(sizes)),
-        measures_table(summarize(first, "measures"), names) if measures_of(results) else "",
+        shares_table(
+            summary[summary["strategy"].isin(strategies)], labels, math.prod(sizes), may_die
+        ),
+        measures_table(summarize(first, "measures"), labels) if measures_of(results) else "",
         thresholds_text(results, strategies),
         drift_text(results, extend),
     ]
@@ -219,9 +246,13 @@ def _digits(value: float, count: int) -> str:
 
 def print_search(found: Any, out: Path, replicates: int) -> None:
     best = _labels(found["best"].to_series())
-    measured = interval(*(float(found[name]) for name in ("share", "ci_low", "ci_high"))).strip()
+    mean, low, high = (float(found[name]) for name in ("share", "ci_low", "ci_high"))
+    if what := found.attrs.get("measure"):
+        measured = _measured(mean, low, high)
+    else:
+        what, measured = f"share of {found.attrs['maximize']}s", interval(mean, low, high).strip()
     extinct = int(found.get("extinct", 0))
-    print(f"\nBest point: {best}\nStationary share of {found.attrs['maximize']}s: {measured}")
+    print(f"\nBest point: {best}\nStationary {what}: {measured}")
     print(
         f"Measured again with seed={found.attrs['final_seed']}, which the search did not use: "
         f"{replicates - extinct} replicates{' that did not die out' * bool(extinct)}, "

@@ -140,6 +140,8 @@ class Execution:
 
         def advance_bar(generations: int) -> None:
             with drawing:
+                if generations:
+                    bar.set_description_str(self.title, refresh=False)
                 bar.update(generations)
 
         def run_batch(batch: Batch, device: Any, stop: threading.Event) -> None:
@@ -152,7 +154,8 @@ class Execution:
 
         total = spec.size * spec.fixed["replicates"] * spec.fixed["generations"]
         left: Iterator[Batch] = iter(work.batches)
-        with estimate.bar(total, work.done, self.progress, self.title) as bar:
+        # The first generations come only once their program is compiled.
+        with estimate.bar(total, work.done, self.progress, f"{self.title}compiling ") as bar:
             work_through(left, workers, run_batch, lambda: _import(self.preload))
 
 

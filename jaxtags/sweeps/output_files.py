@@ -1,7 +1,5 @@
 """The tables and pictures that go beside `results.nc`."""
 
-import contextlib
-from collections.abc import Callable
 from pathlib import Path
 
 import pandas as pd
@@ -12,15 +10,12 @@ from jaxtags.results.point_settings import measures_of
 from jaxtags.results.summary import summarize
 from jaxtags.storage.folder import write_text
 
-# Entered with the pictures to draw, beside results that are written; left once they are drawn.
-Painting = Callable[[list[Path]], contextlib.AbstractContextManager[None]]
-
 
 def write_table(path: Path, table: pd.DataFrame) -> None:
     write_text(path, table_text(table))
 
 
-def write_files(results: xr.Dataset, out: Path, painting: Painting | None = None) -> None:
+def write_files(results: xr.Dataset, out: Path) -> None:
     """Writes those that are missing: a run may have been stopped between two of them."""
     measured = bool(measures_of(results))
     on_network = "edges" in results and (results["graph_checksum"] > 0).any()
@@ -32,20 +27,15 @@ def write_files(results: xr.Dataset, out: Path, painting: Painting | None = None
         "degree.png": on_network and results.sizes["strategy"] > 1,
         "lattice.gif": "snapshot" in results.dims,
     }
-
-    def missing() -> list[Path]:
-        return [out / name for name in wanted if wanted[name] and not (out / name).exists()]
-
-    with painting(missing()) if painting else contextlib.nullcontext():
-        for name, of in tables.items():
-            if not (out / name).exists():
-                write_table(out / name, summarize(results, of))
-    if paths := missing():
+    for name, of in tables.items():
+        if not (out / name).exists():
+            write_table(out / name, summarize(results, of))
+    if paths := [out / name for name in wanted if wanted[name] and not (out / name).exists()]:
         write_pictures(results, paths)
 
 
 def write_pictures(results: xr.Dataset, paths: list[Path]) -> None:
-    # Not at the top: Matplotlib takes long to import, and the painter may have drawn them all.
+    # Not at the top: Matplotlib takes long to import, and a finished run has all its pictures.
     from jaxtags import plots
     from jaxtags.plots.snapshots import save_animation
     from jaxtags.plots.style import save_figure

@@ -28,6 +28,9 @@ if TYPE_CHECKING:
     from jaxtags.sweeps.custom_code import CustomStep
 
 AS_IT_WAS = "Use another folder, or undo the change. The run's copy of the source is in inputs/."
+TO_EXTEND = "To add to that run, give extend=true. Or use another folder."
+# In a refined run's manifest: the number of `rounds`, and the manifest of the `grid` it began with.
+REFINED = "refined"
 
 
 @dataclass
@@ -40,6 +43,7 @@ class Request:
     step: "CustomStep | None" = None
     repeats: Sequence[Path] = ()  # runs whose generated graphs it takes over
     figures: Sequence[str] = ()  # files that it draws besides the usual ones
+    refined: Mapping[str, Any] | None = None  # if this is a round of `refine`; see REFINED
     wanted: dict[str, Any] = field(init=False)
 
     def __post_init__(self) -> None:
@@ -93,12 +97,32 @@ class Request:
             change = f"a global, a helper or a file that model={self.model} uses has changed"
             raise folder.other_settings(out, [change], AS_IT_WAS)
 
+    def check_refined(self, out: Path, stored: Mapping[str, Any]) -> None:
+        """Refining takes `extend`, as any addition does. A refined run can only be refined further.
+
+        More replicates or generations could change the phases that chose its points.
+        """
+        if REFINED not in stored and not self.refined:
+            return
+        old = stored.get(REFINED, {"rounds": 0, "grid": stored})
+        new = self.refined or {"rounds": 0, "grid": self.wanted}
+        changes = differences(*(_without_step_digest(own["grid"]) for own in (old, new)))
+        rounds = [f"refine={old['rounds']} there, refine={new['rounds']} here"]
+        rounds *= old["rounds"] != new["rounds"]
+        if old["rounds"] and (changes or new["rounds"] < old["rounds"]):
+            fix = "A refined run can be extended only by a larger refine. Use another folder."
+            raise folder.other_settings(out, [*rounds, *changes], fix)
+        if rounds and not self.extend:
+            raise folder.other_settings(out, [*rounds, *changes], TO_EXTEND)
+
     def manifest_for(self, out: Path, notes: Mapping[str, Any] | None = None) -> dict[str, Any]:
         """What the manifest in `out` is to be. Refuses a folder it cannot use; writes nothing."""
-        new = {**self.wanted, **(notes or {}), **self.code}
+        refined = {REFINED: self.refined} if self.refined else {}
+        new = {**self.wanted, **(notes or {}), **self.code, **refined}
         if (stored := folder.inspect(out, self.wanted)) is None:
             return new
         self.check_same_model(out, stored)
+        self.check_refined(out, stored)
         if self.step:
             if (vouched := self.step.vouched(out, stored)) is None:
                 changes = differences(stored, self.wanted)
@@ -107,14 +131,13 @@ class Request:
                 )
             stored = vouched
         if not (changes := differences(stored, self.wanted)):
-            return stored
+            return stored | refined
         if stored["command"] not in KINDS or edited(stored, self.wanted):
             raise folder.other_settings(out, changes)
         stored_run = StoredRun(out, stored)
         lack = _lack(stored_run.jobs, self.jobs)
         if not self.extend:
-            hint = "To add to that run, give extend=true. Or use another folder."
-            raise folder.other_settings(out, changes, "" if lack else hint)
+            raise folder.other_settings(out, changes, "" if lack else TO_EXTEND)
         if lack:
             raise SettingError(f"extend=true: out={out} holds {lack}, or use another folder.")
         earlier = [*stored.get("earlier", ()), {k: v for k, v in stored.items() if k != "earlier"}]
@@ -145,6 +168,12 @@ class Request:
             if manifest != folder.read_manifest(out):
                 folder.write_manifest(out, manifest)
             yield StoredRun(out, manifest, inputs)
+
+
+def _without_step_digest(manifest: Mapping[str, Any]) -> dict[str, Any]:
+    """A user's step is checked apart, since a new JAX changes its digest."""
+    kernel = str(manifest["settings"].get("kernel")).partition(":")[0]
+    return {**manifest, "settings": manifest["settings"] | {"kernel": kernel}}
 
 
 def _check_replaceable(stored_run: StoredRun) -> None:

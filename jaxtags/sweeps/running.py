@@ -3,7 +3,6 @@
 JAX and xarray take seconds to import, so they are imported once every refusal has been made.
 """
 
-import contextlib
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 from pathlib import Path
@@ -16,7 +15,6 @@ from jaxtags.storage import cleanup, folder
 from jaxtags.storage.jobs import Job
 from jaxtags.storage.matching import Reach
 from jaxtags.storage.stored_run import StoredRun
-from jaxtags.sweeps.painter import painter as second_process
 from jaxtags.sweeps.request import Request
 
 if TYPE_CHECKING:
@@ -33,38 +31,37 @@ def run(
     *,
     title: str = "",
     files: bool = True,
-    painter: bool = False,
     parent: StoredRun | None = None,
 ) -> "xr.Dataset":
     """The results of a plain run, in memory or in `out`, where it goes on from what is stored.
 
-    `title` goes before the progress bar. `files` are the tables and pictures, which the `painter`
-    draws in a second process. `parent` is the multirun that this is a job of.
+    `title` goes before the progress bar. `files` says whether to write the tables and pictures.
+    `parent` is the multirun that this is a job of.
     """
     request.check(out)
-    with second_process() if painter else contextlib.nullcontext() as painting:
-        from jaxtags.sweeps.execute import Execution
+    from jaxtags.sweeps.execute import Execution
 
-        step = request.step.as_traced() if request.step else None
-        execution = Execution(request.spec_to_run(), progress, title, step)
-        if out is None:
-            return execution.in_memory()
-        execution.preload = (
-            "jaxtags.storage.load",
-            *["jaxtags.sweeps.output_files"] * files,
-            *["jaxtags.plots"] * (files and not painting),
-        )
-        with request.claim(out, execution.notes(), parent) as stored_run:
-            results = execution.on_disk(stored_run, parent)
-            if files:
-                from jaxtags.sweeps.output_files import write_files
+    step = request.step.as_traced() if request.step else None
+    execution = Execution(request.spec_to_run(), progress, title, step)
+    if out is None:
+        return execution.in_memory()
+    writers = ("jaxtags.sweeps.output_files", "jaxtags.plots") if files else ()
+    execution.preload = ("jaxtags.storage.load", *writers)
+    with request.claim(out, execution.notes(), parent) as stored_run:
+        results = execution.on_disk(stored_run, parent)
+        if files:
+            from jaxtags.sweeps.output_files import write_files
 
-                write_files(results, out, painting)
-        return results
+            write_files(results, out)
+    return results
 
 
 def run_jobs(
-    request: Request, out: Path, launch: Launch, refused: Mapping[int, str] | None = None
+    request: Request,
+    out: Path,
+    launch: Launch,
+    refused: Mapping[int, str] | None = None,
+    files: bool = True,
 ) -> tuple["xr.Dataset | None", list[Job]]:
     """A multirun's results, unless every job failed, and the jobs that failed or were `refused`."""
     left_out = set(refused or ())
@@ -83,7 +80,8 @@ def run_jobs(
             results = merge_jobs(stored_run, failed)
         if not failed:
             cleanup.settle(out, stored_run.manifest)
-        write_files(results, out)
+        if files:
+            write_files(results, out)
     return results, failed
 
 

@@ -14,9 +14,12 @@ from jaxtags.model.state import State
 from jaxtags.model.step import Step
 from jaxtags.settings import footprint
 from jaxtags.settings.combinations import check_all_used
+from jaxtags.settings.declaration import is_ours
 from jaxtags.settings.declared import ONE_MODEL
+from jaxtags.settings.model_settings import NETWORKS
 from jaxtags.settings.spec import Spec
 from jaxtags.storage import folder
+from jaxtags.sweeps import refining
 from jaxtags.sweeps.estimate import forecast
 from jaxtags.sweeps.named_files import NamedFiles
 from jaxtags.sweeps.request import Request
@@ -36,10 +39,12 @@ def sweep(
     seed: int = 0,
     record_every: int = 1,
     snapshot_every: int | None = None,
+    snapshot_at: Iterable[int] | None = None,
     measures: Iterable[str] | None = None,
     kernel: str | Step = "fast",
     state: State | str | os.PathLike[str] | None = None,
     points: "pd.DataFrame | str | os.PathLike[str] | None" = None,
+    refine: int = 0,
     out: str | os.PathLike[str] | None = None,
     extend: bool = False,
     progress: bool | None = None,
@@ -57,11 +62,14 @@ def sweep(
         seed: With a replicate's index, it fixes all the random numbers of that replicate.
         record_every: Generations between records. The first and the last are always recorded.
         snapshot_every: Generations between stored states. None stores only the final ones.
+        snapshot_at: The generations whose states are stored, in place of `snapshot_every`.
         measures: Names of the measures to record beside the shares, such as `"payoff"`.
         kernel: `"fast"`; `"reference"`, which runs `step` itself; or a step of your own.
         state: Generation 0: a `State`, a run's folder, an .npz file or a .csv grid.
         points: A table or a CSV file, with a column for each parameter and a row for each point.
             Its rows lie along the axis `point`, and `grid` multiplies them.
+        refine: How many times to halve the steps of one or two numeric axes, wherever neighbouring
+            points differ in their phase. The results then lie along `point`, like those of a table.
         out: A folder, which gets checkpoints, and at the end the results, tables and pictures.
         extend: Whether to add to the run in `out`. Only what it lacks is computed.
         progress: Whether to show a bar. By default only a terminal or a notebook gets one.
@@ -95,10 +103,18 @@ def sweep(
         "kernel": kernel,
     }
     fixed, axes = as_dict(params) | settings, dict(grid or {})
+    rounds = refining.read_rounds(refine)
+    for name, value in {"snapshot_at": snapshot_at, "refine": rounds or None}.items():
+        if value is not None and not is_ours(name, fixed):
+            problem = f"it is a field of {fixed['model']}. Give it in Params, or rename the field."
+            raise refusal(name, value, problem)
+    if is_ours("snapshot_at", fixed):
+        fixed["snapshot_at"] = snapshot_at
     if "model" in axes:
         raise refusal("model", axes["model"], ONE_MODEL)
     named = files.read(fixed | axes | {"state": state, "points": points})
-    (axes if "network" in axes else fixed)["network"] = named["network"]
+    for name in NETWORKS:
+        (axes if name in axes else fixed)[name] = named[name]
     spec = Spec.checked(fixed | {"state": named["state"]}, axes, named["points"])
     spec.check_points()
     step, own = kernel if callable(kernel) else None, None
@@ -111,9 +127,11 @@ def sweep(
         own = CustomStep(step, spec)
         _warn_of_measures(step, spec)
         spec = replace(spec, fixed=spec.fixed | {"kernel": own.kernel})
+    request = Request.of(spec, extend=extend, step=own)
+    refinement = refining.Refinement(request, rounds) if rounds else None
     if progress or (progress is None and sys.stderr and sys.stderr.isatty()):
         print(forecast([spec]), file=sys.stderr)
-    return run(Request.of(spec, extend=extend, step=own), path, progress)
+    return refining.run(refinement, path, progress) if refinement else run(request, path, progress)
 
 
 def _warn_of_measures(step: Step, spec: Spec) -> None:

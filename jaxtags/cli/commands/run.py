@@ -23,6 +23,7 @@ from jaxtags.paper.catalog import FIGURES
 from jaxtags.settings import footprint
 from jaxtags.settings.combinations import check_all_used
 from jaxtags.settings.custom_model import CustomModel
+from jaxtags.settings.declaration import is_ours
 from jaxtags.settings.declared import declared
 from jaxtags.settings.spec import Spec
 from jaxtags.storage import folder
@@ -30,9 +31,15 @@ from jaxtags.storage.jobs import Job
 from jaxtags.sweeps import running
 from jaxtags.sweeps.estimate import forecast
 from jaxtags.sweeps.named_files import NamedFiles
+from jaxtags.sweeps.refining import Refinement, read_rounds
 from jaxtags.sweeps.request import Request
 
 FIGURE_FORMATS = ("png", "pdf", "csv")
+COMPILING = "Compiling the model first. One with many array operations can take minutes."
+NO_BORDER = (
+    "Nothing was refined: the grid has no border between phases that can be narrowed. "
+    "With mutation every strategy survives, so use mu=0; or widen the grid."
+)
 
 
 @dataclass
@@ -40,7 +47,8 @@ class CheckedRun:
     request: Request
     files: NamedFiles
     figure: str | None
-    refused: dict[int, str]  # why each impossible job of a multirun is
+    refused: dict[int, str]  # for each impossible job of a multirun, the reason
+    refinement: Refinement | None
 
 
 def check(arguments: Arguments) -> CheckedRun:
@@ -63,31 +71,60 @@ def check(arguments: Arguments) -> CheckedRun:
     extend = flag("extend", settings["extend"])
     files.check_extendable(extend)
     figure = None if is_unset(settings["figure"]) else choice("figure", settings["figure"], FIGURES)
+    if rounds := _rounds(variants):
+        if figure and "figure" in variants[-1].own:
+            raise refusal("figure", figure, "the paper's figures need a whole grid. Drop refine.")
+        figure = None  # a preset's
     figures = [f"figures/{figure}.{kind}" for kind in FIGURE_FORMATS if figure]
     repeats = repeated_folders(config, *(job.settings["config"] for job in variants))
     request = Request(jobs, command, extend, repeats=repeats, figures=figures)
-    possible = [job for job in jobs if job.number not in refused]
+    refinement = Refinement(request, rounds) if rounds else None
+    request = refinement.first(files.out) if refinement else request
+    possible = [job for job in request.jobs if job.number not in refused]
     request.check(files.out or NEW_FOLDER, possible if command == "multirun" else None)
-    return CheckedRun(request, files, figure, refused)
+    return CheckedRun(request, files, figure, refused, refinement)
+
+
+def _rounds(variants: list[multirun.Variant]) -> int:
+    """The value of `refine`, unless that is a field of the model."""
+    if not is_ours("refine", variants[0].settings):
+        return 0
+    rounds = list(dict.fromkeys(read_rounds(job.settings["refine"]) for job in variants))
+    if len(rounds) > 1:
+        raise refusal("refine", rounds, "this holds for the whole command. Give one value.")
+    return rounds[0]
 
 
 def main(arguments: Arguments) -> int:
     began, plan = time.monotonic(), check(arguments)
-    request, failed = plan.request, list[Job]()
+    request = plan.request
     out = plan.files.out or folder.new_folder(request.command)
     model = request.jobs[0].spec.fixed["model"]
     _announce(plan, out)
-    if request.command == "run":
-        results: Any = running.run(request, out, painter=True)
-    else:
+
+    def carry_out(request: Request, files: bool = True) -> tuple[Any, list[Job]]:
+        if request.command == "run":
+            return running.run(request, out, files=files), []
         launch = partial(_launch, arguments, out, model)
-        results, failed = running.run_jobs(request, out, launch, plan.refused)
+        return running.run_jobs(request, out, launch, plan.refused, files)
+
+    def one_round(request: Request) -> Any:
+        results, failed = carry_out(request, files=False)
+        if results is not None and any(job.number not in plan.refused for job in failed):
+            return results.close()  # no further round, until a retry has finished this one
+        return results
+
+    if plan.refinement:
+        request = plan.refinement.run(out, one_round, tell=print)
+    results, failed = carry_out(request)
+    if plan.refinement and not failed and not plan.refinement.has_added(request):
+        print(NO_BORDER)
     if results is not None:
         if plan.figure and not failed:
             _write_figure(plan.figure, results, out / "figures")
         # Jobs of different lengths have no one length to double.
         can_extend = len({job.spec.fixed["generations"] for job in request.jobs}) == 1
-        extend = partial(_extending, arguments, out) if can_extend else None
+        extend = partial(_extending, arguments, out) if can_extend and not plan.refinement else None
         print_run(out, results, time.monotonic() - began, extend)
     status = multirun.report_failures(out, failed, len(request.jobs), plan.refused)
     # Some mistakes in a model show only once it runs.
@@ -169,15 +206,22 @@ def _announce(plan: CheckedRun, out: Path) -> None:
     estimate = forecast([job.spec for job in request.jobs if job.number not in plan.refused])
     if request.command == "multirun":
         estimate = f"{counted(len(request.jobs), 'job')}: {estimate}"
+    compiles = request.model is not None  # the built-in model takes only a few seconds
     has_job_folders = any(job.folder(out).exists() for job in request.jobs)
+    if plan.refinement:
+        rounds = counted(plan.refinement.rounds, "round")
+        estimate += f"\nThen up to {rounds} of further points, at the borders between phases."
     if "earlier" in request.manifest_for(out):
         print(f"In all: {estimate}\nExtending out={out}: only what it lacks is computed.")
     elif (out / folder.RESULTS).exists() and not has_job_folders:
         print(f"Reading the results in {out}.")
+        compiles = False
     else:
         print(f"{estimate}\nWriting to out={out}")
     for number, problem in plan.refused.items():
         print(f"Leaving out {request.jobs[number]}: {problem}", file=sys.stderr)
+    if compiles:
+        print(COMPILING)
 
 
 def _launch(

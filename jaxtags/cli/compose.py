@@ -14,16 +14,17 @@ import yaml
 from jaxtags.cli.arguments import PATHS, Arguments
 from jaxtags.cli.config_file import earlier_run, read_config
 from jaxtags.errors import refusal, show
+from jaxtags.inputs.graph import Graph
 from jaxtags.inputs.values import check_names, is_unset
 from jaxtags.paper.catalog import can_draw
 from jaxtags.settings import presets
 from jaxtags.settings.choices import Choices, set_aside, tell_of_unused
 from jaxtags.settings.custom_model import CustomModel
 from jaxtags.settings.declaration import is_ours
-from jaxtags.settings.declared import DEFAULTS, check_declared, deciding
+from jaxtags.settings.declared import DEFAULTS, check_declared, deciding, read
 from jaxtags.settings.fit_settings import WHY_BUILT_IN, require_built_in
 from jaxtags.settings.model_files import gallery_names, read_model
-from jaxtags.settings.model_settings import BUILT_IN, label
+from jaxtags.settings.model_settings import BUILT_IN, NETWORKS, READING, label
 from jaxtags.settings.record import plain
 from jaxtags.storage import folder
 
@@ -49,6 +50,7 @@ def compose(
         if value == "" and name not in PATHS and defaults.get(name, "") is None:
             hint = f"For an axis, write '{name}=${{linspace:first,last,count}}' in single quotes."
             warnings.warn(f"{name}= is empty, which means null. {hint}", stacklevel=1)
+    _check_reading(earlier, own, model)
     same_model = model in (read_model("model", preset.get("model")), earlier.get("model"))
     preset = presets.known_part(_lent(preset, model, is_record=False), defaults)
     earlier = _known_here(_lent(earlier, model, is_record=True), defaults, arguments)
@@ -148,6 +150,20 @@ def _model(
         )
         raise refusal("config", (arguments.swept | arguments.values).get("config"), problem)
     return read_model("model", recorded.gallery)
+
+
+def _check_reading(earlier: Settings, own: Settings, model: CustomModel | None) -> None:
+    """A run keeps its graphs as they were read, so reading them otherwise takes their files."""
+    names = [name for name in (*READING, *NETWORKS) if is_ours(name, {"model": model})]
+    kept = [name for name in names if name not in own and _has_graph(earlier.get(name))]
+    for name in (name for name in READING if kept and name in names and name in own):
+        if show(plain(read(name, own[name]))) != show(earlier.get(name)):
+            problem = f"config has its {kept[0]} as it was read then. Add {kept[0]}= with the file."
+            raise refusal(name, own[name], problem)
+
+
+def _has_graph(value: Any) -> bool:
+    return any(isinstance(each, Graph) for each in (value if isinstance(value, list) else [value]))
 
 
 def _defaults_of_model(model: CustomModel | None) -> dict[str, Any]:

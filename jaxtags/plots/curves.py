@@ -17,6 +17,7 @@ from matplotlib.transforms import offset_copy
 from jaxtags.old_names import forwarding
 from jaxtags.plots import palette, style
 from jaxtags.results.intervals import interval_of, mean_interval, within_unit
+from jaxtags.results.thresholds import CLEAR
 
 DASHES = ("solid", (0, (4, 1.4)), (0, (1, 1.2)), (0, (5, 1.2, 1, 1.2)), (0, (2, 2)))
 MARKERS = "so^Dv<>PXph*"
@@ -28,7 +29,9 @@ MEASURE_COLOR = "#A8457C"
 NEUTRAL = "#444444"  # of a key that holds for all strategies
 SINGLES = 24
 FEW, MANY = 12, 30  # points along a curve
-THRESHOLD = "threshold of survival"
+THRESHOLD, UNSETTLED = "threshold of survival", "threshold, not settled"
+BAR_SPACING = 5.0  # points between the rows of thresholds above a panel
+DOTTED = (0, (1, 1))
 
 
 class Subject(NamedTuple):
@@ -48,6 +51,7 @@ class Curve(Line2D):
         self.subject, self.kind = subject, kind
         self.followers: list[Any] = []
         self.singles: list[Line2D] = []
+        self.marks: list[Line2D] = []  # of its thresholds, which take its marker too
         self.variant = ""  # what tells it from the other curves of its name
         self._worn: tuple[Any, ...] = ()
 
@@ -72,12 +76,23 @@ class Curve(Line2D):
         self.set(label=label, **look | ({"linestyle": "none"} if self.kind == "apart" else {}))
         for artist in self.followers:
             artist.set_color(look["color"])
+        for mark in self.marks:
+            mark.set(**{key: look[key] for key in ("marker", "markerfacecolor", "markeredgewidth")})
         while self.variant and self.singles:  # nothing would say whose they are
             self.singles.pop().remove()
         # Pale and opaque, since many translucent lines would add up to the colour of their mean.
         for single in self.singles:
             single.set_color(tint(look["color"], 0.17 if self.kind == "time" else 0.4))
         self._worn = self._wearing()
+
+
+class Bar(Line2D):
+    """The interval of a threshold, in a `row` above the panel."""
+
+    row, settled = 0, True
+
+    def overlaps(self, low: float, high: float) -> bool:
+        return bool(np.min(self.get_xdata()) <= high and low <= np.max(self.get_xdata()))
 
 
 def tint(color: str, strength: float) -> str:
@@ -114,13 +129,23 @@ def look(slot: int | None, variant: int | None = None, alone: bool = False) -> d
 
 
 def add(
-    ax: Axes, x: np.ndarray, samples: Float[np.ndarray, "replicate x"], subject: Subject, kind: str
+    ax: Axes,
+    x: np.ndarray,
+    samples: Float[np.ndarray, "replicate x"],
+    subject: Subject,
+    kind: str,
+    joined: bool = True,
 ) -> Curve:
     """The mean, its 95% interval, and single replicates, which may split into two outcomes.
 
-    `kind` is "time", "joined", "bare" without the replicates, or "apart" with no line either.
+    `kind` is "time", "joined", "bare" without the replicates, "apart" with no line either, or
+    "proportion" for samples of 0 and 1. Unless `joined`, any kind is drawn as "apart".
     """
-    mean, low, high = interval_of(subject.name if subject.slot is None else "share", samples)
+    if kind == "proportion":
+        mean, low, high = _proportion(samples)
+    else:
+        mean, low, high = interval_of(subject.name if subject.slot is None else "share", samples)
+    kind = kind if joined else "apart"
     curve = Curve(x, mean, subject, kind)
     if len(samples) > 1 and kind == "time":
         curve.singles = ax.plot(x, _singles(samples).T, "k-", linewidth=0.35, zorder=0.8)
@@ -146,14 +171,44 @@ def add(
     return curve
 
 
-def mark_threshold(ax: Axes, curve: Curve, at: float, low: float, high: float) -> None:
-    """A line through the panel, which hangs from a bar over its interval."""
-    top: Any = {"transform": ax.get_xaxis_transform(), "clip_on": False, "color": "k"}
-    curve.followers += [
-        ax.axvline(at, linestyle=(0, (1, 2)), linewidth=0.7, zorder=0.9, gid=THRESHOLD),
-        *ax.plot([low, high], [1, 1], linewidth=1.2, solid_capstyle="butt", **top),
-        *ax.plot([at], [1], "v", markersize=4, **top),
-    ]
+def _proportion(samples: Float[np.ndarray, "replicate x"]) -> tuple[Float[np.ndarray, " x"], ...]:
+    """With Wilson's 95% interval. Student's has no width where all replicates agree."""
+    share, count = mean_interval(samples)[0], np.isfinite(samples).sum(0).clip(1)
+    extra = CLEAR**2 / count
+    half = np.sqrt(extra * share * (1 - share) + extra**2 / 4)
+    return share, (share + extra / 2 - half) / (1 + extra), (share + extra / 2 + half) / (1 + extra)
+
+
+def mark_threshold(
+    ax: Axes, curve: Curve, at: float, low: float, high: float, settled: bool = True
+) -> None:
+    """A line through the panel, below a bar over its interval. Bars that overlap get a row each."""
+    taken = {bar.row for bar in _bars_in(ax) if bar.overlaps(low, high)}
+    bar = Bar([low, high], [1, 1], linewidth=1.2, linestyle="solid" if settled else DOTTED)
+    bar.row, bar.settled = min(set(range(len(taken) + 1)) - taken), settled
+    above = BAR_SPACING * (bar.row + 0.5)
+    shifted = offset_copy(ax.get_xaxis_transform(), ax.figure.figure, y=above, units="points")
+    top: Any = {"transform": shifted, "clip_on": False, "color": "k"}
+    bar.set(solid_capstyle="butt", **top)
+    (mark,) = ax.plot([at], [1], "v", markersize=3.5, zorder=3, **top)
+    line = ax.axvline(at, linestyle=(0, (1, 2)), linewidth=0.7, zorder=0.9, gid=THRESHOLD)
+    curve.marks.append(mark)
+    curve.followers += [line, ax.add_line(bar), mark]
+
+
+def _bars_in(ax: Axes) -> list[Bar]:
+    return [line for line in ax.lines if isinstance(line, Bar)]
+
+
+def _make_room_for_bars(ax: Axes) -> None:
+    """Lifts the title above them."""
+    if bars := _bars_in(ax):
+        title, pad = ax.title, 3 + BAR_SPACING * (1 + max(bar.row for bar in bars))
+        look: Any = {
+            "font": title.get_fontproperties().copy(),
+            "parse_math": title.get_parse_math(),
+        }
+        ax.set_title(title.get_text(), pad=pad, **look)
 
 
 def _singles(samples: np.ndarray) -> np.ndarray:
@@ -210,8 +265,12 @@ def dress(axes: Sequence[Axes]) -> None:
         for handle, label in zip(*ax.get_legend_handles_labels(), strict=True):
             if not isinstance(handle, Curve):  # the user's own
                 others.setdefault(label, handle)
-    if any(line.get_gid() == THRESHOLD for ax in axes for line in ax.lines):
-        others[THRESHOLD] = Line2D([], [], color=NEUTRAL, marker="v", markersize=4, linewidth=0)
+        _make_room_for_bars(ax)
+    for label, settled, dashes in ((THRESHOLD, True, "solid"), (UNSETTLED, False, DOTTED)):
+        if any(bar.settled == settled for ax in axes for bar in _bars_in(ax)):
+            others[label] = Line2D(
+                [], [], color=NEUTRAL, linestyle=dashes, linewidth=1.2, marker="|"
+            )
     style.legend(axes, [*names.items(), *others.items()])
 
 

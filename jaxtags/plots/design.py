@@ -8,12 +8,13 @@ from typing import Any, NamedTuple
 import numpy as np
 import xarray as xr
 
-from jaxtags.errors import refusal
+from jaxtags.errors import SettingError, refusal
 from jaxtags.plots import palette, style
 from jaxtags.results.columns import counts, distinguishing, table_of
 from jaxtags.results.labels import Index, Settings, grid_axes, points
 from jaxtags.results.outcomes import extinct
 from jaxtags.results.point_settings import DEFAULTS, has_model, setting_names, strategies_of
+from jaxtags.results.summary import summarize
 
 NUMBERING = ("seed", "graph_seed", "point")  # numbers without a scale
 NAMING = ("experiment", "config")  # axes whose labels stand for all that differs along them
@@ -46,6 +47,7 @@ class Design:
         self.results, self.axes = results, grid_axes(results)
         self.found = list(points(results, strict=False))
         self.places = np.arange(len(self.found)).reshape([results.sizes[dim] for dim in self.axes])
+        self.pool: Any = None
         self.hidden: set[str] = set()  # labels that tell no curves or panels apart
 
     @property
@@ -64,6 +66,17 @@ class Design:
     def members(self, index: Mapping[str, Any]) -> list[int]:
         """The numbers of the points whose replicates are drawn at `index`."""
         return self._numbers(index)
+
+    def drifts(self, index: Mapping[str, Any], strategy: str) -> bool:
+        """Whether the summary says of a point at `index` that this strategy has not settled."""
+        whole = self.whole
+        members = [whole.found[number][0] for number in self.members(index)]
+        part = whole.results.isel({dim: sorted({at[dim] for at in members}) for dim in self.axes})
+        try:
+            table = summarize(part, pool=self.pool)
+        except SettingError:  # results that lack their settings can still be drawn
+            return False
+        return not table.loc[table["strategy"] == strategy, "settled"].all()
 
     @cached_property
     def slots(self) -> dict[str, int]:
@@ -121,7 +134,9 @@ class Design:
         ]
         axes = [self.scales[name] for name in numeric]
         if hue is None:
-            return (columns or axes)[:2]
+            longest = sorted(columns, key=lambda scale: -len(np.unique(scale.values)))[:2]
+            names = [scale.name for scale in longest]
+            return [scale for scale in columns if scale.name in names] or axes[:2]
         spare = [*axes, *columns] if self.hue_dim(hue) not in numeric else [*columns, *axes]
         return [scale for scale in spare if hue not in (scale.name, scale.dim)][:1]
 
@@ -186,9 +201,34 @@ class Design:
         }
 
     def others(self, scales: Sequence[Scale], hue: Any = None) -> list[str]:
-        """The axes that make panels."""
+        """The axes that make panels, and the columns of a table that do."""
         taken = [scale.dim for scale in scales] + ([] if hue is None else [self.hue_dim(hue)])
-        return [axis for axis in self.axes if axis not in taken]
+        return [axis for axis in self.axes if axis not in taken] + self._parting(scales, hue)
+
+    def _parting(self, scales: Sequence[Scale], hue: Any) -> list[str]:
+        """A table's other columns, if each combination of them has a line or a plane of points.
+
+        So it is with a refined grid, whose axes have all become columns.
+        """
+        drawn = [scale.name for scale in scales]
+        if {scale.dim for scale in scales} != {"point"} or not set(drawn) <= {*self.results.coords}:
+            return []
+        columns = [
+            name
+            for name, label in self.labels.items()
+            if name in self.results.coords and name not in ("point", hue, *drawn)
+            if label.dims == ("point",) and _changes(label, "point")
+        ]
+        parts = self._rows_by(columns) if columns else []
+        spread = (len(np.unique(scale.values[rows])) > 1 for rows in parts for scale in scales)
+        return columns if all(spread) else []
+
+    def _rows_by(self, columns: Sequence[str]) -> list[np.ndarray]:
+        """The rows of a table that have each combination of these columns."""
+        rows: dict[str, list[int]] = {}
+        for row, values in enumerate(zip(*(self.labels[k].values for k in columns), strict=True)):
+            rows.setdefault(str(values), []).append(row)  # as text, since NaN differs from itself
+        return [np.array(own) for own in rows.values()]
 
     @cached_property
     def filled(self) -> list[tuple[Index, Settings]]:
@@ -207,8 +247,11 @@ class Design:
         counts = stored.sum("replicate") if "replicate" in stored.dims else stored
         return counts.set_dims({axis: self.results.sizes[axis] for axis in self.axes}).values
 
-    def facets(self, dims: Sequence[str], most: int = style.MAX_PANELS) -> list[Index]:
+    def facets(self, dims: Sequence[str], most: int = style.MAX_PANELS) -> list[dict[str, Any]]:
         """The panels along `dims`. If there is no room for all, those without data go first."""
+        if columns := [name for name in dims if name not in self.axes]:
+            outer = self.facets([dim for dim in dims if dim in self.axes], most)
+            return [at | {"point": rows} for at in outer for rows in self._rows_by(columns)][:most]
         if math.prod(self.results.sizes[dim] for dim in dims) <= most:
             return style.facets(self.results, dims, most)
         places = sorted({tuple(index[dim] for dim in dims) for index, _ in self.filled})
@@ -254,11 +297,17 @@ class Design:
     def _finished(self) -> np.ndarray:
         return self._stored()
 
-    def title(self, index: Mapping[str, int]) -> str:
-        """Of the panel at `index` along some of the axes."""
-        parts = self._parts(index)
-        if "point" in index and self._needs_no_number(index):
-            parts.pop("point", None)
+    def title(self, index: Mapping[str, Any]) -> str:
+        """Of the panel at `index` along some of the axes. It may have several rows of a table."""
+        if np.ndim(rows := index.get("point", 0)):
+            first = self._parts({**index, "point": rows[0]})
+            own = {name: self.labels[name].isel(index, missing_dims="ignore") for name in first}
+            shared = [name for name in first if not _changes(own[name], "point")]
+            parts = {name: first[name] for name in shared}
+        else:
+            parts = self._parts(index)
+            if "point" in index and self._needs_no_number(index):
+                parts.pop("point", None)
         texts = list(parts.values())
         return ", ".join(texts[:MOST_IN_TITLE] + ["…"] * (len(texts) > MOST_IN_TITLE))
 
@@ -296,4 +345,5 @@ class Design:
 
 
 def _changes(label: xr.Variable, dim: str) -> bool:
-    return not (label == label.isel({dim: 0})).all()
+    first = label.isel({dim: 0}, missing_dims="ignore")
+    return not ((label == first) | (label.isnull() & first.isnull())).all()

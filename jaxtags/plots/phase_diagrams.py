@@ -1,29 +1,37 @@
 """Which strategies survive, over two settings."""
 
-from collections.abc import Iterable, Sequence
-from typing import Any
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
-from jaxtyping import Bool
+from jaxtyping import Bool, Float
 from matplotlib.axes import Axes
-from matplotlib.collections import LineCollection
 from matplotlib.colors import to_rgb
-from matplotlib.patches import Patch, PathPatch
-from matplotlib.path import Path
+from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
 
-from jaxtags.errors import SettingError
 from jaxtags.plots import maps, palette, style
 from jaxtags.plots.datasets import Results, as_results
+from jaxtags.plots.design import Design, Scale
 from jaxtags.plots.figure import TEXT
 from jaxtags.plots.pooling import design_of
-from jaxtags.results.intervals import mean_interval
 from jaxtags.results.outcomes import survival
+from jaxtags.results.phases import phase_of
+from jaxtags.results.summary import strategies_in
 
 # One for each of the first slots. A set of strategies has those of its members, on top of another.
 HATCHES = ("///", "..", "--", "\\\\\\")
 MAX_PHASES = 24  # in the legend
+DOUBTFUL = "doubtful: under 2/3 agree"
+DOUBT_MARK: Any = {"marker": "o", "linestyle": "none", "mfc": "white", "mec": "black", "mew": 0.5}
 
-Phase = tuple[str, ...] | None  # the strategies that survive; None where there are no data
+Survivors = tuple[str, ...] | None  # in the model's order; None where there are no data
+
+
+class Panel(NamedTuple):
+    positions: np.ndarray  # of each point along the two scales, as (2, point)
+    survivors: list[Survivors]
+    doubtful: Bool[np.ndarray, " point"]
 
 
 def phases(
@@ -33,19 +41,27 @@ def phases(
     *,
     pool: str | Iterable[str] | None = None,
     xscale: str | None = None,
+    yscale: str | None = None,
+    xlabel: str | None = None,
+    ylabel: str | None = None,
     ax: Any = None,
 ) -> style.AnyFigure:
-    """Draws a phase diagram: a colour for each set of strategies that survive.
+    """Draws a phase diagram: a region for each set of strategies that survive.
 
-    A strategy survives at a point if it is present at the last generation in at least half of the
-    replicates. A set has the same colour and hatching in every diagram of a model.
+    A point's phase is the commonest exact set of survivors among its replicates. It is marked as
+    doubtful if under two thirds of them have it. Each place takes the phase of the nearest point. A
+    set has the same colour and hatching in every diagram of a model, and "empty" is in none.
 
     Args:
         results: A dataset from `sweep` or `load`, or a run's folder.
         x: A numeric axis, or a column of a table of points.
-        y: Another. Over two columns of a table, each point is a dot. Other axes make panels.
+        y: Another. Other axes make panels. If a third column of a table varies freely, each point
+            is a dot.
         pool: "seed", "graph_seed" or both, as in `summarize`.
         xscale: "linear" or "log". By default, the one on which the values are spread more evenly.
+        yscale: The same for `y`.
+        xlabel: Your own label for the horizontal axis.
+        ylabel: Your own label for the vertical axis.
         ax: Matplotlib Axes to draw into, one for each panel.
 
     Returns:
@@ -61,71 +77,87 @@ def phases(
         >>> jaxtags.plots.phases(results, "b", "mu").savefig("phases.pdf")
     """
     design = design_of(results := as_results(results), pool)
-    scales, xscale = design.plane(x, y), style.read_scale(xscale)
-    if "strategy" not in results.coords:
-        raise SettingError("results: their strategy was dropped. Select without drop=True.")
-    present = design.pooled(survival(results))
-    present = present if "strategy" in present.dims else present.expand_dims("strategy")
-    present = present.transpose("replicate", ...)
-    survived = present.isel(replicate=0, drop=True).copy(data=mean_interval(present.values)[0])
-    others = design.others(scales)
-    shown = design.facets(others)
-    figure, axes = style.panels(len(shown), ax=ax, sharex=True, sharey=True)
-    names = list(map(str, survived["strategy"].values))
-    found = [
-        _phases(maps.ordered(survived.isel(index), scales, "strategy"), names, design.slots)
-        for index in shown
-    ]
-    listed = _by_size(found, design.slots)
+    others = design.others(scales := design.plane(x, y))
+    kinds = style.read_scale(xscale), style.read_scale(yscale, "yscale")
+    selected, shown = strategies_in(results), design.facets(others)
+    names = [name for name in design.slots if name in selected and name != "empty"]
+    survived = survival(results).values.reshape(len(design.whole.found), -1, len(selected))
+    survived = survived[..., [selected.index(name) for name in names]]
+    panels = [_panel(design, scales, index, survived, names) for index in shown]
+
+    listed = _by_size({own for panel in panels for own in panel.survivors}, design.slots)
     # Hatchings tell the sets of the first four strategies apart. Beyond those it takes numbers.
     numbered = any(design.slots[name] >= len(HATCHES) for own in listed for name in own or ())
-    entries = []
-    for number, phase in enumerate(listed, 1):
-        text = "no data" if phase is None else " + ".join(phase) or "none"
-        entries.append((f"{number}: " * numbered + text, Patch(**_fill(phase, design.slots))))
-    for each, index, own in zip(axes, shown, found, strict=True):
+    fills = {own: _fill(own, design.slots) for own in listed}
+    figure, axes = style.panels(len(shown), ax=ax, sharex=True, sharey=True)
+    for each, index, panel in zip(axes, shown, panels, strict=True):
         each.spines[:].set_visible(True)
-        places = maps.frame(each, design, scales, xscale)
-        codes = np.reshape([listed.index(phase) for phase in own.flat], own.shape)
-        for code in np.unique(codes):
-            fill, mark = _fill(listed[code], design.slots), f"{code + 1}" * numbered
-            _draw_phase(each, places, codes == code, fill, mark)
+        centres = maps.frame(each, design, scales, *kinds)
+        places = np.transpose([own[at] for own, at in zip(centres, panel.positions, strict=True)])
+        # A region would claim a phase for places at which a third setting is something else.
+        scattered = maps.varying_too(design, scales) or len(np.unique(places, axis=0)) < len(places)
+        if not scattered:
+            x_edges, y_edges = maps.edges(each, centres)
+            each.set(xlim=x_edges[[0, -1]], ylim=y_edges[[0, -1]])
+        _draw(each, places, panel, fills, numbered, as_dots=bool(scattered))
         style.set_title(each, design.caption(index))
-    if len(entries) > MAX_PHASES:
-        more = f"and {len(entries) - MAX_PHASES} more; select fewer strategies"
-        entries = [*entries[:MAX_PHASES], (more, Patch(visible=False))]
     if ax is None:
         style.label_outer(axes)
-    style.legend(axes, entries)
+    style.legend(axes, _key(fills, numbered, any(panel.doubtful.any() for panel in panels)))
+    style.customize(axes, xlabel, ylabel)
     style.note_omitted(figure, design.results, others, len(shown))
     return figure
 
 
-def _phases(survived: np.ndarray, names: Sequence[str], slots: dict[str, int]) -> np.ndarray:
-    """From (strategy, *cell). Members are in the model's order, however they were selected."""
-    found = np.full(survived.shape[1:], None)
-    for cell in np.ndindex(found.shape):
-        if np.isfinite(own := survived[(slice(None), *cell)]).any():
-            # A mean over graphs' means may be a rounding short of one half.
-            alive = {name for name, share in zip(names, own, strict=True) if share >= 0.5 - 1e-9}
-            found[cell] = tuple(name for name in slots if name in alive)
-    return found
+def _panel(
+    design: Design,
+    scales: Sequence[Scale],
+    index: Mapping[str, Any],
+    survived: Float[np.ndarray, "point replicate strategy"],
+    names: Sequence[str],
+) -> Panel:
+    x, y = scales
+    if x.dim == y.dim:
+        positions = np.array([np.arange(len(x.values))[index.get(x.dim, slice(None))]] * 2)
+    else:
+        positions = np.argwhere(~_surrounded_gaps(design, scales, index)).T
+    members = (design.members({**index, x.dim: i, y.dim: j}) for i, j in positions.T.tolist())
+    replicates = survived.shape[1]
+    found = [phase_of(survived[own].reshape(len(own) * replicates, len(names))) for own in members]
+    survivors = [phase and tuple(names[code] for code in phase.codes) for phase in found]
+    return Panel(positions, survivors, np.array([bool(own and own.doubtful) for own in found]))
 
 
-def _by_size(found: Sequence[np.ndarray], slots: dict[str, int]) -> list[Phase]:
+def _surrounded_gaps(
+    design: Design, scales: Sequence[Scale], index: Mapping[str, Any]
+) -> Bool[np.ndarray, "x y"]:
+    """The points that nobody ran, with others that were run in all four directions.
+
+    A merge of a coarse and a fine grid has many. Its regions close over them.
+    """
+    x, y = scales
+    ran = np.zeros((len(x.values), len(y.values)), bool)
+    if "missing" in design.results.attrs or len(design.filled) == len(design.found):
+        return ran
+    for at, _ in design.filled:
+        ran[at[x.dim], at[y.dim]] |= all(at[dim] == place for dim, place in index.items())
+    gaps, orders = ~ran, [np.argsort(scale.values) for scale in scales]
+    for across in (orders[0], orders[0][::-1]):
+        for up in (orders[1], orders[1][::-1]):
+            order = np.ix_(across, up)
+            gaps[order] &= ran[order].cumsum(0).cumsum(1) > 0
+    return gaps
+
+
+def _by_size(found: Iterable[Survivors], slots: dict[str, int]) -> list[Survivors]:
     order = list(slots)
     return sorted(
-        {phase for own in found for phase in own.flat},
-        key=lambda phase: (
-            not phase,
-            phase is None,
-            len(phase or ()),
-            [*map(order.index, phase or ())],
-        ),
+        found,
+        key=lambda own: (not own, own is None, len(own or ()), [*map(order.index, own or ())]),
     )
 
 
-def _fill(phase: Phase, slots: dict[str, int]) -> dict[str, Any]:
+def _fill(phase: Survivors, slots: dict[str, int]) -> dict[str, Any]:
     if phase is None:
         return {"facecolor": palette.NO_DATA_COLOR, "edgecolor": "0.2", "linewidth": 0.5}
     members = [slots[name] for name in phase]
@@ -140,49 +172,46 @@ def _fill(phase: Phase, slots: dict[str, int]) -> dict[str, Any]:
     }
 
 
-def _draw_phase(
+def _draw(
     ax: Axes,
-    places: Sequence[np.ndarray],
-    inside: Bool[np.ndarray, "*cell"],
-    fill: dict[str, Any],
-    mark: str,
+    places: Float[np.ndarray, "point 2"],
+    panel: Panel,
+    fills: Mapping[Survivors, dict[str, Any]],
+    numbered: bool,
+    as_dots: bool,
 ) -> None:
-    x, y = places
-    if inside.ndim == 1:
-        ax.scatter(x[inside], y[inside], s=4 * maps.dot_size(len(x)), **fill)
-        marked = list(zip(x[inside], y[inside], strict=True))
+    from jaxtags.plots.regions import Regions  # SciPy is slow to import, and most runs need none
+
+    codes = np.array([list(fills).index(own) for own in panel.survivors])
+    looks = {code: list(fills.values())[code] for code in np.unique(codes).tolist()}
+    if as_dots:
+        for code, look in looks.items():
+            ax.scatter(*places[codes == code].T, s=4 * maps.dot_size(len(places)), **look)
+        labelled = np.arange(len(places))
     else:
-        marked = _region(ax, x, y, inside, fill)
+        regions = Regions(ax, places, codes)
+        for code, look in looks.items():
+            regions.fill(code, **look | {"linewidth": 0})
+        regions.draw_borders()
+        labelled = regions.middles()
+    if panel.doubtful.any():
+        finest = max(len(np.unique(values)) for values in places.T)
+        size = float(np.clip(40 * style.room(ax) / finest, 1.8, 3.5))
+        ax.plot(*places[panel.doubtful].T, markersize=size, gid=DOUBTFUL, **DOUBT_MARK)
     box = {"boxstyle": "round,pad=0.15", "facecolor": "white", "linewidth": 0}
-    for at in marked if mark else ():
-        ax.annotate(mark, at, ha="center", va="center", fontsize=TEXT - 2, bbox=box)
+    for point in labelled if numbered else ():
+        text, at = str(codes[point] + 1), tuple(places[point])
+        ax.annotate(text, at, ha="center", va="center", fontsize=TEXT - 2, bbox=box)
 
 
-def _region(
-    ax: Axes, x: np.ndarray, y: np.ndarray, inside: Bool[np.ndarray, "y x"], fill: dict[str, Any]
-) -> list[tuple[float, float]]:
-    """Draws cells as one shape, which has no seams. Gives a place deep inside each of its parts."""
-    from scipy import ndimage
-
-    corners = [
-        [(x[j], y[i]), (x[j + 1], y[i]), (x[j + 1], y[i + 1]), (x[j], y[i + 1])]
-        for i, j in np.argwhere(inside)
-    ]
-    shape = Path.make_compound_path_from_polys(np.array(corners))
-    ax.add_patch(PathPatch(shape, **fill | {"linewidth": 0}))
-    borders = [[(x[j + 1], y[i]), (x[j + 1], y[i + 1])] for i, j in np.argwhere(np.diff(inside))]
-    borders += [
-        [(x[j], y[i + 1]), (x[j + 1], y[i + 1])] for i, j in np.argwhere(np.diff(inside, axis=0))
-    ]
-    ax.add_collection(
-        LineCollection(borders, colors="black", linewidths=0.8, capstyle="round", zorder=2)
-    )
-    ax.set(xlim=x[[0, -1]], ylim=y[[0, -1]])
-    parts, count = ndimage.label(inside)
-    depth = ndimage.distance_transform_edt(np.pad(inside, 1))[1:-1, 1:-1]
-    marked = []
-    for number in range(1, count + 1):
-        deepest = np.argwhere((parts == number) & (depth == depth[parts == number].max()))
-        i, j = deepest[len(deepest) // 2]
-        marked.append(((x[j] + x[j + 1]) / 2, (y[i] + y[i + 1]) / 2))
-    return marked
+def _key(
+    fills: Mapping[Survivors, dict[str, Any]], numbered: bool, doubtful: bool
+) -> list[tuple[str, Any]]:
+    entries: list[tuple[str, Any]] = []
+    for number, (phase, fill) in enumerate(fills.items(), 1):
+        text = "no data" if phase is None else " + ".join(phase) or "none"
+        entries.append((f"{number}: " * numbered + text, Patch(**fill)))
+    if len(entries) > MAX_PHASES:
+        more = f"and {len(entries) - MAX_PHASES} more; select fewer strategies"
+        entries = [*entries[:MAX_PHASES], (more, Patch(visible=False))]
+    return entries + [(DOUBTFUL, Line2D([], [], markersize=3.5, **DOUBT_MARK))] * doubtful

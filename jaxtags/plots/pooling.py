@@ -24,6 +24,7 @@ class PooledDesign(Design):
         firsts = [whole.found[number][0] for number in by_first]
         kept = {axis: sorted({index[axis] for index in firsts}) for axis in whole.axes}
         super().__init__(results.isel(kept))
+        self.pool = pool
         self.hidden = set(distinguishing(results, whole.found)) - set(table)
         numbers = np.ravel(whole.places[np.ix_(*kept.values())]).tolist()
         self.samples = [by_first.get(number) for number in numbers]
@@ -42,6 +43,8 @@ class PooledDesign(Design):
             padded[number, : len(own)] = own
         kept = values.coords.keys() & {"generation", "strategy"}
         coords = {name: values[name].variable for name in kept}
+        columns = self.results.coords.items()
+        coords |= {name: own.variable for name, own in columns if own.dims == ("point",)}
         shape = (*self.places.shape, -1, *rest)
         return xr.DataArray(padded.reshape(shape), coords, values.dims, values.name)
 

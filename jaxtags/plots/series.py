@@ -50,10 +50,12 @@ class Chart:
     xscale: str | None = None
     scale: Scale | None = None  # without one, the curves run over time
     survived: xr.DataArray | None = None  # in each replicate, for the thresholds
+    kind: str = "joined"  # of a curve against the scale, as in `curves.add`
 
-    def draw(self, ax: Axes, values: xr.DataArray, index: Mapping[str, int]) -> None:
+    def draw(self, ax: Axes, values: xr.DataArray, index: Mapping[str, Any]) -> None:
         """`values` are those of all points, and `index` says which are this panel's."""
-        values = values.isel(index)
+        # Rows of a table are taken curve by curve, since a hue may select among them too.
+        values = values.isel({dim: at for dim, at in index.items() if not np.ndim(at)})
         if self.scale is None:
             self._over_time(ax, values, index)
         else:
@@ -71,10 +73,13 @@ class Chart:
         if len(named) > 1:
             named = {name: own for name, own in named.items() if name in allowed or occurs(own)}
         slots = self.design.slots if values.name == "share" else {}
-        hues = [
-            (text, {**index, **at}, at, self.design.facts({**index, **at}))
-            for text, at in self.design.hues(self.hue, self.scale)
-        ]
+        rows, hues = {dim: at for dim, at in index.items() if np.ndim(at)}, []
+        for text, own in self.design.hues(self.hue, self.scale):
+            at = (
+                rows | own | {dim: np.intersect1d(rows[dim], own[dim]) for dim in rows.keys() & own}
+            )
+            if all(np.size(places) for places in at.values()):
+                hues.append((text, {**index, **at}, at, self.design.facts({**index, **at})))
         return [
             (curves.Subject(name, slots.get(name), text, facts), whole, own.isel(at))
             for name, own in named.items()
@@ -117,17 +122,18 @@ class Chart:
             others = self.design.beside(scale, [scale], places)
             joined = not others and len(set(own_ticks)) == len(own_ticks)
             samples = own.transpose("replicate", scale.dim).values[:, order]
-            kind = "joined" if joined else "apart"
-            curve = curves.add(ax, along[own_ticks[order]], samples, subject, kind)
+            curve = curves.add(ax, along[own_ticks[order]], samples, subject, self.kind, joined)
             beside |= dict.fromkeys(others)
             if joined and self.survived is not None:
                 present = by_name(self.survived)[subject.name].isel(at).transpose("replicate", ...)
                 counts = np.nansum(present.values, 0), np.isfinite(present.values).sum(0)
-                finite = np.isfinite(ticks)
-                for *found, _ in crossings(scale.values[places].astype(float), *counts):
+                finite, x = np.isfinite(ticks), scale.values[places].astype(float)
+                for place, low, high, _ in crossings(x, *counts):
+                    near = np.arange(len(scale.values))[places][(low <= x) & (x <= high)]
+                    drifts = self.design.drifts({**at, scale.dim: near}, subject.name)
                     # This also ends an open interval at the last point.
-                    marks = np.interp(found, ticks[finite], along[finite])
-                    curves.mark_threshold(ax, curve, *marks)
+                    place, low, high = np.interp([place, low, high], ticks[finite], along[finite])
+                    curves.mark_threshold(ax, curve, place, low, high, settled=not drifts)
         note_beside(ax, list(beside))
 
 

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 from jaxtags.errors import SettingError, refusal, show
 from jaxtags.settings import footprint
+from jaxtags.settings.declaration import is_ours
 from jaxtags.settings.declared import ONE_MODEL
 from jaxtags.settings.model_settings import label
 from jaxtags.settings.point import Point
@@ -18,7 +19,7 @@ from jaxtags.storage.differences import MODEL_CODE, differences, edited, model_c
 from jaxtags.storage.input_copies import InputCopies
 from jaxtags.storage.jobs import KINDS, Job, manifest_of
 from jaxtags.storage.layout import Layout
-from jaxtags.storage.matching import SIZES, Matcher, identifying, identity
+from jaxtags.storage.matching import SIZES, Matcher, identifying
 from jaxtags.storage.segments import InResults
 from jaxtags.storage.stored_run import StoredRun
 from jaxtags.storage.variables import check_names
@@ -28,6 +29,7 @@ if TYPE_CHECKING:
     from jaxtags.sweeps.custom_code import CustomStep
 
 AS_IT_WAS = "Use another folder, or undo the change. The run's copy of the source is in inputs/."
+RECORDED = ("record_every", "snapshot_every", "snapshot_at", "measures")
 TO_EXTEND = "To add to that run, give extend=true. Or use another folder."
 # In a refined run's manifest: the number of `rounds`, and the manifest of the `grid` it began with.
 REFINED = "refined"
@@ -195,7 +197,7 @@ def _lack(stored: Sequence[Job], wanted: Sequence[Job]) -> str | None:
             if swept and job.at[name] not in swept:
                 return f"{name}={job.at[name]}, which this command lacks. Add it"
         for point in job.spec.points():
-            found = [other.spec.fixed for other, _ in matcher.wanted.get(identity(point), ())]
+            found = [other.spec.fixed for other, _ in matcher.of_point(point)]
             if not found:
                 return _absent(point, job, wanted)
             if not any(all(own[name] >= point[name] for name in SIZES) for own in found):
@@ -213,7 +215,7 @@ def _absent(point: Point, job: Job, wanted: Sequence[Job]) -> str:
     for name in sorted(known, key=lambda name: name != "model"):  # it decides what the others are
         values = [value for other in wanted for value in other.spec.values_of(name)]
         if point[name] not in values and not (name == "kernel" and ":" in point.kernel + values[0]):
-            if name in ("record_every", "snapshot_every", "measures"):
+            if name in RECORDED and is_ours(name, point):
                 return f"{text(name)}, and what is recorded cannot change. Keep that"
             return f"{text(name)}, which this command lacks. Add it"
     names = [name for name in (*job.spec.columns, *job.at, *job.spec.grid) if name in known]

@@ -9,10 +9,11 @@ from scipy.signal import lfilter
 
 import jaxtags
 from jaxtags import SettingError, summarize
+from jaxtags.cli.printed_summary import print_run
 from jaxtags.results.labels import allowed_strategies
 from jaxtags.results.summary import unsettled
 from jaxtags.results.thresholds import crossings, threshold
-from tests.support.invented import invented, with_series
+from tests.support.invented import invented, of_a_model, with_series
 
 RECORDS = 201
 TIME = np.linspace(0, 1, RECORDS)
@@ -207,10 +208,66 @@ NONE = [["none"] * 4]
     ],
     ids=str,
 )
+@pytest.mark.filterwarnings("error")
 def test_thresholds(counts, wanted):
     results = surviving(counts, {"b": [1.0 + i for i in range(len(counts))]})
     assert found(results) == wanted
     assert found(results.roll(b=1, roll_coords=True)) == wanted
+
+
+def test_a_threshold_is_not_put_inside_a_window():
+    results = surviving([2, 8, 6, 3, 2, 5, 8], {"b": [1.0 + i for i in range(7)]})
+    with pytest.warns(UserWarning, match="cooperator crosses one half several times along b"):
+        rows = found(results.isel(replicate=slice(8)))
+    assert rows == [[pytest.approx(1 + 1 / 3), -np.inf, 7, "above"]]
+
+
+@pytest.mark.parametrize("counts", [[0, 0, 7, 0, 0], [8, 2, 2, 2, 8]], ids=str)
+def test_a_window_too_weak_for_its_rows_gets_a_warning(counts):
+    results = surviving(counts, {"b": [1.0, 2, 3, 4, 5]}).isel(replicate=slice(8))
+    with pytest.warns(UserWarning, match="may be a window"):
+        assert found(results) == NONE
+
+
+def test_a_list_counts_the_replicates_that_keep_all_of_it():
+    results = surviving([24, 12, 12, 24], {"b": [1.0, 2, 3, 4]})
+    results["share"][1:3, :12, -1, 0] = 0  # so each has half of the replicates, and never both
+    assert np.isnan(threshold(results, "b", "cooperator")["threshold"]).all()
+    table = threshold(results, "b", ["cooperator", "defector"])
+    assert table.values.tolist() == [[1.5, 1, 2, "below"], [3.5, 3, 4, "above"]]
+    for wrong in ([], ["defector", "loner"]):
+        with pytest.raises(SettingError, match="strategy="):
+            threshold(results, "b", wrong)
+
+
+def test_the_command_prints_and_writes_the_table(cli):
+    grid = {"b": [1.0, 2.0], "mu": [0.0, 0.1]}
+    surviving([[0, 0], [24, 0]], grid).to_netcdf("stored.nc", engine="h5netcdf")
+    command = ("threshold", "data=stored.nc", "strategy=[defector,cooperator]")
+    printed = cli(*command, "x=b", "out=found.csv").out.splitlines()
+    assert [line.split() for line in printed[1:3]] == [
+        ["0", "1.5", "1", "2", "above"],
+        ["0.1", "-", "-", "-", "-"],
+    ]
+    assert pd.read_csv("found.csv").values.tolist()[0] == [0, 1.5, 1, 2, "above"]
+    assert cli(*command, "where={mu:0}").out.splitlines()[1].split() == ["1.5", "1", "2", "above"]
+    assert "These results have: b, mu" in cli(*command).err
+    assert "strategy: name the one" in cli(*command[:2]).err
+
+
+@pytest.mark.parametrize("field", ["mean", "extinct", "measure", "threshold"])
+def test_the_printed_summary_shows_a_field_of_any_name(field, tmp_path, capsys):
+    results = of_a_model({field: [7.0, 8.0]}, strategies=("empty", "hawk", "dove"))
+    results = results.copy(deep=True).assign_attrs(device="cpu")
+    results["share"][0, ..., :2] = 0
+    print_run(tmp_path, results, 0)
+    printed = capsys.readouterr().out
+    rows = [line.split() for line in printed.splitlines()]
+    assert rows[1] == [field, "empty", "hawk", "dove"]
+    assert [row[0] for row in rows[2:4]] == ["7", "8"]
+    assert f"hawk survives above {field}=7.5" in printed
+    assert "empty survives" not in printed
+    assert "died out" not in printed
 
 
 def test_a_row_for_each_line_of_a_grid_or_a_table():

@@ -23,6 +23,7 @@ FOR_ALL_JOBS = ("figure", "extend")
 INFO = ("all", "config", "defaults", "defaults-tree", "plugins", "searchpath")
 LISTED = ("data", "network", "learning_network", "state", "points", "model")  # paths, or lists
 PATHS = ("out", "config", *LISTED)
+LABELS = ("xlabel", "ylabel")  # of `plot`; like paths, they are taken as typed
 # Up to the next comma, where a quoted name or a list in brackets may hold commas of its own.
 _ITEM = re.compile(r"""\s*("[^"]*"|'[^']*'|\[[^\]]*\]|[^,]*?)\s*(,|\Z)""")
 
@@ -139,6 +140,8 @@ def _add(arguments: Arguments, override: str) -> None:
         is_range = name == "learning_network" and text.startswith("range(")
         if name in PATHS and name in defaults_of(arguments.command) and not is_range:
             is_sweep, value = _read_path(name, text, arguments.multirun)
+        elif name in LABELS and name in defaults_of(arguments.command):
+            is_sweep, value = False, _path(text)
         else:
             is_sweep, value = _read(name, text)
         if is_sweep and name == "model":

@@ -5,13 +5,13 @@ asked only where there is something for it to compose.
 """
 
 import warnings
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from pathlib import Path
 from typing import Any
 
 import yaml
 
-from jaxtags.cli.arguments import PATHS, Arguments
+from jaxtags.cli.arguments import LABELS, PATHS, Arguments
 from jaxtags.cli.config_file import earlier_run, read_config
 from jaxtags.errors import refusal, show
 from jaxtags.inputs.graph import Graph
@@ -40,7 +40,7 @@ def compose(
     earlier, own = _layers(arguments, values)
     if not presets.takes_model(command):
         check_names(own, defaults)
-        return _interpolated(defaults | own)
+        return _interpolated(defaults | own, (*PATHS, *LABELS))
     preset = _preset(arguments, preset_file(arguments, values))
     own.pop("experiment", None)
     model = _model(arguments, preset, earlier, own)
@@ -57,7 +57,8 @@ def compose(
 
     base = defaults | dict(beneath or {})
     inherited = base | preset | earlier | {"model": model if same_model else None}
-    settings = _interpolated(inherited | own | {"model": model})
+    paths = [name for name in PATHS if is_ours(name, {"model": model})]
+    settings = _interpolated(inherited | own | {"model": model}, paths)
     # Until fit has read its data, it does not know which settings count.
     if beneath is not None or command != "fit":
         choices = Choices(settings, arguments.swept)
@@ -240,9 +241,8 @@ def _through_hydra(arguments: Arguments, preset: str | None) -> dict[str, Any]:
     return found
 
 
-def _interpolated(settings: dict[str, Any]) -> dict[str, Any]:
-    paths = [name for name in PATHS if is_ours(name, settings)]
-    for name in [name for name in settings if name not in paths and "${" in str(settings[name])]:
+def _interpolated(settings: dict[str, Any], as_typed: Collection[str]) -> dict[str, Any]:
+    for name in [name for name in settings if name not in as_typed and "${" in str(settings[name])]:
         from jaxtags.cli.hydra_config import interpolated
 
         settings[name] = interpolated(name, settings)

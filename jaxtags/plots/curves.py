@@ -221,7 +221,7 @@ def _singles(samples: np.ndarray) -> np.ndarray:
 
 def telling(names: Sequence[str]) -> str:
     """Of two strategies, the one to draw. The other's curve is the same, upside down."""
-    return names[0] if names[1] == "defector" else names[1]
+    return names[0] if names[1] in ("defector", "empty") else names[1]
 
 
 def curves_in(ax: Axes) -> list[Curve]:

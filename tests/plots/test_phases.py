@@ -95,7 +95,7 @@ def test_scattered_points_fill_regions_with_a_border():
         if abs(b - 3 + np.log10(mu)) > 0.5:
             assert phase_at(figure, b, mu) == winner(b, mu)
     middles = np.mean(ax.collections[0].get_segments(), axis=1)
-    inside = middles[(middles[:, 0] > 3) & (middles[:, 0] < 7)]
+    inside = middles[((middles > [3, 1e-4]) & (middles < [7, 1])).all(1)]  # the rest is clipped
     assert np.abs(inside[:, 0] - 3 + np.log10(inside[:, 1])).max() < 0.5
 
 

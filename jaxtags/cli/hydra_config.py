@@ -61,7 +61,9 @@ def interpolated(name: str, settings: dict[str, Any]) -> Any:
     for space, resolver in SPACES.items():
         register(space, resolver, replace=True)
     try:
-        config = OmegaConf.create({k: v for k, v in settings.items() if k not in PATHS})
+        config = OmegaConf.create(
+            {k: v for k, v in settings.items() if k not in PATHS or k == name}
+        )
         value = config[name]
         return OmegaConf.to_object(value) if OmegaConf.is_config(value) else value
     except OmegaConfBaseException as error:

@@ -12,11 +12,12 @@ from jaxtags.inputs.strategies import read_initial, read_invaders, read_strategi
 from jaxtags.inputs.values import is_list
 from jaxtags.results import point_settings
 from jaxtags.results.labels import points, varying
+from jaxtags.results.states import KEEP_SNAPSHOTS
 from jaxtags.settings.declared import SETTINGS
-from jaxtags.settings.model_settings import BUILT_IN, label
+from jaxtags.settings.model_settings import NETWORKS, label
 from jaxtags.settings.spec import LIST_VALUED
 
-FILES = ("network", "state", "model")  # their readers would open one
+FILES = (*NETWORKS, "state", "model")  # their readers would open one
 OF_STRATEGIES = {"strategies": read_strategies, "initial": read_initial, "invaders": read_invaders}
 
 
@@ -25,12 +26,19 @@ def select(results: xr.Dataset, where: Mapping[str, Any], keep: bool = False) ->
 
     A dimension of which one value is left goes, unless `keep` is set.
     """
+    fields = point_settings.fields_of(results.attrs)
     for name, wanted in where.items():
+        if name == "snapshot" and "snapshot" not in results.coords:
+            problem = f"these results have no snapshots. {KEEP_SNAPSHOTS}"
+            raise refusal("where", {name: wanted}, problem)
+        if name == "snapshot" and wanted == "all":
+            continue
         if name not in results.coords or results[name].ndim > 1 or name == point_settings.NAME:
             _check_fixed(results, name, wanted)
             continue
-        values = point_settings.python_values(name, np.ravel(results[name].values)).tolist()
-        whole_value = name in LIST_VALUED and is_list(wanted) and not any(map(is_list, wanted))
+        values = point_settings.python_values(name, np.ravel(results[name]), fields).tolist()
+        takes_a_list = name in LIST_VALUED and name not in fields
+        whole_value = takes_a_list and is_list(wanted) and not any(map(is_list, wanted))
         several = is_list(wanted) and not whole_value
         positions: list[int] = []
         for one in wanted if several else [wanted]:
@@ -72,7 +80,7 @@ def _read(results: xr.Dataset, name: str, wanted: Any) -> Any:
     with_model = point_settings.has_model(results)
     if with_model and name in OF_STRATEGIES:
         return OF_STRATEGIES[name](name, wanted, tuple(point_settings.strategies_of(results)))
-    if name not in SETTINGS or name in FILES or (with_model and name in BUILT_IN):
+    if name not in SETTINGS or name in FILES or name in point_settings.fields_of(results.attrs):
         return wanted
     return SETTINGS[name].read(name, wanted)
 

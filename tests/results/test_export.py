@@ -46,6 +46,31 @@ def test_measures_states_and_parts(cli):
     )
 
 
+def test_snapshots(cli):
+    command = ("export", f"data={RELEASED}", "of=states")
+    results = jaxtags.load(RELEASED).sel(b=5)
+    for typed, wanted in (("[0,10]", [0, 10]), ("10", [10]), ("all", results["snapshot"])):
+        assert cli(*command, f"where={{b:5,snapshot:{typed}}}").status == 0
+        places = ["replicate", "snapshot", "row", "column"]
+        written = pd.read_csv("series.csv").set_index(places).to_xarray()
+        own = results.sel(snapshot=wanted)
+        np.testing.assert_array_equal(written["snapshot"], wanted)
+        np.testing.assert_array_equal(written["tag"], own["tags"])
+        names = np.array(jaxtags.STRATEGIES)[own["strategies"]]
+        np.testing.assert_array_equal(written["strategy"], names)
+    with pytest.raises(jaxtags.SettingError, match="Run with snapshot_every"):
+        select(invented({}), {"snapshot": 2})
+
+
+def test_no_name_of_a_users_takes_a_column():
+    results = of_a_model({"zealot": [1.0], "setting_zealot": [2.0]})
+    results["final_row"] = results["final_final_row"] = results["final_zealot"]
+    results["final_size"] = results["density"].isel(generation=0, drop=True)
+    results.attrs["model_shared"] = '["size"]'
+    header = next(csv_tables.tidy(results, "states")).strip().split(",")
+    assert len(set(header)) == len(header) == 2 + 4 + 5
+
+
 @pytest.mark.parametrize(("block", "read"), [(8, 12), (8, 45)])
 def test_the_size_of_blocks_does_not_matter(monkeypatch, block, read):
     results = invented({"mu": [0.01, 0.1]}, rows=[{"b": 3.0}, {"b": 5.0}], noise=0.1)

@@ -12,9 +12,11 @@ from jaxtags.inputs.values import choice
 TABLES = {
     "shares": {"generation", "strategy"},
     "measures": {"generation"},
-    "states": {"row", "column", "node"},
+    "states": {"snapshot", "row", "column", "node"},
+    "patterns": {"snapshot", "strategy"},
 }
-WITHIN_A_POINT = {"snapshot"}.union(*TABLES.values())
+WITHIN_A_POINT: set[str] = set().union(*TABLES.values())
+TIMES = {"generation", "snapshot"}
 
 
 def check(arguments: Arguments) -> dict[str, Any]:
@@ -32,6 +34,7 @@ def main(arguments: Arguments) -> None:
 
     from jaxtags.results.csv_tables import tidy
     from jaxtags.results.selection import select
+    from jaxtags.spatial.table import pattern_table
     from jaxtags.storage.load import load
 
     results, of = load(settings["data"]), settings["of"]
@@ -39,8 +42,17 @@ def main(arguments: Arguments) -> None:
         problem = "it holds no series of a run. A fixation or a search has its own table there."
         raise refusal("data", settings["data"], problem)
     for name in settings["where"].keys() & (WITHIN_A_POINT - TABLES[of]):
-        raise refusal("where", settings["where"], f"of={of} cannot be selected by {name}. Drop it.")
+        fix = "Drop it"
+        if name in TIMES:
+            fix += f", or select by {min(TIMES & TABLES[of])}"
+        raise refusal("where", settings["where"], f"of={of} cannot be selected by {name}. {fix}.")
     results = select(results, settings["where"], keep=True)
+    of_snapshots = "snapshot" in settings["where"]
+    text = (
+        pattern_table(results, of_snapshots)
+        if of == "patterns"
+        else tidy(results, of, of_snapshots)
+    )
     with writing(settings["out"]) as path, path.open("w", encoding="utf-8", newline="") as file:
-        file.writelines(tidy(results, of))
+        file.writelines(text)
     print(f"Written to {settings['out']}")

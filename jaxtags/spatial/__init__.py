@@ -1,0 +1,1 @@
+"""The spatial patterns of stored populations: clusters, pairs and correlations."""

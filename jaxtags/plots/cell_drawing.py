@@ -6,18 +6,21 @@ from typing import Any, NamedTuple
 import numpy as np
 from matplotlib import colormaps
 from matplotlib.axes import Axes
-from matplotlib.collections import LineCollection, PolyCollection
+from matplotlib.collections import PolyCollection
 from matplotlib.colors import Colormap, ListedColormap, Normalize
 from matplotlib.patches import Patch
+from matplotlib.transforms import Affine2D
 
 from jaxtags.inputs.strategies import EMPTY
-from jaxtags.plots import palette
+from jaxtags.plots import network_drawing, palette
 from jaxtags.plots.figure import Entries
 from jaxtags.plots.node_positions import layout_of
-from jaxtags.plots.populations import NO_DATA, Population
+from jaxtags.plots.populations import Population, evenly
+from jaxtags.results.states import NO_DATA
 
-SIDE = 250  # of the corner that is shown of a larger lattice, so that single cells stay visible
-HEXAGONAL_SIDE = 80
+SIDE = 2000  # rows and columns that are drawn of a larger lattice; no page has more dots across
+HEXAGONS = 80  # in a row; smaller ones are drawn as slanted squares, which is much quicker
+FINE = 250  # cells in a row, beyond which a PDF or an SVG holds each one as a pixel of an image
 NAMED = 16  # values in a legend
 
 
@@ -27,13 +30,19 @@ class Shading(NamedTuple):
     entries: Entries | None  # of the legend; None where it takes a colour bar
 
 
-def shown(population: Population, name: str, position: int) -> np.ma.MaskedArray:
-    """The cells that are drawn, with a mask where there are no data."""
+def shown(population: Population, name: str, position: int, side: int = SIDE) -> np.ma.MaskedArray:
+    """The cells that are drawn, with a mask where there are no data.
+
+    Of a lattice, these are at most `side` rows and columns, evenly spaced.
+    """
 
     def cells(name: str) -> np.ndarray:
+        values = population.cells(name, position)
         if population.graph is not None:
-            return population.cells(name, position)[layout_of(population.graph).nodes]
-        return population.cells(name, position, HEXAGONAL_SIDE if population.hexagonal else SIDE)
+            return values[layout_of(population.graph).nodes]
+        if max(values.shape) <= side:
+            return values
+        return values[np.ix_(*(evenly(range(size), side) for size in values.shape))]
 
     values = cells(name)
     # Any number can be a trait's value, so only the strategies tell where it has none.
@@ -41,13 +50,12 @@ def shown(population: Population, name: str, position: int) -> np.ma.MaskedArray
     return np.ma.masked_array(values, (codes == NO_DATA) | np.isnan(values))
 
 
-def part(population: Population) -> str:
-    """What is shown, if not everything."""
+def part(population: Population, side: int = SIDE) -> str:
+    """What is shown, if not everything, and how to read a network's edges."""
     if population.graph is not None:
-        return layout_of(population.graph).note
-    most = HEXAGONAL_SIDE if population.hexagonal else SIDE
-    side = population.side or max(population.fields["strategies"].shape[1:])
-    return f"a corner of {most}×{most}" if side > most else ""
+        return network_drawing.note(population.graph)
+    whole = population.side or max(population.fields["strategies"].shape[1:])
+    return f"{side:,} of {whole:,} rows and columns, evenly spaced" if whole > side else ""
 
 
 def shading(
@@ -107,11 +115,11 @@ def draw(ax: Axes, population: Population, values: np.ma.MaskedArray, colors: Sh
     shades: Any = {"cmap": colors.cmap, "norm": colors.norm}
     ax.set(xticks=[], yticks=[])
     if population.graph is not None:
-        artist = _nodes(ax, population, shades)
-    elif population.hexagonal:
+        artist = network_drawing.draw(ax, population.graph, shades)
+    elif population.hexagonal and max(values.shape) <= HEXAGONS:
         artist = _hexagons(ax, values.shape, shades)
     else:
-        artist = ax.imshow(np.zeros(values.shape), interpolation="nearest", **shades)
+        artist = _squares(ax, values.shape, population.hexagonal, shades)
     paint(artist, values)
     if population.graph is not None or population.hexagonal:
         ax.set(aspect="equal", adjustable="datalim", frame_on=False)
@@ -121,8 +129,22 @@ def draw(ax: Axes, population: Population, values: np.ma.MaskedArray, colors: Sh
 
 def paint(artist: Any, values: np.ma.MaskedArray) -> None:
     # Matplotlib would take an infinite trait for a missing one.
-    finite = values.data.astype(float).clip(artist.norm.vmin - 2, artist.norm.vmax + 2)
+    finite = values.data.astype(np.result_type(values, np.float32))
+    finite = finite.clip(float(artist.norm.vmin) - 2, float(artist.norm.vmax) + 2)
     artist.set_array(np.ma.masked_array(finite, values.mask).reshape(artist.get_array().shape))
+
+
+def _squares(ax: Axes, shape: tuple[int, ...], slanted: bool, shades: dict[str, Any]) -> Any:
+    """Neighbouring colours are never mixed, since a mixture would look like another strategy."""
+    method = "none" if max(shape) > FINE else "nearest"
+    blank = np.zeros(shape, np.float32)
+    image = ax.imshow(blank, interpolation=method, interpolation_stage="data", **shades)
+    if slanted:
+        slant = Affine2D.from_values(1, 0, 0.5, np.sqrt(3) / 2, 0, 0)
+        image.set_transform(slant + ax.transData)
+        ax.update_datalim(slant.transform([(-1, -1), shape[::-1]]))
+        ax.set_autoscale_on(True)
+    return image
 
 
 def _hexagons(ax: Axes, shape: tuple[int, ...], shades: dict[str, Any]) -> Any:
@@ -137,19 +159,3 @@ def _hexagons(ax: Axes, shape: tuple[int, ...], shades: dict[str, Any]) -> Any:
     return ax.add_collection(
         PolyCollection(outlines, array=np.zeros(len(rows)), **outline, **shades)
     )
-
-
-def _nodes(ax: Axes, population: Population, shades: dict[str, Any]) -> Any:
-    assert population.graph is not None
-    layout = layout_of(population.graph)
-    count, degrees = len(layout.nodes), population.graph.degrees[layout.nodes]
-    faintness = float(np.clip(8 / np.sqrt(len(layout.edges) + 1), 0.15, 0.7))
-    segments: Any = layout.places[layout.edges]
-    ax.add_collection(LineCollection(segments, colors="0.4", alpha=faintness, linewidths=0.5))
-    inches = ax.get_position().width * ax.figure.figure.get_figwidth()
-    typical = np.clip(900 * inches**2 / count, 3, 30 * inches)
-    sizes = typical * np.clip(np.sqrt((degrees + 1) / (np.median(degrees) + 1)), 0.6, 6)
-    ax.margins(0.06)
-    outline: Any = {"edgecolors": "0.35", "linewidths": 0.3, "zorder": 2}
-    x, y = layout.places.T
-    return ax.scatter(x, y, s=sizes, c=np.zeros(count), **outline, **shades)

@@ -1,5 +1,6 @@
 """Each strategy's share among the nodes of a degree."""
 
+import itertools
 from collections.abc import Callable, Iterable, Sequence
 from functools import partial
 from typing import Any
@@ -13,7 +14,7 @@ from jaxtags.inputs.strategies import EMPTY
 from jaxtags.plots import curves, palette, style
 from jaxtags.plots.datasets import Results, as_results, state_of
 from jaxtags.plots.pooling import design_of
-from jaxtags.plots.populations import Population, evenly, of_point, of_state
+from jaxtags.plots.populations import Population, evenly, moments, of_point, of_state
 
 CLASSES = 14
 MAX_PANELS = 12
@@ -27,9 +28,13 @@ def by_degree(
     results: Results,
     params: Any = None,
     *,
+    snapshots: int | Sequence[int] | str | None = None,
     hue: str | None = None,
     pool: str | Iterable[str] | None = None,
     xscale: str | None = None,
+    yscale: str | None = None,
+    xlabel: str | None = None,
+    ylabel: str | None = None,
     ax: Any = None,
 ) -> style.AnyFigure:
     """Draws the final shares among the agents of each degree, with 95% intervals.
@@ -39,9 +44,13 @@ def by_degree(
     Args:
         results: A dataset from `sweep` or `load`, a run's folder, a `Run` or a `State`.
         params: The `Params` of a `Run` or a `State`.
+        snapshots: Generations to draw in place of the last, as in `lattice`. Each gets a panel.
         hue: An axis whose values each get a curve, in one panel. Other axes make panels.
         pool: "seed", "graph_seed" or both, as in `summarize`.
         xscale: "linear" or "log". By default, "log" if the degrees span a factor of ten.
+        yscale: "linear" or "log".
+        xlabel: Your own label for the horizontal axis.
+        ylabel: Your own label for the vertical axis.
         ax: Matplotlib Axes to draw into, one for each panel.
 
     Returns:
@@ -60,7 +69,7 @@ def by_degree(
     """
     xscale = style.read_scale(xscale)
     if given := state_of(results, params):
-        for name, value in (("hue", hue), ("pool", pool)):
+        for name, value in (("snapshots", snapshots), ("hue", hue), ("pool", pool)):
             if value is not None:
                 raise refusal(name, value, "a State or a Run has no axes. Give a sweep's results.")
         population = of_state(given[0], params, run=given[1])
@@ -70,14 +79,15 @@ def by_degree(
         _draw(axes[0], [population], curves.Subject("", None), lambda values: values[0])
         _finish(axes[0], "", [population], xscale)
     else:
-        figure, axes = _of_points(as_results(results), hue, pool, xscale, ax)
+        figure, axes = _of_points(as_results(results), snapshots, hue, pool, xscale, ax)
     curves.dress(axes)
     curves.label_shares(axes, None, every=ax is not None)
+    style.customize(axes, xlabel, ylabel, yscale)
     return figure
 
 
 def _of_points(
-    results: Any, hue: Any, pool: Any, xscale: str | None, ax: Any
+    results: Any, snapshots: Any, hue: Any, pool: Any, xscale: str | None, ax: Any
 ) -> tuple[style.AnyFigure, list[Axes]]:
     design = design_of(results, pool)
     others, whole = design.others([], hue), design.whole
@@ -85,13 +95,18 @@ def _of_points(
     if "node" not in results.dims or not usable:
         raise SettingError(TORUS)
     places = list(dict.fromkeys(tuple(at[axis] for axis in others) for at in usable))
-    shown = [dict(zip(others, at, strict=True)) for at in evenly(places, MAX_PANELS)]
-    figure, axes = style.panels(len(shown), ax=ax, sharey=True)
-    for each, index in zip(axes, shown, strict=True):
+    generations = moments(results, snapshots)
+    if len(generations) > MAX_PANELS:
+        raise refusal("snapshots", snapshots, f"there is room for {MAX_PANELS}. Give fewer.")
+    room = MAX_PANELS // len(generations)
+    shown = [dict(zip(others, at, strict=True)) for at in evenly(places, room)]
+    figure, axes = style.panels(len(shown) * len(generations), ax=ax, sharey=True)
+    for each, (index, snapshot) in zip(axes, itertools.product(shown, generations), strict=True):
         drawn: list[Population] = []
         for text, at in design.hues(hue):
             if (point := index | at) in usable and (members := design.members(point)):
-                drawn += (own := [of_point(whole, *whole.found[number]) for number in members])
+                own = [of_point(whole, *whole.found[i], snapshot=snapshot) for i in members]
+                drawn += own
                 subject = curves.Subject("", None, text, design.facts(point))
                 _draw(each, own, subject, partial(design.observations, point))
         _finish(each, design.title(index), drawn, xscale)

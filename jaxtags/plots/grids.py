@@ -2,8 +2,9 @@
 
 import math
 from collections.abc import Iterable, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
+import numpy as np
 import xarray as xr
 
 from jaxtags.errors import refusal
@@ -11,14 +12,29 @@ from jaxtags.inputs.values import choice
 from jaxtags.plots import curves, maps, style
 from jaxtags.plots.datasets import Results, as_results, is_run
 from jaxtags.plots.design import Design, Scale
+from jaxtags.plots.distributions import draw_trait, first_trait, mean_trait
 from jaxtags.plots.pooling import design_of
 from jaxtags.plots.series import Chart, by_name, occurs, over_generations
 from jaxtags.results.outcomes import outcomes, recorded_measures, survival
+from jaxtags.results.point_settings import measures_of, strategies_of
 
 STATISTICS = ("last", "stationary")
 MAX_CURVES = 12  # in one panel, with hue=
 
 Pool = str | Iterable[str] | None
+
+
+class Options(NamedTuple):
+    """The user's own scales and labels."""
+
+    xscale: str | None
+    yscale: str | None
+    xlabel: Any
+    ylabel: Any
+
+    @classmethod
+    def of(cls, xscale: Any, yscale: Any, xlabel: Any, ylabel: Any) -> "Options":
+        return cls(style.read_scale(xscale), style.read_scale(yscale, "yscale"), xlabel, ylabel)
 
 
 def shares(
@@ -28,9 +44,15 @@ def shares(
     hue: str | None = None,
     pool: Pool = None,
     xscale: str | None = None,
+    yscale: str | None = None,
+    xlabel: str | None = None,
+    ylabel: str | None = None,
     ax: Any = None,
 ) -> style.AnyFigure:
     """Draws the shares in the way that fits: `over_time`, `against` one axis, or `heatmaps` of two.
+
+    A single strategy always has the share 1. Unless you give `ax`, its measures and its first
+    trait are drawn instead.
 
     Args:
         results: A dataset from `sweep` or `load`, a run's folder, or a `Run`.
@@ -38,6 +60,9 @@ def shares(
         hue: An axis whose values each get a curve, in one panel.
         pool: "seed", "graph_seed" or both, as in `summarize`.
         xscale: "linear" or "log".
+        yscale: "linear" or "log", for the vertical axis.
+        xlabel: Your own label for the horizontal axis.
+        ylabel: Your own label for the vertical axis.
         ax: Matplotlib Axes to draw into, one for each panel.
 
     Returns:
@@ -52,12 +77,19 @@ def shares(
         >>> jaxtags.plots.shares(results).axes[0].get_xlabel()
         'generation'
     """
+    if ax is None and is_run(results) and np.shape(results.shares)[-1] == 1 and results.measures:
+        return measures(results, xscale=xscale, yscale=yscale, xlabel=xlabel, ylabel=ylabel)
     design = design_of(results := as_results(results), pool)
     statistic, scales = choice("statistic", statistic, STATISTICS), design.natural(hue)
+    own = Options.of(xscale, yscale, xlabel, ylabel)
+    if ax is None and _has_one_strategy(design):
+        # Without a scale, a panel shows the agents of one point, which hue and pool would mix.
+        trait = first_trait(results) if scales or (hue is None and pool is None) else None
+        if (names := measures_of(results)) or trait:
+            return _measures(results, design, names, trait, scales, statistic, hue, own, ax)
     if len(scales) == 2:
-        return _share_maps(results, design, scales, statistic, style.read_scale(xscale), ax)
-    chart = Chart(design, hue, style.read_scale(xscale), scales[0] if scales else None)
-    return _share_curves(results, chart, statistic, ax)
+        return _share_maps(results, design, scales, statistic, own, ax)
+    return _share_curves(results, design, scales, statistic, hue, own, ax)
 
 
 def over_time(
@@ -66,6 +98,9 @@ def over_time(
     hue: str | None = None,
     pool: Pool = None,
     xscale: str | None = None,
+    yscale: str | None = None,
+    xlabel: str | None = None,
+    ylabel: str | None = None,
     ax: Any = None,
 ) -> style.AnyFigure:
     """Draws mean shares over the generations, with 95% bands and pale single replicates.
@@ -75,6 +110,9 @@ def over_time(
         hue: An axis whose values each get a curve, in one panel. Other axes make panels.
         pool: "seed", "graph_seed" or both, as in `summarize`.
         xscale: "linear", the default, or "log", which spreads out the first generations.
+        yscale: "linear" or "log", for the vertical axis.
+        xlabel: Your own label for the horizontal axis.
+        ylabel: Your own label for the vertical axis.
         ax: Matplotlib Axes to draw into, one for each panel.
 
     Returns:
@@ -89,7 +127,8 @@ def over_time(
         >>> jaxtags.plots.over_time(results, xscale="log").savefig("time.pdf")
     """
     design = design_of(results := as_results(results), pool)
-    return _share_curves(results, Chart(design, hue, style.read_scale(xscale)), "last", ax)
+    own = Options.of(xscale, yscale, xlabel, ylabel)
+    return _share_curves(results, design, [], "last", hue, own, ax)
 
 
 def against(
@@ -100,6 +139,9 @@ def against(
     hue: str | None = None,
     pool: Pool = None,
     xscale: str | None = None,
+    yscale: str | None = None,
+    xlabel: str | None = None,
+    ylabel: str | None = None,
     ax: Any = None,
 ) -> style.AnyFigure:
     """Draws mean shares against a setting, with 95% bands, and marks where a strategy dies out.
@@ -111,6 +153,9 @@ def against(
         hue: An axis whose values each get a curve, in one panel. Other axes make panels.
         pool: "seed", "graph_seed" or both, as in `summarize`.
         xscale: "linear" or "log". By default, the one on which the values are spread more evenly.
+        yscale: "linear" or "log", for the vertical axis.
+        xlabel: Your own label for the horizontal axis.
+        ylabel: Your own label for the vertical axis.
         ax: Matplotlib Axes to draw into, one for each panel. Curves that they already have stay,
             and each is labelled with the settings that tell it from the others.
 
@@ -129,8 +174,8 @@ def against(
         ['beta = 1', 'beta = 2']
     """
     design = design_of(results := as_results(results), pool)
-    chart = Chart(design, hue, style.read_scale(xscale), design.scale("x", x))
-    return _share_curves(results, chart, statistic, ax)
+    own = Options.of(xscale, yscale, xlabel, ylabel)
+    return _share_curves(results, design, [design.scale("x", x)], statistic, hue, own, ax)
 
 
 def heatmaps(
@@ -141,6 +186,9 @@ def heatmaps(
     *,
     pool: Pool = None,
     xscale: str | None = None,
+    yscale: str | None = None,
+    xlabel: str | None = None,
+    ylabel: str | None = None,
     ax: Any = None,
 ) -> style.AnyFigure:
     """Draws each strategy's mean share over two settings, in colour.
@@ -152,6 +200,9 @@ def heatmaps(
         statistic: "last", or "stationary" for the mean over the second half of the run.
         pool: "seed", "graph_seed" or both, as in `summarize`.
         xscale: "linear" or "log". By default, the one on which the values are spread more evenly.
+        yscale: "linear" or "log", for the vertical axis.
+        xlabel: Your own label for the horizontal axis.
+        ylabel: Your own label for the vertical axis.
         ax: Matplotlib Axes to draw into, one for each strategy and combination of the other axes.
 
     Returns:
@@ -168,7 +219,8 @@ def heatmaps(
         'defector'
     """
     design = design_of(results := as_results(results), pool)
-    return _share_maps(results, design, design.plane(x, y), statistic, style.read_scale(xscale), ax)
+    own = Options.of(xscale, yscale, xlabel, ylabel)
+    return _share_maps(results, design, design.plane(x, y), statistic, own, ax)
 
 
 def measures(
@@ -180,6 +232,9 @@ def measures(
     hue: str | None = None,
     pool: Pool = None,
     xscale: str | None = None,
+    yscale: str | None = None,
+    xlabel: str | None = None,
+    ylabel: str | None = None,
     ax: Any = None,
 ) -> style.AnyFigure:
     """Draws each recorded measure: against `x`, over `x` and `y`, or else as `shares` would.
@@ -192,6 +247,9 @@ def measures(
         hue: An axis whose values each get a curve, in one panel for each measure.
         pool: "seed", "graph_seed" or both, as in `summarize`.
         xscale: "linear" or "log".
+        yscale: "linear" or "log", for the vertical axis.
+        xlabel: Your own label for the horizontal axis.
+        ylabel: Your own label for the vertical axis.
         ax: Matplotlib Axes to draw into, one for each measure and combination of the other axes.
 
     Returns:
@@ -209,33 +267,73 @@ def measures(
     """
     names = list(results.measures) if is_run(results) else []  # it has no record of its model
     design = design_of(results := as_results(results), pool)
-    names, statistic = (
-        names or recorded_measures(results),
-        choice("statistic", statistic, STATISTICS),
-    )
-    scales, xscale = design.natural(hue), style.read_scale(xscale)
+    names = names or recorded_measures(results)
+    statistic, scales = choice("statistic", statistic, STATISTICS), design.natural(hue)
     if x is not None or y is not None:
         scales = [design.scale("x", x)] if y is None else design.plane(x, y)
     if len(scales) == 2 and hue is not None:
         raise refusal("hue", hue, "a heat map has no curves. Drop hue= or y=.")
-    others = design.others(scales, hue)
-    shown, figure, axes = _grid(design, others, len(names), ax, widest=3)  # each has its own scale
-    for column, name in enumerate(names):
-        values, caption = _values(results, design, name, statistic if scales else None)
-        for each, index in zip(axes[column :: len(names)], shown, strict=True):
+    own = Options.of(xscale, yscale, xlabel, ylabel)
+    return _measures(results, design, names, None, scales, statistic, hue, own, ax)
+
+
+def _has_one_strategy(design: Design) -> bool:
+    """In the model, or among those that the run allows."""
+    return len(strategies_of(design.results)) == 1 or len(design.allowed({})) == 1
+
+
+def _measures(
+    results: xr.Dataset,
+    design: Design,
+    names: Sequence[str],
+    trait: str | None,
+    scales: Sequence[Scale],
+    statistic: str,
+    hue: str | None,
+    options: Options,
+    ax: Any,
+) -> style.AnyFigure:
+    """A column of panels for each measure, and a last one for `trait`."""
+    columns = [_values(results, design, name, statistic if scales else None) for name in names]
+    if trait and scales:
+        means = mean_trait(results, trait)
+        columns.append((design.pooled(means), f"{means.name},\nlast generation"))
+    others, width = design.others(scales, hue), len(names) + bool(trait)
+    shown, figure, axes = _grid(design, others, width, ax, widest=3)  # each has its own scale
+    chart = Chart(design, hue, options.xscale, scales[0] if len(scales) == 1 else None)
+    for column, (values, caption) in enumerate(columns):
+        for each, index in zip(axes[column::width], shown, strict=True):
             if len(scales) == 2:
-                maps.draw_means([each], [values.isel(index)], design, scales, caption, xscale)
+                part = [values.isel(index)]
+                maps.draw_means(
+                    [each], part, design, scales, caption, options.xscale, yscale=options.yscale
+                )
             else:
-                Chart(design, hue, xscale, scales[0] if scales else None).draw(each, values, index)
+                chart.draw(each, values, index)
                 each.set_ylabel(caption, parse_math=False)
-            style.set_title(each, f"{name}\n{design.caption(index)}")
-    curves.dress(axes)
+            style.set_title(each, f"{values.name}\n{design.caption(index)}")
+    of_values = [each for number, each in enumerate(axes) if number % width < len(columns)]
+    if trait and not scales:
+        for each, index in zip(axes[width - 1 :: width], shown, strict=True):
+            draw_trait(each, design, *design.found[design.members(index)[0]], trait)
+    if of_values:
+        curves.dress(of_values)
+    yscale = None if len(scales) == 2 else options.yscale
+    style.customize(of_values or axes, options.xlabel, options.ylabel, yscale)
     style.note_omitted(figure, design.results, others, len(shown))
     return figure
 
 
-def _share_curves(results: xr.Dataset, chart: Chart, statistic: str, ax: Any) -> style.AnyFigure:
-    design, scale = chart.design, chart.scale
+def _share_curves(
+    results: xr.Dataset,
+    design: Design,
+    scales: Sequence[Scale],
+    statistic: str,
+    hue: str | None,
+    options: Options,
+    ax: Any,
+) -> style.AnyFigure:
+    chart = Chart(design, hue, options.xscale, scale := scales[0] if scales else None)
     values, caption = _values(results, design, "share", statistic if scale else None, "{}")
     parts = [values] if chart.hue is None else _parts_for_hues(values, chart)
     if scale:
@@ -249,6 +347,7 @@ def _share_curves(results: xr.Dataset, chart: Chart, statistic: str, ax: Any) ->
             style.set_title(each, f"{name}\n{design.caption(index)}")
     curves.dress(axes)
     curves.label_shares(axes, caption if scale else None, every=ax is not None)
+    style.customize(axes, options.xlabel, options.ylabel, options.yscale)
     style.note_omitted(figure, design.results, others, len(shown))
     return figure
 
@@ -268,7 +367,7 @@ def _share_maps(
     design: Design,
     scales: Sequence[Scale],
     statistic: str,
-    xscale: str | None,
+    options: Options,
     ax: Any,
 ) -> style.AnyFigure:
     values, caption = _values(results, design, "share", statistic)
@@ -286,11 +385,22 @@ def _share_maps(
         figure.set_figheight(figure.get_figheight() + 0.6)
     for bar in range(bars):
         parts = [named[name].isel(index) for name, index in cells[bar::bars]]
-        maps.draw_means(axes[bar::bars], parts, design, scales, caption, xscale, below, zero=True)
+        maps.draw_means(
+            axes[bar::bars],
+            parts,
+            design,
+            scales,
+            caption,
+            options.xscale,
+            below,
+            zero=True,
+            yscale=options.yscale,
+        )
     for each, (name, index) in zip(axes, cells, strict=True):
         style.set_title(each, f"{name}\n{design.caption(index)}")
     if ax is None:
         style.label_outer(axes)
+    style.customize(axes, options.xlabel, options.ylabel)
     style.note_omitted(figure, design.results, others, len(shown))
     return figure
 

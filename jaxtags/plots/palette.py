@@ -21,6 +21,7 @@ FURTHER = ("#D1491F", "#B5E2FA", "#5B1A70", "#EE92C2", "#7A5C14", "#8C8CE8", "#A
 FIRST_TAGS = ("#E3C8EA", "#3F1163", "#E8836F", "#A0459B")  # apart in grey
 FLAG_COLORS = FIRST_TAGS[:2]  # false and true
 TRAIT_MAP = "viridis"  # Matplotlib's name of the scale for numbers; its lightness rises evenly
+DENSITY_MAP = "bone_r"  # for shares of agents or pairs: white where there are none
 EMPTY_COLOR, NO_DATA_COLOR = "#FFFFFF", "#F3D9D9"
 # A strategy called "empty" has white cells. Its curves are grey, since white ones would not show.
 EMPTY_SLOT, EMPTY_CURVE_COLOR = -1, "#9A9A9A"

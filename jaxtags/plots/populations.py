@@ -12,11 +12,23 @@ import xarray as xr
 
 from jaxtags.errors import SettingError, refusal, suggestion
 from jaxtags.inputs.graph import Graph
-from jaxtags.inputs.strategies import EMPTY, STRATEGIES
+from jaxtags.inputs.strategies import STRATEGIES
 from jaxtags.inputs.values import whole
-from jaxtags.plots.design import NO_DATA, Design
+from jaxtags.plots.design import Design
 from jaxtags.results.labels import Index, Settings
-from jaxtags.results.point_settings import STATE_DIMS, has_model, strategies_of, traits_of
+from jaxtags.results.point_settings import has_model, strategies_of, traits_of
+from jaxtags.results.states import (
+    NO_DATA,
+    as_codes,
+    at_snapshot,
+    by_replicate,
+    has_snapshots,
+    read_snapshots,
+    snapshots_in,
+    snapshots_were_selected,
+    states,
+)
+from jaxtags.storage.structure import graph_of
 
 MAX_ELEMENTS = 3  # of a trait that is an array
 
@@ -51,34 +63,18 @@ class Population:
             raise refusal("replicate", replicate, f"there is no such one. Choose from {have}.")
         return known.index(replicate)
 
-    def cells(self, name: str, position: int, corner: int | None = None) -> np.ndarray:
-        """A network's nodes, or at most a `corner` of a torus. Strategies and tags are codes."""
-        field = self.fields[name]
+    def cells(self, name: str, position: int) -> np.ndarray:
+        """A network's nodes, or a torus' rows and columns. Strategies and tags are codes."""
+        field, side = self.fields[name], self.side
         if self.graph is not None:
             values = np.asarray(field[position, : self.graph.nodes])
         elif field.ndim == 2:
-            side = self.side or 0
-            rows = min(side, corner or side)
-            values = np.asarray(field[position, : rows * side]).reshape(rows, side)[:, :corner]
+            values = np.asarray(field[position, : (side or 0) ** 2]).reshape(side or 0, -1)
         else:
-            shown = slice(min(filter(None, [corner, self.side]), default=None))
-            values = np.asarray(field[position, shown, shown])
+            values = np.asarray(field[position, :side, :side])
         if name == "strategies":
-            return _codes(name, values, len(self.names) - 1)
-        return _codes(name, values, 255) if self.has_tags else values
-
-
-def _codes(name: str, values: np.ndarray, top: int) -> np.ndarray:
-    if values.dtype.kind == "f":  # after a concat or a `where`
-        values = np.where(np.isnan(values), NO_DATA, values)
-    if values.dtype.kind not in "iuf" or np.any(
-        (values % 1 != 0) | (values < EMPTY) | (values > top)
-    ):
-        raise SettingError(
-            f"results: the {name} are not codes from 0 to {top}, as after a mean. "
-            "Select a replicate instead."
-        )
-    return values.astype(np.int16)
+            return as_codes(name, values, len(self.names) - 1)
+        return as_codes(name, values, 255) if self.has_tags else values
 
 
 def _chosen_trait(trait: Any, known: Sequence[str]) -> str | None:
@@ -162,18 +158,25 @@ def chosen_points(design: Design, most: int) -> list[tuple[Index, Settings]]:
     return [design.found[i] for i in coarse.transpose(np.argsort(counts, kind="stable")).flat]
 
 
-def of_point(design: Design, index: Index, settings: Settings, trait: Any = None) -> Population:
-    """The final states, or those of the snapshot or generation that was selected."""
-    _check_generation(one := design.results.isel(index), settings)
+def moments(results: xr.Dataset, snapshots: Any = None) -> list[int | None]:
+    """The snapshots that are named, or were selected. Else None alone, for the final states."""
+    if snapshots is not None:
+        return [*read_snapshots(results, snapshots)]
+    return [*snapshots_in(results)] if snapshots_were_selected(results) else [None]
+
+
+def of_point(
+    design: Design, index: Index, settings: Settings, trait: Any = None, snapshot: int | None = None
+) -> Population:
+    """The states of a snapshot; by default the final ones, or those of a selected generation."""
+    one = design.results.isel(index)
     has_tags = not has_model(one)
     trait = _chosen_trait(trait, ["tags"] if has_tags else traits_of(one))
-    fields, note, when = _fields(one, settings, trait)
+    fields, note, when = _fields(one, settings, trait, snapshot)
     strategies = fields["strategies"]
     numbers = np.ravel(one["replicate"].values).tolist() if "replicate" in one.coords else None
     graph, side = None, settings.get("n")
     if "node" in strategies.dims:
-        from jaxtags.storage.structure import graph_of
-
         graph = graph_of(one)
         if strategies.sizes["node"] < (graph.nodes if graph else (side or np.inf) ** 2):
             raise SettingError("results: they lack some nodes. Give all of them.")
@@ -194,99 +197,60 @@ def of_point(design: Design, index: Index, settings: Settings, trait: Any = None
     )
 
 
-def frames(design: Design, index: Index, settings: Settings, most: int) -> list[Population]:
-    """Up to so many evenly spaced snapshots of one point."""
+def frames(
+    design: Design, index: Index, settings: Settings, most: int, trait: Any = None
+) -> dict[int, Population]:
+    """Up to so many of the snapshots that one point has, by their generations."""
     one = design.results.isel(index)
-    codes = one[_snapshots(one)]
-    corner = codes.isel({dim: 0 for dim in codes.dims if dim != "snapshot"}).values
-    if not (stored := np.flatnonzero(corner != NO_DATA).tolist()):
-        return []
-    final, found = of_point(design, index, settings), []
-    trait = _chosen_trait(None, ["tags"] if final.has_tags else traits_of(one))
+    snapshots, codes = snapshots_in(one), states(one, "strategies", True)
+    corner = codes.isel({dim: 0 for dim in codes.dims if dim != "snapshot"}).fillna(NO_DATA).load()
+    if not (stored := [own for own in snapshots if at_snapshot(corner, own) != NO_DATA]):
+        return {}
+    first, found = of_point(design, index, settings, trait, stored[0]), {}
+    trait = _chosen_trait(trait, ["tags"] if first.has_tags else traits_of(one))
     for snapshot in evenly(stored, most):
-        fields, _, when = _fields(one.isel(snapshot=snapshot), settings, trait)
-        found.append(replace(final, fields=fields, when=when))
+        fields, _, when = _fields(one, settings, trait, snapshot)
+        found[snapshot] = replace(first, fields=fields, when=when)
     return found
 
 
-def _snapshots(one: xr.Dataset) -> str | None:
-    """The variable with the strategies of the snapshots, if there are any."""
-    return next(
-        (name for name in ("snapshot_strategies", "strategies") if name in one.data_vars), None
-    )
-
-
 def _fields(
-    one: xr.Dataset, settings: Settings, trait: str | None
+    one: xr.Dataset, settings: Settings, trait: str | None, snapshot: int | None
 ) -> tuple[dict[str, xr.Variable], str, str]:
     """Those of a `Population`, what they leave out, and from when they are."""
-    one, is_final, when = _moment(one, settings)
-    prefix = "final_" if is_final else "snapshot_" * has_model(one)
-    names = [
-        "final_strategies" if is_final else _snapshots(one),
-        *([prefix + trait] if trait else []),
-    ]
-    if missing := [name for name in names if name not in one.data_vars]:
-        raise SettingError(f"results: they lack {missing[0]}. Give the whole dataset.")
-    fields, note = {"strategies": _states(one[names[0]])}, ""
+    is_final = False
+    if snapshot is None:
+        is_final, snapshot = _default_moment(one, settings)
+
+    def field(part: str) -> xr.DataArray:
+        stored = states(one, part, not is_final)
+        return stored if is_final else at_snapshot(stored, snapshot)
+
+    fields, note = {"strategies": by_replicate(field("strategies"))}, ""
     if trait:
-        values = one[prefix + trait]
-        axes = {*values.dims, *values.coords}
+        values = field(trait)
+        axes = {*values.dims, *values.coords} - settings.keys()
         own = sorted(str(dim) for dim in axes if re.fullmatch(rf"{re.escape(trait)}_\d", str(dim)))
         elements, note = _elements(trait, [np.ravel(values[dim]).tolist() for dim in own])
         for name, at in elements.items():
             index = {dim: i for dim, i in zip(own, at, strict=True) if dim in values.dims}
-            fields[name] = _states(values.isel(index))
-    return fields, note, when
+            fields[name] = by_replicate(values.isel(index))
+    if is_final:
+        end = settings.get("generations")
+        return fields, note, "last generation" if end is None else f"generation {end:,}, the last"
+    return fields, note, "a snapshot" if snapshot is None else f"generation {snapshot:,}"
 
 
-def _check_generation(one: xr.Dataset, settings: Settings) -> None:
-    """The states of another generation must not stand in for one that was selected."""
-    if "generation" not in one.coords or one["generation"].size != 1:
-        return
-    wanted, end = one["generation"].item(), settings.get("generations", 0)
-    kept = np.ravel(one["snapshot"]) if "snapshot" in one.coords and _snapshots(one) else ()
-    if wanted < end and wanted not in kept and (not _snapshots(one) or "snapshot" in one.dims):
-        fix = "Select a snapshot" if len(kept) else "Run with snapshot_every="
+def _default_moment(one: xr.Dataset, settings: Settings) -> tuple[bool, int | None]:
+    """Whether the final states are meant, and else which snapshot, if its generation is known."""
+    if has_snapshots(one) and "snapshot" not in states(one, "strategies", True).dims:
+        return False, None
+    kept, end = snapshots_in(one) if has_snapshots(one) else [], settings.get("generations", 0)
+    selected = np.ravel(one["generation"]).tolist() if "generation" in one.coords else [end]
+    if max(selected) < end and max(selected) in kept:
+        return False, max(selected)
+    if max(selected) < end and len(selected) == 1:  # no other generation may stand in for it
+        fix = "Select a snapshot" if kept else "Run with snapshot_every="
         problem = f"no states of it were kept. {fix}, or leave it out for the last generation."
-        raise refusal("generation", wanted, problem)
-
-
-def _moment(one: xr.Dataset, settings: Settings) -> tuple[xr.Dataset, bool, str]:
-    """The dataset at one snapshot at most, whether the final states are meant, and a caption."""
-    end = settings.get("generations")
-    last = "last generation" if end is None else f"generation {end:,}, the last"
-    final = one, True, last
-    if not (name := _snapshots(one)):
-        return final
-    if "snapshot" not in one[name].dims:
-        known = "snapshot" in one.coords and not one["snapshot"].ndim
-        return one, False, f"generation {one['snapshot'].item():,}" if known else "a snapshot"
-    snapshots = one["snapshot"].values
-    if not len(snapshots):
-        raise SettingError("results: the selection is empty along snapshot. Select more.")
-    wanted = snapshots.max()
-    if "generation" in one.coords and (selected := one["generation"].values.max()) in snapshots:
-        wanted = selected
-    if "final_strategies" in one and (end is None or wanted >= end):
-        return final
-    return _moment(one.isel(snapshot=int(np.argmax(snapshots == wanted))), settings)
-
-
-def _states(field: xr.DataArray) -> xr.Variable:
-    cells = [dim for dim in STATE_DIMS if dim in field.dims]
-    if cells not in (["row", "column"], ["node"]):
-        raise SettingError(
-            f"results: {field.name} has lost its cells. Keep row and column, or node."
-        )
-    if "node" not in cells and not all(field.get_index(d).is_monotonic_increasing for d in cells):
-        field = field.sortby(cells)
-    # A concat along generation, or a `where`, repeats the states along that dimension.
-    if extra := [dim for dim in field.dims if dim not in ("replicate", *cells)]:
-        low, field = field.min(extra), field.max(extra)
-        if not low.equals(field):
-            raise SettingError(
-                f"results: {field.name} differs along {extra[0]}. Select one {extra[0]}."
-            )
-    field = field if "replicate" in field.dims else field.expand_dims("replicate")
-    return field.variable.transpose("replicate", *cells)
+        raise refusal("generation", selected[0], problem)
+    return (False, kept[-1]) if kept and "final_strategies" not in one else (True, None)

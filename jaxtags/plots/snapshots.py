@@ -1,9 +1,10 @@
 """Pictures of populations, on a lattice or a network."""
 
 import math
-from collections.abc import Mapping, Sequence
+import sys
+from collections.abc import Mapping, Sequence, Sized
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
@@ -12,6 +13,8 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.cm import ScalarMappable
 from PIL import Image
 
+from jaxtags.errors import refusal
+from jaxtags.inputs.values import is_list
 from jaxtags.plots import cell_drawing, style
 from jaxtags.plots.cell_drawing import Shading
 from jaxtags.plots.datasets import Results, as_results, state_of
@@ -26,17 +29,42 @@ from jaxtags.plots.figure import (
     key_height,
     plain_legend,
 )
-from jaxtags.plots.populations import Population, chosen_points, frames, of_point, of_state
+from jaxtags.plots.populations import (
+    Population,
+    chosen_points,
+    evenly,
+    frames,
+    moments,
+    of_point,
+    of_state,
+)
 from jaxtags.results.labels import Index
 from jaxtags.storage.folder import atomic
 
 FRAMES = 200
 MAX_POINTS, MAX_GRAPHS = 12, 4  # each graph needs a layout of its own
-MAX_COLUMNS = 6
+MAX_PANELS, MAX_COLUMNS = 24, 6
+SIDE_OF_MANY, SIDE_OF_FRAMES = 1000, 400  # rows and columns that are drawn, to bound the memory
 GAP, BAR = 0.08, 0.55  # inches between panels, and for a colour bar with its text
 HANDLE = 1.1  # the width of a legend's patches, in units of the text's size
 
 Panels = dict[str, list[Axes]]  # for each field, one for each population
+
+
+class Picture(NamedTuple):
+    """One replicate of a population."""
+
+    population: Population
+    position: int  # of the replicate
+    point: str  # its title
+
+    def captions(self, side: int) -> list[str]:
+        numbers = self.population.replicates
+        replicate = f"replicate {numbers[self.position]}" if numbers else ""
+        return [self.population.when, self.point, replicate, self.part(side)]
+
+    def part(self, side: int) -> str:
+        return cell_drawing.part(self.population, side)
 
 
 def lattice(
@@ -44,20 +72,24 @@ def lattice(
     replicate: Any = None,
     *,
     trait: str | None = None,
+    snapshots: int | Sequence[int] | str | None = None,
     params: Any = None,
     ax: Any = None,
 ) -> style.AnyFigure:
     """Draws the final population: its strategies, and beside them its tags or a trait.
 
-    After `results.sel(snapshot=5)` it draws generation 5. Of a sweep it draws up to 12 points.
+    Of a sweep it draws up to 12 points. Several snapshots make a strip with one legend: a panel
+    for each, of the strategies, or of `trait` if that is given.
 
     Args:
         results: A dataset from `sweep` or `load`, a run's folder, a `Run` or a `State`.
-        replicate: The number of the replicate. By default, the first.
+        replicate: The number of the replicate, or a list of them. By default, the first.
         trait: The name of a trait of a user's model. By default, its first.
+        snapshots: The generation of a snapshot, a list of them, or "all". By default, those that
+            were selected, as by `results.sel(snapshot=[0, 50])`, unless they are all there are.
         params: The `Params` of a `Run` or a `State`, which without them is a square lattice.
-        ax: Matplotlib Axes to draw into. One for each point gets the strategies, or `trait` if
-            that is given. Two, for a single point, get both.
+        ax: Matplotlib Axes to draw into. One for each population gets the strategies, or `trait`
+            if that is given. Two, for a single population, get both.
 
     Returns:
         The Matplotlib figure.
@@ -67,31 +99,30 @@ def lattice(
 
     Examples:
         >>> import jaxtags
-        >>> results = jaxtags.sweep(jaxtags.Params(n=10), {}, generations=20, replicates=4)
+        >>> results = jaxtags.sweep(jaxtags.Params(n=10), {}, 20, 4, snapshot_every=10)
         >>> [ax.get_title() for ax in jaxtags.plots.lattice(results, replicate=2).axes]
         ['strategies', 'tags']
+        >>> [ax.get_title() for ax in jaxtags.plots.lattice(results, snapshots=[0, 10]).axes]
+        ['generation 0', 'generation 10']
     """
     if params is None and hasattr(replicate, "neighborhood"):
         replicate, params = None, replicate
-    drawn, titles, columns, note = _populations(results, params, trait)
-    position, numbers = drawn[0].position(replicate), drawn[0].replicates
-    # What all points have in common is said once, in the heading.
-    texts = [[own.when, cell_drawing.part(own)] for own in drawn]
-    # A note about nodes is plainly not about a lattice beside them.
-    parts = {cell_drawing.part(own) for own in [each for each in drawn if each.graph] or drawn}
-    when, part = (own.pop() if len(own) == 1 else "" for own in ({o.when for o in drawn}, parts))
-    titles = [
-        _joined([title, *(text for text in own if text not in (when, part))])
-        for title, own in zip(titles, texts, strict=True)
-    ]
-    single, number = len(drawn) == 1, f"replicate {numbers[position]}" if numbers else ""
-    heading = _joined([when, titles[0] * single, note, number, part, drawn[0].note])
-    names = _worth_drawing(drawn, trait)
+    replicates = list(replicate) if is_list(replicate) and len(replicate) else [replicate]
+    pictures, columns, note = _pictures(results, params, trait, replicates, snapshots)
+    drawn, single = [own.population for own in pictures], len(pictures) == 1
+    side = cell_drawing.SIDE if len(pictures) <= 4 else SIDE_OF_MANY
+    common, titles = _captions(pictures, side)
+    heading = _joined([*common[:2], note, *common[2:], drawn[0].note])
+    names, fields = _worth_drawing(drawn, trait), list(drawn[0].fields)
     if ax is not None:
-        fields = list(drawn[0].fields)
         names = fields[: np.size(ax)] if single and np.size(ax) > 1 else fields[:1]
         names = fields[1:2] if trait and len(names) == 1 else names
-    cells = {name: [cell_drawing.shown(own, name, position) for own in drawn] for name in names}
+    elif len({(own.point, own.position) for own in pictures}) < len(pictures):  # a strip
+        names = fields[1:] if trait or "strategies" not in names else fields[:1]
+    cells = {
+        name: [cell_drawing.shown(own.population, name, own.position, side) for own in pictures]
+        for name in names
+    }
     shadings = {name: cell_drawing.shading(name, drawn, cells[name]) for name in names}
     figure: style.AnyFigure
     if ax is None:
@@ -110,19 +141,60 @@ def lattice(
     return figure
 
 
-def _populations(
-    results: Results, params: Any, trait: Any
-) -> tuple[list[Population], list[str], int, str]:
-    """Those to draw, their titles, how many go in a row, and a note if they are not all."""
+def _pictures(
+    results: Results, params: Any, trait: Any, replicates: Sequence[Any], snapshots: Any
+) -> tuple[list[Picture], int, str]:
+    """Those to draw, how many go in a row, and a note if they are not all that were asked for."""
     if given := state_of(results, params):
-        return [of_state(given[0], params, trait, given[1])], [""], 1, ""
+        if snapshots is not None:
+            raise refusal(
+                "snapshots", snapshots, "a State or a Run has none. Give a sweep's results."
+            )
+        population = of_state(given[0], params, trait, given[1])
+        shown = evenly(replicates, MAX_PANELS)
+        pictures = [Picture(population, population.position(own), "") for own in shown]
+        return pictures, _even_rows(len(shown)), _of(shown, replicates, "replicates")
     design = Design(results := as_results(results))
+    generations = evenly(asked := moments(results, snapshots), MAX_PANELS)
+    shown = evenly(replicates, MAX_PANELS // len(generations))
     graphs = len(np.unique(results.get("graph_checksum", 0)))  # the torus has the checksum 0
-    chosen = chosen_points(design, MAX_GRAPHS if graphs > MAX_GRAPHS else MAX_POINTS)
-    note = f"{len(chosen)} of {len(design.found):,} points" * (len(chosen) < len(design.found))
-    indexes = [index for index, _ in chosen]
-    drawn = [of_point(design, *point, trait) for point in chosen]
-    return drawn, list(map(design.title, indexes)), _row_length(indexes), note
+    room = MAX_PANELS // (each := len(generations) * len(shown))
+    chosen = chosen_points(design, min(room, MAX_GRAPHS if graphs > MAX_GRAPHS else MAX_POINTS))
+    pictures = []
+    for index, settings in chosen:
+        strip = [of_point(design, index, settings, trait, own) for own in generations]
+        pictures += [
+            Picture(population, population.position(number), design.title(index))
+            for number in shown
+            for population in strip
+        ]
+    notes = [
+        _of(chosen, design.found, "points"),
+        _of(shown, replicates, "replicates"),
+        _of(generations, asked, "snapshots"),
+    ]
+    row = len(generations) if len(generations) > 1 else each
+    columns = _even_rows(row) if row > 1 else _row_length([index for index, _ in chosen])
+    return pictures, columns, _joined(notes)
+
+
+def _of(shown: Sized, asked: Sized, what: str) -> str:
+    return f"{len(shown)} of {len(asked):,} {what}" if len(shown) < len(asked) else ""
+
+
+def _captions(pictures: Sequence[Picture], side: int) -> tuple[list[str], list[str]]:
+    """What all pictures have in common, for the heading, and the rest as their titles."""
+    captions = [own.captions(side) for own in pictures]
+    common = [texts[0] if len(set(texts)) == 1 else "" for texts in zip(*captions, strict=True)]
+    # A note about nodes is plainly not about a lattice beside them.
+    parts = {own.part(side) for own in pictures if own.population.graph is not None}
+    common[-1] = parts.pop() if len(parts) == 1 else common[-1]
+    own_texts = ([text for text in own if text not in common] for own in captions)
+    return common, [_joined(texts) for texts in own_texts]
+
+
+def _even_rows(count: int) -> int:
+    return math.ceil(count / math.ceil(count / MAX_COLUMNS))
 
 
 def _row_length(indexes: Sequence[Index]) -> int:
@@ -132,7 +204,7 @@ def _row_length(indexes: Sequence[Index]) -> int:
     line = sum(all(at[axis] == first[axis] for axis in first if axis != along) for at in indexes)
     if 3 <= line <= MAX_COLUMNS and count % line == 0:
         return line
-    return math.ceil(count / math.ceil(count / MAX_COLUMNS))
+    return _even_rows(count)
 
 
 def _worth_drawing(drawn: Sequence[Population], trait: Any = None) -> list[str]:
@@ -144,17 +216,20 @@ def _worth_drawing(drawn: Sequence[Population], trait: Any = None) -> list[str]:
 
 
 def save_animation(results: xr.Dataset, path: Path) -> None:
-    """Up to FRAMES evenly spaced snapshots of the first replicate and point, as a GIF."""
+    """Up to FRAMES snapshots of the first replicate and point, as a GIF."""
     design = Design(results)
     for point in design.filled:
-        if sequence := frames(design, *point, FRAMES):
+        if sequence := list(frames(design, *point, FRAMES).values()):
             break
     else:
         return
     first, names = sequence[0], _worth_drawing(sequence)
     number = f"replicate {(first.replicates or [0])[0]}"
-    rest = [design.title(point[0]), number, cell_drawing.part(first), first.note]
-    cells = {name: [cell_drawing.shown(own, name, 0) for own in sequence] for name in names}
+    rest = [design.title(point[0]), number, cell_drawing.part(first, sys.maxsize), first.note]
+    cells = {
+        name: [cell_drawing.shown(own, name, 0, SIDE_OF_FRAMES) for own in sequence]
+        for name in names
+    }
     shadings = {name: cell_drawing.shading(name, sequence, cells[name]) for name in names}
     longest = _joined([sequence[-1].when, *rest])
     figure, panels = _sheet(shadings, [], 1, longest)

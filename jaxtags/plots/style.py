@@ -85,7 +85,7 @@ def facets(data: xr.Dataset, dims: Sequence[str], most: int = MAX_PANELS) -> lis
 
 
 def note_omitted(figure: AnyFigure, data: xr.Dataset, dims: Sequence[str], shown: int) -> None:
-    total = math.prod(data.sizes[dim] for dim in dims)
+    total = math.prod(data.sizes.get(dim) or len(set(data[dim].values.tolist())) for dim in dims)
     if total > shown:
         heading(figure, f"{shown} of {total} combinations of {', '.join(dims)}")
 

@@ -100,6 +100,8 @@ def test_commands(page, cli):
         elif words[:1] == ["jaxtags"]:
             own_size = words[1] != "run" or re.search(OWN_SIZE, line)
             small = SMALL.get(words[1], []) + ["n=10"] * (not own_size)
+            if "snapshot_at=" in line:  # the run must reach the generations that it lists
+                small.remove("generations=4")
             # Twice the same setting gets a warning.
             names = tuple(f"{setting.split('=')[0]}=" for setting in small)
             words = [word for word in words if not word.startswith(names)]

@@ -119,7 +119,7 @@ def random_state(shape, num_tags=2):
 
 def test_a_selected_snapshot_is_drawn():
     results = invented({}, snapshot_every=2)
-    for selection in ({"snapshot": 2}, {"snapshot": [0, 2]}, {"generation": 2}):
+    for selection in ({"snapshot": 2}, {"snapshot": [2]}, {"generation": 2}):
         figure = plots.lattice(results.sel(selection), 1)
         np.testing.assert_array_equal(cells(figure), results["strategies"][1, 1])
         assert figure.get_suptitle() == "generation 2, replicate 1"
@@ -212,7 +212,11 @@ def test_plots_draw_into_the_users_axes():
     [
         lambda results: plots.lattice(results, replicate=99),
         lambda results: plots.lattice(results, replicate="first"),
-        lambda results: plots.lattice(results, replicate=[0, 1]),
+        lambda results: plots.lattice(results, replicate=[0, 99]),
+        lambda results: plots.lattice(results, snapshots=2),
+        lambda results: plots.against(results, "b", yscale="cubic"),
+        lambda results: plots.against(results, "b", xlabel=["b"]),
+        lambda results: plots.patterns(results, hue="b"),
         lambda results: plots.lattice(results.mean("replicate")),
         lambda results: plots.lattice(results.isel(row=0)),
         lambda results: plots.lattice(results[["share"]]),
@@ -431,32 +435,6 @@ def test_against_marks_the_thresholds():
     assert key(figure)[-1] == curves.THRESHOLD
 
 
-def phase_at(figure, x, y):
-    """The legend's entry for the region that covers a place."""
-    (patch,) = (own for own in figure.axes[0].patches if own.get_path().contains_point((x, y)))
-    fills = [(own.get_facecolor(), own.get_hatch()) for own in figure.legends[0].legend_handles]
-    fill = (patch.get_facecolor(), patch.get_hatch())
-    return key(figure)[fills.index(fill)], fill
-
-
-def test_a_phase_is_those_who_survive_in_half_of_the_replicates():
-    results = invented({"b": [4.0, 3.0], "c": [1.0, 2.0]}, replicates=4)
-    share = results["share"]
-    share[..., 1:3] = 0
-    share.loc[{"b": 3, "c": 1, "replicate": [0, 1], "strategy": "cooperator"}] = 0
-    share.loc[{"b": 3, "c": 2, "replicate": [0, 1, 2], "strategy": "cooperator"}] = 0
-    share.loc[{"b": 4, "c": 1, "generation": 4, "strategy": "defector"}] = 0
-    share.loc[{"b": 4, "c": 2}] = np.nan
-    figure = plots.phases(results, "b", "c")
-    found = [phase_at(figure, *at) for at in itertools.product((0, 1), repeat=2)]
-    names = ["defector + cooperator", "defector", "cooperator", "no data"]
-    assert [name for name, _ in found] == names
-    assert len({hatch for _, (_, hatch) in found}) == 4
-    part = results.sel(b=[3, 4], c=[1, 2], strategy=["cooperator", "defector"]).copy(deep=True)
-    part["share"][:] = 0.5
-    assert phase_at(plots.phases(part, "c", "b"), 1, 1) == found[0]
-
-
 def test_a_lattice_of_a_plane_covers_it_and_skips_the_only_tag():
     values = [float(value) for value in range(11)]
     figure = plots.lattice(invented({"b": values, "c": values}, num_tags=1))
@@ -599,6 +577,7 @@ def test_the_plot_command(cli):
     command = ("plot", "data=run", "out=new/figure.svg")
     for more, text in (
         (["xscale=log"], "stationary share"),
+        (["kind=survival", "xlabel=benefit, b (net)"], "benefit, b (net)"),
         (["kind=lattice", "where={b:5,snapshot:10}"], "generation 10,"),
     ):
         assert cli(*command, *more).status == 0  # the second replaces the first
@@ -627,6 +606,9 @@ def test_the_plot_command(cli):
         ("where={c:2}", "all have c=1"),
         ("where={bb:4}", "Did you mean b"),
         ("where=b", "names and values"),
+        ("where={snapshot:10}", "draws no cells"),
+        ("kind=traits", "no traits"),
+        ("ylabel='$\\wrong$'", "is no formula"),
     ],
 )
 def test_the_plot_command_refuses(cli, setting, message):

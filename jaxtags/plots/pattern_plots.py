@@ -222,6 +222,8 @@ def _curves(
         for each, index in zip(axes[column :: len(columns)], shown, strict=True):
             chart.draw(each, series.isel(generation=0) if chart.scale else series, index)
             each.set_ylabel(label)
+            if label in COUNTS.values():  # an interval may reach below what is possible
+                each.set_ylim(bottom=-0.03 * each.get_ylim()[1])
             style.set_title(each, design.title(index))
     curves.dress(axes)
     style.note_omitted(figure, design.results, others, len(shown))

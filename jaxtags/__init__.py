@@ -19,6 +19,8 @@ _HOMES = {
     "SettingError": "errors",
     "Params": "model.params",
     "Model": "model.custom.base",
+    "shared": "model.custom.shared",
+    "where": "model.custom.agent",
     "State": "model.state",
     "init": "model.start",
     "step": "model.step",
@@ -66,12 +68,14 @@ __all__ = [
     "plots",
     "preset",
     "search",
+    "shared",
     "simulate",
     "step",
     "step_with",
     "summarize",
     "sweep",
     "threshold",
+    "where",
 ]
 
 if TYPE_CHECKING:
@@ -85,7 +89,9 @@ if TYPE_CHECKING:
     from jaxtags.engine.simulate import Run, simulate
     from jaxtags.errors import SettingError
     from jaxtags.inputs.strategies import EMPTY, STRATEGIES
+    from jaxtags.model.custom.agent import where
     from jaxtags.model.custom.base import Model
+    from jaxtags.model.custom.shared import shared
     from jaxtags.model.interaction import payoffs
     from jaxtags.model.params import Params
     from jaxtags.model.start import init

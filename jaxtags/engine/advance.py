@@ -10,20 +10,24 @@ from jaxtyping import Array, Float
 
 from jaxtags.engine.adjacency import Adjacency
 from jaxtags.engine.builtin.asynchronous import asynchronous
+from jaxtags.engine.builtin.cells import pack
 from jaxtags.engine.builtin.event_rows import event_rows
 from jaxtags.engine.builtin.fast_rules import RULES
 from jaxtags.engine.builtin.life_cycle import life_cycle
+from jaxtags.engine.builtin.measures import measure_cells
 from jaxtags.engine.builtin.on_network import on_network
 from jaxtags.engine.builtin.on_torus import patches, synchronous
 from jaxtags.engine.builtin.sheets import sheets
 from jaxtags.engine.counting import shares
 from jaxtags.engine.custom.on_cpu import general
-from jaxtags.engine.protocol import Kernel
+from jaxtags.engine.custom.paper import as_a_model, with_tags
+from jaxtags.engine.protocol import Kernel, Measures
 from jaxtags.engine.stepwise import stepwise
 from jaxtags.engine.threefry import Words
 from jaxtags.engine.xla import compiler_options
-from jaxtags.model.params import Params
+from jaxtags.model.params import Params, as_dict
 from jaxtags.model.state import State
+from jaxtags.settings.point import Point
 
 Records = dict[str, Float[Array, "lane slot ..."]]
 Build = Callable[[Words, Params, Any, int], Kernel]  # key, params, adjacency, row
@@ -45,6 +49,8 @@ def fast_kernel(params: Params, on_cpu: bool) -> Build | None:
     """None where `step` serves: for a rule with no fast form, and where it suits a GPU best."""
     if params.model is not None:
         return general if on_cpu else None
+    if not Point(as_dict(params)).has_plain_links:
+        return _of_paper(general) if on_cpu and params.update in RULES else None
     on_torus = params.network is None
     if params.update == "ecological":
         return life_cycle if on_cpu else None
@@ -63,6 +69,21 @@ def _either(for_lanes: Callable[..., Kernel], for_rows: Build | None = None) -> 
         if row > 1 and for_rows:
             return for_rows(key, params, adjacency, row)
         return for_lanes(key, params, adjacency)
+
+    return build
+
+
+@functools.cache
+def _of_paper(general: Build) -> Build:
+    """The built-in model on a general kernel."""
+
+    def build(key: Words, params: Params, adjacency: Adjacency, row: int) -> Kernel:
+        def measure(state: State, names: tuple[str, ...]) -> Measures:
+            cells = pack(state, params).reshape(-1, adjacency.size)
+            return measure_cells(cells, params, adjacency, names)
+
+        kernel = general(key, as_a_model(params, adjacency), adjacency, row)
+        return with_tags(kernel, params, measure)
 
     return build
 

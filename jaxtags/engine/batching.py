@@ -7,14 +7,16 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
+import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, ArrayLike, Float, Int
 
-from jaxtags.engine.adjacency import Adjacency, adjacency_of
+from jaxtags.engine.adjacency import Adjacency, adjacency_of, stand_in
 from jaxtags.engine.advance import Program, compiled_advance, fast_kernel
 from jaxtags.engine.builtin.absorbed import generations_that_matter
+from jaxtags.engine.custom.absorbed import stays_for_ever
 from jaxtags.engine.custom.tracing.steady import steadily
 from jaxtags.engine.devices import own_threads
 from jaxtags.engine.protocol import check_strategies
@@ -27,7 +29,9 @@ from jaxtags.model.start import INVADER_STREAM, Seeding, state_from_bits
 from jaxtags.model.state import State
 from jaxtags.model.step import Step, step
 from jaxtags.settings.combinations import CONDITIONAL, is_used
-from jaxtags.settings.model_settings import DEFAULTS, GRAPH
+from jaxtags.settings.declaration import is_ours
+from jaxtags.settings.model_settings import DEFAULTS, GRAPH, LINKS
+from jaxtags.settings.point import Point
 from jaxtags.settings.run_settings import recorded
 
 CALL_SECONDS = 0.5  # between looks at the progress bar and at Ctrl-C
@@ -43,12 +47,17 @@ def slots_for(lanes: int) -> int:
 def canonical(params: Params, without_graph: bool) -> Params:
     """The same dynamics in a form that more points share, and so one compilation."""
     values = as_dict(params)
-    dropped = ["initial", "invaders", "placement", *(GRAPH if without_graph else ())]
-    if params.model is not None:
-        return params.replace(**{name: DEFAULTS[name] for name in dropped})
-    dropped += [name for name in CONDITIONAL if not is_used(name, values)]
-    shared = {"treatment": "inherited", "mu_tag": tag_mutation(params)}
-    return params.replace(**{name: DEFAULTS[name] for name in dropped} | shared)
+    dropped = ["initial", "invaders", "placement"]
+    if without_graph:
+        dropped += [name for name in (*GRAPH, *LINKS, "columns") if is_ours(name, values)]
+    if params.model is None:
+        dropped += [name for name in CONDITIONAL if not is_used(name, values)]
+    changes = {name: DEFAULTS[name] for name in dropped}
+    if params.model is None:
+        changes |= {"treatment": "inherited", "mu_tag": tag_mutation(params)}
+    elif without_graph:
+        changes["network"] = stand_in(params.shape)
+    return Params(**values | changes)
 
 
 @dataclass(frozen=True)
@@ -70,7 +79,7 @@ class Plan:
         fast = fast_kernel(params, on_cpu) if kernel == "fast" else None
         chosen = fast or (kernel if callable(kernel) else step)
         adjacency = adjacency_of(params, lockstep=not on_cpu)
-        sharing = sharing_of(params) if fast and on_cpu else None
+        sharing = sharing_of(Point(as_dict(params))) if fast and on_cpu else None
         return cls(chosen, bool(fast), not callable(kernel), adjacency, measures, every, sharing)
 
     def shared(self, params: Params) -> Params:
@@ -102,7 +111,7 @@ def first_generation(
 
 @jax.jit
 def started(key: Words, params: Params, state: State) -> State:
-    """`state` with the traits that it lacks, from the `start` of a user's model.
+    """`state` with the traits and the shared values that it lacks.
 
     All have an axis of lanes. `key` is that of generation 0, and `params` have their graph.
     """
@@ -213,9 +222,14 @@ class Lanes:
             due[0] = fresh
             kept = np.full(due.sum(), last) if skipped else np.flatnonzero(due)
             now, fresh = now + skipped + steps, False
+            if skipped and params.model is not None:
+                state = eqx.tree_at(lambda x: x.generation, state, state.generation + skipped)
             yield now, state, {name: x[:, kept] for name, x in records.items()}
             if plan.is_fast and lasting is None and (records["share"][:, last].max(1) == 1).all():
-                lasting = generations_that_matter(self.params, state)
+                if params.model is None:
+                    lasting = generations_that_matter(self.params, state)
+                elif stays_for_ever(self.params, plan.measures):
+                    lasting = 0
                 if lasting and fixed_lengths:
                     lasting = min(length for length in FIXED_LENGTHS if length >= lasting)
 

@@ -111,7 +111,8 @@ def batch_width(point: Point, lanes: int, workers: list[Any], groups: int = 1) -
 
 def _side_by_side(point: Point) -> bool:
     """Whether a CPU goes from cell to cell, with the lanes of each in a vector."""
-    return not point.one_at_a_time and (point.network is not None or point.model is not None)
+    general = point.model is not None or not point.has_plain_links
+    return not point.one_at_a_time and (point.network is not None or general)
 
 
 def batch_shape(

@@ -11,7 +11,7 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, UInt32
 
-from jaxtags.engine.adjacency import Adjacency, Place
+from jaxtags.engine.adjacency import Adjacency
 from jaxtags.engine.xla import entry, native, put_all, repeat
 
 T = TypeVar("T")
@@ -28,30 +28,31 @@ def one_generation(
     adjacency: Adjacency,
     cells: T,
     draw: Callable[[UInt32[Array, " event"]], Any],
-    renew: Callable[[T, Any], tuple[Place, Any]],
-    store: Callable[[T, Place, Any], T] = put_all,
-    look: Callable[[T, Place], Any] = entry,
+    renew: Callable[[T, Any], tuple[Any, Any]],
+    store: Callable[[T, Any, Any], T] = put_all,
+    idle: tuple[Any, Any] | None = None,
 ) -> T:
     """As many events as there are cells, for one row, on a CPU and inside `each_lane`.
 
     `cells` is a pytree of arrays whose first axis is the place. `draw` makes all that does not
     depend on them, for a block of events with the given numbers. `renew(cells, event)` gives the
-    place of one event, and its new values. Those go to `store`, and `look` gives the present ones.
+    places that one event writes and their new values, which go to `store`. `idle` is such a pair
+    that changes nothing; by default it is place 0 with what lies there.
     """
     size = block_size(adjacency)
 
-    def block(number: Array, carry: tuple[T, Place, Any]) -> tuple[T, Place, Any]:
+    def block(number: Array, carry: tuple[T, Any, Any]) -> tuple[T, Any, Any]:
         events = draw(number * size + jnp.arange(size, dtype=jnp.uint32))
 
         # An event stores what the one before it made. Fused with its store, it is not vectorised.
-        def event(index: Array, carry: tuple[T, Place, Any]) -> tuple[T, Place, Any]:
+        def event(index: Array, carry: tuple[T, Any, Any]) -> tuple[T, Any, Any]:
             cells = store(*carry)
             return cells, *renew(cells, entry(events, index))
 
         return repeat(jnp.minimum(adjacency.size - number * size, size), event, carry)
 
-    first = jnp.uint32(0)
-    return store(*repeat(-(-adjacency.size // size), block, (cells, first, look(cells, first))))
+    idle = idle or (jnp.uint32(0), entry(cells, jnp.uint32(0)))
+    return store(*repeat(-(-adjacency.size // size), block, (cells, *idle)))
 
 
 def each_lane(function: Callable[..., T], adjacency: Adjacency, shared: Any, *lanes: Any) -> T:

@@ -23,10 +23,11 @@ class Kernel(NamedTuple):
     measure: Callable[[Any, tuple[str, ...]], Measures]
 
 
-def watching(kernel: Kernel, size: int) -> Kernel:
-    """For a user's model: once a lane has had a strategy out of range, it counts nobody.
+def for_a_model(kernel: Kernel, size: int) -> Kernel:
+    """Adds what every kernel of a user's model does: it measures shared values, and it watches.
 
-    Its shares are then NaN, for `check_strategies` to find in any later record.
+    Once a lane has had a strategy out of range, it counts nobody. Its shares are then NaN, for
+    `check_strategies` to find in any later record.
     """
 
     def counted(carry: Any, earlier: Any) -> tuple[Any, Int[Array, "lane strategy"]]:
@@ -34,12 +35,18 @@ def watching(kernel: Kernel, size: int) -> Kernel:
         sound = (counts.sum(1, keepdims=True) == size) & earlier
         return carry, jnp.where(sound, counts, 0)
 
+    def measure(both: Any, names: tuple[str, ...]) -> Measures:
+        shared = kernel.read(both[0]).shared
+        of_agents = tuple(name for name in names if name not in shared)
+        found = kernel.measure(both[0], of_agents) if of_agents else {}
+        return found | {name: jnp.float32(shared[name]) for name in names if name in shared}
+
     return Kernel(
         load=lambda state: counted(kernel.load(state), True),
         step=lambda both, now: counted(kernel.step(both[0], now), both[1].any(1, keepdims=True)),
         read=lambda both: kernel.read(both[0]),
         census=lambda both: both[1],
-        measure=lambda both, names: kernel.measure(both[0], names),
+        measure=measure,
     )
 
 

@@ -12,7 +12,6 @@ from jaxtyping import Int
 
 from jaxtags.engine.builtin.fast_rules import RULES, WITH_OWN
 from jaxtags.engine.threefry import Words
-from jaxtags.model.params import Params
 from jaxtags.settings.point import Point
 
 VECTOR = 8  # lanes of 32 bits in one AVX2 instruction
@@ -37,17 +36,18 @@ class Sharing(NamedTuple):
         return max(rows, self.fewest_rows) * (self.fixed + length)
 
 
-def sharing_of(settings: Point | Params) -> Sharing | None:
+def sharing_of(settings: Point) -> Sharing | None:
     """For the fast kernel of these settings. None where the random numbers are a small part."""
+    built_in = settings.model is None and settings.has_plain_links
     if settings.update == "ecological":
         return Sharing(fixed=0.25, single=1.25, longest=16)
     if settings.model is None and settings.update not in RULES:
         return None
     if settings.schedule == "asynchronous":
-        if settings.model is None and settings.update in WITH_OWN:
+        if built_in and settings.update in WITH_OWN:
             return Sharing(fixed=12, single=3.6, longest=64, multiple=VECTOR)
         return Sharing(fixed=20, single=7.5, longest=64, multiple=VECTOR)
-    if settings.model is not None or settings.network is not None:
+    if not built_in or settings.network is not None:
         return Sharing(fixed=0.15, single=1.15, longest=16)
     fewest = math.ceil(SHEET_WIDTH / settings.n)
     return Sharing(fixed=0.8, single=1.75, longest=32, fewest_rows=fewest)

@@ -17,6 +17,7 @@ from jaxtags.engine.threefry import Words, key_words, replicate_keys
 from jaxtags.errors import refusal
 from jaxtags.inputs.strategies import STRATEGIES, initial_weights
 from jaxtags.inputs.values import whole
+from jaxtags.model.custom.definition import is_complete
 from jaxtags.model.params import Params, as_dict, single
 from jaxtags.model.start import Seeding
 from jaxtags.model.state import State, checked_state
@@ -91,7 +92,7 @@ def simulate(
         replicates: How many populations to run.
         record_every: Records fall on the multiples of this, and on the first and last generation.
         state: One population for all replicates, or one for each. By default each draws its own.
-            If it lacks the traits of your own model, the model's `start` makes them.
+            If it lacks the traits or shared values of your own model, they get their first values.
         start: The number of generations that lie behind `state`. With the same key,
             `state=run.final, start=20_000` goes on exactly as a longer run would have. Unless it
             is 0, it replaces the `generation` of a state of your own model.
@@ -130,11 +131,11 @@ def simulate(
     first_key, words = _keys(jnp.asarray(key_words(key)), np.arange(replicates, dtype=np.uint32))
     state = _first_state(first_key, point, params, state, dtype)
     if start and params.model is not None:
-        state = State(None, state.strategies, state.traits, np.full(replicates, start, np.int32))
+        state = eqx.tree_at(lambda x: x.generation, state, np.full(replicates, start, np.int32))
     run = _traced if _is_traced((words, params, state)) else _in_batches
     final, records = run(point, words, params, state, span)
     numbers = jnp.asarray(recorded(*span, point.record_every), jnp.int32)
-    return Run(records.pop("share"), numbers, final, records, params.strategy_names)
+    return Run(records.pop("share"), numbers, final, records, point.strategy_names)
 
 
 def _first_state(
@@ -146,7 +147,7 @@ def _first_state(
         weights: Any = np.tile(np.array(initial_weights(point), np.float32), (point.replicates, 1))
         return first_generation(key, weights, Seeding.of(params), dtype, own)
     state = _for_each_replicate(state, params, point.replicates, dtype)
-    return started(key, own, state) if own is not None and state.traits is None else state
+    return state if own is None or is_complete(state, params) else started(key, own, state)
 
 
 def _for_each_replicate(state: State, params: Params, replicates: int, dtype: Any) -> State:
@@ -203,7 +204,7 @@ def _in_each_lane(params: Params, point: Point) -> Params:
 def _widened(state: State, int32: Any) -> State:
     """With its tags and strategies as `int32`, of NumPy or of JAX."""
     tags, strategies = jax.tree.map(int32, (state.tags, state.strategies))
-    return State(tags, strategies, state.traits, state.generation)
+    return State(tags, strategies, state.traits, state.generation, state.shared)
 
 
 def _traced(
@@ -219,7 +220,8 @@ def _traced(
         return advance(program, key, lanes.params, adjacency, state, (*clock, point.record_every))
 
     on_network = point.network is not None
-    own_kernel = point.one_at_a_time or on_network or params.model is not None
+    general = params.model is not None or not point.has_plain_links
+    own_kernel = point.one_at_a_time or on_network or general
     if (point.kernel == "fast" and own_kernel) or (on_network and point.measures):
         final, records = jax.lax.platform_dependent(
             cpu=lambda: run(True), default=lambda: run(False)

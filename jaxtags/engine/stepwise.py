@@ -13,13 +13,17 @@ from jaxtags.engine.builtin.cells import count_cells, pack
 from jaxtags.engine.builtin.measures import measure_cells
 from jaxtags.engine.counting import count_codes
 from jaxtags.engine.custom.tracing.steady import steadily
-from jaxtags.engine.protocol import Kernel, Measures, watching
+from jaxtags.engine.protocol import Kernel, Measures, for_a_model
 from jaxtags.engine.threefry import Words, as_keys
 from jaxtags.errors import refusal
+from jaxtags.inputs.strategies import strategy_names
 from jaxtags.model.custom.definition import measures
-from jaxtags.model.params import Params
+from jaxtags.model.interaction import play
+from jaxtags.model.params import Params, as_dict
 from jaxtags.model.state import State
 from jaxtags.model.step import Step
+from jaxtags.model.structures import structure_of
+from jaxtags.settings.point import Point
 
 
 def stepwise(step: Step, key: Words, params: Params, adjacency: Adjacency) -> Kernel:
@@ -36,6 +40,16 @@ def stepwise(step: Step, key: Words, params: Params, adjacency: Adjacency) -> Ke
     def advanced(state: State, generation: UInt32[Array, ""]) -> State:
         return jax.vmap(one_lane, in_axes=(0, 0, 0, None))(as_keys(key), state, params, generation)
 
+    def mean_payoff(state: State, params: Params) -> Array:
+        pi = functools.partial(play, state, params, structure_of(params))
+        return steadily(lambda: jnp.float32(pi()).mean(), state.strategies.ravel()[0])
+
+    def measure(state: State, names: tuple[str, ...]) -> Measures:
+        found = measure_cells(cells(state), params, adjacency, names)
+        if "payoff" in names and not Point(as_dict(params)).has_plain_links:
+            found["payoff"] = jax.vmap(mean_payoff)(state, params)
+        return found
+
     if params.model is not None:
         return _with_traits(advanced, params, adjacency.size)
     return Kernel(
@@ -43,13 +57,13 @@ def stepwise(step: Step, key: Words, params: Params, adjacency: Adjacency) -> Ke
         step=advanced,
         read=lambda state: state,
         census=lambda state: count_cells(cells(state), params),
-        measure=lambda state, names: measure_cells(cells(state), params, adjacency, names),
+        measure=measure,
     )
 
 
 def _with_traits(advanced: Callable[[State, Any], State], params: Params, size: int) -> Kernel:
     def census(state: State) -> Int[Array, "lane strategy"]:
-        return count_codes(state.strategies.reshape(-1, size), len(params.strategy_names))
+        return count_codes(state.strategies.reshape(-1, size), len(strategy_names(as_dict(params))))
 
     def measure(state: State, names: tuple[str, ...]) -> Measures:
         def one_lane(state: State, params: Params) -> Measures:
@@ -60,12 +74,14 @@ def _with_traits(advanced: Callable[[State, Any], State], params: Params, size: 
 
         return jax.vmap(one_lane)(state, params)
 
-    return watching(Kernel(_int32, advanced, lambda state: state, census, measure), size)
+    return for_a_model(Kernel(_int32, advanced, lambda state: state, census, measure), size)
 
 
 def _int32(state: State) -> State:
     tags = None if state.tags is None else state.tags.astype(jnp.int32)
-    return State(tags, state.strategies.astype(jnp.int32), state.traits, state.generation)
+    return State(
+        tags, state.strategies.astype(jnp.int32), state.traits, state.generation, state.shared
+    )
 
 
 def _checked(step: Step, call: Callable[[], Any], old: State) -> Callable[[], State]:
@@ -74,7 +90,7 @@ def _checked(step: Step, call: Callable[[], Any], old: State) -> Callable[[], St
         if not isinstance(new, State) or _kind(new) != _kind(old):
             wanted = f"of two integer {old.strategies.shape} arrays"
             if old.tags is None:
-                wanted = "with the strategies, traits and generation of the one that it is given"
+                wanted = "with the same arrays as the one that it is given"
             name = getattr(step, "__name__", step)
             raise refusal("kernel", name, f"it must return a jaxtags.State {wanted}.")
         return jax.tree.map(lambda field, like: field.astype(like.dtype), new, old)

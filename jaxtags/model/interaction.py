@@ -5,16 +5,19 @@ import jax.numpy as jnp
 from jaxtyping import Array, ArrayLike, Float
 
 from jaxtags.inputs.strategies import EMPTY
-from jaxtags.model.custom.definition import measures, whole
+from jaxtags.model.custom.definition import complete, measures
 from jaxtags.model.games import payoff_matrix
 from jaxtags.model.params import Params, single
-from jaxtags.model.state import State, checked_state, each_population
+from jaxtags.model.state import State, agents_at, checked_state, each_population
 from jaxtags.model.structures import Structure, structure_of
+from jaxtags.model.structures.network import Network
+from jaxtags.model.structures.paired import Paired
 
 
 def payoffs(state: State, params: Params) -> Float[Array, " *cell"]:
     """Compute the payoff of each agent, from one game with each neighbour.
 
+    A game counts as much as its edge weighs.
     With a model of your own, it is what the agent earns from `game` and `group_game`.
 
     Args:
@@ -42,11 +45,17 @@ def payoffs(state: State, params: Params) -> Float[Array, " *cell"]:
 @jax.numpy_dtype_promotion("standard")  # as in `step`
 def _payoffs(state: State, params: Params) -> Float[Array, " *cell"]:
     if params.model is not None:
-        return measures(whole(state, params), params, ("payoff",))["payoff"]
+        return measures(complete(state, params), params, ("payoff",))["payoff"]
     return play(state, params, structure_of(params))
 
 
 def play(state: State, params: Params, structure: Structure) -> Float[Array, " *cell"]:
+    if (
+        isinstance(structure, Paired)
+        and isinstance(structure.games, Network)
+        and structure.games.weighted
+    ):
+        return _play_with_weights(state, params, structure.games)
     alive = state.strategies != EMPTY
     tags, strategies = (jnp.int32(jnp.where(alive, x, 0)) for x in (state.tags, state.strategies))
     s0, s1, here = jnp.float32(strategies // 2), jnp.float32(strategies % 2), jnp.float32(alive)
@@ -72,9 +81,25 @@ def play(state: State, params: Params, structure: Structure) -> Float[Array, " *
     return jnp.where(alive, pi, 0) if params.update == "ecological" else pi
 
 
+def _play_with_weights(state: State, params: Params, network: Network) -> Float[Array, " node"]:
+    """Edge by edge, since a difference of sums would lose the light edges beside heavy ones."""
+
+    def outcome(me: State, other: State) -> Float[Array, "game 4"]:
+        """A flag for each of CC, CD, DC and DD."""
+        bit = jnp.where(me.tags == other.tags, 2, 1)
+        mine, theirs = (jnp.int32(agent.strategies & bit == 0) for agent in (me, other))
+        return jax.nn.one_hot(2 * mine + theirs, 4, dtype=jnp.float32)
+
+    pairs = (agents_at(state, jnp.asarray(ends)) for ends in (network.sources, network.targets))
+    totals = network.weighted_sum(outcome(*pairs)) + int(params.self_play) * outcome(state, state)
+    pi = sum(entry * total for entry, total in zip(payoff_matrix(params), totals.T, strict=True))
+    games = games_of(params, network)
+    return pi / jnp.where((games > 0) & (params.accounting == "averaged"), games, 1)
+
+
 def games_of(params: Params, structure: Structure) -> Float[Array, " *cell"]:
-    """How many each agent plays, where no cell is empty."""
-    return jnp.float32(structure.degree + int(params.self_play))
+    """How many each agent plays, where no cell is empty. Each game counts as its weight."""
+    return jnp.float32(structure.strength + int(params.self_play))
 
 
 def tie_tolerance(params: Params, games: Float[ArrayLike, " *shape"]) -> Float[Array, " *shape"]:

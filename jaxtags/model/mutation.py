@@ -64,7 +64,14 @@ def retag(key: PRNGKeyArray, tags: Trait, mu: Scalar, num_tags: int) -> Trait:
 
 def flip(key: PRNGKeyArray, strategies: Trait, params: Params) -> Trait:
     bits = jax.random.bits(key, strategies.shape, jnp.uint32)
-    chances = jnp.stack([jnp.stack(flip_chances(params, code)) for code in range(4)], axis=1)
+    return flipped(bits, strategies, params.mu, strategy_codes(params))
+
+
+def flipped(
+    bits: UInt32[Array, " *cell"], strategies: Trait, mu: Scalar, allowed: Sequence[int]
+) -> Trait:
+    """Each move flips with the chance `mu`, given that the result is `allowed`."""
+    chances = jnp.stack([jnp.stack(_flip_chances(mu, allowed, code)) for code in range(4)], axis=1)
     flips = sum(
         happens(bits, at_least[strategies]).astype(strategies.dtype) for at_least in chances
     )
@@ -73,7 +80,11 @@ def flip(key: PRNGKeyArray, strategies: Trait, params: Params) -> Trait:
 
 def flip_chances(params: Params, parent: int) -> list[Float[Array, " *lane"]]:
     """That `child ^ parent` is at least 1, 2 and 3, given that the child is allowed."""
-    mu, allowed = jnp.asarray(params.mu, float), strategy_codes(params)
+    return _flip_chances(params.mu, strategy_codes(params), parent)
+
+
+def _flip_chances(mu: Any, allowed: Sequence[int], parent: int) -> list[Float[Array, " *lane"]]:
+    mu = jnp.asarray(mu, float)
     each = [(1 - mu) ** 2, mu * (1 - mu), mu * (1 - mu), mu**2]
     tails = [
         sum((each[flips] for flips in range(least, 4) if parent ^ flips in allowed), 0 * mu)

@@ -14,6 +14,7 @@ from jaxtags.model.params import Params
 from jaxtags.model.rules import Candidates, softmax
 from jaxtags.model.state import State, agents_at, put
 from jaxtags.model.structures import Structure
+from jaxtags.model.structures.protocol import Lists
 
 Renew = Callable[[PRNGKeyArray, State, Structure], State]
 
@@ -39,12 +40,22 @@ def birth_death(key: PRNGKeyArray, state: State, params: Params, structure: Stru
         pi = play(state, params, structure).ravel()
         everyone = Candidates(pi, games, jnp.ones(pi.shape, bool))
         parent = jnp.int32(jax.random.categorical(parent_key, softmax(everyone, params)))
-        others, real = structure.neighbors(parent)
-        place = jnp.where(real[0], others[jax.random.randint(place_key, (), 0, real.sum())], parent)
+        place = _replaced(place_key, parent, structure.followers)
         child = children(mutation_keys[0], mutation_keys[1], agents_at(state, parent), params)
         return put(state, place, child)
 
     return jax.lax.fori_loop(0, math.prod(structure.shape), birth, state)
+
+
+def _replaced(key: PRNGKeyArray, parent: Int[Array, ""], followers: Lists) -> Int[Array, ""]:
+    """One who has the parent as a neighbour, by the weight of that edge; or else the parent."""
+    others, real = followers.neighbors(parent)
+    weights = followers.weight(parent, jnp.arange(len(others)))
+    if weights is None:
+        turn = jax.random.randint(key, (), 0, real.sum())
+    else:
+        turn = jax.random.categorical(key, jnp.where(real, jnp.log(weights), -jnp.inf))
+    return jnp.where(real[0], others[turn], parent)
 
 
 def life_cycle(key: PRNGKeyArray, state: State, params: Params, structure: Structure) -> State:
@@ -88,7 +99,7 @@ def give_birth(
     picks = jax.random.bits(place_key, (fertile.size,), jnp.uint32)
 
     def turn(state: State, agent: Int[Array, ""]) -> tuple[State, None]:
-        others, real = structure.neighbors(agent)
+        others, real = structure.followers.neighbors(agent)
         free = real & (agents_at(state, others).strategies == EMPTY)
         pick = jnp.int32(picks[agent] % jnp.maximum(free.sum(dtype=jnp.uint32), 1))
         place, born = (

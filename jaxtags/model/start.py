@@ -10,7 +10,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float, Int, PRNGKeyArray, UInt32
 
-from jaxtags.inputs.strategies import EMPTY, initial_weights
+from jaxtags.inputs.strategies import EMPTY, initial_weights, strategy_names
 from jaxtags.model.custom.definition import started
 from jaxtags.model.params import Params, as_dict
 from jaxtags.model.state import State
@@ -29,7 +29,8 @@ class Seeding(NamedTuple):
 
     @classmethod
     def of(cls, params: Params) -> "Seeding":
-        invaders = (int((params.invaders or {}).get(name, 0)) for name in params.strategy_names)
+        names = strategy_names(as_dict(params))
+        invaders = (int((params.invaders or {}).get(name, 0)) for name in names)
         num_tags = params.num_tags if params.model is None else None
         return cls(params.shape, num_tags, tuple(invaders), params.placement)
 
@@ -68,8 +69,8 @@ def init(key: PRNGKeyArray, params: Params) -> State:
 
 
 def with_traits(key: PRNGKeyArray, state: State, params: Params) -> State:
-    """The strategies of `state` after the `start` of a user's model. `key` is that of `init`."""
-    return started(jax.random.fold_in(key, START_STREAM), state.strategies, params)
+    """`state` with the traits and shared values that it lacks. `key` is that of `init`."""
+    return started(jax.random.fold_in(key, START_STREAM), state, params)
 
 
 @functools.partial(jax.jit, static_argnums=2)

@@ -129,7 +129,26 @@ def _checked_with_traits(state: State, params: Params, batch_axes: int | None) -
         traits = {name: traits[name].astype(dtype) for name, (dtype, _) in wanted.items()}
     generation = jnp.asarray(0 if state.generation is None else state.generation, jnp.int32)
     leading = strategies.shape[: -len(params.shape)]
-    return State(None, strategies.astype(np.int32), traits, jnp.broadcast_to(generation, leading))
+    generation, shared = jnp.broadcast_to(generation, leading), _checked_shared(state, params)
+    return State(None, strategies.astype(np.int32), traits, generation, shared)
+
+
+def _checked_shared(state: State, params: Params) -> dict[str, Any]:
+    """Each with the leading axes of the state. Some may be missing."""
+    assert params.model is not None
+    wanted, found = params.model.outline(as_dict(params)).shared, {}
+    leading = np.shape(state.strategies)[: -len(params.shape)]
+    for name, value in state.shared.items():
+        if name not in wanted:
+            has = ", ".join(wanted) or "none"
+            raise SettingError(f"state: {params.model} shares no {name}, but {has}. Drop it.")
+        (dtype, shape), value = wanted[name], _as_array(value)
+        if value.shape not in (shape, leading + shape):
+            raise SettingError(f"state: {name} has shape {value.shape}. Give {leading + shape}.")
+        if value.dtype.kind == "f" and dtype != "float32":
+            raise SettingError(f"state: {name} is {value.dtype}. Give {dtype}, as the model has.")
+        found[name] = jnp.broadcast_to(value.astype(dtype), leading + shape)
+    return found
 
 
 def _as_array(values: Any) -> Any:

@@ -8,14 +8,14 @@ import jax.numpy as jnp
 from jaxtyping import Array, Float, PRNGKeyArray
 
 from jaxtags.errors import refusal
-from jaxtags.model.custom.definition import next_generation, whole
+from jaxtags.model.custom.definition import complete, next_generation
 from jaxtags.model.interaction import play
 from jaxtags.model.mutation import children
 from jaxtags.model.params import Params, single
 from jaxtags.model.rules import RULES, CustomRule, Rule, parent_logits
 from jaxtags.model.schedules import OWN_SCHEDULE, one_by_one
 from jaxtags.model.state import State, agents_at, checked_state
-from jaxtags.model.structures import Structure, structure_of
+from jaxtags.model.structures import Structure, learning_of, structure_of
 from jaxtags.model.structures.protocol import Logits
 
 Step = Callable[[PRNGKeyArray, State, Params], State]
@@ -64,7 +64,7 @@ def step(key: PRNGKeyArray, state: State, params: Params) -> State:
     """
     params = single(params)
     if params.model is not None:
-        return next_generation(key, whole(checked_state(state, params), params), params)
+        return next_generation(key, complete(checked_state(state, params), params), params)
     return generation(key, checked_state(state, params), params, RULES.get(params.update))
 
 
@@ -92,8 +92,8 @@ def step_with(rule: Callable[[Float[Array, "candidate *cell"], Params], Logits])
         A function like `step`, which `simulate` and `sweep` take as `kernel=`.
 
     Raises:
-        SettingError: When the step is called with a `model`, or with an `update` under which a
-            cell has no candidate parents.
+        SettingError: When the step is called with a `model`, with an `update` under which a
+            cell has no candidate parents, or with weights on the edges to parents.
 
     Examples:
         >>> import jax, jaxtags
@@ -112,6 +112,10 @@ def step_with(rule: Callable[[Float[Array, "candidate *cell"], Params], Logits])
         if params.update in OWN_SCHEDULE:
             problem = "a cell has no candidate parents there, for step_with's rule to weigh."
             raise refusal("update", params.update, f"{problem} Leave update=softmax.")
+        if learning_of(params).weighted:
+            problem = "step_with's rule sees payoffs alone, and cannot weigh the edges to parents."
+            fix = "Write it in the `revise` of a jaxtags.Model, or drop edge_weight."
+            raise refusal("edge_weight", params.edge_weight, f"{problem} {fix}")
         return generation(key, checked_state(state, params), params, CustomRule(rule))
 
     return custom_step

@@ -5,6 +5,11 @@ from typing import Any, NamedTuple, Self
 
 Kinds = dict[str, tuple[str, tuple[int, ...]]]  # by name: the dtype, and the value's own shape
 
+ONE_AT_A_TIME = (
+    "revise returns a tuple, to change several cells, and that needs events one at a time. "
+    "Add schedule=asynchronous."
+)
+
 
 class Outline(NamedTuple):
     """What a model keeps, reads and writes. Stored runs record the first four."""
@@ -13,10 +18,11 @@ class Outline(NamedTuple):
     measures: tuple[str, ...]  # those of `measure`, then the shared values that are one number
     reaches: frozenset[str]  # the settings that it uses, of `REACHABLE` and "nodes"
     shared: Kinds  # in the order of their definition
-    writes: int | None = None  # the length of the tuple that `revise` returns, if it returns one
+    # If `revise` returns a tuple: the refusal of the synchronous schedule, with the user's line.
+    needs_events: str | None = None
+    foreseen: tuple[bool, ...] = (True,)  # for each write: its cell depends on no state or setting
     steps: int = 1  # the furthest that it goes from neighbour to neighbour, and at least 1
-    picks_anybody: bool = False  # it calls `random.agent()`
-    shared_reads_payoffs: bool = False
+    reads: frozenset[str] = frozenset()  # any of "generation", "anybody" and "everybody's payoff"
 
     def record(self) -> dict[str, Any]:
         def plain(kinds: Kinds) -> dict[str, Any]:

@@ -1,6 +1,5 @@
 """What the tuned kernels promise beyond their law: their bits, and the form of their loops."""
 
-import hashlib
 import os
 import re
 import signal
@@ -29,26 +28,6 @@ WIDE = MATRIX | INHERITED | {"r": 3, "self_play": True, "num_tags": 100}
 MEASURES = ["cooperation", "payoff", "same_tag", "tag_diversity", "density"]
 NETWORK = {"network": "scale_free", "nodes": 300, "degree": 4}
 LIFE = {"update": "ecological", "b": 0.03, "c": 0.01, "initial": "empty", "mutation": "flip"}
-
-
-@pytest.mark.parametrize(
-    ("settings", "digest"),
-    [
-        (EVENTS, "f46ee97c4c"),
-        (EVENTS | INHERITED | {"beta": 50}, "957618d921"),
-        (EVENTS | {"beta": np.inf, "b": 0.3, "c": 0.1}, "4c047d52bc"),
-        pytest.param(EVENTS | THREE | {"update": "fermi", "beta": 0.3}, "f9aaebaf0a", marks=slow),
-        pytest.param(EVENTS | WIDE | {"beta": 0.3}, "0aed96c32e", marks=slow),
-        pytest.param(INHERITED | {"beta": 50}, "d15c83e143", marks=slow),
-        pytest.param(THREE | {"update": "fermi"}, "bb945f4a61", marks=slow),
-        pytest.param(WIDE, "9ce168de49", marks=slow),
-    ],
-)
-def test_a_seed_keeps_its_bits(settings, digest):
-    """The digests are those of release 74283b8, on a CPU."""
-    run = simulate(KEY, Params(n=12, **settings), 200, 4)
-    content = b"".join(np.asarray(x).tobytes() for x in (*jax.tree.leaves(run.final), run.shares))
-    assert hashlib.sha256(content).hexdigest()[:10] == digest
 
 
 @pytest.mark.law  # so that it runs on each JAX

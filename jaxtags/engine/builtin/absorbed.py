@@ -19,7 +19,7 @@ FORGETTING = {"synchronous": 4, "asynchronous": 64}
 
 def generations_that_matter(params: Params, state: State) -> int | None:
     """How many of the last generations decide any later state of all lanes; None if all do."""
-    if params.model is not None or params.update == "ecological" or np.any(params.mu):
+    if params.update == "ecological" or np.any(params.mu):
         return None
     if not _all_alike(state.strategies).all():
         return None

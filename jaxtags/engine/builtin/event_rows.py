@@ -223,6 +223,7 @@ def _generation(
         return at(table.cells, place), at(table.cells, place)
 
     def events(table: Table) -> Table:
-        return one_generation(adjacency, table, draw, game.renew, game.store, look)
+        idle = jnp.uint32(0), look(table, jnp.uint32(0))
+        return one_generation(adjacency, table, draw, game.renew, game.store, idle)
 
     return when(can_change(table.cells, coefficients.mutation, params), events, table)

@@ -1,7 +1,9 @@
 """The torus with a periodic border, so that a neighbour lies a fixed distance away in memory."""
 
 import itertools
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, NamedTuple, TypeVar
 
 import jax.numpy as jnp
@@ -19,8 +21,8 @@ Position = UInt32[Array, " *shape"]
 _looked_up = sealed(at)
 
 
-class Spot(NamedTuple):
-    """A position. Two ways to one cell have one `offset`, so the cell is read only once."""
+class Address(NamedTuple):
+    """Where a cell lies. Two ways to one cell have one `offset`, so the cell is read only once."""
 
     base: Any  # a `Position`, of JAX or of NumPy
     offset: int
@@ -34,12 +36,41 @@ class Spot(NamedTuple):
         )
 
 
+@dataclass(frozen=True, eq=False)
+class Stencil:
+    """A neighbourhood, as the distances in memory from a cell to its neighbours."""
+
+    offsets: Int[np.ndarray, " neighbor"]
+    weighted = False
+
+    def degree(self, _address: Address) -> int:
+        return len(self.offsets)
+
+    def neighbor(self, address: Address, turn: Any) -> Address:
+        if isinstance(turn, int):
+            return Address(address.base, address.offset + int(self.offsets[turn]))
+        step = _looked_up(self.offsets.astype(np.uint32), turn)
+        return Address(address.base + step, address.offset)
+
+
 @dataclass(frozen=True)
 class Bordered:
     """Its arrays have a first axis of positions: `side` rows of `side` cells, and a few more."""
 
     torus: Torus
-    depth: int
+    parents: Torus  # the same but for its range, which is `learning_r`
+    depth: int  # of the border
+    sight: int  # how deep in the border an agent may be whose payoff is read
+
+    @cached_property
+    def games(self) -> Stencil:
+        return Stencil(self.torus.steps @ np.array([self.side, 1]))
+
+    @cached_property
+    def learning(self) -> Stencil:
+        if self.parents == self.torus:
+            return self.games
+        return Stencil(self.parents.steps @ np.array([self.side, 1]))
 
     @property
     def side(self) -> int:
@@ -59,19 +90,10 @@ class Bordered:
         """How many a generation computes: the cells, and the borders between their rows."""
         return len(self.span())
 
-    def span(self, rings: int = 0) -> range:
-        """The positions of all cells, and of so many neighbourhoods of the border around them."""
-        margin = (self.depth - rings * self.torus.r) * (self.side + 1)
+    def span(self, border: int = 0) -> range:
+        """The positions of all cells, and of so much of the border around them."""
+        margin = (self.depth - border) * (self.side + 1)
         return range(margin, self.positions - margin)
-
-    def degree(self, _spot: Spot) -> int:
-        return len(self.torus.steps)
-
-    def neighbor(self, spot: Spot, turn: Any) -> Spot:
-        offsets = self.torus.steps @ np.array([self.side, 1])
-        if isinstance(turn, int):
-            return Spot(spot.base, spot.offset + int(offsets[turn]))
-        return Spot(spot.base + _looked_up(offsets.astype(np.uint32), turn), spot.offset)
 
     def position(self, index: Position) -> Position:
         """Of the cell with this number."""
@@ -105,7 +127,7 @@ class Bordered:
         n, depth, lanes = self.torus.n, self.depth, field.shape[1]
         return field.reshape(self.side + 1, -1)[depth : depth + n, depth * lanes :][:, : n * lanes]
 
-    def store(self, fields: T, position: Position, new: T) -> T:
+    def store(self, fields: T, position: Position, new: T, put: Callable[..., T] = put_all) -> T:
         """At the position, and at each of its images in the border."""
         n, side = np.uint32(self.torus.n), np.uint32(self.side)
 
@@ -115,9 +137,9 @@ class Bordered:
 
         def everywhere(fields: T) -> T:
             for i, j in itertools.product(images(row), images(column)):
-                fields = put_all(fields, i * side + j, new)
+                fields = put(fields, i * side + j, new)
             return fields
 
         row, column = lax.div(position, side), lax.rem(position, side)
         near_edge = (jnp.minimum(row, column) < 2 * self.depth) | (jnp.maximum(row, column) >= n)
-        return when(near_edge, everywhere, put_all(fields, position, new))
+        return when(near_edge, everywhere, put(fields, position, new))

@@ -1,10 +1,9 @@
-"""The fast kernels of a user's model, for a CPU. They know no model by name.
+"""The general kernel for a CPU. It knows no model by name.
 
-The model's code is for one agent. `vmap` makes it serve a team of lanes at one cell, or all cells
+The model's code is for one agent. `vmap` makes it serve a group of lanes at one cell, or all cells
 of one torus, and a loop takes it from cell to cell, or from event to event.
 """
 
-import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple, TypeVar
@@ -14,43 +13,45 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Int, UInt32
 
-from jaxtags.engine.adjacency import Adjacency, TorusAdjacency
+from jaxtags.engine.adjacency import Adjacency
 from jaxtags.engine.counting import count_rows_of_codes
 from jaxtags.engine.custom.bordered import Bordered
-from jaxtags.engine.custom.lane_groups import Team, ground_of
+from jaxtags.engine.custom.events import Now, event_cells, random_words, stored, word_pairs, writes
+from jaxtags.engine.custom.lane_groups import Constants, LaneGroup, layout_of
+from jaxtags.engine.custom.sharing import shared_after
 from jaxtags.engine.custom.tracing.compiled import natively
-from jaxtags.engine.custom.tracing.entries import nested, unnested
+from jaxtags.engine.custom.tracing.entries import unnested
 from jaxtags.engine.custom.tracing.steady import hidden_zero, steadily
-from jaxtags.engine.custom.views import Fields, View
+from jaxtags.engine.custom.views import Fields
 from jaxtags.engine.event_loop import one_generation
-from jaxtags.engine.protocol import Kernel, Measures, watching
-from jaxtags.engine.threefry import Words, random_block, stream
-from jaxtags.engine.xla import materialize, materialize_pair
-from jaxtags.model.custom.outline import words_used
-from jaxtags.model.custom.randomness import Random
+from jaxtags.engine.protocol import Kernel, Measures, for_a_model
+from jaxtags.engine.threefry import Words
+from jaxtags.engine.xla import entry, materialize, repeat
+from jaxtags.model.custom.binding import Values
+from jaxtags.model.custom.outline import outline
 from jaxtags.model.params import Params
 from jaxtags.model.state import State
 
 T = TypeVar("T")
-Now = UInt32[Array, ""]  # the number of the generation that is being made
 
 VECTOR = 8  # lanes of 32 bits in one AVX2 instruction
 
 
 class Carry(NamedTuple):
-    fields: Fields  # each of (team, cell, *own, lane); for events on the torus, with the border
-    generation: Int[Array, "team lane"]
+    fields: Fields  # each of (group, cell, *own, lane); for events on the torus, with the border
+    generation: Int[Array, "group lane"]
+    shared: Values  # each of (group, *own, lane)
 
 
 @dataclass(frozen=True)
-class Lineup:
-    """Lanes in teams of `width`. Copies of the last lane fill the last team."""
+class LanePacking:
+    """Lanes in groups of `width`. Copies of the last lane fill the last group."""
 
     lanes: int
     width: int
 
-    def teams(self, tree: T) -> T:
-        """From (lane, ...) to (team, ..., lane)."""
+    def groups(self, tree: T) -> T:
+        """From (lane, ...) to (group, ..., lane)."""
 
         def arranged(x: Array) -> Array:
             x = jnp.pad(x, [(0, -self.lanes % self.width)] + [(0, 0)] * (x.ndim - 1), "edge")
@@ -59,6 +60,8 @@ class Lineup:
         return jax.tree.map(arranged, tree)
 
     def apart(self, tree: T) -> T:
+        """The inverse of `groups`."""
+
         def arranged(x: Array) -> Array:
             lanes = jnp.moveaxis(x, -1, 1).reshape(len(x) * self.width, *x.shape[1:-1])
             return lanes[: self.lanes]
@@ -67,91 +70,112 @@ class Lineup:
 
 
 def general(key: Words, params: Params, adjacency: Adjacency, row: int) -> Kernel:
-    """For either schedule, on any structure."""
-    lanes, on_torus = len(key[0]), isinstance(adjacency, TorusAdjacency)
-    one_by_one = params.schedule == "asynchronous"
-    if not on_torus:  # `params` come without their graph, but the model must not see an `n`
-        params = params.replace(network="ring")
-    lineup = Lineup(lanes, _width(lanes, row, on_torus, one_by_one))
-    ground, pairs = ground_of(adjacency, params), max(1, -(-words_used(params) // 2))
+    """For any model, under either schedule, on any structure."""
+    assert params.model is not None
+    lanes, layout, kinds = len(key[0]), layout_of(adjacency, params), len(params.model.strategies)
+    on_torus, one_by_one = isinstance(layout, Bordered), params.schedule == "asynchronous"
+    packing, pairs = (
+        LanePacking(lanes, _width(lanes, row, on_torus, one_by_one)),
+        word_pairs(params),
+    )
     # Events mend the border as they go, so it stays from one generation to the next.
-    kept = ground if one_by_one and isinstance(ground, Bordered) else None
+    kept = layout if one_by_one and isinstance(layout, Bordered) else None
 
-    def team_of(adjacency: Adjacency, lanes: Any, zero: Array) -> Team:
-        fields, generation, params = lanes
-        fields = fields if kept else jax.tree.map(ground.surrounded, fields)
-        return Team(adjacency, ground_of(adjacency, params), fields, params, generation, zero)
+    def group_of(adjacency: Adjacency, lanes: tuple[Carry, Params], zero: Array) -> LaneGroup:
+        (fields, generation, shared), params = lanes
+        fields = fields if kept else jax.tree.map(layout.surrounded, fields)
+        constants = Constants(params, generation, shared)
+        return LaneGroup(adjacency, layout_of(adjacency, params), fields, constants, zero)
 
     def reshaped(arrays: Fields, old: tuple[int, ...], new: tuple[int, ...]) -> Fields:
         return jax.tree.map(lambda x: x.reshape(lanes, *new, *x.shape[1 + len(old) :]), arrays)
 
     def load(state: State) -> Carry:
         arrays = {"strategy": state.strategies, **state.traits}
-        flat = reshaped(arrays, adjacency.shape, (adjacency.size,))
-        fields, generation = lineup.teams((_stored(flat, leading=2), state.generation))
-        return Carry(
-            jax.tree.map(jax.vmap(kept.surrounded), fields) if kept else fields, generation
-        )
+        flat = stored(reshaped(arrays, adjacency.shape, (adjacency.size,)), leading=2)
+        fields, *rest = packing.groups((flat, state.generation, state.shared))
+        return Carry(jax.tree.map(jax.vmap(kept.surrounded), fields) if kept else fields, *rest)
 
     def read(carry: Carry) -> State:
         cells = jax.tree.map(jax.vmap(kept.interior), carry.fields) if kept else carry.fields
-        flat, generation = lineup.apart((cells, carry.generation))
+        flat, generation, shared = packing.apart(carry._replace(fields=cells))
         flat = {name: unnested(field, leading=2) for name, field in flat.items()}
         arrays = reshaped(flat, (adjacency.size,), adjacency.shape)
-        return State(None, arrays.pop("strategy"), arrays, generation)
+        return State(None, arrays.pop("strategy"), arrays, generation, shared)
 
     def renewed(adjacency: Adjacency, now: Now, zero: Array, rows: Any) -> Fields:
         def one_row(sharing: Any) -> Fields:
-            key, teams = sharing
+            key, groups = sharing
             if one_by_one:
                 key, only = jax.tree.map(lambda x: x[0], sharing)
-                return _events(team_of(adjacency, only, zero), key, now, pairs)
-            words = _words(key, np.uint32(0), (pairs, ground.places), now)
-            return jax.lax.map(
-                lambda each: team_of(adjacency, each, zero).renewed(_revised, words), teams
-            )
+                return _events(group_of(adjacency, only, zero), key, now, pairs)
+            words = random_words(key, np.uint32(0), (pairs, layout.places), now)
+
+            def one_group(each: Any) -> Fields:
+                group = group_of(adjacency, each, zero)
+                return group.renewed(lambda view, own: writes(view, own)[1][0], words)
+
+            return jax.lax.map(one_group, groups)
 
         return jax.lax.map(one_row, rows)
 
     def step(carry: Carry, now: Now) -> Carry:
-        keys, together = lineup.teams(key), max(row // lineup.width, 1)  # teams in a row
-        if row % lineup.width == 0:
+        keys, together = packing.groups(key), max(row // packing.width, 1)  # groups in a row
+        if row % packing.width == 0:
             keys = jax.tree.map(lambda word: word[::together, :1], keys)
-        teams = jax.tree.map(
+        groups = jax.tree.map(
             lambda x: x.reshape(len(x) // together, together, *x.shape[1:]),
-            (*carry, lineup.teams(params)),
+            (carry, packing.groups(params)),
         )
         run = _called if on_torus and not one_by_one else natively
-        fields = run(renewed, adjacency, now, hidden_zero(now), (keys, teams))
+        fields = run(renewed, adjacency, now, hidden_zero(now), (keys, groups))
         fields = jax.tree.map(lambda new, old: new.reshape(old.shape), fields, carry.fields)
-        return Carry(fields, carry.generation + 1)
+        carry = Carry(fields, carry.generation + 1, carry.shared)
+        if not carry.shared:
+            return carry
+
+        def payoffs() -> Array:
+            own, values = of_agents(carry, ("payoff",))
+            return own.apart(values["payoff"])
+
+        shared = shared_after(key, params, adjacency, read(carry), payoffs, now)
+        return carry._replace(shared=packing.groups(shared))
 
     def census(carry: Carry) -> Int[Array, "lane strategy"]:
-        def one_team(codes: Array) -> Array:
+        def one_group(codes: Array) -> Array:
             rows = kept.rows(codes) if kept else codes.reshape(adjacency.shape[0], -1)
-            return count_rows_of_codes(rows, lineup.width, len(params.strategy_names))
+            return count_rows_of_codes(rows, packing.width, kinds)
 
-        return lineup.apart(jax.vmap(one_team)(carry.fields["strategy"]).swapaxes(1, 2))
+        return packing.apart(jax.vmap(one_group)(carry.fields["strategy"]).swapaxes(1, 2))
+
+    def of_agents(carry: Carry, names: tuple[str, ...]) -> tuple[LanePacking, Fields]:
+        """Each agent's measures, in arrays of (group, cell, lane), and the packing of these."""
+
+        def measured(adjacency: Adjacency, zero: Array, groups: Any) -> Fields:
+            def one_group(each: Any) -> Fields:
+                group = group_of(adjacency, each, zero).paid()
+                return group.everywhere(lambda view, _: view.measured(view.me, names))
+
+            return jax.lax.map(one_group, groups)
+
+        zero, own = (
+            hidden_zero(carry.generation[0, 0]),
+            LanePacking(lanes, 1) if on_torus else packing,
+        )
+        carry = carry if own == packing else own.groups(packing.apart(carry))
+        run = _called if on_torus else natively
+        return own, run(measured, adjacency, zero, (carry, own.groups(params)))
 
     def measure(carry: Carry, names: tuple[str, ...]) -> Measures:
-        def of_agents(adjacency: Adjacency, zero: Array, teams: Any) -> Fields:
-            def one_team(each: Any) -> Fields:
-                team = team_of(adjacency, each, zero).paid()
-                return team.everywhere(lambda view, _: view.measured(view.me, names))
-
-            return jax.lax.map(one_team, teams)
-
-        count, own = carry.generation[0, 0], Lineup(lanes, 1) if on_torus else lineup
-        carry = carry if own == lineup else own.teams(lineup.apart(carry))
-        run = _called if on_torus else natively
-        values = run(of_agents, adjacency, hidden_zero(count), (*carry, own.teams(params)))
+        own, values = of_agents(carry, names)
+        count = carry.generation[0, 0]
         return own.apart(steadily(lambda: jax.tree.map(lambda x: x.mean(1), values), count))
 
-    return watching(Kernel(load, step, read, census, measure), adjacency.size)
+    return for_a_model(Kernel(load, step, read, census, measure), adjacency.size)
 
 
 def _width(lanes: int, row: int, on_torus: bool, one_by_one: bool) -> int:
-    """The lanes of a team."""
+    """The lanes of a group."""
     if one_by_one:
         return row
     if on_torus:  # its cells fill the vectors
@@ -167,46 +191,59 @@ def _called(function: Callable[..., T], *arguments: Any) -> T:
     return function(*arguments)
 
 
-def _stored(values: Fields, leading: int) -> Fields:
-    """Bytes keep a population in the cache. A strategy that is out of range stays so."""
-    stored = {name: x.astype(jnp.uint8) if x.dtype == bool else x for name, x in values.items()}
-    stored["strategy"] = jnp.minimum(jnp.uint32(values["strategy"]), 255).astype(jnp.uint8)
-    return {name: nested(x, leading) for name, x in stored.items()}
-
-
-def _revised(view: View, words: Words) -> Fields:
-    def draw(first: int, shape: tuple[int, ...]) -> UInt32[Array, " *shape"]:
-        each = [words[k % 2][k // 2] for k in range(first, first + math.prod(shape))]
-        return jnp.stack(each).reshape(shape) if shape else each[0]
-
-    return _stored(view.revised(view.me, Random(draw)), leading=0)
-
-
-def _words(key: Words, first: Any, shape: tuple[int, int], now: Now) -> Words:
-    """Two random words for each number from `first` on, with a last axis for the lanes of `key`."""
-
-    def block() -> Words:
-        number = first + jnp.arange(math.prod(shape), dtype=jnp.uint32)[:, None]
-        return random_block((key[0][None], key[1][None]), (number, now))
-
-    words = materialize_pair(block, now != np.uint32(2**32 - 1))
-    return jax.tree.map(lambda word: word.reshape(*shape, -1), words)
-
-
-def _events(team: Team, key: Words, now: Now, pairs: int) -> Fields:
+def _events(group: LaneGroup, key: Words, now: Now, pairs: int) -> Fields:
     """One asynchronous generation of lanes that share `key`."""
-    ground, adjacency, place_key = team.ground, team.adjacency, stream(key, 2)
+    layout, adjacency = group.layout, group.adjacency
+    # For each write, whether all lanes have the same cell. One vector instruction then stores it.
+    in_common = [group.width == 1 or known for known in outline(group.constants.params).foreseen]
 
     def draw(event: UInt32[Array, " event"]) -> Any:
         def positions() -> UInt32[Array, " event"]:
-            return ground.position(adjacency.uniform(random_block(place_key, (event, now))))
+            return layout.position(event_cells(key, adjacency, event, now))
 
-        words = _words((key[0][None], key[1][None]), event[0] * pairs, (len(event), pairs), now)
-        return materialize(positions, team.zero == 0), jax.tree.map(lambda x: x[..., 0], words)
+        one_key = key[0][None], key[1][None]
+        words = random_words(one_key, event[0] * pairs, (len(event), pairs), now)
+        return materialize(positions, group.zero == 0), jax.tree.map(lambda x: x[..., 0], words)
 
-    def renew(fields: Fields, event: Any) -> tuple[Array, Fields]:
-        present = replace(team, fields=fields)
-        at = present.at_unless_known if team.width == 1 else present.at
-        return event[0], at(event[0], _revised, event[1])
+    def renew(fields: Fields, event: Any) -> tuple[list[Array], list[Fields]]:
+        present = replace(group, fields=fields)
+        at = present.at_unless_known if group.width == 1 else present.at
+        cells, values = at(event[0], writes, event[1])
+        cells = [event[0] if cell is None else cell for cell in cells]
+        return [
+            x.ravel()[0] if common else x for x, common in zip(cells, in_common, strict=True)
+        ], values
 
-    return one_generation(adjacency, team.fields, draw, renew, ground.store)
+    def store(fields: Fields, cells: list[Array], values: list[Fields]) -> Fields:
+        for cell, new in zip(cells, values, strict=True):
+            fields = (_store_lane_by_lane if cell.ndim else type(layout).store)(
+                layout, fields, cell, new
+            )
+        return fields
+
+    # Before the first event, each write puts back what the first cell holds.
+    first = layout.position(jnp.uint32(0))
+    cells = [first if common else jnp.full(group.width, first) for common in in_common]
+    idle = cells, [entry(group.fields, first)] * len(cells)
+    return one_generation(adjacency, group.fields, draw, renew, store, idle)
+
+
+def _store_lane_by_lane(
+    layout: Any, fields: Fields, cells: UInt32[Array, " lane"], new: Fields
+) -> Fields:
+    """A native loop can hold no scatter."""
+
+    def one_lane(lane: Array, fields: Fields) -> Fields:
+        def put(field: Array, position: Array, values: Array) -> Array:
+            value = jax.lax.dynamic_slice_in_dim(values, lane, 1, -1, allow_negative_indices=False)
+            corner = position, *[np.uint32(0)] * (field.ndim - 2), lane
+            return jax.lax.dynamic_update_slice(
+                field, value[None], corner, allow_negative_indices=False
+            )
+
+        def put_each(fields: Fields, position: Array, new: Fields) -> Fields:
+            return jax.tree.map(lambda field, values: put(field, position, values), fields, new)
+
+        return layout.store(fields, entry(cells, lane), new, put_each)
+
+    return repeat(len(cells), one_lane, fields)

@@ -1,18 +1,20 @@
-"""An agent as a lazy record: what a model never reads is never computed."""
+"""An agent. Its values are computed when they are first read, so an unread one costs nothing."""
 
 from collections.abc import Callable, Mapping
-from typing import Any, NamedTuple, NoReturn
+from typing import Any, NamedTuple, NoReturn, Protocol, TypeVar
 
 import jax
 import jax.numpy as jnp
 from jax.extend.core import find_top_trace, set_current_trace
 from jaxtyping import Array, Bool, Float, Real, Shaped
 
-from jaxtags.model.custom.mistakes import Mistake, unknown
+from jaxtags.model.custom.mistakes import Missing, Mistake, unknown
 
+T = TypeVar("T")
 Traits = Mapping[str, tuple[str, tuple[int, ...]]]  # the name of each one's dtype, and its shape
 
 GIVEN = ("payoff", "degree", "place", "generation")  # what an agent has, but cannot change
+CELL = object()  # reads where it lies, in the terms of its population; no name can equal this
 _DTYPES = {"b": "bool", "i": "int32", "u": "int32", "f": "float32"}
 
 
@@ -23,10 +25,21 @@ class Payoff(NamedTuple):
     size: Float[Array, ""]
 
 
+class Surroundings(Protocol):
+    """What an agent needs from its population, to look around or to be stored."""
+
+    def neighbors_of(self, agent: "Agent") -> Any: ...
+
+    def either(self, condition: Bool[Array, ""], one: Any, other: Any) -> Any: ...
+
+
 class Agent:
     """One agent. It has `strategy`, its traits, `degree`, `place` and `generation`.
 
-    In `revise` and `measure`, `me` and its neighbours also have `payoff`.
+    In `revise` and `measure`, an agent also has `payoff`, and the `neighbors` of its cell.
+
+    `agent.become(other, **changes)` is the agent in `agent`'s cell that has the strategy and the
+    traits of `other`, with any changes as for `replace`.
 
     Examples:
         >>> import jax, jaxtags
@@ -43,14 +56,21 @@ class Agent:
         [1, 11, 21]
     """
 
-    _read: Callable[[str], Any]  # gives "payoff" as a `Payoff`
+    _read: Callable[[Any], Any]  # takes a name or `CELL`, and gives "payoff" as a `Payoff`
     _traits: Traits
+    _around: Surroundings | None  # only in `revise` and `measure`
     _starting: bool  # in `start`, a new name is a new trait
-    _values: dict[str, Any]
+    _values: dict[Any, Any]
     _trace: Any
 
-    def __init__(self, read: Callable[[str], Any], traits: Traits, starting: bool = False) -> None:
-        vars(self).update(_read=read, _traits=traits, _starting=starting)
+    def __init__(
+        self,
+        read: Callable[[Any], Any],
+        traits: Traits,
+        around: Surroundings | None = None,
+        starting: bool = False,
+    ) -> None:
+        vars(self).update(_read=read, _traits=traits, _around=around, _starting=starting)
         vars(self).update(_values={}, _trace=find_top_trace(()))
 
     def replace(self, /, **changes: Any) -> "Agent":
@@ -70,8 +90,27 @@ class Agent:
         return Agent(
             lambda name: new[name] if name in new else self._get(name),
             {**self._traits, **kinds},
+            self._around,
             self._starting,
         )
+
+    def _become(self, other: "Agent", /, **changes: Any) -> "Agent":
+        if not isinstance(other, Agent):
+            fix = "To change values, write replace(strategy=...)."
+            raise Mistake(f"become takes an agent, and not {described(other)}. {fix}")
+
+        def read(name: Any) -> Any:
+            return (other if name == "strategy" or name in other._traits else self)._get(name)
+
+        return Agent(read, other._traits, self._around, self._starting).replace(**changes)
+
+    def _neighbors(self) -> Any:
+        if self._around is None:
+            raise Missing(
+                "an agent has neighbors only in revise and measure. To use something about them "
+                "here, keep it in a trait: me.replace(around=neighbors.sum(...))."
+            )
+        return self._around.neighbors_of(self)
 
     def _fitted(self, name: str, value: Any) -> Shaped[Array, "..."]:
         if name in GIVEN:
@@ -85,7 +124,7 @@ class Agent:
             raise self._unknown(name)
         return fitted(value, f"the trait {name}", *self._traits[name])
 
-    def _get(self, name: str) -> Any:
+    def _get(self, name: Any) -> Any:
         if name not in self._values:
             # In the trace that made the agent. A value first read in a loop's body would
             # otherwise be computed in each turn, and be of no use after the loop.
@@ -95,14 +134,19 @@ class Agent:
 
     def _unknown(self, name: str) -> Mistake:
         fix = f"To add a trait, give it a first value in start: me.replace({name}=...)."
-        return unknown("an agent", name, ["strategy", *self._traits, *GIVEN], fix)
+        return unknown("an agent", name, ["strategy", *self._traits, *GIVEN, "neighbors"], fix)
 
     def __getattr__(self, name: str) -> Any:
         if name.startswith("_"):
             raise AttributeError(name)
-        if name != "strategy" and name not in GIVEN and name not in self._traits:
-            raise self._unknown(name)
-        return self._get(name).value if name == "payoff" else self._get(name)
+        if name == "strategy" or name in GIVEN or name in self._traits:
+            return self._get(name).value if name == "payoff" else self._get(name)
+        # These two come last, since a trait may have either name.
+        if name == "neighbors":
+            return self._neighbors()
+        if name == "become":
+            return self._become
+        raise self._unknown(name)
 
     def __setattr__(self, name: str, value: Any) -> NoReturn:
         raise Mistake(f"an agent cannot be changed in place. Return me.replace({name}=...).")
@@ -119,12 +163,66 @@ class Agent:
 def either(condition: Bool[Array, ""], one: Agent, other: Agent) -> Agent:
     """`one` if the condition holds, and else `other`."""
 
-    def read(name: str) -> Any:
-        return jax.tree.map(
-            lambda x, y: jnp.where(condition, x, y), one._get(name), other._get(name)
-        )
+    def read(name: Any) -> Any:
+        values = one._get(name), other._get(name)
+        if name is CELL and one._around is not None:
+            return one._around.either(condition, *values)
+        return jax.tree.map(lambda x, y: jnp.where(condition, x, y), *values)
 
-    return Agent(read, one._traits)
+    return Agent(read, one._traits, one._around, one._starting)
+
+
+def where(condition: Any, one: T, other: T) -> T:
+    """Choose between two agents, or two tuples of agents, as `jnp.where` does between numbers.
+
+    The choice is of the whole agent, with its cell.
+
+    Args:
+        condition: One flag.
+        one: An agent, or a tuple of agents, for when the condition holds.
+        other: The same for when it does not. Two tuples must be equally long.
+
+    Returns:
+        An agent, or a tuple of agents.
+
+    Raises:
+        SettingError: If the condition is no single flag, or the two do not match.
+
+    Examples:
+        >>> import jaxtags
+        >>> class Restless(jaxtags.Model):
+        ...     strategies = ("red", "blue")
+        ...     def revise(self, me, neighbors, random):
+        ...         other = neighbors.pick(random)
+        ...         swapped = me.become(other), other.become(me)
+        ...         return jaxtags.where(random.bernoulli(0.1), swapped, (me, other))
+    """
+    flag = scalar(condition, "the condition of jaxtags.where") != 0
+    if isinstance(one, Agent) and isinstance(other, Agent):
+        return either(flag, *_with_equal_traits(one, other))  # type: ignore[return-value]
+    if not (isinstance(one, tuple | list) and isinstance(other, tuple | list)):
+        raise Mistake(
+            f"jaxtags.where takes two agents or two tuples of agents, and not {described(one)} "
+            f"and {described(other)}. For numbers, use jnp.where. A tuple of one is (me,)."
+        )
+    if len(one) != len(other):
+        raise Mistake(
+            f"jaxtags.where needs tuples that are equally long, and not of {len(one)} and "
+            f"{len(other)}. Fill the shorter one with agents as they are, as in (me, other)."
+        )
+    pairs = zip(one, other, strict=True)
+    return tuple(where(flag, *pair) for pair in pairs)  # type: ignore[return-value]
+
+
+def _with_equal_traits(one: Agent, other: Agent) -> tuple[Agent, Agent]:
+    """Only in `start` can their traits differ."""
+    for name in {**one._traits, **other._traits}:
+        if one._traits.get(name) != other._traits.get(name):
+            raise Mistake(
+                f"the two agents of jaxtags.where differ in the trait {name}. Give it to both, "
+                "with the same type and shape."
+            )
+    return one, other
 
 
 def number(value: Any, what: str) -> Shaped[Array, "..."]:
@@ -160,7 +258,7 @@ def as_strategy(value: Any) -> Shaped[Array, ""]:
 
 
 def fitted(value: Any, what: str, dtype: str, shape: tuple[int, ...]) -> Shaped[Array, "..."]:
-    """A new value for a trait, if nothing of it is lost."""
+    """A new value for a trait or a shared value, if nothing of it is lost."""
     array = number(value, what)
     if array.shape != tuple(shape):
         raise Mistake(

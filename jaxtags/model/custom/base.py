@@ -4,11 +4,12 @@ from __future__ import annotations
 
 import inspect
 from collections.abc import Mapping
-from importlib import import_module
 from typing import TYPE_CHECKING, Any, ClassVar
 
 from jaxtags.inputs.values import check_names
 from jaxtags.model.custom.mistakes import Mistake, unknown
+from jaxtags.model.custom.shared import shared_of
+from jaxtags.settings.custom_model import RESERVED, ModelBase
 
 if TYPE_CHECKING:
     from jaxtyping import Array, ArrayLike, Int, Real
@@ -20,13 +21,14 @@ if TYPE_CHECKING:
     from jaxtags.settings.outline import Outline
 
 
-class Model:
+class Model(ModelBase):
     """A model of your own, written for one agent in plain `jax.numpy`.
 
     A subclass names its `strategies`, declares its settings as annotated fields, and overrides
     the methods that it needs. A field of type `float` or `float | None` is traced, so that the
     points of a sweep over it share a batch. One of type `int`, `bool` or `str` is static.
-    In a method, `self` also has the run's `beta`, `mu` and, on the torus, `n`.
+    In a method, `self` also has the run's `beta` and `mu`, the number of cells `nodes`, the torus's
+    side `n`, and each value that is declared with `jaxtags.shared`.
 
     Args:
         **settings: Values for the fields, in place of their defaults.
@@ -49,9 +51,9 @@ class Model:
     strategies: ClassVar[tuple[str, ...]]
 
     if TYPE_CHECKING:
-        _run: Context  # only while a run uses it
+        __run__: Context  # only while a run uses it
 
-    def __init__(self, **settings: Any) -> None:
+    def __init__(self, /, **settings: Any) -> None:
         check_names(settings, _fields_of(type(self)))
         vars(self).update(settings)
 
@@ -115,8 +117,11 @@ class Model:
         """
         return 0.0
 
-    def revise(self, me: Agent, neighbors: Neighbors, random: Random) -> Agent:
-        """The next agent in this cell. Its strategy and its traits are taken.
+    def revise(self, me: Agent, neighbors: Neighbors, random: Random) -> Agent | tuple[Agent, ...]:
+        """The next agent in this cell, of which the strategy and the traits are taken.
+
+        Under `schedule=asynchronous` it may return a tuple of agents. Each is then stored in its
+        own cell, and of two in one cell the later stays. A cell that is not named does not change.
 
         Args:
             me: The present agent, which has a `payoff`.
@@ -153,7 +158,7 @@ class Model:
             ...         heard = neighbors.pick(random).strategy
             ...         return me.replace(strategy=self.mutate(heard, random))
         """
-        return self._run.mutate(strategy, random, self.mu)
+        return self.__run__.mutate(strategy, random, self.mu)
 
     def measure(self, me: Agent, neighbors: Neighbors) -> Mapping[str, Real[ArrayLike, ""]]:
         """Numbers whose means over all agents can be recorded, by naming them in `measures`.
@@ -175,37 +180,46 @@ class Model:
         return {}
 
     def __getattr__(self, name: str) -> Any:
-        run = vars(self).get("_run")
+        run = vars(self).get("__run__")
         if run is None or name.startswith("__"):
             raise AttributeError(f"{type(self).__name__} has no attribute {name!r}")
-        if name in run.shared:
+        if name in run.settings:
             run.reached.add(name)
-            return run.shared[name]
-        known = [*_fields_of(type(self)), *run.shared]
+            return run.settings[name]
+        known = [*_fields_of(type(self)), *run.settings, *shared_of(type(self))]
         fix = f"Declare a setting in the class, as in `{name}: float = 1.0`."
         if name == "n":
-            fix = "Only the torus has a side: leave out network=, or use me.degree."
+            fix = "Only the torus has a side: leave out network=, or use self.nodes."
+        elif name in RESERVED:
+            fix = f"A model cannot read the run's {name}. Declare a setting of another name."
         raise unknown("self", name, known, fix)
 
     def __setattr__(self, name: str, value: Any) -> None:
-        if "_run" in vars(self):
+        if "__run__" in vars(self):
             raise Mistake(
                 f"self.{name} cannot change during a run. Use a local variable, or keep the value "
-                f"in a trait: me.replace({name}=...)."
+                f"in a trait: me.replace({name}=...). A method with @jaxtags.shared returns the "
+                "next value of something that all agents share."
             )
         super().__setattr__(name, value)
 
     def __repr__(self) -> str:
-        given = (f"{name}={value!r}" for name, value in vars(self).items() if name != "_run")
+        given = (f"{name}={value!r}" for name, value in vars(self).items() if name != "__run__")
         return f"{type(self).__name__}({', '.join(given)})"
 
     @classmethod
+    def __traced__(cls, settings: Mapping[str, Any]) -> tuple[Outline, list[Any]]:
+        from jaxtags.model.custom.outline import traced  # only now, since it loads JAX
+
+        return traced(settings)
+
+    @classmethod
     def _outline(cls, settings: Mapping[str, Any]) -> Outline:
-        return import_module("jaxtags.model.custom.outline").outline_of(cls, settings)
+        return cls.__traced__(settings)[0]
 
     @classmethod
     def _traces(cls, settings: Mapping[str, Any]) -> list[Any]:
-        return import_module("jaxtags.model.custom.outline").traces_of(cls, settings)
+        return cls.__traced__(settings)[1]
 
 
 def _fields_of(cls: type[Model]) -> list[str]:

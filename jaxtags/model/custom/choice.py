@@ -11,14 +11,15 @@ import numpy as np
 from jaxtyping import Array, Float, Int, UInt32
 
 from jaxtags.model.custom.agent import Agent, Payoff, either, scalar
-from jaxtags.model.custom.randomness import Random, below, open_unit, unit
+from jaxtags.model.custom.randomness import Random, open_unit, unit
 
 if TYPE_CHECKING:
     from jaxtags.model.custom.neighbors import Function, Neighbors
+    from jaxtags.model.custom.population import Edge
 
 Word = UInt32[Array, ""]
 Real = Float[Array, ""]
-Weight = Callable[[Agent], Real]
+Weight = Callable[[Agent], Real]  # of a neighbour, before the weight of its edge
 
 TIE = 2.0**-20  # of the larger size: 16 roundings of a float32
 LARGEST = np.finfo(np.float32).max
@@ -51,9 +52,9 @@ def advantage(one: Payoff, other: Payoff, beta: Real) -> Real:
 
 
 def uniform(neighbors: Neighbors, word: Word) -> Agent:
-    """Each neighbour with the same chance."""
-    turn = below(word, neighbors.count)
-    return _or_me(neighbors, neighbors.population.met(neighbors.place, turn))
+    """Each neighbour with the same chance, or in proportion to the weight of its edge."""
+    population, place = neighbors.population, neighbors.place
+    return _or_me(neighbors, population.met(place, population.turn(place, word)))
 
 
 def weighted(neighbors: Neighbors, word: Word, weight: Function) -> Agent:
@@ -63,9 +64,9 @@ def weighted(neighbors: Neighbors, word: Word, weight: Function) -> Agent:
         value = scalar(weight(agent), "a weight").astype(jnp.float32)
         return jnp.where(value > 0, value, 0)
 
-    def add(sums: tuple[Real, Real], agent: Agent) -> tuple[Real, Real]:
+    def add(sums: tuple[Real, Real], agent: Agent, edge: Edge) -> tuple[Real, Real]:
         value = positive(agent)
-        return sums[0] + value, sums[1] + jnp.isinf(value)
+        return sums[0] + edge.times(value), sums[1] + edge.times(jnp.isinf(value))
 
     total, infinite = _fold(neighbors, add, (jnp.float32(0), jnp.float32(0)))
 
@@ -74,13 +75,18 @@ def weighted(neighbors: Neighbors, word: Word, weight: Function) -> Agent:
         return jnp.where(infinite > 0, jnp.isinf(value), value)
 
     turn = _reached(neighbors, counted, unit(word) * jnp.where(infinite > 0, infinite, total))
-    return _nth(neighbors, jnp.where(turn < 0, below(word, neighbors.count), turn))
+    if_all_zero = neighbors.population.turn(neighbors.place, word)
+    return _nth(neighbors, jnp.where(turn < 0, if_all_zero, turn))
 
 
 def best(neighbors: Neighbors, word: Word, by: Function | None) -> Agent:
-    """One of those that tie with the highest."""
+    """One of those that tie with the highest, whatever their edges weigh."""
     top = _highest(neighbors, by, None)
-    return _drawn(neighbors, word, lambda agent: jnp.float32(lead(score(agent, by), top) == 0))
+
+    def ties(agent: Agent) -> Real:
+        return jnp.float32(lead(score(agent, by), top) == 0)
+
+    return _drawn(neighbors, word, ties, by_edge=False)
 
 
 def softmax(neighbors: Neighbors, random: Random, by: Function | None) -> Agent:
@@ -113,9 +119,18 @@ def logistic(word: Word) -> Real:
     return jnp.log(chance / (1 - chance))
 
 
-def _fold(neighbors: Neighbors, body: Callable[[Any, Agent], Any], carry: Any) -> Any:
+def _fold(
+    neighbors: Neighbors,
+    body: Callable[[Any, Agent, Edge], Any],
+    carry: Any,
+    by_edge: bool = True,
+) -> Any:
     population = neighbors.population
-    return population.fold(neighbors.place, lambda old, at: body(old, population.agent(at)), carry)
+
+    def visit(old: Any, edge: Edge) -> Any:
+        return body(old, population.agent(edge.to), edge if by_edge else edge._replace(weight=None))
+
+    return population.fold(population.learning, neighbors.place, visit, carry)
 
 
 def _nth(neighbors: Neighbors, turn: Int[Array, ""]) -> Agent:
@@ -123,7 +138,7 @@ def _nth(neighbors: Neighbors, turn: Int[Array, ""]) -> Agent:
 
 
 def _or_me(neighbors: Neighbors, other: Agent) -> Agent:
-    degree = neighbors.population.degree(neighbors.place)
+    degree = neighbors.population.degree(neighbors.population.learning, neighbors.place)
     if isinstance(degree, int):
         return other if degree else neighbors.me
     return either(degree > 0, other, neighbors.me)
@@ -135,7 +150,7 @@ def _highest(neighbors: Neighbors, by: Function | None, own: Payoff | None) -> P
         real = by is None or jax.eval_shape(lambda: score(neighbors.me, by)).value.dtype.kind == "f"
         own = Payoff(jnp.float32(-np.inf) if real else jnp.int32(-(2**31)), jnp.float32(0))
 
-    def higher(top: Payoff, agent: Agent) -> Payoff:
+    def higher(top: Payoff, agent: Agent, _edge: Edge) -> Payoff:
         new = score(agent, by)
         return jax.tree.map(lambda x, y: jnp.where(new.value > top.value, x, y), new, top)
 
@@ -148,23 +163,28 @@ def _fitness(neighbors: Neighbors, by: Function | None, own: Payoff | None) -> W
     return lambda agent: jnp.exp(advantage(score(agent, by), top, beta))
 
 
-def _total(neighbors: Neighbors, weight: Weight, first: Real) -> Real:
-    return _fold(neighbors, lambda total, agent: total + weight(agent), first)
+def _total(neighbors: Neighbors, weight: Weight, first: Real, by_edge: bool = True) -> Real:
+    def add(total: Real, agent: Agent, edge: Edge) -> Real:
+        return total + edge.times(weight(agent))
+
+    return _fold(neighbors, add, first, by_edge)
 
 
-def _drawn(neighbors: Neighbors, word: Word, weight: Weight) -> Agent:
-    target = unit(word) * _total(neighbors, weight, jnp.float32(0))
-    return _nth(neighbors, jnp.maximum(_reached(neighbors, weight, target), 0))
+def _drawn(neighbors: Neighbors, word: Word, weight: Weight, by_edge: bool = True) -> Agent:
+    target = unit(word) * _total(neighbors, weight, jnp.float32(0), by_edge)
+    return _nth(neighbors, jnp.maximum(_reached(neighbors, weight, target, by_edge), 0))
 
 
-def _reached(neighbors: Neighbors, weight: Weight, target: Real) -> Int[Array, ""]:
+def _reached(
+    neighbors: Neighbors, weight: Weight, target: Real, by_edge: bool = True
+) -> Int[Array, ""]:
     """The turn at which the running sum of weights passes `target`, or -1 for a negative one.
 
-    However the sum is rounded, it is never one of weight 0.
+    However the sum is rounded, it is never a turn of weight 0.
     """
 
-    def consider(carry: tuple[Any, Any, Any], agent: Agent) -> tuple[Any, Any, Any]:
-        (turn, passed, chosen), value = carry, weight(agent)
+    def consider(carry: tuple[Any, Any, Any], agent: Agent, edge: Edge) -> tuple[Any, Any, Any]:
+        (turn, passed, chosen), value = carry, edge.times(weight(agent))
         return turn + 1, passed + value, jnp.where((value > 0) & (passed <= target), turn, chosen)
 
-    return _fold(neighbors, consider, (jnp.int32(0), jnp.float32(0), jnp.int32(-1)))[2]
+    return _fold(neighbors, consider, (jnp.int32(0), jnp.float32(0), jnp.int32(-1)), by_edge)[2]

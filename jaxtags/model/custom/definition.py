@@ -1,5 +1,6 @@
 """`step` for a user's model, in plain JAX: the definition that its kernels are held to."""
 
+import functools
 import math
 from collections.abc import Callable
 from functools import cached_property, partial
@@ -8,56 +9,74 @@ from typing import Any, TypeVar
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Float, Int, Integer, PRNGKeyArray, Shaped, UInt32
+from jaxtyping import Array, Float, Int, PRNGKeyArray, Shaped, UInt32
 
 from jaxtags.errors import SettingError
 from jaxtags.model.custom.agent import Payoff
 from jaxtags.model.custom.base import Model
-from jaxtags.model.custom.binding import model_of
-from jaxtags.model.custom.outline import words_used
-from jaxtags.model.custom.population import Population, Values
-from jaxtags.model.custom.randomness import reading
+from jaxtags.model.custom.binding import Values, model_of
+from jaxtags.model.custom.everybody import Column, first_shared, given_at_start, next_shared
+from jaxtags.model.custom.outline import (
+    Task,
+    beginning_to_share,
+    outline,
+    revising,
+    sharing,
+    starting,
+    words_used,
+)
+from jaxtags.model.custom.population import Edge, Population
+from jaxtags.model.custom.randomness import Random, reading
 from jaxtags.model.params import Params
 from jaxtags.model.state import State
-from jaxtags.model.structures import Structure, structure_of
+from jaxtags.model.structures import graphs_of
 from jaxtags.model.structures.network import Network
+from jaxtags.model.structures.protocol import Lists
 
 T = TypeVar("T")
 Place = Int[Array, ""]
+
+SHARED_STREAM = np.uint32(2**32 - 3)  # no agent's random numbers have this counter
 
 
 class Cells(Population):
     """An array for each value, with a row for each cell. A payoff is computed when it is read."""
 
     def __init__(
-        self, model: Model, generation: Int[Array, ""], structure: Structure, values: Values
+        self, model: Model, generation: Int[Array, ""], params: Params, values: Values
     ) -> None:
-        super().__init__(model, generation)
-        self.structure, self.values = structure, values
+        super().__init__(model, generation, *graphs_of(params))
+        self.params, self.values = params, values
 
     def read(self, name: str, place: Place) -> Shaped[Array, "..."]:
         return self.values[name][place]
 
-    def degree(self, place: Place) -> Any:
-        return self.structure.degree_at(place)
+    def degree(self, graph: Lists, place: Place) -> Any:
+        return graph.degree_at(place)
 
-    def neighbor(self, place: Place, turn: Int[Array, ""]) -> Place:
-        return self.structure.neighbor(place, turn)
+    def neighbor(self, graph: Lists, place: Place, turn: Int[Array, ""]) -> Place:
+        return graph.neighbor(place, turn)
 
-    def fold(self, place: Place, body: Callable[[T, Place], T], carry: T) -> T:
+    def fold(self, graph: Lists, place: Place, body: Callable[[T, Edge], T], carry: T) -> T:
         def one_turn(turn: Int[Array, ""], old: T) -> T:
-            return body(old, self.neighbor(place, jnp.int32(turn)))
+            turn = jnp.int32(turn)
+            return body(old, Edge(self.neighbor(graph, place, turn), graph.weight(place, turn)))
 
-        degree = self.degree(place)
+        degree = self.degree(graph, place)
         return jax.lax.fori_loop(0 * degree, degree, one_turn, carry)
+
+    def columns(self) -> Column:
+        """What `everybody` reads."""
+        return functools.cache(lambda name: self.each(lambda at: self.agent(at)._get(name)))
 
     def each(self, function: Callable[[Place], T]) -> T:
         """Of every cell, along a new first axis."""
-        if not isinstance(self.structure, Network):
-            return jax.vmap(function)(jnp.arange(math.prod(self.structure.shape), dtype=jnp.int32))
+        networks = [graph for graph in (self.games, self.learning) if isinstance(graph, Network)]
+        if not networks:
+            return jax.vmap(function)(jnp.arange(math.prod(self.games.shape), dtype=jnp.int32))
         # Under `vmap`, a loop over neighbours lasts as long as the longest. In parts of this size
         # and of similar degrees, all loops together have at most twice as many turns as needed.
-        degrees = self.structure.graph.degrees
+        degrees = np.max([network.graph.degrees for network in networks], axis=0)
         size = int(max(degrees.sum(), len(degrees)) // max(degrees.max(), 1))
         falling = np.argsort(-degrees.astype(int), kind="stable").astype(np.int32)
         parts = np.pad(falling, (0, -len(falling) % size), "edge").reshape(-1, size)
@@ -69,10 +88,9 @@ class Cells(Population):
 class Played(Cells):
     """All games are played once, beforehand."""
 
-    def __init__(self, state: State, params: Params) -> None:
-        values = _rows(state, params)
-        super().__init__(model_of(params), state.generation, structure_of(params), values)
-        by_host = isinstance(self.structure, Network) and self.model._run.hosts
+    def __init__(self, model: Model, state: State, params: Params) -> None:
+        super().__init__(model, state.generation, params, _rows(state, params))
+        by_host = isinstance(self.games, Network) and self.model.__run__.hosts
         self._shares = self._shares_of_groups() if by_host else None
         self.payoffs = self.each(super().payoff)
 
@@ -88,13 +106,13 @@ class Played(Cells):
             place,
             lambda seat: Payoff(*(field[seat] for field in shares)),
             Payoff(*(field[first] for field in shares)),
-            self.degree(place) + 1,
+            1,
         )
 
     @cached_property
     def _first_seat(self) -> Int[np.ndarray, " node"]:
         """An agent has a seat in its own group, and then one in each neighbour's."""
-        sizes = np.asarray(self.structure.graph.degrees, np.int32) + 1  # type: ignore[attr-defined]
+        sizes = np.asarray(self.games.graph.degrees, np.int32) + 1  # type: ignore[attr-defined]
         return np.cumsum(sizes, dtype=np.int32) - sizes
 
     def _shares_of_groups(self) -> Payoff:
@@ -108,7 +126,7 @@ class Played(Cells):
             return jax.vmap(lambda member: self.in_group(self.player(member), host))(members)
 
         parts, hosts, members = [], [], []
-        for block in self.structure.blocks:
+        for block in self.games.blocks:
             table: np.ndarray = block.table.T  # type: ignore[attr-defined]
             real = np.arange(table.shape[1]) <= block.degrees[:, None]  # type: ignore[attr-defined]
             earned = jax.vmap(of_group)(jnp.asarray(table[:, 0]), jnp.asarray(table))
@@ -124,45 +142,59 @@ class Seats(Cells):
     """Walks over an agent's seats in its neighbours' groups, in place of the neighbours."""
 
     def __init__(self, cells: Cells, own: Int[Array, ""]) -> None:
-        super().__init__(cells.model, cells.generation, cells.structure, cells.values)
+        super().__init__(cells.model, cells.generation, cells.params, cells.values)
         self._own = own
 
-    def neighbor(self, place: Place, turn: Int[Array, ""]) -> Place:
+    def neighbor(self, graph: Lists, place: Place, turn: Int[Array, ""]) -> Place:
         return self._own + 1 + turn
 
 
 @jax.jit
 def next_generation(key: PRNGKeyArray, state: State, params: Params) -> State:
-    """All agents revise at once, or one uniform agent at a time, as often as there are cells."""
-    size = math.prod(params.shape)
-    place_key, word_key = jax.random.split(key)
-    words = _words(word_key, size, words_used(params))
-    if params.schedule == "synchronous":
-        played = Played(state, params)
-        new = played.each(lambda place: played.revised(place, reading(words[place])))
-        return _state(new, state, params, state.generation + 1)
+    """All agents revise at once, or one uniform agent at a time, as often as there are cells.
 
-    model, structure = model_of(params), structure_of(params)
+    Then the shared values are renewed.
+    """
+    size, model = math.prod(params.shape), model_of(params, state.shared)
+    place_key, word_key = jax.random.split(key)
+    words = _words(word_key, size, params, revising)
 
     def event(values: Values, drawn: tuple[Place, UInt32[Array, " word"]]) -> tuple[Values, None]:
-        place, own = drawn
-        new = Cells(model, state.generation, structure, values).revised(place, reading(own))
-        return {name: old.at[place].set(new[name]) for name, old in values.items()}, None
+        cells = Cells(model, state.generation, params, values)
+        for place, new in cells.revised(drawn[0], reading(drawn[1])):
+            values = {name: old.at[place].set(new[name]) for name, old in values.items()}
+        return values, None
 
-    places = jax.random.randint(place_key, (size,), 0, size, jnp.int32)
-    new, _ = jax.lax.scan(event, _rows(state, params), (places, words))
-    return _state(new, state, params, state.generation + 1)
+    if params.schedule == "synchronous":
+        played = Played(model, state, params)
+        new = played.each(lambda place: played.revised(place, reading(words[place]))[0].values)
+    else:
+        places = jax.random.randint(place_key, (size,), 0, size, jnp.int32)
+        new, _ = jax.lax.scan(event, _rows(state, params), (places, words))
+
+    state = _state(new, state, params, state.generation + 1)
+    if not state.shared:
+        return state
+    shared = next_shared(model, _columns(state, params, model), _random(key, params, sharing))
+    return _with(state, shared)
 
 
 @jax.jit
-def started(key: PRNGKeyArray, strategies: Integer[Array, " *cell"], params: Params) -> State:
-    """Generation 0: the model's `start`, applied to agents with these strategies."""
-    state = State(None, strategies, {}, jnp.int32(0))
-    cells = Cells(model_of(params), state.generation, structure_of(params), _rows(state, params))
-    words = _words(key, strategies.size, words_used(params, Population.started))
-    places = jnp.arange(strategies.size, dtype=jnp.int32)
-    new = jax.vmap(lambda place, own: cells.started(place, reading(own)))(places, words)
-    return _state(new, state, params, state.generation)
+def started(key: PRNGKeyArray, state: State, params: Params) -> State:
+    """Generation 0: `state`, with the traits and the shared values that it lacks."""
+    generation = jnp.int32(0) if state.generation is None else state.generation
+    model = model_of(params, given_at_start(model_of(params, state.shared)))
+    if state.traits is None:
+        state = State(None, state.strategies, {})
+        cells = Cells(model, generation, params, _rows(state, params))
+        words = _words(key, state.strategies.size, params, starting)
+        places = jnp.arange(state.strategies.size, dtype=jnp.int32)
+        new = jax.vmap(lambda place, own: cells.started(place, reading(own)))(places, words)
+        state = _state(new, state, params, generation)
+    if not outline(params).shared:
+        return state
+    random = _random(key, params, beginning_to_share)
+    return _with(state, first_shared(model, partial(_columns, state, params), random))
 
 
 @partial(jax.jit, static_argnums=2)
@@ -170,21 +202,42 @@ def measures(
     state: State, params: Params, names: tuple[str, ...]
 ) -> dict[str, Float[Array, " *cell"]]:
     """Each agent's values of these measures, of which "payoff" is one."""
-    played = Played(state, params)
+    played = Played(model_of(params, state.shared), state, params)
     found = played.each(lambda place: played.measured(place, names))
     return {name: values.reshape(params.shape) for name, values in found.items()}
 
 
-def whole(state: State, params: Params) -> State:
-    """`state`, if it has its traits."""
-    if state.traits is None:
-        problem = f"it lacks the traits of {params.model}. Give them, or begin with jaxtags.init."
+def is_complete(state: State, params: Params) -> bool:
+    """Whether it has the model's traits and shared values, or `started` must still make some."""
+    return state.traits is not None and state.shared.keys() == outline(params).shared.keys()
+
+
+def complete(state: State, params: Params) -> State:
+    """`state`, if it `is_complete`."""
+    if not is_complete(state, params):
+        what = "traits" if state.traits is None else "shared values"
+        problem = f"it lacks the {what} of {params.model}. Give them, or begin with jaxtags.init."
         raise SettingError(f"state: {problem}")
     return state
 
 
-def _words(key: PRNGKeyArray, size: int, each: int) -> UInt32[Array, "cell word"]:
-    return jax.random.bits(key, (size, each), jnp.uint32)
+def _columns(state: State, params: Params, model: Model) -> Column:
+    others = Cells(model, state.generation, params, _rows(state, params)).columns()
+    payoffs = functools.cache(lambda: Played(model, state, params).payoffs)
+    return lambda name: payoffs() if name == "payoff" else others(name)
+
+
+def _words(key: PRNGKeyArray, size: int, params: Params, task: Task) -> UInt32[Array, "cell word"]:
+    return jax.random.bits(key, (size, words_used(params, task)), jnp.uint32)
+
+
+def _random(key: PRNGKeyArray, params: Params, task: Task) -> Random:
+    """That of the shared values."""
+    return reading(_words(jax.random.fold_in(key, SHARED_STREAM), 1, params, task)[0])
+
+
+def _with(state: State, shared: Values) -> State:
+    return State(None, state.strategies, state.traits, state.generation, shared)
 
 
 def _rows(state: State, params: Params) -> Values:
@@ -198,4 +251,4 @@ def _state(values: Values, old: State, params: Params, generation: Int[Array, ""
     strategies, dtype = traits.pop("strategy"), old.strategies.dtype
     if dtype.itemsize < 4:  # one that is out of range must stay so, to be noticed
         strategies = jnp.clip(strategies, -1, 127)
-    return State(None, strategies.astype(dtype), traits, generation)
+    return State(None, strategies.astype(dtype), traits, generation, old.shared)

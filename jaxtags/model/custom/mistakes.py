@@ -9,6 +9,8 @@ from pathlib import Path
 from typing import Any
 
 from jaxtags.errors import SettingError, suggestion
+from jaxtags.model.custom.shared import Shared
+from jaxtags.settings.custom_model import own_classes
 
 # The arguments that each method of a model is given.
 METHODS = {
@@ -46,7 +48,13 @@ _FIXES = {
 # By the words of any other error.
 _HINTS = {
     r"unhashable type: '\w*Tracer": "It cannot be the key of a dict. Use jnp.array(table)[i].",
-    r"\bAgent\b": "Compute with an agent's values, such as other.strategy, and not the agent.",
+    r"\bAgent\b": (
+        "Compute with an agent's values, such as other.strategy, and not the agent. To choose "
+        "between two agents, write jaxtags.where(condition, one, other)."
+    ),
+    r"ArrayImpl' object is not callable|Tracer' object is not callable": (
+        "A shared value is read without brackets, as self.resource."
+    ),
     r"immutable|item assignment": "Write x = x.at[i].set(value).",
     r"(uniform|normal|integers)\(\) (takes|got)": (
         "Shift or scale the result, as in 2 + 3 * random.uniform(), and ask for many with shape=."
@@ -76,7 +84,8 @@ def unknown(owner: str, name: str, known: Collection[str], fix: str = "") -> Mis
 
 def asked(model: Any, name: str, *arguments: Any, check: Callable[[Any], Any]) -> Any:
     """`check` of the answer of one of the model's methods. Any exception becomes `Located`."""
-    method = getattr(model, name)
+    member = inspect.getattr_static(model, name)
+    method = member.method.__get__(model) if isinstance(member, Shared) else getattr(model, name)
     try:
         answer = method(*arguments)
         if answer is None:
@@ -97,8 +106,8 @@ def at_line(file: str, line: int, problem: str) -> Located:
 
 def own_functions(cls: type) -> list[Any]:
     """The methods that the user, or the gallery, wrote."""
-    owners = (owner for owner in cls.__mro__ if not owner.__module__.startswith("jaxtags.model."))
-    members = (member for owner in owners for member in vars(owner).values())
+    members = (member for owner in own_classes(cls) for member in vars(owner).values())
+    members = (member.method if isinstance(member, Shared) else member for member in members)
     functions = (inspect.unwrap(x) for x in members if callable(x))
     return [function for function in functions if inspect.isfunction(function)]
 
@@ -119,7 +128,8 @@ def _located(error: Exception, cls: type, name: str) -> SettingError:
         for code in codes:
             if code.co_name == suspect:
                 if isinstance(error, TypeError) and "argument" in str(error):
-                    problem = f"Write it as `def {suspect}(self, {METHODS[suspect]}):`."
+                    arguments = METHODS.get(suspect, "everybody, random")
+                    problem = f"Write it as `def {suspect}(self, {arguments}):`."
                 return at_line(code.co_filename, code.co_firstlineno, problem)
     return Located(f"{cls.__name__}.{name}: {problem}")
 

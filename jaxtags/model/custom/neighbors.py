@@ -20,19 +20,19 @@ if TYPE_CHECKING:
 Function = Callable[[Agent], Any]
 
 
-class Company:
+class Nearby:
     """Some agents around one place."""
 
     _name: str
     _offers: tuple[str, ...]
 
-    def __init__(self, population: Population, place: Place) -> None:
-        self.population, self.place = population, place
+    def __init__(self, population: Population, graph: Any, place: Place) -> None:
+        self.population, self.graph, self.place = population, graph, place
 
     @property
     def count(self) -> Int[Array, ""]:
         """How many agents there are."""
-        return jnp.asarray(self.population.degree(self.place)).astype(jnp.int32)
+        return jnp.asarray(self.population.degree(self.graph, self.place)).astype(jnp.int32)
 
     def sum(self, f: Function) -> Real[Array, "..."]:
         """The sum of `f` over the agents.
@@ -43,7 +43,7 @@ class Company:
         Returns:
             An integer for integers and flags, and else a real. It is 0 for nobody.
         """
-        return self._sum(lambda agent: _term(function(f, "sum or mean")(agent)))
+        return self._sum(lambda agent: summand(function(f, "sum or mean")(agent)))
 
     def mean(self, f: Function) -> Float[Array, "..."]:
         """The mean of `f` over the agents.
@@ -77,7 +77,7 @@ class Company:
         return f"{self._name}.sum(lambda other: other.strategy)"
 
 
-class Group(Company):
+class Group(Nearby):
     """A host and its neighbours. It always holds the agent who earns from it.
 
     Examples:
@@ -108,11 +108,15 @@ class Group(Company):
 
     def _sum(self, term: Function) -> Real[Array, "..."]:
         player = self.population.player
-        return self.population.total(self.place, lambda at: term(player(at)), term(self.host))
+        first = term(self.host)
+        return self.population.total(self.graph, self.place, lambda at: term(player(at)), first)
 
 
-class Neighbors(Company):
+class Neighbors(Nearby):
     """The neighbours of `me`, who is never among them. With none, each choice gives `me`.
+
+    They are those of the learning graph, if there is one. `pick` and `parent` follow the weights
+    of its edges, and the other methods do not. For `agent.neighbors`, read that agent for `me`.
 
     Examples:
         >>> import jax, jaxtags
@@ -131,7 +135,7 @@ class Neighbors(Company):
     _name, _offers = "neighbors", ("count", "sum", "mean", "pick", "best", "parent")
 
     def __init__(self, population: Population, place: Place, me: Agent) -> None:
-        super().__init__(population, place)
+        super().__init__(population, population.learning, place)
         self.me = me
 
     def pick(self, random: Random, weight: Function | None = None) -> Agent:
@@ -173,7 +177,7 @@ class Neighbors(Company):
         Returns:
             A neighbour, or `me`.
         """
-        self.population.model._run.reached.update(("update", "beta"))
+        self.population.model.__run__.reached.update(("update", "beta"))
         random = checked(random, "neighbors.parent(random)")
         return self.population.parent(self, random, by if by is None else function(by, "parent"))
 
@@ -182,7 +186,8 @@ class Neighbors(Company):
             return term(self.population.agent(place))
 
         kind = jax.eval_shape(lambda: term_at(self.place))
-        return self.population.total(self.place, term_at, jnp.zeros(kind.shape, kind.dtype))
+        zero = jnp.zeros(kind.shape, kind.dtype)
+        return self.population.total(self.graph, self.place, term_at, zero)
 
 
 def function(given: Any, taker: str) -> Function:
@@ -192,6 +197,7 @@ def function(given: Any, taker: str) -> Function:
     return given
 
 
-def _term(value: Any) -> Real[Array, "..."]:
+def summand(value: Any) -> Real[Array, "..."]:
+    """A number or an array, with flags as integers."""
     array = number(value, "what is summed")
     return array.astype(jnp.int32) if array.dtype == jnp.bool_ else array

@@ -11,7 +11,7 @@ import numpy as np
 from jax.extend.core import find_top_trace
 from jaxtyping import Array, ArrayLike, Bool, Float, Int, UInt32
 
-from jaxtags.model.custom.agent import as_strategy, described, number
+from jaxtags.model.custom.agent import Agent, as_strategy, described, number
 from jaxtags.model.custom.mistakes import Mistake, unknown
 from jaxtags.model.mutation import happens
 
@@ -37,6 +37,7 @@ class Random:
 
     def __init__(self, draw: Draw) -> None:
         self._draw, self._trace, self.used = draw, find_top_trace(()), 0
+        self._anybody: Callable[[Words], Agent] | None = None  # only in `revise`
 
     def uniform(self, *, shape: Shape = ()) -> Float[Array, " *shape"]:
         """A real number from 0 up to, but not including, 1.
@@ -90,6 +91,24 @@ class Random:
         chance = number(p, "p in random.bernoulli(p)").astype(jnp.float32)
         return happens(self.bits(chance.shape), jnp.maximum(chance, 0))
 
+    def agent(self) -> Agent:
+        """A uniform one of all agents, perhaps `me`, with its payoff. Only `revise` can ask.
+
+        Under the synchronous schedule it is of the old generation.
+
+        Returns:
+            The agent.
+
+        Raises:
+            SettingError: Outside `revise`.
+        """
+        if self._anybody is None:
+            raise Mistake(
+                "random.agent() works only in revise. For something about all agents, write a "
+                "method with @jaxtags.shared, and use everybody.mean(...) there."
+            )
+        return self._anybody(self.bits(2))
+
     def bits(self, shape: Shape = ()) -> Words:
         """Internal: the next words."""
         if find_top_trace(()) is not self._trace:
@@ -104,7 +123,7 @@ class Random:
         return self._draw(first, shape) if self.used > first else jnp.zeros(shape, jnp.uint32)
 
     def __getattr__(self, name: str) -> Any:
-        raise unknown("random", name, ["uniform", "normal", "integers", "bernoulli"])
+        raise unknown("random", name, ["uniform", "normal", "integers", "bernoulli", "agent"])
 
 
 def reading(words: UInt32[Array, " word"]) -> Random:
@@ -137,6 +156,15 @@ def below(words: Words, count: Int[ArrayLike, "..."]) -> Int[Array, " *shape"]:
     """Uniform integers, with chances that are right to 2^-32."""
     divisor = jnp.broadcast_to(jnp.maximum(count, 1).astype(jnp.uint32), words.shape)
     return jax.lax.rem(words, divisor).astype(jnp.int32)
+
+
+def one_of(words: UInt32[Array, " 2"], count: int) -> UInt32[Array, ""]:
+    """A uniform index among millions, for which the remainder of one word would be uneven.
+
+    The second word stands in where the first lies beyond the last whole multiple of `count`.
+    """
+    word = jnp.where(words[0] <= np.uint32(2**32 // count * count - 1), words[0], words[1])
+    return jax.lax.rem(word, np.uint32(count))
 
 
 def mutated(

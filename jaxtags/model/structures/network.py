@@ -8,7 +8,7 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, ArrayLike, Bool, Int, PRNGKeyArray
+from jaxtyping import Array, ArrayLike, Bool, Float, Int, PRNGKeyArray
 
 from jaxtags.inputs.graph import Graph
 from jaxtags.model.structures.protocol import Block, Field, Logits, Weigh
@@ -26,6 +26,7 @@ class SimilarNodes:
 
     table: Int[np.ndarray, "candidate node"]
     degrees: Int[np.ndarray, " node"]
+    weights: Any = None  # as `table`
 
     @property
     def places(self) -> Int[Array, "candidate node"]:
@@ -36,7 +37,7 @@ class SimilarNodes:
         return jnp.asarray(np.arange(len(self.table))[:, None] <= np.maximum(self.degrees, 1))
 
     def of_candidates(self, field: Field) -> Field:
-        return field[self.places]
+        return field.ravel()[self.places]
 
     def by_degree(self, weigh: Weigh) -> Logits:
         degrees, firsts = np.unique(self.degrees, return_index=True)
@@ -51,13 +52,14 @@ class OneNode:
     places: Int[Array, "candidate 1"]
     degree: Int[Array, ""]
     degrees: Int[np.ndarray, " distinct"]
+    weights: Float[Array, "candidate 1"] | None = None
 
     @property
     def real(self) -> Bool[Array, "candidate 1"]:
         return jnp.arange(len(self.places))[:, None] <= jnp.maximum(self.degree, 1)
 
     def of_candidates(self, field: Field) -> Field:
-        return field[self.places]
+        return field.ravel()[self.places]
 
     def by_degree(self, weigh: Weigh) -> Logits:
         cases = [functools.partial(_logits, weigh, self.places, k) for k in self.degrees]
@@ -67,7 +69,8 @@ class OneNode:
 @dataclass(frozen=True)
 class Network:
     graph: Graph
-    # Each edge in both directions, sorted by source. A source beyond the last node is no edge.
+    # From each node to each neighbour, sorted by source.
+    # A source beyond the last node is no edge.
     sources: Int[ArrayLike, " arc"]
     targets: Int[ArrayLike, " arc"]
     blocks: Sequence[Block]
@@ -82,10 +85,23 @@ class Network:
     def degree(self) -> Int[Array, " node"]:
         return jnp.asarray(self.graph.degrees, jnp.int32)
 
+    @property
+    def weighted(self) -> bool:
+        return self.graph.weights is not None
+
+    @property
+    def strength(self) -> Field:
+        return jnp.asarray(self.graph.strengths, jnp.float32) if self.weighted else self.degree
+
+    @property
+    def followers(self) -> "Network":
+        return network_of(self.graph.reversed)
+
     def join(self, parts: Sequence[Field]) -> Field:
         return jnp.concatenate(parts)[self.order]
 
     def neighbor_sum(self, field: Field) -> Field:
+        """Without the weights, as in `alike_sum`."""
         return self._sum(field[self.targets])
 
     def alike_sum(self, field: Field, tags: Field, num_tags: int) -> Field:
@@ -98,6 +114,16 @@ class Network:
     def neighbor(self, place: Array, turn: Array) -> Array:
         _, first, ends = map(jnp.asarray, self._lists)
         return ends.at[first[place] + turn].get(mode="clip")
+
+    def weight(self, place: Int[Array, ""], turn: Int[Array, " *turn"]) -> Array | None:
+        if not self.weighted:
+            return None
+        arc = jnp.asarray(self._lists[1])[place] + turn
+        return jnp.asarray(self._weights).at[arc].get(mode="clip")
+
+    def weighted_sum(self, values: Float[Array, "arc kind"]) -> Float[Array, "node kind"]:
+        """Of a value for each of `targets`, times the weight of that edge."""
+        return self._sum(values * self._weights[:-1, None])
 
     def neighbors(self, place: Int[Array, ""]) -> tuple[Int[Array, " k"], Bool[Array, " k"]]:
         turn = jnp.arange(max(self.graph.degrees.max(), 1), dtype=jnp.int32)
@@ -130,6 +156,10 @@ class Network:
         arrays = self.graph.degrees, self.graph.first, np.append(self.graph.ends, 0)
         return [array.astype(np.int32) for array in arrays]
 
+    @functools.cached_property
+    def _weights(self) -> Float[np.ndarray, " arc_and_one"]:
+        return np.append(self.graph.arc_weights, 1).astype(np.float32)  # type: ignore[arg-type]
+
     def _sum(self, values: Field) -> Field:
         return jax.ops.segment_sum(values, self.sources, self.graph.nodes)
 
@@ -137,6 +167,7 @@ class Network:
 @functools.lru_cache(maxsize=4)
 def network_of(graph: Graph) -> Network:
     degrees, ends = graph.degrees, np.append(graph.ends, 0)
+    arc_weights = None if graph.arc_weights is None else np.append(graph.arc_weights, 1)
     rising = np.argsort(degrees, kind="stable")
     octaves = np.ceil(np.log2(np.maximum(degrees[rising], 1)))
     blocks = []
@@ -144,6 +175,10 @@ def network_of(graph: Graph) -> Network:
         own = degrees[nodes]
         turn = np.minimum(np.arange(max(own.max(), 1))[:, None], own - 1)
         others = np.where(own > 0, ends[graph.first[nodes] + turn], nodes)
-        blocks.append(SimilarNodes(np.vstack([nodes, others]).astype(np.int32), own))
+        weights = None
+        if arc_weights is not None:
+            weights = np.where(own > 0, arc_weights[graph.first[nodes] + turn], 1)
+            weights = np.pad(weights, ((1, 0), (0, 0)), constant_values=1).astype(np.float32)
+        blocks.append(SimilarNodes(np.vstack([nodes, others]).astype(np.int32), own, weights))
     sources = np.repeat(np.arange(graph.nodes, dtype=np.int32), degrees)
     return Network(graph, sources, graph.ends, blocks, np.argsort(rising))

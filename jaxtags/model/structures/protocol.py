@@ -23,6 +23,10 @@ class Block(Protocol):
     @property
     def real(self) -> Bool[Array, "candidate *cell"]: ...
 
+    @property
+    def weights(self) -> Float[Array, "candidate *cell"] | None:
+        """Of the edges to the candidates, and 1 for the cell itself; None if all are 1."""
+
     def of_candidates(self, field: Field) -> Shaped[Array, "candidate *cell"]:
         """A field's values at `places`."""
 
@@ -30,12 +34,41 @@ class Block(Protocol):
         """`weigh` the cells of each degree apart, so that it sees no stand-in and no repeat."""
 
 
+class Lists(Protocol):
+    """One graph, as each cell's list of neighbours."""
+
+    @property
+    def weighted(self) -> bool: ...
+
+    def degree_at(self, place: Int[Array, ""]) -> Any:
+        """A Python int if all are known to be equal."""
+
+    def neighbor(self, place: Int[Array, ""], turn: Int[Array, ""]) -> Int[Array, ""]:
+        """The place of one neighbour. Beyond the last, it is that of any cell."""
+
+    def neighbors(self, place: Int[Array, ""]) -> tuple[Int[Array, " k"], Bool[Array, " k"]]:
+        """Their places, and which of these are real. The real ones come first."""
+
+    def weight(self, place: Int[Array, ""], turn: Int[Array, " *turn"]) -> Array | None:
+        """Of the edge to a neighbour; None if the graph is not `weighted`."""
+
+
 class Structure(Protocol):
+    """What the built-in model asks: sums over partners in games, and candidate parents."""
+
     @property
     def shape(self) -> tuple[int, ...]: ...
 
     @property
     def degree(self) -> Int[Array, " *cell"]: ...
+
+    @property
+    def strength(self) -> Field:
+        """The sum of the weights of each cell's edges."""
+
+    @property
+    def followers(self) -> Lists:
+        """For each cell, those of which it is a candidate parent."""
 
     @property
     def regular(self) -> bool:
@@ -51,15 +84,6 @@ class Structure(Protocol):
 
     def alike_sum(self, field: Field, tags: Field, num_tags: int) -> Field:
         """Over the neighbours that bear the cell's own tag."""
-
-    def degree_at(self, place: Int[Array, ""]) -> Any:
-        """A Python int if the structure is `regular`."""
-
-    def neighbor(self, place: Int[Array, ""], turn: Int[Array, ""]) -> Int[Array, ""]:
-        """The place of one neighbour. Beyond the last, it is that of any cell."""
-
-    def neighbors(self, place: Int[Array, ""]) -> tuple[Int[Array, " k"], Bool[Array, " k"]]:
-        """Their places, and which of these are real. The real ones come first."""
 
     def patch(self, key: PRNGKeyArray) -> tuple[Any, Any, "Structure", Any]:
         """A uniform cell, and just enough of the population to renew it.

@@ -33,6 +33,8 @@ class Torus:
     r: int
     neighborhood: str
     regular = True
+    weighted = False
+    weights = None
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -45,6 +47,14 @@ class Torus:
     @property
     def degree(self) -> Int[Array, "n n"]:
         return jnp.full(self.shape, len(self.steps), jnp.int32)
+
+    @property
+    def strength(self) -> Int[Array, "n n"]:
+        return self.degree
+
+    @property
+    def followers(self) -> "Torus":
+        return self
 
     @property
     def blocks(self) -> Sequence["Torus"]:
@@ -87,6 +97,9 @@ class Torus:
     def neighbors(self, place: Int[Array, ""]) -> tuple[Int[Array, " k"], Bool[Array, " k"]]:
         places = self._place(place // self.n, place % self.n, self.steps)
         return places, jnp.ones(len(places), bool)
+
+    def weight(self, place: Int[Array, ""], turn: Int[Array, " *turn"]) -> Array | None:
+        return None
 
     def patch(self, key: PRNGKeyArray) -> tuple[Any, Any, "Torus", Any]:
         i, j = jax.random.randint(key, (2,), 0, self.n, jnp.int32)

@@ -8,6 +8,7 @@ import jax.numpy as jnp
 from jax.extend.core import JaxprEqn, Literal, jaxprs_in_params
 
 from jaxtags.engine.custom.tracing.entries import whole
+from jaxtags.model.custom.outline import jaxpr_of
 
 Apply = Callable[[JaxprEqn, list[Any]], Sequence[Any]]
 
@@ -35,7 +36,7 @@ def bind(equation: JaxprEqn, inputs: Sequence[Any]) -> Sequence[Any]:
 
 def evaluate(closed: Any, inputs: Sequence[Any], apply: Apply) -> list[Any]:
     """The outputs of a jaxpr, with `apply` in the place of each operation."""
-    jaxpr = closed.jaxpr
+    jaxpr = jaxpr_of(closed)
     values = dict(zip([*jaxpr.constvars, *jaxpr.invars], [*closed.consts, *inputs], strict=True))
 
     def read(variable: Any) -> Any:

@@ -44,6 +44,12 @@ class Program(NamedTuple):
     dense: bool = True  # every generation is recorded, so measures need no branch
     row: int = 1  # so many consecutive lanes have one key
 
+    def build(self, key: Words, params: Params, adjacency: Adjacency) -> Kernel:
+        """The kernel for these lanes."""
+        if self.is_fast:
+            return self.kernel(key, params, adjacency, self.row)
+        return stepwise(self.kernel, key, params, adjacency)
+
 
 def fast_kernel(params: Params, on_cpu: bool) -> Build | None:
     """None where `step` serves: for a rule with no fast form, and where it suits a GPU best."""
@@ -101,10 +107,7 @@ def advance(
     `key`, `params` and `state` have a leading axis of lanes. The records are those of
     `run_settings.recorded(start, start + steps, every)`, in the first slots.
     """
-    if program.is_fast:
-        kernel = program.kernel(key, params, adjacency, program.row)
-    else:
-        kernel = stepwise(program.kernel, key, params, adjacency)
+    kernel = program.build(key, params, adjacency)
     start, steps, every = map(jnp.int32, clock)
     length = steps if program.steps is None else program.steps
 

@@ -33,14 +33,16 @@ def native(function: Callable[..., T], *arguments: Any) -> T:
     """
 
     def using_all(*arguments: Any) -> T:
-        # XLA aborts if such a function has an argument that it does not use. No square is 2.
+        # XLA aborts if such a function has an argument that it does not use. The test below is
+        # always false, but XLA cannot prove that, so every argument counts as used.
         seen = sum(jnp.uint32(jnp.bool(jnp.ravel(leaf)[0])) for leaf in jax.tree.leaves(arguments))
         spoil = functools.partial(jax.tree.map, lambda leaf: leaf + 1)
         return when(jnp.square(seen) == 2, spoil, function(*arguments))
 
     @jax.custom_batching.sequential_vmap
     def marked(*arguments: Any) -> T:
-        result = jax.jit(using_all)(*arguments)
+        # Without the barrier XLA may copy a constant argument in, and then abort for not using it.
+        result = jax.jit(using_all)(*jax.lax.optimization_barrier(arguments))
         return set_xla_metadata(result, xla_cpu_small_call="true", inlineable="false")
 
     return marked(*arguments)

@@ -83,7 +83,7 @@ def flip_chances(params: Params, parent: int) -> list[Float[Array, " *lane"]]:
     return _flip_chances(params.mu, strategy_codes(params), parent)
 
 
-def _flip_chances(mu: Any, allowed: Sequence[int], parent: int) -> list[Float[Array, " *lane"]]:
+def _flip_chances(mu: Scalar, allowed: Sequence[int], parent: int) -> list[Float[Array, " *lane"]]:
     mu = jnp.asarray(mu, float)
     each = [(1 - mu) ** 2, mu * (1 - mu), mu * (1 - mu), mu**2]
     tails = [

@@ -2,10 +2,11 @@
 
 import math
 
-from jaxtags.errors import SettingError, counted, refusal
+from jaxtags.errors import SettingError, counted, refusal, show
 from jaxtags.inputs.strategies import strategy_names
+from jaxtags.settings.declaration import is_ours, ours
 from jaxtags.settings.point import Point
-from jaxtags.settings.run_settings import count_recorded
+from jaxtags.settings.run_settings import count_recorded, count_snapshots
 from jaxtags.settings.spec import Spec
 from jaxtags.system import resources
 from jaxtags.system.resources import PROGRAM_BYTES, size_text
@@ -16,11 +17,18 @@ def agent_bytes(point: Point) -> int:
     return 4 + sum(4 * math.prod(shape) for _, shape in point.traits.values())
 
 
+def shared_bytes(point: Point) -> int:
+    """In the results: the values that all agents of one replicate share."""
+    return sum(4 * math.prod(shape) for _, shape in point.shared.values())
+
+
 def working_bytes(point: Point) -> int:
     """An upper bound."""
-    if point.model is not None:
-        per_edge = 24 + 2 * agent_bytes(point)
-        return int(point.cells * (200 + 8 * agent_bytes(point) + per_edge * point.mean_degree))
+    if point.model is not None or not point.has_plain_links:
+        per_edge = 24 + 2 * agent_bytes(point) + 16 * (not point.has_plain_links)
+        degree = point.mean_degree + point.learning_degree
+        per_cell = 200 + 8 * agent_bytes(point) + per_edge * degree
+        return int(point.cells * per_cell) + 8 * shared_bytes(point)
     if point.network is not None:
         per_edge = 40 if point.kernel == "fast" else 100
         return int(point.cells * (200 + per_edge * point.mean_degree))
@@ -59,17 +67,15 @@ def result_parts(spec: Spec) -> dict[str, int]:
     """Uncompressed bytes of the results, under the setting that governs each part."""
     settings = spec.fixed
     lanes = spec.size * settings["replicates"]
-    lattice = max(agent_bytes(point) * point.cells for point in spec.points())
-    records, snapshots = (
-        count_recorded(0, settings["generations"], settings[name])
-        for name in ("record_every", "snapshot_every")
-    )
+    lattice = max(agent_bytes(point) * point.cells + shared_bytes(point) for point in spec.points())
+    records = count_recorded(0, settings["generations"], settings["record_every"])
+    snapshots = "snapshot_at" if ours("snapshot_at", settings) else "snapshot_every"
     return {
         "record_every": lanes
         * records
         * 4
         * (len(strategy_names(settings)) + len(settings["measures"])),
-        "snapshot_every": lanes * snapshots * lattice,
+        snapshots: lanes * count_snapshots(settings) * lattice,
         "replicates": lanes * lattice,
     }
 
@@ -86,12 +92,14 @@ def check_results(spec: Spec, available: float, place: str, other_fix: str = "")
         excess = parts[name] / room
         if name == "replicates" and spec.fixed[name] * available >= total:
             fix = f"replicates={int(spec.fixed[name] * available / total)}"
+        elif name == "snapshot_at":
+            fix = "fewer snapshots"
         elif name != "replicates":
             every = spec.fixed[name] * 10 ** math.ceil(math.log10(2 * excess))
             fix = f"{name}={every}" if every <= spec.fixed["generations"] else fix
     cells = max(point.cells for point in spec.points())
     raise SettingError(
-        f"{name}={spec.fixed[name]}: with generations={spec.fixed['generations']}, "
+        f"{name}={show(spec.fixed[name])}: with generations={spec.fixed['generations']}, "
         f"replicates={spec.fixed['replicates']}, {counted(cells, 'cell')} and "
         f"{counted(spec.size, 'point')} the results take {size_text(total)}, and {place} has "
         f"room for {size_text(max(available, 0))}. Use {fix}{other_fix}."
@@ -113,5 +121,6 @@ def check_memory(spec: Spec, on_disk: bool) -> None:
     # Summaries and figures hold the shares of one point at a time, a few times over.
     first = next(spec.points())
     smallest = {} if first.model else {"network": None, "n": 1}  # a model's n sets its traits
+    smallest |= {"snapshot_at": None} if is_ours("snapshot_at", first) else {}
     one = Spec(dict(first) | {"snapshot_every": None} | smallest, {})
     check_results(one, available / 6, "memory")

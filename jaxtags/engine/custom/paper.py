@@ -97,7 +97,8 @@ def with_tags(
 
     def load(state: State) -> Any:
         traits = {"tag": jnp.int32(state.tags)} if params.num_tags > 1 else {}
-        generation = jnp.zeros(len(state.tags), jnp.int32)
+        # `Paper` never reads the generation, but `hidden_zero` needs one that is no constant.
+        generation = jnp.int32(state.strategies.reshape(len(state.tags), -1)[:, 0])
         return kernel.load(State(None, state.strategies, traits, generation))
 
     def read(carry: Any) -> State:

@@ -35,10 +35,13 @@ def partly(apply: Apply) -> Apply:
         unknown = [UNKNOWN] * len(equation.outvars)
         if equation.primitive.name == "select_n" and not any(x is UNKNOWN for x in inputs[1:]):
             condition, *cases = inputs
-            if condition is UNKNOWN:
-                same = (_same(*split([cases[0], case])[0]) for case in cases[1:])
+            if condition is UNKNOWN or isinstance(condition, Perhaps):
                 values, known = split(cases)
-                return [Perhaps(values[0], functools.reduce(jnp.logical_and, same, known))]
+                same = functools.reduce(jnp.logical_and, (_same(values[0], x) for x in values[1:]))
+                if condition is UNKNOWN:
+                    return [Perhaps(values[0], known & same)]
+                (value,) = apply(equation, [condition.value, *values])
+                return [Perhaps(value, known & (same | condition.known))]
         if any(x is UNKNOWN for x in inputs):
             return unknown
         if not any(isinstance(x, Perhaps) for x in inputs):

@@ -51,8 +51,8 @@ def one_generation(
 
         return repeat(jnp.minimum(adjacency.size - number * size, size), event, carry)
 
-    idle = idle or (jnp.uint32(0), entry(cells, jnp.uint32(0)))
-    return store(*repeat(-(-adjacency.size // size), block, (cells, *idle)))
+    places, values = idle or (jnp.uint32(0), entry(cells, jnp.uint32(0)))
+    return store(*repeat(-(-adjacency.size // size), block, (cells, places, values)))
 
 
 def each_lane(function: Callable[..., T], adjacency: Adjacency, shared: Any, *lanes: Any) -> T:

@@ -23,7 +23,7 @@ from jaxtags.model.start import Seeding
 from jaxtags.model.state import State, checked_state
 from jaxtags.model.step import Step
 from jaxtags.settings import footprint
-from jaxtags.settings.combinations import check_all_used
+from jaxtags.settings.combinations import check_all_used, warn_of_alike_strategies
 from jaxtags.settings.point import Point
 from jaxtags.settings.run_settings import MAX_GENERATION, count_recorded, recorded
 from jaxtags.settings.spec import Spec
@@ -124,6 +124,8 @@ def simulate(
         "measures": measures,
     }
     point = _checked_point(params, settings | {"start": start})
+    if state is None:
+        warn_of_alike_strategies([point])
     start = whole("start", start, 0, MAX_GENERATION - point.generations)
     dtype = point.cell_dtype if params.model is None and not callable(kernel) else np.int32
     replicates, span = point.replicates, (start, start + point.generations)

@@ -43,7 +43,7 @@ Row = UInt[Array, "lane 1"]  # with the last axis, LLVM vectorises a loop that i
 Change = tuple[Row, Row]  # a cell before an event, and after it
 
 
-class Table(NamedTuple):
+class CellTable(NamedTuple):
     cells: UInt[Array, "place lane 1"]
     counts: list[UInt[Array, "place lane 1"]]  # the sums of `RowGame.tally` over a cell's games
 
@@ -104,7 +104,7 @@ class RowGame(eqx.Module):
             for received, given, *mutual in self.coefficients.worth
         ]
 
-    def agent(self, table: Table, place: Place) -> Agent:
+    def agent(self, table: CellTable, place: Place) -> Agent:
         me = at(table.cells, place)
         counts = entry(table.counts, place) if self.mends else self.count(table.cells, place)
         games = jnp.int32(self.adjacency.degree(place) + int(self.params.self_play))
@@ -114,12 +114,12 @@ class RowGame(eqx.Module):
         pi = accounted(payoff(earned, self.coefficients), place, self.adjacency, self.params)
         return agent_at(me, pi, place, self.adjacency, self.params)
 
-    def store(self, table: Table, place: Place, change: Change) -> Table:
+    def store(self, table: CellTable, place: Place, change: Change) -> CellTable:
         """The old row comes along, since to read it here would make XLA copy the table."""
         old, new = change
         cells = put(table.cells, place, new)
         if not self.mends:
-            return Table(cells, [])
+            return CellTable(cells, [])
         changed, recount = rows_differ(old, new), self.params.num_tags > 1 or self.params.self_play
 
         def mend(
@@ -137,9 +137,9 @@ class RowGame(eqx.Module):
         if recount:
             own = choose(changed, own, entry(counts, place))
             counts = put_all(counts, place, own)
-        return Table(cells, counts)
+        return CellTable(cells, counts)
 
-    def renew(self, table: Table, event: RowEvent) -> tuple[Place, Change]:
+    def renew(self, table: CellTable, event: RowEvent) -> tuple[Place, Change]:
         params, coefficients, own = self.params, self.coefficients, at(table.cells, event.place)
         around = Paired(partial(self.agent, table), self.adjacency, event.place, event.partner)
         draw = jnp.broadcast_to(event.draw, own.shape) if event.partner is None else event.draw
@@ -174,17 +174,17 @@ def event_rows(key: Words, params: Params, adjacency: Adjacency, row: int) -> Ke
     lanes, keys = len(key[0]), Keys.of((key[0][::row], key[1][::row]))
     coefficients = jax.tree.map(lambda x: x.reshape(-1, row, 1), coefficients_of(params, adjacency))
 
-    def load(state: State) -> Table:
+    def load(state: State) -> CellTable:
         cells = pack(state, params).reshape(-1, row, adjacency.size)
         return each_lane(_open, adjacency, params, cells, coefficients)
 
-    def step(table: Table, now: UInt32[Array, ""]) -> Table:
+    def step(table: CellTable, now: UInt32[Array, ""]) -> CellTable:
         return each_lane(_generation, adjacency, (now, params), table, keys, coefficients)
 
-    def by_lane(table: Table) -> UInt[Array, "lane cell"]:
+    def by_lane(table: CellTable) -> UInt[Array, "lane cell"]:
         return table.cells[..., 0].swapaxes(1, 2).reshape(lanes, -1)
 
-    def census(table: Table) -> Int[Array, "lane 4"]:
+    def census(table: CellTable) -> Int[Array, "lane 4"]:
         return jax.vmap(partial(count_rows, lanes=row))(table.cells[..., 0]).reshape(lanes, 4)
 
     return Kernel(
@@ -201,16 +201,16 @@ def _open(
     params: Params,
     lanes: UInt[Array, "lane cell"],
     coefficients: Coefficients,
-) -> Table:
+) -> CellTable:
     game = RowGame.of(coefficients, params, adjacency)
     # Place by place, since LLVM takes seconds over a transposition of bytes.
     cells = adjacency.each(lambda place: jax.lax.dynamic_slice_in_dim(lanes, place, 1, axis=1))
-    return Table(cells, adjacency.each(partial(game.count, cells)) if game.mends else [])
+    return CellTable(cells, adjacency.each(partial(game.count, cells)) if game.mends else [])
 
 
 def _generation(
-    adjacency: Adjacency, shared: Any, table: Table, keys: Keys, coefficients: Coefficients
-) -> Table:
+    adjacency: Adjacency, shared: Any, table: CellTable, keys: Keys, coefficients: Coefficients
+) -> CellTable:
     now, params = shared
     game = RowGame.of(coefficients, params, adjacency)
 
@@ -219,10 +219,10 @@ def _generation(
         bits, drawn = draw_luck(keys, (index, now), params)
         return RowEvent(place, partner_of(place, bits, params, adjacency), bits, drawn)
 
-    def look(table: Table, place: Place) -> Change:
+    def look(table: CellTable, place: Place) -> Change:
         return at(table.cells, place), at(table.cells, place)
 
-    def events(table: Table) -> Table:
+    def events(table: CellTable) -> CellTable:
         idle = jnp.uint32(0), look(table, jnp.uint32(0))
         return one_generation(adjacency, table, draw, game.renew, game.store, idle)
 

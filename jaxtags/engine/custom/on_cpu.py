@@ -22,7 +22,7 @@ from jaxtags.engine.custom.sharing import shared_after
 from jaxtags.engine.custom.tracing.compiled import natively
 from jaxtags.engine.custom.tracing.entries import unnested
 from jaxtags.engine.custom.tracing.steady import hidden_zero, steadily
-from jaxtags.engine.custom.views import Fields
+from jaxtags.engine.custom.views import Fields, Layout
 from jaxtags.engine.event_loop import one_generation
 from jaxtags.engine.protocol import Kernel, Measures, for_a_model
 from jaxtags.engine.threefry import Words
@@ -93,8 +93,10 @@ def general(key: Words, params: Params, adjacency: Adjacency, row: int) -> Kerne
     def load(state: State) -> Carry:
         arrays = {"strategy": state.strategies, **state.traits}
         flat = stored(reshaped(arrays, adjacency.shape, (adjacency.size,)), leading=2)
-        fields, *rest = packing.groups((flat, state.generation, state.shared))
-        return Carry(jax.tree.map(jax.vmap(kept.surrounded), fields) if kept else fields, *rest)
+        carry = packing.groups(Carry(flat, state.generation, state.shared))
+        if kept:
+            return carry._replace(fields=jax.tree.map(jax.vmap(kept.surrounded), carry.fields))
+        return carry
 
     def read(carry: Carry) -> State:
         cells = jax.tree.map(jax.vmap(kept.interior), carry.fields) if kept else carry.fields
@@ -208,17 +210,17 @@ def _events(group: LaneGroup, key: Words, now: Now, pairs: int) -> Fields:
     def renew(fields: Fields, event: Any) -> tuple[list[Array], list[Fields]]:
         present = replace(group, fields=fields)
         at = present.at_unless_known if group.width == 1 else present.at
-        cells, values = at(event[0], writes, event[1])
-        cells = [event[0] if cell is None else cell for cell in cells]
-        return [
-            x.ravel()[0] if common else x for x, common in zip(cells, in_common, strict=True)
-        ], values
+        written, values = at(event[0], writes, event[1])
+        cells = [event[0] if cell is None else cell for cell in written]
+        each = zip(cells, in_common, strict=True)
+        return [cell.ravel()[0] if common else cell for cell, common in each], values
 
     def store(fields: Fields, cells: list[Array], values: list[Fields]) -> Fields:
         for cell, new in zip(cells, values, strict=True):
-            fields = (_store_lane_by_lane if cell.ndim else type(layout).store)(
-                layout, fields, cell, new
-            )
+            if cell.ndim:
+                fields = _store_lane_by_lane(layout, fields, cell, new)
+            else:
+                fields = layout.store(fields, cell, new)
         return fields
 
     # Before the first event, each write puts back what the first cell holds.
@@ -229,14 +231,14 @@ def _events(group: LaneGroup, key: Words, now: Now, pairs: int) -> Fields:
 
 
 def _store_lane_by_lane(
-    layout: Any, fields: Fields, cells: UInt32[Array, " lane"], new: Fields
+    layout: Layout, fields: Fields, cells: UInt32[Array, " lane"], new: Fields
 ) -> Fields:
     """A native loop can hold no scatter."""
 
     def one_lane(lane: Array, fields: Fields) -> Fields:
         def put(field: Array, position: Array, values: Array) -> Array:
             value = jax.lax.dynamic_slice_in_dim(values, lane, 1, -1, allow_negative_indices=False)
-            corner = position, *[np.uint32(0)] * (field.ndim - 2), lane
+            corner: Any = position, *[np.uint32(0)] * (field.ndim - 2), lane
             return jax.lax.dynamic_update_slice(
                 field, value[None], corner, allow_negative_indices=False
             )

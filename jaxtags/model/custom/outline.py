@@ -157,7 +157,7 @@ def traced(settings: Mapping[str, Any]) -> tuple[Outline, list[Any]]:
     """
     point, cls = Point(settings), settings["model"].cls
     try:
-        proofreading.check_source(cls)
+        proofreading.check_source(cls, point["model"].constants)
         traits, shared, traces = _all_traces(point)
         measures = traces[_measuring].kinds
         proofreading.check_measures(cls, measures, point)
@@ -191,6 +191,12 @@ def words_used(params: Params, task: Task = revising) -> int:
     point, known = Point(as_dict(params)), outline(params)
     shared = {} if task in (starting, beginning_to_share) else known.shared
     return _traced(point, known.traits, shared, task).words
+
+
+def payoff_program(params: Params) -> Any:
+    """The jaxpr, with its constants, of one agent's summed payoff."""
+    point, known = Point(as_dict(params) | {"accounting": "summed"}), outline(params)
+    return _traced(point, known.traits, known.shared, _playing).program
 
 
 def _all_traces(point: Point) -> tuple[Kinds, Kinds, dict[Task, Trace]]:
@@ -237,7 +243,7 @@ def _foreseen(event: Trace) -> tuple[bool, ...]:
     for equation in jaxpr.eqns:
         if unknown.intersection(map(id, equation.invars)):
             unknown.update(map(id, equation.outvars))
-    results = zip(event.kinds, jaxpr.outvars, strict=True)
+    results: Any = zip(event.kinds, jaxpr.outvars, strict=True)
     return tuple(id(result) not in unknown for (_, name), result in results if name == "place")
 
 

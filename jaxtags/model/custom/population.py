@@ -223,15 +223,15 @@ class Population(abc.ABC):
 
     def value(self, place: Place, name: str) -> Array:
         """Any value of the agent there but its payoff, in the type that the model sees."""
-        given = {
+        given: dict[str, Callable[[Place], Any]] = {
             "degree": partial(self.degree, self.games),
             "place": self.index,
             "generation": lambda _: self.generation,
         }
         if name == "payoff":
             raise Missing(
-                "an agent has a payoff only once the games are over: in revise, in measure and in "
-                "a shared value. To use an earlier one, keep it in a trait: "
+                "an agent has a payoff only in revise and measure, and in a shared value, once "
+                "the games are over. To use an earlier one, keep it in a trait: "
                 "me.replace(earned=me.payoff)."
             )
         value = given[name](place) if name in given else self.read(name, place)

@@ -38,7 +38,7 @@ def partly(apply: Apply) -> Apply:
             if condition is UNKNOWN or isinstance(condition, Perhaps):
                 values, known = split(cases)
                 same = functools.reduce(jnp.logical_and, (_same(values[0], x) for x in values[1:]))
-                if condition is UNKNOWN:
+                if not isinstance(condition, Perhaps):
                     return [Perhaps(values[0], known & same)]
                 (value,) = apply(equation, [condition.value, *values])
                 return [Perhaps(value, known & (same | condition.known))]

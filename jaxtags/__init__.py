@@ -34,6 +34,7 @@ _HOMES = {
     "load": "storage.load",
     "summarize": "results.summary",
     "threshold": "results.thresholds",
+    "patterns": "spatial.patterns",
     "expected_offspring": "analysis.mechanism",
     "neighbor_payoffs": "analysis.mechanism",
     "payoff_curves": "analysis.mechanism",
@@ -63,6 +64,7 @@ __all__ = [
     "load",
     "log_prob",
     "neighbor_payoffs",
+    "patterns",
     "payoff_curves",
     "payoffs",
     "plots",
@@ -99,6 +101,7 @@ if TYPE_CHECKING:
     from jaxtags.model.step import step, step_with
     from jaxtags.results.summary import summarize
     from jaxtags.results.thresholds import threshold
+    from jaxtags.spatial.patterns import patterns
     from jaxtags.storage.load import load
     from jaxtags.storage.structure import graph
     from jaxtags.sweeps.preset import preset

@@ -8,6 +8,7 @@ import time
 import warnings
 from pathlib import Path
 
+import jax.numpy as jnp
 import networkx as nx
 import numpy as np
 import pytest
@@ -20,6 +21,7 @@ from jaxtags.cli.commands import watch
 from jaxtags.settings.spec import Spec
 from jaxtags.watch import live_population
 from jaxtags.watch.drawing import drawing_of
+from jaxtags.watch.idle_settings import AT_RESET
 from jaxtags.watch.run_command import command
 from tests.support.watching import TOKEN, opened, served
 
@@ -95,6 +97,60 @@ def test_the_command_and_the_saved_state_go_on_from_the_page(cli):
     shown = cli(*shlex.split(command)[1:], "--cfg", "job")
     assert shown.status == 0
     assert all(line in shown.out for line in ("b: 5.5", "n: 10", "homophile: 2", "replicates: 4"))
+
+
+class Stocked(jaxtags.Model):
+    """Agents swap places, and all share a stock that grows by the number of helpers."""
+
+    strategies = ("empty", "helper")
+    first: float = 2.0
+    rate: float = 1.0
+
+    def start(self, me, random):
+        return me.replace(serial=me.place)
+
+    def revise(self, me, neighbors, random):
+        other = neighbors.pick(random)
+        return me.become(other), other.become(me)
+
+    @jaxtags.shared(start="first")
+    def stock(self, everybody, random):
+        return self.stock + self.rate * everybody.sum(lambda agent: agent.strategy)
+
+    @jaxtags.shared
+    def counts(self, everybody, random):
+        helpers = everybody.sum(lambda agent: agent.strategy)
+        return jnp.array([everybody.count - helpers, helpers])
+
+
+@pytest.mark.slow
+def test_shared_values_last_through_steps_strokes_settings_and_the_saved_state():
+    settings = {"model": Stocked, "schedule": "asynchronous", "invaders": {"helper": 10}}
+    with served(**settings) as view, opened(view) as page:
+        assert page.world["palettes"]["strategy"][0] == "#FFFFFF" != page.world["lines"][0]
+        assert page.world["measures"] == ["stock"]
+        notes = {own["name"]: own["note"] for own in page.shown.settings}
+        assert notes == {"first": AT_RESET, "rate": ""}
+
+        page.do("step")
+        assert page.do("step").measures == [[2, 12, 22]]
+        assert page.shown.shared == ["counts = [90, 10]"]
+        run, arrays = final(2, 1, **settings), view.player.population.arrays
+        np.testing.assert_array_equal(arrays["serial"], run["final_serial"])
+
+        page.do("paint", value="helper", **ALL)
+        assert page.do("set", name="rate", value="0.5").measures == [[2, 12, 22]]
+        assert page.shown.shared == ["counts = [90, 10]"]
+        assert page.do("step").measures == [[2, 12, 22, 72]]
+        Path("saved.npz").write_bytes(get(view.host, f"/state.npz?token={TOKEN}")[1])
+        page.do("set", name="first", value="5")
+        assert page.do("reset").measures == [[5]]
+    with np.load("saved.npz") as saved:
+        assert (saved["stock"].tolist(), saved["counts"].tolist()) == (72, [0, 100])
+        assert sorted(saved["serial"].flat) == list(range(100))
+    again = served(model=Stocked, schedule="asynchronous", state="saved.npz")
+    with again as view, opened(view) as page:
+        assert page.do("step").measures == [[72, 172]]
 
 
 def test_a_slow_page_drops_frames_and_without_a_page_nothing_is_computed(monkeypatch):
@@ -204,6 +260,23 @@ def test_every_cell_is_drawn_where_the_brush_finds_it(settings):
     # Beside the picture, and on a square that shows no node.
     for place in [(1.2, 0.5), *[(0.99, 0.99)] * drawing.has_gaps]:
         assert not len(drawing.under(np.array([place, place]), 0))
+
+
+def test_weights_directions_and_a_second_graph_are_drawn_and_in_the_command():
+    def point_of(words):
+        return watch.check(parse("watch", words))[0]
+
+    Path("games 1.csv").write_text("from,to,w\na,b,4\nb,a,1\nb,c,2\n")
+    Path("learning.csv").write_text("from,to,w\nc,a,3\n")
+    links = ["network=games 1.csv", "learning_network=learning.csv", "edge_weight=w"]
+    for words in (["n=7", "learning_r=2", "kernel=gpu"], [*links, "edge_direction=in"]):
+        point = point_of(words)
+        copied = shlex.split(command(point))[2:]
+        assert sorted(copied) == sorted(words)
+    assert drawing_of(point).description()["graphs"] == [
+        {"edges": [[0, 1], [1, 0], [2, 1]], "widths": [0.25, 1, 0.5], "directed": True},
+        {"edges": [[0, 2]], "widths": [1], "directed": True},
+    ]
 
 
 def test_hexagonal_cells_touch_their_neighbours():

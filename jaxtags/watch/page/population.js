@@ -62,7 +62,7 @@ function drawNodes(cells, colors) {
 // Arrows and the second graph's lines are bent, so that none hides another between the same nodes.
 function drawEdges(pen, { edges, widths, directed }, number, places, radius) {
   const bend = 0.1 * directed + 0.12 * number;
-  const globalAlpha = edges.length > 300 ? 0.45 : 0.8;
+  const globalAlpha = Math.min(0.8, 10 / Math.sqrt(edges.length)); // many lines would be one blot
   pen.save();
   Object.assign(pen, { strokeStyle: LINE_COLORS[number], fillStyle: LINE_COLORS[number], globalAlpha });
   edges.forEach(([from, to], edge) => {

@@ -3,9 +3,10 @@
 One that is restored from a run's folder has no class, so nothing in it can be executed.
 """
 
+import dataclasses
 import hashlib
 import json
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from functools import cached_property
 from typing import Any, NamedTuple, Self
 
@@ -46,6 +47,7 @@ class Field(NamedTuple):
     kind: str  # "float", "int", "bool" or "str"
     default: Any
     optional: bool = False  # it may be None
+    frozen: bool = False  # the model's own `__init__` has worked out other values from it
 
     @property
     def is_traced(self) -> bool:
@@ -69,6 +71,25 @@ def own_classes(cls: type) -> list[type]:
     return [kind for kind in cls.__mro__[:-1] if ModelBase not in (kind, *kind.__bases__)]
 
 
+class Traced(NamedTuple):
+    """What tracing one variant of a model gave."""
+
+    outline: Outline
+    programs: list[Any]  # jaxprs
+
+
+@dataclasses.dataclass
+class Memory:
+    """What is known of a model's code, while that stays the same. See `model/versions.py`."""
+
+    code: str = ""  # the digest of the code
+    traced: dict[str, Traced] = dataclasses.field(default_factory=dict)  # by variant
+    digests: dict[str, str] = dataclasses.field(default_factory=dict)  # of those traces
+
+    def forget(self, code: str) -> None:
+        self.code, self.traced, self.digests = code, {}, {}
+
+
 # What stored runs say of their models, by digest and variant. All copies of a model share it.
 _RECORDED: dict[tuple[str, str], Outline] = {}
 
@@ -80,14 +101,18 @@ class CustomModel(Stored):
     cls: Any = None
     constants: Mapping[str, Any] = {}  # what the user's instance holds beside its fields
     origin: Any = None  # the call that loads it again, for a pickle
-    trace = ""  # a digest of what it computes, where a sweep has taken one
+    memory: Memory  # shared by its copies
+    # The digests that tell its versions apart, once `model/versions.py` has taken them.
+    code = ""
+    trace = ""
 
     def __init__(
         self, arrays: Mapping[str, np.ndarray], name: str | None = None, notes: Iterable[str] = ()
     ) -> None:
         super().__init__(arrays, name, notes)
         identity = self._description["gallery"] or self._description["class"] + self.source
-        vars(self)["digest"] = hashlib.sha256(f"model {identity}".encode()).hexdigest()
+        digest = hashlib.sha256(f"model {identity}".encode()).hexdigest()
+        vars(self).update(digest=digest, memory=Memory())
 
     @classmethod
     def of(cls, name: str, source: str, description: Mapping[str, Any], /, **live: Any) -> Self:
@@ -135,18 +160,28 @@ class CustomModel(Stored):
 
     def outline(self, point: Mapping[str, Any]) -> Outline:
         """Traces the model, once for each variant, and so refuses one that has a mistake."""
-        known = _RECORDED if self.cls is None else vars(self).setdefault("_outlines", {})
-        keys = []
-        for sized in (False, True):  # the size of a network counts only if the model reads it
-            variant = self._variant(point, sized)
-            keys.append((self.digest, json.dumps(variant)))
-            if keys[-1] in known:
-                return known[keys[-1]]
-        if self.cls is None:
-            raise SettingError(f"model={self.name}: a run keeps no code to run. Give model=.")
-        outline = self.cls._outline({"model": self, **variant})
-        known[keys["nodes" in outline.reaches]] = outline
-        return outline
+        if self.cls is not None:
+            return self.traced(point).outline
+        for key in self._keys(point):
+            if (self.digest, key) in _RECORDED:
+                return _RECORDED[self.digest, key]
+        raise SettingError(f"model={self.name}: a run keeps no code to run. Give model=.")
+
+    def traced(self, point: Mapping[str, Any]) -> Traced:
+        known = self.memory.traced
+        for key in self._keys(point):
+            if key in known:
+                return known[key]
+        found = self.traced_afresh(self._variant(point, sized=True))
+        known[json.dumps(self._variant(point, "nodes" in found.outline.reaches))] = found
+        return found
+
+    def traced_afresh(self, variant: Mapping[str, Any]) -> Traced:
+        return Traced(*self.cls.__traced__({"model": self, **variant}))
+
+    def _keys(self, point: Mapping[str, Any]) -> Iterator[str]:
+        """The size of a network is part of a variant only if the model reads it."""
+        return (json.dumps(self._variant(point, sized)) for sized in (False, True))
 
     def outlines(self, points: Iterable[Mapping[str, Any]]) -> dict[str, Any]:
         """As JSON, for `remember`."""
@@ -156,17 +191,23 @@ class CustomModel(Stored):
         for key, record in outlines.items():
             _RECORDED[self.digest, key] = Outline.from_record(record)
 
-    def as_traced(self, trace: str) -> Self:
-        """JAX keeps one program for equal Params, even after a global of the model changes."""
+    def with_digests(self, code: str, trace: str = "") -> Self:
         copy = object.__new__(type(self))
-        vars(copy).update(vars(self), trace=trace)
+        vars(copy).update(vars(self), code=code, trace=trace)
         return copy
 
+    def as_traced(self, trace: str) -> Self:
+        return self.with_digests(self.code, trace)
+
     def __eq__(self, other: object) -> bool:
-        # A class that a notebook defines again may read other globals, and must compile again.
+        """JAX keeps one program for equal models. A run's copy equals every version."""
         if not isinstance(other, CustomModel) or self.digest != other.digest:
             return False
-        return (self.cls, self.trace) == (other.cls, other.trace) or None in (self.cls, other.cls)
+        if self.cls is None or other.cls is None:
+            return True
+        if (self.gallery or self.cls) != (other.gallery or other.cls):
+            return False
+        return self.trace == other.trace if self.trace and other.trace else self.code == other.code
 
     __hash__ = Stored.__hash__
 

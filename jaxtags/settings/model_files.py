@@ -1,9 +1,9 @@
 """The reader of `model=`: a name from the gallery, a file, a class or an instance."""
 
 import contextlib
+import copy
 import functools
 import hashlib
-import importlib
 import importlib.util
 import inspect
 import math
@@ -18,9 +18,10 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from jaxtags.errors import SettingError, refusal, suggestion
+from jaxtags.errors import SettingError, refusal, show, suggestion
 from jaxtags.inputs.values import flag, is_list, is_unset, number, whole
-from jaxtags.settings.custom_model import RESERVED, CustomModel, Field
+from jaxtags.settings import instances
+from jaxtags.settings.custom_model import RESERVED, CustomModel, Field, ModelBase, own_classes
 from jaxtags.settings.declaration import Reader, optional
 
 GALLERY = Path(__file__).resolve().parents[1] / "gallery"
@@ -43,7 +44,20 @@ READERS: dict[str, Reader] = {
 
 
 def reader_of(field: Field) -> Reader:
-    return optional(READERS[field.kind]) if field.optional else READERS[field.kind]
+    read = optional(READERS[field.kind]) if field.optional else READERS[field.kind]
+    return partial(_unchanged, read, field.default) if field.frozen else read
+
+
+def _unchanged(read: Reader, default: Any, name: str, value: Any) -> Any:
+    found = read(name, value)
+    both_real = isinstance(found, float) and isinstance(default, float)
+    if found == default or (both_real and math.isclose(found, default, rel_tol=1e-7)):  # float32
+        return found
+    problem = (
+        f"the model's __init__ has worked out other values from {name}={show(default)}, and they "
+        "would not follow. Work them out in the method that uses them, or in a @property."
+    )
+    raise refusal(name, value, problem)
 
 
 def gallery_names() -> list[str]:
@@ -60,26 +74,28 @@ def read_model(name: str, value: Any) -> CustomModel | None:
     if match := re.fullmatch(r"(?is)(.*\.py)(?::(\w+))?", text):
         return _of_file(text, Path(match[1]).expanduser().absolute(), match[2])
     if (word := re.sub(r"[\s-]+", "_", text.strip().lower())) in gallery_names():
-        (cls,) = _classes_in(importlib.import_module(f"jaxtags.gallery.{word}")).values()
-        return _of_object(cls)
+        return _of_gallery(word)
     hint = f"Did you mean {text}.py? " if Path(f"{text}.py").is_file() else ""
     hint = hint or suggestion(word, gallery_names())
     raise refusal(name, value, f"{hint}Give a .py file, or one of {', '.join(gallery_names())}.")
 
 
-def _base() -> type:
-    """Imported only here, since it brings JAX."""
-    return importlib.import_module("jaxtags").Model
-
-
 def _is_model(value: Any) -> bool:
-    return isinstance(value, type) and issubclass(value, _base()) and value is not _base()
+    return isinstance(value, type) and issubclass(value, ModelBase) and bool(own_classes(value))
 
 
 def _classes_in(module: types.ModuleType) -> dict[str, type]:
     """Those that it defines, and not those that it imports."""
     found = {name: cls for name, cls in vars(module).items() if _is_model(cls)}
     return {name: cls for name, cls in found.items() if cls.__module__ == module.__name__}
+
+
+def _of_gallery(name: str) -> CustomModel:
+    """The gallery's models are files like any user's."""
+    path = GALLERY / f"{name}.py"
+    source = path.read_text("utf-8")
+    cls = _class_in(name, path, source, None)
+    return _model(name, source, cls, gallery=name, origin=(_of_gallery, (name,)))
 
 
 def _of_file(name: str, path: Path, chosen: str | None) -> CustomModel:
@@ -90,11 +106,11 @@ def _of_file(name: str, path: Path, chosen: str | None) -> CustomModel:
         raise refusal("model", name, problem) from None
     except (SyntaxError, UnicodeError):
         raise refusal("model", name, "this is not text in UTF-8. Save it as that.") from None
-    return _of_source(name, path, source, chosen)
+    cls = _class_in(name, path, source, chosen)
+    return _model(name, source, cls, gallery=None, origin=(_of_file, (name, path, chosen)))
 
 
-@functools.lru_cache(maxsize=64)
-def _of_source(name: str, path: Path, source: str, chosen: str | None) -> CustomModel:
+def _class_in(name: str, path: Path, source: str, chosen: str | None) -> type:
     module = _executed(path, source)
     classes = _classes_in(module)
     if chosen and _is_model(vars(module).get(chosen)):
@@ -107,8 +123,7 @@ def _of_source(name: str, path: Path, source: str, chosen: str | None) -> Custom
         problem = f"the file has {', '.join(classes)}. Name one, as in model={file}:"
         raise refusal("model", name, f"{problem}{next(reversed(classes))}.")
     (cls,) = classes.values()
-    origin = (_of_file, (name, path, chosen))
-    return CustomModel.of(name, source, _description(cls, cls), cls=cls, origin=origin)
+    return cls
 
 
 @functools.lru_cache(maxsize=64)  # so that all who name a file get the same class
@@ -141,14 +156,27 @@ def _of_object(value: Any) -> CustomModel:
     if not _is_model(cls):
         problem = "give a subclass of jaxtags.Model, a .py file, or a name from the gallery."
         raise refusal("model", getattr(value, "__name__", f"<{cls.__name__}>"), problem)
-    description = _description(cls, value)
-    source = "\n\n".join(map(_source_of, reversed(_own_classes(cls))))
-    name = description["gallery"] or cls.__name__
-    return CustomModel.of(name, source, description, cls=cls, origin=(_of_object, (value,)))
+    source = "\n\n".join(map(_source_of, reversed(own_classes(cls))))
+    value = copy.copy(value)  # the user may go on to change an instance
+    gallery, origin = _gallery_name(cls), (_of_object, (value,))
+    return _model(gallery or cls.__name__, source, value, gallery, origin)
 
 
-def _own_classes(cls: type) -> list[type]:
-    return [kind for kind in cls.__mro__ if kind not in _base().__mro__]
+def _model(name: str, source: str, given: Any, gallery: str | None, origin: Any) -> CustomModel:
+    """`given` is a class, or an instance with values of its own."""
+    cls = given if isinstance(given, type) else type(given)
+    values = instances.made(cls) if given is cls else given
+    fields = dict(_fields(cls, values))
+    constants = instances.constants_of(values, fields)
+    for frozen in instances.used_in_making(cls, fields) if constants else ():
+        fields[frozen] = fields[frozen]._replace(frozen=True)
+    description = {
+        "class": cls.__name__,
+        "gallery": None if constants else gallery,  # its name there would not say what it does
+        "strategies": _strategies(cls, values),
+        "fields": fields,
+    }
+    return CustomModel.of(name, source, description, cls=cls, constants=constants, origin=origin)
 
 
 def _gallery_name(cls: type) -> str | None:
@@ -162,26 +190,17 @@ def _source_of(cls: type) -> str:
     # Python finds the source of a notebook's functions, but not that of its classes.
     lines = [f"class {cls.__name__}:\n"]
     for name, member in vars(cls).items():
-        if inspect.isfunction(member):
+        function = instances.shared_method(member) or member
+        if inspect.isfunction(function):
             with contextlib.suppress(OSError):
-                lines.append(inspect.getsource(member))
+                lines.append(inspect.getsource(function))
         elif not name.startswith("_") and isinstance(member, str | int | float | tuple | None):
             lines.append(f"    {name} = {member!r}\n")
     return "".join(lines)
 
 
-def _description(cls: type, values: Any) -> dict[str, Any]:
-    """`values` is the class, or an instance with its own values of the fields."""
-    return {
-        "class": cls.__name__,
-        "gallery": _gallery_name(cls),
-        "strategies": _strategies(cls),
-        "fields": dict(_fields(cls, values)),
-    }
-
-
-def _strategies(cls: type) -> tuple[str, ...]:
-    names = getattr(cls, "strategies", ())
+def _strategies(cls: type, values: Any) -> tuple[str, ...]:
+    names = getattr(values, "strategies", ())
     if isinstance(names, str):
         raise _mistake(cls, "strategies", f'write a tuple, with a comma: ("{names}",).')
     if not isinstance(names, tuple | list) or not 1 <= len(names) <= MAX_STRATEGIES:
@@ -198,7 +217,9 @@ def _strategies(cls: type) -> tuple[str, ...]:
 def _fields(cls: type, values: Any) -> Iterator[tuple[str, Field]]:
     for name, hint in _annotations(cls).items():
         is_constant = typing.ClassVar in (hint, typing.get_origin(hint))
-        if name == "strategies" or name.startswith("_") or is_constant:
+        # A subclass may make a shared value of its parent's field.
+        is_shared = instances.shared_method(getattr(cls, name, None))
+        if name == "strategies" or name.startswith("_") or is_constant or is_shared:
             continue
         if name in RESERVED:
             other = "factor" if name == "r" else f"my_{name}"
@@ -221,7 +242,7 @@ def _fields(cls: type, values: Any) -> Iterator[tuple[str, Field]]:
 
 def _annotations(cls: type) -> dict[str, Any]:
     found: dict[str, Any] = {}
-    for kind in reversed(_own_classes(cls)):
+    for kind in reversed(own_classes(cls)):
         try:
             found |= inspect.get_annotations(kind, eval_str=True)
         except Exception as error:
@@ -231,7 +252,7 @@ def _annotations(cls: type) -> dict[str, Any]:
 
 def _mistake(cls: type, member: str, problem: str) -> SettingError:
     """At the line that defines the member or else the class, where the source can be found."""
-    owners = (k for k in _own_classes(cls) if member in (*vars(k), *inspect.get_annotations(k)))
+    owners = (k for k in own_classes(cls) if member in (*vars(k), *inspect.get_annotations(k)))
     owner, place = next(owners, cls), ""
     with contextlib.suppress(OSError, TypeError):
         lines, first = inspect.getsourcelines(owner)

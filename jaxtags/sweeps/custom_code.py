@@ -1,5 +1,6 @@
 """Telling whether a user's step or model is still the one that a stored run used."""
 
+import contextlib
 import json
 import platform
 import re
@@ -13,6 +14,9 @@ from typing import Any
 import jax
 import numpy as np
 
+from jaxtags.errors import SettingError
+from jaxtags.model import versions
+from jaxtags.model.digests import OURS, Trace, code_digest, describe, short, trace_digest
 from jaxtags.model.params import params_of
 from jaxtags.model.state import State
 from jaxtags.model.step import Step
@@ -22,7 +26,6 @@ from jaxtags.settings.spec import Spec
 from jaxtags.storage.batches import groups
 from jaxtags.storage.input_copies import InputCopies
 from jaxtags.storage.jobs import Job
-from jaxtags.sweeps.code_digest import OURS, Trace, code_digest, describe, short, trace_digest
 
 UNVERIFIABLE = re.compile(r".*:[0-9a-f]{8}")  # format 1 left large constants out of its digest
 
@@ -39,7 +42,7 @@ class AsTraced:
 
 
 class CustomStep:
-    """Either of its two digests vouches for it."""
+    """A user's step. It is the step of a stored run if either of its two digests is."""
 
     def __init__(self, step: Step, spec: Spec) -> None:
         self.step, self.spec = step, spec
@@ -90,7 +93,7 @@ class CustomStep:
         elif stored.get("step_code") != then.notes["step_code"]:
             return None
         renewed = {"settings": stored["settings"] | {"kernel": then.kernel}, **then.notes}
-        # The checkpoints so far carry the fingerprint of the digest so far.
+        # Checkpoints that are already there have the fingerprint of the old digest.
         return {**stored, "fingerprint": stored.get("fingerprint", spec.fingerprint()), **renewed}
 
     def _at(self, spec: Spec) -> "CustomStep":
@@ -99,22 +102,29 @@ class CustomStep:
         return other
 
 
-def model_digests(model: CustomModel, points: Iterable[Point]) -> dict[str, dict[str, str]]:
+def model_digests(model: CustomModel, points: Iterable[Point]) -> dict[str, dict[str, Any]]:
     """For each variant of the model: both digests, and the versions that they depend on.
 
-    Its source does not show a notebook's globals, an imported helper or a file of data.
+    Its source does not show a notebook's globals, an imported helper or a file of data. Two runs
+    may have no variant in common, so each also has the digests of the model at its `defaults`, and
+    that of the `class` alone. `storage.differences.model_changed` compares them.
     """
-    described = describe(model.cls)  # first, since tracing may change what it closes over
+    variants = {json.dumps(model.variant(point)): point for point in points}
+    described = versions.described(model)
+
+    def digests(point: Mapping[str, Any]) -> dict[str, Any]:
+        traces: list[Trace] = [(program, None) for program in model.traced(point).programs]
+        return {"trace": versions.trace_of(model, point), "code": code_digest(described, traces)}
+
     # The trace changes with our own code that calls the model, and with JAX's type for reals.
     ours = short([path.read_text("utf-8") for path in sorted(Path(OURS, "model").rglob("*.py"))])
     real = jax.dtypes.canonicalize_dtype(float)
-    versions = {
+    common: dict[str, Any] = {
         "python": ".".join(platform.python_version_tuple()[:2]),
         "libraries": f"jax {jax.__version__} in {real}, jaxtags {ours}",
+        "class": described,
     }
-    found = {}
-    for key, variant in {json.dumps(own): own for own in map(model.variant, points)}.items():
-        traces = [(trace, None) for trace in model.cls._traces({"model": model, **variant})]
-        found[key] = {"trace": trace_digest(traces), "code": code_digest(described, traces)}
-        found[key] |= versions
-    return found
+    defaults = {name: getattr(model.cls, name, own.default) for name, own in model.fields.items()}
+    with contextlib.suppress(SettingError):  # a model need not work where nobody has run it
+        common["defaults"] = digests(Point({"model": model, **defaults}))
+    return {key: digests(point) | common for key, point in variants.items()}

@@ -213,14 +213,6 @@ class Model(ModelBase):
 
         return traced(settings)
 
-    @classmethod
-    def _outline(cls, settings: Mapping[str, Any]) -> Outline:
-        return cls.__traced__(settings)[0]
-
-    @classmethod
-    def _traces(cls, settings: Mapping[str, Any]) -> list[Any]:
-        return cls.__traced__(settings)[1]
-
 
 def _fields_of(cls: type[Model]) -> list[str]:
     annotated = (name for owner in reversed(cls.__mro__) for name in inspect.get_annotations(owner))

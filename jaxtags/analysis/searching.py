@@ -93,7 +93,7 @@ def search(
         >>> 3 <= found["best"].sel(parameter="b").item() <= 6
         True
     """
-    arguments = dict(locals())
+    arguments = {name: value for name, value in locals().items() if name != "params"}
     spec = SearchSpec.checked(as_dict(params) | arguments)
     return run_search(spec, None if out is None else folder.as_path("out", out), progress=progress)
 

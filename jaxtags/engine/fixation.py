@@ -20,14 +20,13 @@ from scipy.sparse.csgraph import connected_components
 
 from jaxtags.engine import devices, fixation_runs
 from jaxtags.engine.adjacency import Adjacency
-from jaxtags.engine.advance import Program
+from jaxtags.engine.advance import Program, fast_kernel
 from jaxtags.engine.batching import CALL_SECONDS, Plan, stacked, started
 from jaxtags.engine.fixation_runs import Counts
-from jaxtags.engine.protocol import Kernel, check_strategies
-from jaxtags.engine.stepwise import stepwise
+from jaxtags.engine.protocol import check_strategies
 from jaxtags.engine.threefry import Words, below, fold_in, random_block, replicate_keys
 from jaxtags.engine.xla import at, compiler_options, put, repeat
-from jaxtags.model.custom.base import Model
+from jaxtags.model.custom.binding import overrides
 from jaxtags.model.params import Params, params_of
 from jaxtags.model.state import State
 from jaxtags.settings.point import Point
@@ -36,7 +35,9 @@ Number = UInt32[Array, ""]
 Numbers = UInt32[Array, " lane"]
 
 QUEUE_CELLS = 50_000  # in the starts that are made together
-STEP_LANES = 32  # on a CPU, for the plain `step`, whose many small operations they share
+STEP_CELLS = (
+    1000  # in all lanes of the plain `step` on a CPU, which share its many small operations
+)
 LOOK_EVERY = 32  # generations, after which the runs are tested for being stuck
 
 
@@ -99,9 +100,10 @@ def count_fixations(
         return fixation_runs.count_fixations(point, *arguments)
     device = device or devices.workers()[0]
     params = params_of(point)
-    plan = Plan.of(params, "fast", (), 1, device.platform == "cpu")
-    width, length = lanes_for(point, plan, runs, device), max(1, QUEUE_CELLS // point.cells)
-    length, end = max(length, width), first + runs
+    on_cpu = device.platform == "cpu"
+    plan = Plan.of(params, "fast", (), 1, on_cpu)
+    width = lanes_on_cpu(point) if on_cpu else devices.batch_width(point, runs, [device])
+    length, end = max(width, QUEUE_CELLS // point.cells), first + runs
     contest = Contest(*np.array([invader, max_generations, 1], np.uint32), closed_sets(point))
     shared = stacked([plan.shared(params)], np.zeros(width, int))
     fixed = jax.device_put((plan.adjacency, shared, contest), device)
@@ -132,11 +134,10 @@ def count_fixations(
     return Counts(wins, losses, undecided, generations * point.cells)
 
 
-def lanes_for(point: Point, plan: Plan, runs: int, device: Any) -> int:
-    """A CPU's fast kernels take one run at a time, so that none waits for another."""
-    if device.platform != "cpu":
-        return devices.batch_width(point, runs, [device])
-    return 1 if plan.is_fast else max(1, min(STEP_LANES, devices.CPU_CELLS // point.cells))
+def lanes_on_cpu(point: Point) -> int:
+    """A fast kernel takes one run at a time, so that even the last runs wait for no other."""
+    is_fast = fast_kernel(params_of(point), on_cpu=True) is not None
+    return 1 if is_fast else max(1, STEP_CELLS // point.cells)
 
 
 def closed_sets(point: Point) -> Int[np.ndarray, " cell"] | None:
@@ -145,9 +146,10 @@ def closed_sets(point: Point) -> Int[np.ndarray, " cell"] | None:
     Once one set has only invaders and another has none, the run can never end. None where that
     cannot happen, or where a model's own code might still change such a set.
     """
-    cls = point.model.cls if point.model else Model
+    model = point.model
+    only_copies = not model or not any(overrides(model.cls, name) for name in ("revise", "mutate"))
     graph = point.learning_graph or point.graph
-    if graph is None or cls.revise is not Model.revise or cls.mutate is not Model.mutate:
+    if graph is None or not only_copies:
         return None
     sources = np.repeat(np.arange(graph.nodes), graph.degrees)
     arcs = sparse.coo_array((np.ones(len(sources)), (sources, graph.ends)), (graph.nodes,) * 2)
@@ -216,11 +218,6 @@ def _go_on(
     """Until it needs the next queue, or for `most_steps`. Also its steps, and if work is left."""
     size = adjacency.size
 
-    def kernel_of(key: Words) -> Kernel:
-        if program.is_fast:
-            return program.kernel(key, params, adjacency, program.row)
-        return stepwise(program.kernel, key, params, adjacency)
-
     def has_work(progress: Progress) -> Bool[Array, ""]:
         goes_on = jnp.where(queue.is_last, progress.busy.any(), progress.busy.all())
         return goes_on | (progress.taken < queue.length)
@@ -228,13 +225,14 @@ def _go_on(
     def turn(carry: tuple[Progress, Endings, Number]) -> tuple[Progress, Endings, Number]:
         """Free lanes begin a run, and all go on until one run ends."""
         (lanes, busy, taken), endings, steps = _refilled(carry[0], queue), *carry[1:]
-        kernel = kernel_of(lanes.key)
+        kernel = program.build(lanes.key, params, adjacency)
         room = jnp.where(busy, contest.max_generations - lanes.generations, LOOK_EVERY).min()
         room = jnp.minimum(jnp.minimum(room, LOOK_EVERY), most_steps - steps)
 
         def generation(inner: tuple[Any, Number, Any]) -> tuple[Any, Number, Any]:
             cells, done, _ = inner
-            cells = kernel_of(fold_in(lanes.key, lanes.generations + done)).step(cells, contest.one)
+            key = fold_in(lanes.key, lanes.generations + done)
+            cells = program.build(key, params, adjacency).step(cells, contest.one)
             invaders = kernel.census(cells)[:, contest.invader]
             return cells, done + 1, (busy & ((invaders == 0) | (invaders == size))).any()
 

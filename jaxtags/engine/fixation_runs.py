@@ -58,6 +58,8 @@ class RunState(NamedTuple):
 
 
 class LaneCounts(NamedTuple):
+    """Of the runs that have ended in one lane."""
+
     wins: Number
     losses: Number
     undecided: Number
@@ -135,7 +137,10 @@ def _all_at_once(cache: PayoffCache, keys: Keys, now: Number, game: Game) -> Pay
 
 
 def _is_frozen(cache: PayoffCache, game: Game) -> Bool[Array, ""]:
-    """The common ways: the strategies do not touch, or nobody has a lead to be copied for."""
+    """Whether the two strategies never touch or, under `proportional`, nobody outearns a neighbour.
+
+    A run that is stuck in another way goes on until `max_generations`.
+    """
     coefficients, adjacency = game.coefficients, game.adjacency
     tags_stay = (coefficients.mutation.tag_width == 0) | (game.params.num_tags == 1)
 
@@ -161,6 +166,8 @@ GPU_TURNS = 64
 
 
 class Counts(NamedTuple):
+    """Of a range of runs."""
+
     wins: int
     losses: int
     undecided: int
@@ -186,7 +193,8 @@ def count_fixations(
         raise refusal("update", point.update, "it has no fast form. Use method=exact.")
     device = device or devices.workers()[0]
     on_cpu = device.platform == "cpu"
-    one_by_one = point | {"schedule": "asynchronous"}  # as lanes go, so are synchronous runs
+    # A synchronous run is small too, and gets as many lanes on a GPU as an asynchronous one.
+    one_by_one = point | {"schedule": "asynchronous"}
     lanes = 1 if on_cpu else devices.batch_width(one_by_one, runs, [device])
     adjacency, _, progress, params = blank_inputs(point, lanes, on_cpu)
 
@@ -223,7 +231,7 @@ def blank_inputs(
 
 @jax.jit
 def _begin_all(adjacency: Adjacency, task: Task, params: Params) -> Any:
-    """Only its shapes are wanted, which `jit` remembers."""
+    """Never run: only the shapes of its results are needed, and `jit` caches those."""
 
     def one_lane(coefficients: Coefficients, params: Params) -> Any:
         return begin(jnp.uint32(0), task, Game.of(coefficients, params, adjacency))

@@ -200,8 +200,8 @@ def _table(ax: Axes, own: xr.Dataset) -> Any:
         value, details = _cell(own.isel(resident=row, invader=column))
         ax.text(column, row, value, color=color, ha="center", va="bottom", fontsize=7.5)
         ax.text(column, row + 0.05, details, color=color, ha="center", va="top", fontsize=5)
-    ax.set_xticks(range(fold.shape[1]), own["invader"].values, fontsize=7)
-    ax.set_yticks(range(fold.shape[0]), own["resident"].values, fontsize=7)
+    ax.set_xticks(range(fold.shape[1]), own["invader"].values, fontsize=7, parse_math=False)
+    ax.set_yticks(range(fold.shape[0]), own["resident"].values, fontsize=7, parse_math=False)
     ax.set(xlabel="invader", ylabel="resident")
     return image
 

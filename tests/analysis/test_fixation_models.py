@@ -97,7 +97,7 @@ def test_lanes_change_no_bit_and_none_waits(monkeypatch):
     fixation(DONATION, runs=1000)
     alone = sum(steps)
     steps.clear()
-    monkeypatch.setattr(loop, "lanes_for", lambda *_: 5)
+    monkeypatch.setattr(loop, "lanes_on_cpu", lambda *_: 5)
     monkeypatch.setattr(loop, "QUEUE_CELLS", 130)
     xr.testing.assert_equal(fixation(DONATION, runs=1000), wanted)
     assert alone / 5 <= sum(steps) < alone / 4
@@ -130,6 +130,35 @@ def test_when_a_run_is_won_lost_or_undecided():
     assert (third["probability"], third["time"]) == (1, 1)
     with pytest.raises(SettingError, match="not from 0 to 2"):
         fixation(Params(model=Clockwork(fate=3), n=3), runs=3)
+
+
+class Lottery(jaxtags.Model):
+    """Agents swap places for two generations. Then they convert, as the last shared draw says."""
+
+    strategies = ("old", "new")
+
+    def start(self, me, random):
+        return me.replace(serial=me.place, fate=False)
+
+    @jaxtags.shared
+    def lucky(self, everybody, random):
+        nobody_is_lost = everybody.sum(lambda agent: agent.serial) == sum(range(9))
+        drawn = nobody_is_lost & random.bernoulli(everybody.mean(lambda agent: agent.strategy))
+        is_decided = everybody.max(lambda agent: agent.generation) > 2
+        return jnp.where(is_decided, everybody.max(lambda agent: agent.fate), drawn) > 0
+
+    def revise(self, me, neighbors, random):
+        other = neighbors.pick(random)
+        converted = me.replace(strategy=self.lucky, fate=self.lucky), other
+        return jaxtags.where(me.generation < 2, (me.become(other), other.become(me)), converted)
+
+
+@slow
+def test_swaps_and_shared_values():
+    found = fixation(Params(model=Lottery, n=3, schedule="asynchronous"), count=3, runs=2000)
+    assert found["undecided"] == 0
+    exact.assert_binomial(round(found["probability"].item() * 2000), 2000, 3 / 9)
+    assert found["time"] > 3
 
 
 @slow

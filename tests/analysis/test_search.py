@@ -11,6 +11,7 @@ import xarray as xr
 import jaxtags
 from jaxtags import Params
 from jaxtags.analysis import searching
+from tests.support.linked_cycles import LINKS
 
 INTERRUPTED = Path(__file__).parents[1] / "interrupted"
 QUICK = {"generations": 400, "final_generations": 2000, "scan": 8, "steps": 15}
@@ -123,3 +124,38 @@ def test_a_released_search_resumes(cli, monkeypatch, release, batches):
     found, released = (pd.read_csv(folder / "search.csv") for folder in (Path("out"), INTERRUPTED))
     # SciPy's versions differ in the last digits of Student's quantiles, far below a float32's.
     pd.testing.assert_frame_equal(found, released, rtol=1e-12, atol=0)
+
+
+class Tide(jaxtags.Model):
+    """Agents swap places. Their shared `level` is tiny, negative, and highest at `pull=0.3`."""
+
+    strategies = ("still", "moving")
+    pull: float = 0.5
+
+    @jaxtags.shared
+    def level(self, everybody, random):
+        return -1e-10 * (0.01 + (self.pull - 0.3) ** 2)
+
+    @jaxtags.shared
+    def both(self, everybody, random):
+        return self.level * np.ones(2)
+
+    def revise(self, me, neighbors, random):
+        other = neighbors.pick(random)
+        return me.become(other), other.become(me)
+
+
+@pytest.mark.slow
+def test_it_maximises_a_shared_value_on_two_weighted_graphs():
+    links = LINKS["weighted"] | {"learning_network": LINKS["two graphs"]["learning_network"]}
+    params = Params(model=Tide, schedule="asynchronous", **links)
+    sizes = {"scan": 2, "generations": 4, "final_generations": 4, "final_replicates": 4}
+    found = jaxtags.search(params, {"pull": [0, 1]}, "level", **sizes, out="out")
+    assert found.attrs["measure"] == "level"
+    assert abs(found["scan"] - 0.3).min() > 0.05 > 0.01 > abs(found["best"].item() - 0.3)
+    assert found["share"].item() == pytest.approx(-1e-12, rel=0.02, abs=0)
+    assert jaxtags.plots.search_path(found).axes[1].get_ylabel() == "stationary level"
+    with pytest.raises(jaxtags.SettingError, match="is an array"):
+        jaxtags.search(params, {"pull": [0, 1]}, "both")
+    with pytest.raises(jaxtags.SettingError, match="Did you mean level"):
+        jaxtags.search(params, {"pull": [0, 1]}, "levle")

@@ -33,6 +33,8 @@ class Chain(NamedTuple):
 
 
 class Absorption(NamedTuple):
+    """The chance of each way to end, and of never ending."""
+
     win: float
     loss: float
     never: float
@@ -74,6 +76,7 @@ def absorption_of(chain: Chain) -> Absorption:
 
 
 def _closure(found: Subset, step: Solver) -> Subset:
+    """`found`, and all states that repeated steps lead to."""
     while ((more := found | (step(1.0 * found) > 0)) != found).any():
         found = more
     return found
@@ -119,7 +122,7 @@ def _by_iteration(moves: Any, live: Subset, leaving: Mass, sweeps: int) -> Solve
 
 
 def _by_elimination(moves: Any, live: Subset, exits: Mass, levels: np.ndarray) -> Solver:
-    """A level at a time. It never subtracts, and so is accurate however long the paths are."""
+    """Eliminates the states level by level. It never subtracts, so long paths lose no digits."""
     groups = [np.flatnonzero(levels == level) for level in np.unique(levels)]
     if isinstance(moves, LinearOperator) or sum(len(g) ** 2 for g in groups) > MAX_INVERSE_ENTRIES:
         raise UnsolvableError

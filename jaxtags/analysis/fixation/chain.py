@@ -22,6 +22,7 @@ from jaxtags.model.params import Params, params_of
 from jaxtags.model.rules import Candidates, softmax
 from jaxtags.model.state import State
 from jaxtags.model.structures import structure_of
+from jaxtags.model.structures.protocol import Lists
 from jaxtags.settings.fixation_settings import Invasion
 
 CHUNK = 4096  # states
@@ -86,10 +87,7 @@ def _parents(state: State, params: Params) -> Float[Array, "cell parent"]:
     structure, cells = structure_of(params), math.prod(params.shape)
     if params.update == "birth_death":
         pi, games = play(state, params, structure).ravel(), games_of(params, structure).ravel()
-        alone = jnp.eye(cells).reshape(cells, *params.shape)
-        near = jax.vmap(structure.neighbor_sum)(alone).reshape(cells, cells)
-        degree = near.sum(axis=0, keepdims=True)
-        places = jnp.where(degree > 0, near / jnp.maximum(degree, 1), jnp.eye(cells))
+        places = _replaced(structure.followers, cells)
         everyone = Candidates(pi, games, jnp.ones(cells, bool))
         return places * jax.nn.softmax(softmax(everyone, params))[None]
     chances = jnp.zeros((cells, cells))
@@ -98,8 +96,21 @@ def _parents(state: State, params: Params) -> Float[Array, "cell parent"]:
     return chances / cells if params.schedule == "asynchronous" else chances
 
 
+def _replaced(followers: Lists, cells: int) -> Float[Array, "cell parent"]:
+    """The chance that a parent's child takes the cell. Without followers it takes the parent's."""
+
+    def law(parent: Int[Array, ""]) -> Float[Array, " cell"]:
+        others, real = followers.neighbors(parent)
+        weights = followers.weight(parent, jnp.arange(len(others)))
+        weights = jnp.where(real, jnp.float64(1 if weights is None else weights), 0)
+        chances = jnp.zeros(cells).at[others].add(weights / weights.sum())
+        return jnp.where(real[0], chances, jax.nn.one_hot(parent, cells))
+
+    return jax.vmap(law, out_axes=1)(jnp.arange(cells, dtype=jnp.int32))
+
+
 def _one_at_a_time(kinds: Int[np.ndarray, "state cell"], laws: Iterator[Laws]) -> sparse.csr_array:
-    """Without the steps that change nothing."""
+    """The moves when one cell changes at a time. Steps that change nothing are left out."""
     parts, first = [], 0
     for law in laws:
         _, cells, base = law.shape

@@ -31,7 +31,7 @@ def dataset_of(
         return xr.Variable(dims, np.reshape(list(values), shape))
 
     def coordinate(values: Iterable[Any]) -> xr.Variable:
-        """Along only those axes that it depends on."""
+        """A variable with only those axes along which the values differ."""
         whole = on_grid(values)
         for dim in dims:
             if whole.broadcast_equals(first := whole.isel({dim: 0})):

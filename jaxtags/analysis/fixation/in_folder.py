@@ -95,6 +95,7 @@ def _launched_job(pickled_model: bytes, out: Path, number: int) -> None:
 
 
 def runnable(spec: FixationSpec) -> list[Invasion]:
+    """The invasions, with a model that JAX will not confuse with an earlier form of it."""
     return list(replace(spec, model=as_it_is_now(spec.model)).invasions())
 
 

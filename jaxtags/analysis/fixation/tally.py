@@ -20,7 +20,7 @@ class Outcome(NamedTuple):
 
 @dataclass
 class Tally:
-    """Of one invasion. Counts are whole numbers, so their sums do not depend on the order.
+    """The runs of one invasion so far. Counts are integers, so their order cannot matter.
 
     The exact method enters chances instead, for all runs at once.
     """

@@ -1,4 +1,4 @@
-"""Doing what the tallies still lack: runs in chunks on every worker, and chains one by one."""
+"""Does the work that is still missing: chunks of runs on all workers, and exact chains in turn."""
 
 import threading
 import time
@@ -9,7 +9,7 @@ from jaxtags.analysis.fixation.absorption import UnsolvableError, absorption_of
 from jaxtags.analysis.fixation.chain import chain_of
 from jaxtags.analysis.fixation.tally import Tally
 from jaxtags.engine import devices
-from jaxtags.engine.fixation import count_fixations
+from jaxtags.engine.fixation import count_fixations, lanes_on_cpu
 from jaxtags.errors import refusal, show
 from jaxtags.settings.fixation_settings import Invasion
 from jaxtags.sweeps import estimate
@@ -17,6 +17,7 @@ from jaxtags.system.workers import work_through
 
 FIRST_CHUNK = 20_000  # runs times cells, until it is known how long a run takes
 CHUNK_SECONDS = 0.5
+RUNS_IN_A_LANE = 50  # in a chunk, since all its lanes wait for its last run
 SAVE_SECONDS = 2.0
 
 Task = tuple[int, range]  # an invasion's number, and some of its runs
@@ -58,8 +59,10 @@ def complete(
         )
         if counts is not None:
             growth = CHUNK_SECONDS / max(time.monotonic() - began, CHUNK_SECONDS / 16)
-            # A GPU takes as long for one run as for thousands.
-            least = 1 if device.platform == "cpu" else 2 * len(runs) * (growth > 0.05)
+            if device.platform == "cpu":
+                least = RUNS_IN_A_LANE * (lanes_on_cpu(each.point) - 1)
+            else:  # a GPU takes as long for one run as for thousands
+                least = 2 * len(runs) * (growth > 0.05)
             sizes[number] = max(1, least, int(len(runs) * growth))
             enter(number, runs, *counts)
 

@@ -48,7 +48,9 @@ def slots(names: Sequence[str]) -> list[int]:
     """
     fixed = {name: slot for slot, name in enumerate(COLORS) if name in names}
     fixed["empty"] = EMPTY_SLOT
-    free = (slot for slot in itertools.count() if slot not in fixed.values())
+    # Black is passed over beside white cells, since the two together drown the other colours.
+    first = 1 if "empty" in names else 0
+    free = (slot for slot in itertools.count(first) if slot not in fixed.values())
     return [fixed[name] if name in fixed else next(free) for name in names]
 
 

@@ -94,7 +94,7 @@ def test_a_strategy_called_empty_is_white_but_its_curve_shows():
     results = of_a_model({}, ("empty", "rock", "paper"))
     image = plots.lattice(results).axes[0].images[0]
     colors = [to_hex(color).upper() for color in image.to_rgba(np.arange(3))]
-    assert colors == ["#FFFFFF", *palette.strategy_colors(["rock", "paper"])]
+    assert colors == ["#FFFFFF", palette.slot_color(1), palette.slot_color(2)]
     assert curves.curves_in(plots.shares(results).axes[0])[0].get_color() != "#FFFFFF"
 
 

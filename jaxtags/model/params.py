@@ -10,8 +10,8 @@ import numpy as np
 from jaxtyping import ArrayLike, Float
 
 from jaxtags.errors import refusal, show
+from jaxtags.inputs.edge_weights import check_weighted
 from jaxtags.inputs.graph import Graph
-from jaxtags.inputs.networks import check_weighted
 from jaxtags.inputs.strategies import strategy_names
 from jaxtags.inputs.values import is_list
 from jaxtags.settings import combinations, model_settings

@@ -8,8 +8,9 @@ import numpy as np
 
 from jaxtags.errors import SettingError, refusal, show
 from jaxtags.inputs import families
-from jaxtags.inputs.networks import check_weighted
+from jaxtags.inputs.edge_weights import check_weighted
 from jaxtags.inputs.strategies import EMPTY, initial_weights, strategy_names
+from jaxtags.settings.declaration import is_ours
 from jaxtags.settings.declared import of_model
 from jaxtags.settings.links import check_links
 from jaxtags.settings.model_settings import MATRIX, SETTINGS, given_graphs
@@ -147,9 +148,12 @@ def no_effect(name: str, value: Any, model: Any = None) -> SettingError:
 
 def check_all_used(points: Iterable[Mapping[str, Any]]) -> None:
     """Refuses a parameter that was changed although no point depends on it."""
-    changed, used, model, graphs = {}, set(), None, []
+    changed, used, model = {}, set(), None
+    weighed: dict[Any, dict[Any, None]] = {}  # the graphs that each `edge_weight` was to read
     for point in points:
         model = point.get("model")
+        if is_ours("edge_weight", point) and point.get("edge_weight") and given_graphs(point):
+            weighed.setdefault(point["edge_weight"], {}).update(dict.fromkeys(given_graphs(point)))
         for name, setting in of_model(model).items():
             if name in used or name not in point or not setting.counts:
                 continue
@@ -157,10 +161,9 @@ def check_all_used(points: Iterable[Mapping[str, Any]]) -> None:
                 used.add(name)
             elif point[name] != setting.default:
                 changed[name] = point[name]
-                graphs = given_graphs(point) if name == "edge_weight" else graphs
+    for weight, graphs in weighed.items():
+        check_weighted("edge_weight", weight, graphs)
     for name, value in changed.items():
-        if name == "edge_weight" and name not in used and graphs:
-            check_weighted(name, value, graphs)  # which says what weights there are
         if name not in used:
             raise no_effect(name, value, model)
 

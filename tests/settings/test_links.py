@@ -1,4 +1,4 @@
-"""The settings of weights, directions and a second graph, and a model that has taken their names."""
+"""The settings of weights, directions and a second graph, and models that have taken the names."""
 
 import dataclasses
 import pickle

@@ -9,6 +9,7 @@ import pytest
 
 import jaxtags
 from jaxtags import plots
+from tests.support.pickled_model import Pickled
 
 # Each public function and class, where a release had it. A pickle holds just that name.
 RELEASED = """
@@ -25,9 +26,13 @@ settings.values.SettingError
 """
 
 
-@pytest.mark.parametrize("release", ["74283b8", "e80b3e4"])
+def pickled(release):
+    return pickle.loads((Path(__file__).parents[1] / "pickles" / f"{release}.pkl").read_bytes())
+
+
+@pytest.mark.parametrize("release", ["74283b8", "e80b3e4", "21c4ad1"])
 def test_released_pickles(release):
-    found = pickle.loads((Path(__file__).parents[1] / "pickles" / f"{release}.pkl").read_bytes())
+    found = pickled(release)
     params = jaxtags.Params(n=10, b=5, initial={"defector": 1, "cooperator": 2})
     assert found["params"] == params
     assert len(jax.tree.leaves(found["state"])) == 2
@@ -36,6 +41,16 @@ def test_released_pickles(release):
     assert found["functions"] == [jaxtags.sweep, jaxtags.load, jaxtags.step]
     if release != "74283b8":
         assert nx.utils.graphs_equal(jaxtags.graph(found["network"]), nx.star_graph(4))
+
+
+def test_a_released_pickle_of_a_users_model():
+    found = pickled("21c4ad1")
+    assert found["gallery"] == jaxtags.Params(model="public_goods", factor=3)
+    fields = {"edge_weight": 0.5, "learning_r": 3}
+    assert found["own"] == jaxtags.Params(model=Pickled, n=3, initial="cooperator", mu=0, **fields)
+    final = found["own run"].final
+    assert final.shared == {}
+    assert (jaxtags.payoffs(final, found["own"]) == 8 * 0.5 * 3).all()
 
 
 def test_every_released_name_is_found():

@@ -49,7 +49,7 @@ def test_results_hold_both_graphs():
     one = results.sel(learning_network="learn.csv")
     assert arcs(one, learning=True) == {("cy", "bob"): 3, ("ann", "cy"): 1}
     assert list(jaxtags.graph(one, learning=True)) == list(jaxtags.graph(one))
-    with pytest.raises(SettingError, match="several graphs. Select one along learning_network"):
+    with pytest.raises(SettingError, match="Select one along learning_network"):
         jaxtags.graph(results, learning=True)
     with pytest.raises(SettingError, match="no longer the graph that was run"):
         jaxtags.graph(one.drop_vars("edge_weights"))

@@ -10,6 +10,7 @@ import jax
 import numpy as np
 
 from jaxtags.engine.batching import Lanes, Plan, canonical, first_generation, stacked, started
+from jaxtags.engine.nan_watch import NanWatch
 from jaxtags.engine.threefry import Words, replicate_keys
 from jaxtags.errors import SettingError
 from jaxtags.inputs.strategies import EMPTY, initial_weights
@@ -95,6 +96,8 @@ class BatchRun:
         now, end = resume[0] if resume else 0, point.generations
         every, listed = point.snapshot_every, set(point.snapshot_at or ())
         timing = (self.device, self.cores_filled, self.fixed_lengths, every)
+        watch = NanWatch(lanes, self.device)
+        watch.look(lanes.state)
         for stop in sorted({end, *(number for number in listed if fresh or number > now)}):
             span = (now, stop)
             for now, state, arrays in lanes.segments(span, *timing, fresh):
@@ -102,7 +105,10 @@ class BatchRun:
                     _check_own_step(state, lanes.params)
                 if now == stop < end and now % point.record_every:
                     arrays = {k: x[:, :-1] for k, x in arrays.items()}  # a span records its end
-                if now in listed or (every and (now % every == 0 or now == end)):
+                is_snapshot = now in listed or (every and (now % every == 0 or now == end))
+                if is_snapshot or now == end:
+                    watch.look(state)
+                if is_snapshot:
                     arrays |= {k: x[:, None] for k, x in self._arrays(state, "snapshot").items()}
                 yield now, state, arrays
             lanes, fresh = replace(lanes, state=state), False

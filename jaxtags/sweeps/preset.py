@@ -47,10 +47,9 @@ def preset(name: str, **changes: Any) -> dict[str, Any]:
     inherited = {key: spelled_out(v) for key, v in presets.known_part(content, known).items()}
     settings = inherited | changes | first
     if not callable(settings.get("kernel")):  # a user's step may read any parameter
-        choices = Choices(settings)
-        for key in set_aside(inherited, changes, choices):
+        for key in set_aside(inherited, changes, Choices(settings)):
             settings.pop(key, None)
-        _check_used(changes, choices)
+        _check_used(changes, Choices(settings))
 
     # In the order of the command line's axes, so that both give the same dimensions.
     axes = [key for key in known if is_axis(key, settings.get(key), first)]

@@ -24,6 +24,9 @@ SECOND = ("network=village.csv", "state=start.csv", "update=ecological", "c=0.01
 SECOND += ("generations=20", "replicates=4", "snapshot_every=10", "measures=[density]")
 THIRD = ("model=diary.py", "n=6", "generations=20", "replicates=4", "record_every=5")
 THIRD += ("snapshot_every=8", "measures=[identity,stop]")
+FOURTH = ("model=commons.py", "network=play.csv", "learning_network=learn.csv", "mu=0.2")
+FOURTH += ("edge_weight=calls", "edge_direction=out", "generations=20", "replicates=4")
+FOURTH += ("record_every=5", "snapshot_at=[0,3,12]", "measures=[stock]")
 
 
 def test_each_version_has_samples():
@@ -64,12 +67,15 @@ def test_a_stored_merge_opens_and_merges_again():
         ("3/tiled", ["b=[4,5]", *SETTINGS], 4 * 19),
         ("3/unfinished", ["zeal=[0.1,0.4]", *THIRD], 4 * 12),
         ("3/multirun", ["-m", "zeal=0.1,0.4", *THIRD], 4 * 12),
+        ("4/unfinished", ["regrowth=[0.25,1]", *FOURTH], 4 * 17),
+        ("4/multirun", ["-m", "regrowth=0.25,1", *FOURTH], 4 * 17),
     ],
 )
 def test_unfinished(cli, computed, name, arguments, left):
     # The tiled run has the settings of the first format's.
     finished = jaxtags.load(SAMPLES / ("1" if "tiled" in name else name[0]) / "finished")
     shutil.copy(SAMPLES / "3" / "diary.py.txt", "diary.py")
+    shutil.copy(SAMPLES / "4" / "commons.py.txt", "commons.py")
     shutil.copytree(SAMPLES / name, "out")
     with pytest.warns(UserWarning, match="unfinished"):
         shares = jaxtags.load("out")["share"]

@@ -20,8 +20,8 @@ pytestmark = pytest.mark.usefixtures("cheap")
 
 PLAY = "source,target,calls,gifts\nann,bob,2,1\nbob,cy,1e-14,3\ncy,ann,0.5,1\ncy,di,4,2\n"
 LEARN = "source,target,calls,gifts\ncy,bob,3,1\nann,cy,1,1\n"
-RUN = ("run", "network=play.csv", "edge_direction=out", "replicates=4", "out=out")
-BOTH = (*RUN, "learning_network=learn.csv")
+RUN = ("run", "network=play.csv", "edge_direction=out", "replicates=4")
+RUN += ("learning_network=learn.csv",)
 
 
 @pytest.fixture(autouse=True)
@@ -100,34 +100,37 @@ def test_results_tell_a_models_field_from_our_setting():
     assert not measures_of(results)
 
 
+@pytest.mark.slow
 def test_a_run_goes_on_without_its_files_and_refuses_edited_ones(cli, computed):
     params = Params(
         network="play.csv", learning_network="learn.csv", edge_weight="calls", edge_direction="out"
     )
     whole = jaxtags.sweep(params, {}, 20, 4)
-    command = (*BOTH, "edge_weight=calls", "generations=10")
-    with disk_full_after(2):
+    command, other = (
+        (*RUN, f"edge_weight={weight}", "generations=10", "out=out")
+        for weight in ("calls", "gifts")
+    )
+    with disk_full_after(1):
         first = cli(*command)
     assert first.status
     assert "1 node that it lacks" in first.out + first.err
-    assert "edge_weight=calls there, edge_weight=gifts here. " in refused(
-        cli(*BOTH, "edge_weight=gifts", "generations=10")
-    )
+    assert "edge_weight=calls there, edge_weight=gifts here. " in refused(cli(*other))
     Path("learn.csv").write_text(LEARN.replace("3,1", "4,1"))
     assert "learn.csv has changed" in refused(cli(*command))
     for name in ("play.csv", "learn.csv"):
         Path(name).unlink()
     # The copies hold other weights.
-    assert "play.csv" in refused(cli(*BOTH, "edge_weight=gifts", "generations=10", "extend=true"))
+    assert "play.csv" in refused(cli(*other, "extend=true"))
     succeeds(cli(*command))
-    succeeds(cli(*command, "generations=20", "extend=true"))
+    succeeds(cli(*RUN, "edge_weight=calls", "generations=20", "out=out", "extend=true"))
     assert computed() == 2 * 4 * 20
     xr.testing.assert_equal(jaxtags.load(OUT), whole)
 
 
+@pytest.mark.slow
 def test_jobs_that_read_one_file_in_two_ways(cli):
-    command = (*BOTH, "-m", "edge_weight=3,gifts", "generations=10")
-    succeeds(cli(*command))
+    command = (*RUN, "-m", "edge_weight=3,gifts", "out=out")
+    succeeds(cli(*command, "generations=10"))
     Path("play.csv").unlink()
     succeeds(cli(*command, "generations=20", "extend=true"))
     results = jaxtags.load(OUT)
@@ -136,9 +139,10 @@ def test_jobs_that_read_one_file_in_two_ways(cli):
     assert set(jaxtags.summarize(results)["edge_weight"].astype(str)) == {"3", "gifts"}
 
 
+@pytest.mark.slow
 def test_a_merge_keeps_other_weights_apart(cli):
     for weight in ("calls", "gifts"):
-        succeeds(cli(*BOTH, f"edge_weight={weight}", "generations=20", f"out={weight}"))
+        succeeds(cli(*RUN, f"edge_weight={weight}", "generations=20", f"out={weight}"))
     merged = jaxtags.load(["calls", "gifts"])
     table = jaxtags.summarize(merged).dropna(subset="mean")
     assert len(table.groupby(["network", "learning_network", "edge_weight"])) == 2

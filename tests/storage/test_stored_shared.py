@@ -11,7 +11,6 @@ from numpy.testing import assert_array_equal
 import jaxtags
 from jaxtags import Params, SettingError, State
 from jaxtags.results.point_settings import measures_of, shared_of, traits_of
-from jaxtags.storage.variables import OF_SETTINGS
 from tests.support.stored import OUT, SAMPLES, disk_full_after
 
 pytest_plugins = ["tests.support.stored"]
@@ -70,8 +69,7 @@ def test_they_keep_their_types_and_axes(whole, params):
 
 
 def test_the_fourth_format_repeats(whole):
-    stored = jaxtags.load(SAMPLES / "4" / "finished")
-    xr.testing.assert_allclose(*(own.drop_vars(OF_SETTINGS) for own in (whole, stored)))
+    xr.testing.assert_allclose(whole, jaxtags.load(SAMPLES / "4" / "finished"))
 
 
 def test_a_run_resumes_extends_and_merges(sweep, whole, computed):

@@ -1,5 +1,7 @@
 """The warning for payoffs, traits and shared values that are no numbers."""
 
+import warnings
+
 import jax
 import jax.numpy as jnp
 import pytest
@@ -38,10 +40,12 @@ PAYOFFS = ["game gives some agents a payoff of"]
 VALUES = ["the shared value depth is", "the trait level is"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("settings", "wanted"), [({"floor": 1}, []), ({}, PAYOFFS), ({"floor": 1, "first": 1}, VALUES)]
 )
 def test_a_sweep_and_simulate_warn(settings, wanted, recwarn):
+    warnings.simplefilter("always")
     params = jaxtags.Params(model=Costly, n=3, **settings)
     jaxtags.sweep(params, {}, 2, 1)
     assert said(recwarn) == wanted

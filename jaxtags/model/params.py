@@ -14,6 +14,7 @@ from jaxtags.inputs.edge_weights import check_weighted
 from jaxtags.inputs.graph import Graph
 from jaxtags.inputs.strategies import strategy_names
 from jaxtags.inputs.values import is_list
+from jaxtags.model import versions
 from jaxtags.settings import combinations, model_settings
 from jaxtags.settings.custom_model import CustomModel
 from jaxtags.settings.declaration import Setting, is_ours, ours
@@ -94,6 +95,8 @@ class Params(eqx.Module):
         # dataclasses.replace hands over every field.
         given = dict(given.pop("_traced", ())) | dict(given.pop("_static", ())) | given
         first = deciding(given)
+        if first["model"] is not None and not first["model"].trace:  # `single` has just done it
+            first["model"] = versions.current(first["model"])
         known = _parameters(first)
         for name in given.keys() & {"G", "generations", "replicates"} - known.keys():
             argument = "generations" if name == "G" else name
@@ -138,6 +141,8 @@ class Params(eqx.Module):
         traced, static = state.get("_traced", {}), dict(state.get("_static", ()))
         links = {name: None for name in model_settings.LINKS if name not in (*traced, *static)}
         vars(self).update(later | state, _traced=traced, _static=tuple((links | static).items()))
+        if self.model is not None:
+            vars(self)["model"] = versions.current(self.model)
 
     def __repr__(self) -> str:
         changed = (
@@ -263,13 +268,26 @@ def single(params: Params) -> Params:
         if setting.numeric and is_list(values[name]):
             raise refusal(name, values[name], "give one number; use jax.vmap or sweep for many.")
     combinations.check_game(values)
-    return Params(**values)
+    return Params(**values | _present_model(values))
+
+
+def pinned(params: Params) -> Params:
+    """`params` with its model as that is now, for a function that does not call `single`."""
+    values = as_dict(params)
+    return Params(**values | _present_model(values))
+
+
+def _present_model(values: Mapping[str, Any]) -> dict[str, CustomModel]:
+    model = values["model"]
+    return {} if model is None else {"model": versions.traced(versions.current(model), values)}
 
 
 def params_of(point: Mapping[str, Any]) -> Params:
     """A `Point` keeps its own graph, which may be a stored one."""
     point = point if isinstance(point, Point) else Point(point)
     values: dict[str, Any] = point.parameters | {"network": point.stored_graph or point.network}
+    if point.model is not None:
+        values["model"] = versions.traced(point.model, point)
     return Params(**values)
 
 

@@ -52,22 +52,48 @@ def _read_differently(stored: Mapping[str, Any], wanted: Mapping[str, Any]) -> b
 def model_changed(one: Mapping[str, Any], other: Mapping[str, Any]) -> bool:
     """Whether two manifests with one model's source show that what it reads has changed.
 
+    Each has digests for each variant of the model that it ran, such as n=4. It warns where they
+    are not enough to tell.
+    """
+    first, second = (own.get(MODEL_CODE, {}) for own in (one, other))
+    answers = [_differ(first[variant], second[variant]) for variant in first if variant in second]
+    reason = "under another Python and JAX"
+    if first.keys() - second.keys() and second.keys() - first.keys() and None not in answers:
+        answers.append(_differ_across_variants([*first.values()], [*second.values()]))
+        reason = "between runs with such different settings"
+    if None in answers and not any(answers):
+        message = (
+            f"{one['settings']['model']['name']} has the same source, but {reason}, changes to "
+            "any other code or data that it uses go unseen. Make sure that there were none."
+        )
+        warnings.warn(message, stacklevel=1)
+    return any(answers)
+
+
+def _differ(old: Mapping[str, Any], new: Mapping[str, Any]) -> bool | None:
+    """For the digests of one variant; None if they cannot tell.
+
     The digest of the trace decides, unless JAX or jaxtags has changed. Then that of the code does,
     unless Python has changed too.
     """
-    first, second = (own.get(MODEL_CODE, {}) for own in (one, other))
-    for old, new in ((first[variant], second[variant]) for variant in first if variant in second):
-        same = {name for name in old if old[name] == new.get(name)}
-        if "trace" in same or ("code" in same and "libraries" not in same):
-            continue
-        if same & {"libraries", "python"}:
+    same = {name for name in old if old[name] == new.get(name)}
+    if "trace" in same or ("code" in same and "libraries" not in same):
+        return False
+    return True if same & {"libraries", "python"} else None
+
+
+def _differ_across_variants(
+    first: list[Mapping[str, Any]], second: list[Mapping[str, Any]]
+) -> bool | None:
+    """For two runs of which each has a variant that the other lacks; None if they cannot tell."""
+    old, new = dict(first[0]), dict(second[0])
+    if "defaults" in old and "defaults" in new:
+        if _differ(old | old["defaults"], new | new["defaults"]):
             return True
-        message = (
-            f"{one['settings']['model']['name']} has the same source, but under another Python and "
-            "JAX, changes to any other code or data that it uses go unseen."
-        )
-        warnings.warn(message, stacklevel=1)
-    return False
+        if old["class"] == new["class"]:
+            return False
+    # Most models do the same at each size, so their digests agree even there.
+    return False if any(a["code"] == b["code"] for a in first for b in second) else None
 
 
 def _comparable(record: Mapping[str, Any]) -> dict[str, Any]:

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from jaxtags.errors import counted, refusal
+from jaxtags.errors import SettingError, counted, refusal
 from jaxtags.inputs import families
 from jaxtags.inputs.graph import Graph
 from jaxtags.inputs.strategies import strategy_names
@@ -178,6 +178,10 @@ class Point(Mapping[str, Any]):
         run_settings.check_snapshots(self)
         if self.model is not None:
             self._check_measures()
+            if self.schedule == "synchronous" and (
+                refused := self.model.outline(self).needs_events
+            ):
+                raise SettingError(refused)
         if self.state is not None:
             self._check_state()
         return self

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from jaxtyping import Bool, Float
 from matplotlib.axes import Axes
-from matplotlib.colors import to_rgb
+from matplotlib.colors import to_hex, to_rgb
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
@@ -164,12 +164,9 @@ def _fill(phase: Survivors, slots: dict[str, int]) -> dict[str, Any]:
     color = palette.phase_color(members)
     hatch = "".join(HATCHES[slot] for slot in sorted(members) if slot < len(HATCHES))
     dark = np.dot(to_rgb(color), [0.3, 0.59, 0.11]) < 0.35
-    return {
-        "facecolor": color,
-        "hatch": hatch,
-        "edgecolor": "0.7" if dark else "0.2",
-        "linewidth": 0.5,
-    }
+    # A shade of the fill, so that hatches are not taken for borders.
+    ink = to_hex(0.6 * np.array(to_rgb(color)) + 0.4 * dark)
+    return {"facecolor": color, "hatch": hatch, "edgecolor": ink, "linewidth": 0.5}
 
 
 def _draw(

@@ -21,13 +21,4 @@ def networks(path: Path) -> None:
     save_figure(plots.against(load(out), "temptation", "stationary", hue="network"), path)
 
 
-def phases(path: Path) -> None:
-    out = stored(
-        "games",
-        "run experiment=prisoners_dilemma 'temptation=${linspace:0.5,2,16}' "
-        "'sucker=${linspace:-0.75,0.75,16}' n=30 generations=300 replicates=5",
-    )
-    save_figure(plots.phases(load(out), "temptation", "sucker"), path)
-
-
-PICTURES = {"shares.png": headline, "networks.png": networks, "phases.png": phases}
+PICTURES = {"shares.png": headline, "networks.png": networks}

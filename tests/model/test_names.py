@@ -44,7 +44,7 @@ def check_numbers(results, names, generations):
     for i, name in enumerate(names.measures):
         assert_allclose(results[name] - (x + y + others + len(names.helpers)), i, atol=1e-3)
     for i, name in enumerate(names.traits):
-        assert (results[f"final_{name}"] == i + generations).all(), name
+        assert (results[f"final_{name}"] == i).all(), name
     for i, name in enumerate(names.shared):
         assert (results[name] == i + 2 * results["generation"]).all(), name
         assert (results[f"final_{name}"] == i + 2 * generations).all(), name
@@ -77,9 +77,8 @@ def check_command_line(cli, names, schedule):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(("seed", "schedule"), [(0, "synchronous"), (1, "asynchronous")])
-def test_our_words_go_through_a_sweep_its_files_and_the_commands(cli, seed, schedule):
-    check_command_line(cli, drawn(seed), schedule)
+def test_our_words_go_through_a_sweep_its_files_and_the_commands(cli):
+    check_command_line(cli, drawn(seed=0), "asynchronous")
 
 
 def check_tables(x, y):

@@ -52,10 +52,9 @@ class Names(NamedTuple):
     strategies: list
 
     def source(self):
-        """In each generation, trait i gains 1 and shared value i gains 2. Both begin at i.
+        """Trait i is always i. Shared value i begins at i, and gains 2 in each generation.
 
         Measure i is i more than the sum of all fields and of the helpers, each of which gives 1.
-        Everybody takes the last strategy that a neighbour has, through the payoffs.
         """
         members = [f"strategies = {tuple(self.strategies)}"]
         members += [f"{name}: Real__ = 1.0" for name in self.fields]
@@ -77,9 +76,9 @@ class Named(Model):
         return me.strategy
 
     def revise(self, me, neighbors, random):
-        older = {{name: getattr(neighbors.best(random), name) + 1 for name in {self.traits[:1]}}}
-        older |= {{name: getattr(me, name) + 1 for name in {self.traits[1:]}}}
-        return me.replace(strategy=self.mutate(neighbors.parent(random).strategy, random), **older)
+        best, parent = neighbors.best(random), neighbors.parent(random)
+        traits = {{name: getattr(best, name) for name in {self.traits}}}
+        return me.replace(strategy=self.mutate(parent.strategy, random), **traits)
 
     def measure(self, me, neighbors):
         total = sum(getattr(self, name) for name in {self.fields})

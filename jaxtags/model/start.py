@@ -12,7 +12,7 @@ from jaxtyping import Array, Float, Int, PRNGKeyArray, UInt32
 
 from jaxtags.inputs.strategies import EMPTY, initial_weights, strategy_names
 from jaxtags.model.custom.definition import started
-from jaxtags.model.params import Params, as_dict
+from jaxtags.model.params import Params, as_dict, pinned
 from jaxtags.model.state import State
 
 INVADER_STREAM = np.uint32(2**32 - 1)  # no cell has this counter
@@ -65,7 +65,7 @@ def init(key: PRNGKeyArray, params: Params) -> State:
     keys = [key, jax.random.fold_in(key, INVADER_STREAM)] if seeding.draws_places else [key]
     bits = [part for key in keys for part in jax.random.bits(key, (2, *params.shape), jnp.uint32)]
     state = state_from_bits(bits, weights, seeding)
-    return state if params.model is None else with_traits(key, state, params)
+    return state if params.model is None else with_traits(key, state, pinned(params))
 
 
 def with_traits(key: PRNGKeyArray, state: State, params: Params) -> State:

@@ -82,7 +82,7 @@ class CustomStep:
             return None
         spec = Job.one_of(stored, 0, InputCopies(out)).spec
         same = spec.fixed | {"kernel": ""} == self.spec.fixed | {"kernel": ""}
-        then = self if same and spec.axes == self.spec.axes and not spec.rows else self._at(spec)
+        then = self if same and spec.axes == self.spec.axes and not spec.rows else self.at(spec)
         if kernel == then.kernel:
             return dict(stored)
         if UNVERIFIABLE.fullmatch(kernel):
@@ -96,10 +96,13 @@ class CustomStep:
         # Checkpoints that are already there have the fingerprint of the old digest.
         return {**stored, "fingerprint": stored.get("fingerprint", spec.fingerprint()), **renewed}
 
-    def _at(self, spec: Spec) -> "CustomStep":
+    def at(self, spec: Spec) -> "CustomStep":
+        """The same step, with its digests for other points."""
         other = CustomStep(self.step, spec)
         other._code = self._code
         return other
+
+    _at = at
 
 
 def model_digests(model: CustomModel, points: Iterable[Point]) -> dict[str, dict[str, Any]]:

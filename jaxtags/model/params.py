@@ -23,12 +23,12 @@ from jaxtags.settings.model_settings import DEFAULTS
 from jaxtags.settings.point import Point
 
 Scalar = Float[ArrayLike, ""]
-FIELDS = tuple(name for name in DEFAULTS if name not in model_settings.LINKS)
+FIELDS = tuple(name for name in DEFAULTS if name not in model_settings.LATER)
 
 
 @jax.tree_util.register_static
 class Idle(float):
-    """A number that does not count, and so is no leaf: programs rely on the leaves of `Params`."""
+    """A number that has no effect here. It is static, so `Params` keeps its released leaves."""
 
 
 class Params(eqx.Module):
@@ -107,7 +107,7 @@ class Params(eqx.Module):
         combinations.check_together(values)
         _check_weights_found(given, values)
 
-        apart = {*model_settings.LINKS, *_own_apart(first["model"])}
+        apart = {*model_settings.LATER, *_own_apart(first["model"])}
         traced: dict[str, Any] = {}
         static: dict[str, Any] = {}
         for name, setting in known.items():
@@ -139,8 +139,9 @@ class Params(eqx.Module):
         later = {name: DEFAULTS[name] for name in FIELDS if name not in state}
         later |= {name: Idle(later[name]) for name in later.keys() & set(model_settings.NUMERIC)}
         traced, static = state.get("_traced", {}), dict(state.get("_static", ()))
-        links = {name: None for name in model_settings.LINKS if name not in (*traced, *static)}
-        vars(self).update(later | state, _traced=traced, _static=tuple((links | static).items()))
+        lacking = {name: DEFAULTS[name] for name in model_settings.LATER if name not in traced}
+        lacking = {name: value for name, value in lacking.items() if name not in static}
+        vars(self).update(later | state, _traced=traced, _static=tuple((lacking | static).items()))
         if self.model is not None:
             vars(self)["model"] = versions.current(self.model)
 
@@ -237,7 +238,7 @@ def _is_idle(setting: Setting, values: Mapping[str, Any]) -> bool:
 
 
 def _own_apart(model: CustomModel | None) -> list[str]:
-    """A model's setting takes the place of a built-in one, if both are traced or both static."""
+    """The model's fields that `Params` has no field for: of that name, and traced or not alike."""
     return [
         name
         for name, field in (model.fields.items() if model else ())
@@ -283,7 +284,7 @@ def _present_model(values: Mapping[str, Any]) -> dict[str, CustomModel]:
 
 
 def params_of(point: Mapping[str, Any]) -> Params:
-    """A `Point` keeps its own graph, which may be a stored one."""
+    """The parameters of a point. If its run has stored a generated graph, they use that one."""
     point = point if isinstance(point, Point) else Point(point)
     values: dict[str, Any] = point.parameters | {"network": point.stored_graph or point.network}
     if point.model is not None:

@@ -78,7 +78,7 @@ class Choices:
 
 
 def _switch(name: str, value: Any, settings: Mapping[str, Any]) -> Any:
-    """No graph's file is opened: a stored run has a copy of one that is gone."""
+    """Reads a setting, but opens no graph's file, which may be gone while the run has a copy."""
     if name not in NETWORKS or _is_field(name, settings) or is_unset(value):
         return read(name, value, settings)
     with contextlib.suppress(SettingError):
@@ -88,7 +88,7 @@ def _switch(name: str, value: Any, settings: Mapping[str, Any]) -> Any:
 
 
 def _rows(table: Any, model: Any) -> Sequence[Mapping[str, Any]] | None:
-    """None if it cannot be read. Whoever runs it refuses it then, or has a copy."""
+    """The rows of a table, or None if it cannot be read. The run then refuses it, or has a copy."""
     if is_unset(table) or isinstance(table, Table):
         return getattr(table, "rows", ())
     try:
@@ -107,9 +107,9 @@ def _rows_in(path: Path, _changed: int, model: Any) -> Sequence[Mapping[str, Any
 
 
 def set_aside(inherited: Mapping[str, Any], own: Collection[str], choices: Choices) -> list[str]:
-    """The inherited settings that the user's own leave unused, or without meaning.
+    """The inherited settings to drop, since the user's own leave them unused or meaningless.
 
-    One that was so to begin with stays, and is refused like any other.
+    One that was unused in the preset itself is kept, and is then refused like any other.
     """
     names = [name for name in inherited if name not in own]
     idle = [name for name in names if choices.condition(name) and not choices.use(name)]

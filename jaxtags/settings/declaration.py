@@ -25,11 +25,16 @@ class Setting:
     help: str
     counts: When | None = None
     numeric: bool = False  # a leaf of `Params`, which can be traced
-    # The format version that first held it. A record has those of version 1, and any other only
-    # away from its default, so a new setting changes no stored fingerprint.
+    # The format version that first held it. A stored run lists all settings of version 1, and a
+    # later one only if it differs from its default. So a new setting changes no stored fingerprint.
     since: int = 2
     of_run: bool = False  # an argument of `sweep`, and none of `Params`
     one_value: bool = False  # it says how other settings are read, so it cannot be an axis
+
+    @property
+    def is_later(self) -> bool:
+        """Whether it came after users' models did, so that a model may have taken its name."""
+        return self.since > 3
 
     def counts_in(self, point: Mapping[str, Any]) -> bool:
         return self.counts is None or self.counts.holds(point)

@@ -42,7 +42,7 @@ def declared(settings: Mapping[str, Any]) -> Declared:
     model, found = first["model"], dict(of_model(first["model"]))
     columns, weight, direction = map(first.get, model_settings.READING)
     if columns or weight or direction:
-        how = {"columns": columns, "weight": weight, "direction": direction}
+        how: dict[str, Any] = {"columns": columns, "weight": weight, "direction": direction}
         found["network"] = replace(found["network"], read=partial(read_network, **how))
         if is_ours("learning_network", first):
             second = partial(model_settings.read_learning_network, **how)
@@ -54,7 +54,7 @@ def declared(settings: Mapping[str, Any]) -> Declared:
 
 
 def of_model(model: Any) -> Declared:
-    """A label in place of a model, as results hold it, says nothing of the model's settings."""
+    """The settings of a run of this model. Results hold only its name, which gives our own."""
     if not isinstance(model, CustomModel):
         return SETTINGS
     if "_declared" not in vars(model):
@@ -101,8 +101,8 @@ def _declare(model: CustomModel) -> dict[str, Setting]:
     change("invaders", read=partial(read_invaders, names=names))
     change("measures", read=_read_measures, help="payoff, and those of the model's `measure`")
 
-    # A setting that came after models did gives way altogether, so the fields keep their order.
-    kept = {name: own for name, own in found.items() if own.since < 4 or name not in model.fields}
+    # A later setting is dropped, not replaced in its place, so that the fields keep their order.
+    kept = {name: own for name, own in found.items() if not (own.is_later and name in model.fields)}
     parameters = {name: own for name, own in kept.items() if not own.of_run}
     for name, field in model.fields.items():
         text = f"a setting of {model}"
@@ -117,7 +117,7 @@ def _reaches(model: CustomModel, name: str, point: Mapping[str, Any]) -> bool:
 
 
 def _read_state(model: CustomModel, settings: Mapping[str, Any], name: str, value: Any) -> Any:
-    """With the traits of the first point. Each other point checks that they are its own too."""
+    """Reads a start for the traits of the first point. Each other point checks it later."""
     known, point = declared(settings), {}
     for key in ("n", "network", "nodes", *model.fields):
         own = settings.get(key, known[key].default)

@@ -182,6 +182,8 @@ GRAPH = ("network", "nodes", "degree", "rewiring", "graph_seed")
 NETWORKS = ("network", "learning_network")  # they may name a file...
 READING = ("columns", "edge_weight", "edge_direction")  # ...and these say how it is read
 LINKS = ("edge_weight", "edge_direction", "learning_network", "learning_r")
+# These came after users' models did, so a model may have its own field of such a name.
+LATER = tuple(name for name, setting in SETTINGS.items() if setting.is_later)
 
 
 def label(value: Any) -> Any:

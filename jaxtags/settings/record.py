@@ -1,4 +1,4 @@
-"""Settings as they are stored: strict JSON, which outlives the settings that came after it."""
+"""Settings as they are stored, in strict JSON, and the format version that they need."""
 
 import math
 from collections.abc import Iterator, Mapping

@@ -229,7 +229,7 @@ class Spec:
         return math.prod(self.shape)
 
     def points(self) -> Iterator[Point]:
-        """In row-major order. They are for their settings: `point` gives one to simulate."""
+        """All points, in row-major order. To simulate one, use `point`, which adds its graph."""
         for row, *place in itertools.product(self.rows or [{}], *self.grid.values()):
             yield Point(self.fixed | row | dict(zip(self.grid, place, strict=True)))
 

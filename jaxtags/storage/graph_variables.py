@@ -157,7 +157,7 @@ class SecondGraphs(Graphs):
 def _needed(
     axes: list[str], keys: dict[tuple[int, ...], Any]
 ) -> tuple[tuple[str, ...], dict[tuple[int, ...], Any]]:
-    """Without each axis that the key does not depend on."""
+    """The axes and the keys, without each axis that the key does not depend on."""
     for i in reversed(range(len(axes))):
         fewer: dict[tuple[int, ...], Any] = {}
         if all(fewer.setdefault(at[:i] + at[i + 1 :], key) == key for at, key in keys.items()):

@@ -107,7 +107,7 @@ def load_quietly(path: Path) -> xr.Dataset:
 
 
 def _open_alone(file: Path) -> xr.Dataset:
-    """With no manifest to say that it once was results, it need not be damaged."""
+    """A file without a run's manifest may be no results at all, so it is not called damaged."""
     try:
         return open_results(file)
     except Damaged:

@@ -1,4 +1,4 @@
-"""Which stored lanes are the beginning of which wanted ones."""
+"""Which stored replicates a longer or larger run can take over, and go on from."""
 
 import itertools
 from collections.abc import Iterable, Iterator, Sequence
@@ -61,7 +61,10 @@ class Matcher:
         return [(job, number) for job, number in found if _same_snapshots(stored, job)]
 
     def targets(self, source: Job, number: int) -> list[tuple[Job, int]]:
-        """A job's own work is for that job alone, and an earlier one's for all that go as far."""
+        """The wanted points that this point's work belongs to.
+
+        A wanted job keeps its own. An earlier job's goes to each that runs at least as long.
+        """
         if source in self.jobs:
             return [(source, number)]
         end, found = source.spec.fixed["generations"], self.of_point(source.spec.point(number))

@@ -39,8 +39,9 @@ CHUNKS = {
 
 
 class Schema:
-    """Only the `started` jobs set its sizes: another may have been refused as too large.
+    """The variables and coordinates of the results of some jobs.
 
+    Only the `started` jobs set its sizes, since another may have been refused as too large.
     `made_on` has the attributes `device` and `arithmetic`.
     """
 

@@ -153,7 +153,7 @@ def test_the_signature_of_params_is_as_declared():
     assert defaults == model_settings.DEFAULTS
     fields = [field for field in dataclasses.fields(Params) if field.name[0] != "_"]
     assert [field.name for field in fields] == [
-        name for name in model_settings.SETTINGS if name not in model_settings.LINKS
+        name for name in model_settings.SETTINGS if name not in model_settings.LATER
     ]
     assert tuple(field.name for field in fields if not field.metadata) == model_settings.NUMERIC
     for name, setting in model_settings.SETTINGS.items():

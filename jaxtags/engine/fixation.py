@@ -22,10 +22,12 @@ from jaxtags.engine import devices, fixation_runs
 from jaxtags.engine.adjacency import Adjacency
 from jaxtags.engine.advance import Program, fast_kernel
 from jaxtags.engine.batching import CALL_SECONDS, Plan, stacked, started
+from jaxtags.engine.custom.tracing.compiled import NATIVE
+from jaxtags.engine.custom.tracing.jaxprs import operations
 from jaxtags.engine.fixation_runs import Counts
 from jaxtags.engine.protocol import check_strategies
 from jaxtags.engine.threefry import Words, below, fold_in, random_block, replicate_keys
-from jaxtags.engine.xla import at, compiler_options, put, repeat
+from jaxtags.engine.xla import at, compiler_options, native, put, repeat
 from jaxtags.model.custom.binding import overrides
 from jaxtags.model.params import Params, params_of
 from jaxtags.model.state import State
@@ -39,6 +41,9 @@ STEP_CELLS = (
     1000  # in all lanes of the plain `step` on a CPU, which share its many small operations
 )
 LOOK_EVERY = 32  # generations, after which the runs are tested for being stuck
+NATIVE_CELLS = 2000  # in a larger population, the bookkeeping is a small part of a generation
+COUNTING = ("reduce_sum", "reduce_min", "cumsum")  # of integers, these too work in a native loop
+NATIVE_MARK = "xla_metadata_value"  # the operation by which `native` marks a kernel
 
 
 class Contest(NamedTuple):
@@ -275,7 +280,31 @@ def _refilled(progress: Progress, queue: Queue) -> Progress:
     return Progress(lanes, busy | begins, taken + begins.sum(dtype=jnp.uint32))
 
 
+def _go_on_natively(program: Program, adjacency: Adjacency, *others: Any) -> Any:
+    """`_go_on`, for a CPU, as one compiled function if the kernel is one and the rest allows it.
+
+    XLA's runtime would pass the bookkeeping between threads, which costs as much as the events.
+    """
+    loop = jax.jit(functools.partial(_go_on, program))  # traced once, for all its uses
+    traced = loop.trace(adjacency, *others)
+
+    def counts(operation: Any) -> bool:
+        return operation.primitive.name in COUNTING and operation.outvars[0].aval.dtype.kind in "iu"
+
+    names = {each.primitive.name for each in operations(traced.jaxpr) if not counts(each)}
+    if adjacency.size > NATIVE_CELLS or names - NATIVE != {NATIVE_MARK}:
+        return loop(adjacency, *others)
+
+    def without_flags(*arguments: Any) -> Any:
+        """`native` returns only numbers."""
+        return jax.tree.map(lambda x: jnp.uint8(x) if x.dtype == bool else x, loop(*arguments))
+
+    found = native(without_flags, adjacency, *others)
+    return jax.tree.map(lambda x, kind: x.astype(kind.dtype), found, traced.out_info)
+
+
 @functools.cache
 def _compiled(platform: str) -> Callable[..., Any]:
     options = compiler_options(platform, own_threads=True)
-    return jax.jit(_go_on, static_argnums=0, compiler_options=options or None)
+    loop = _go_on_natively if platform == "cpu" else _go_on
+    return jax.jit(loop, static_argnums=0, compiler_options=options or None)

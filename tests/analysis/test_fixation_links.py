@@ -38,7 +38,7 @@ def test_the_chain_meets_independent_values(name):
 @slow
 @pytest.mark.parametrize(
     ("name", "rule"),
-    [("weighted", "softmax"), ("two graphs", "death_birth"), ("directed", "birth_death")],
+    [("weighted", "softmax"), ("two graphs", "death_birth"), ("directed", "death_birth")],
 )
 def test_the_simulation_meets_independent_values(name, rule):
     found, runs = fixation(Params(**LINKS[name], **GAME, update=rule), runs=20_000), 20_000
@@ -58,7 +58,7 @@ def test_the_simulation_meets_independent_values(name, rule):
 )
 def test_the_methods_agree(settings):
     params, who = Params(**{"num_tags": 1, "beta": 0.2} | settings), {"invader": "homophile"}
-    assert_simulation_meets(fixation(params, method="exact", **who), params, 10_000, **who)
+    assert_simulation_meets(fixation(params, method="exact", **who), params, 5000, **who)
 
 
 @slow

@@ -15,6 +15,7 @@ from jaxtags import Params, SettingError, fixation
 from jaxtags.analysis.fixation import work
 from jaxtags.engine import fixation as loop
 from tests.support import exact
+from tests.support.programs import loops_of
 
 slow = pytest.mark.slow
 UNEVEN = nx.Graph([(0, 1), (0, 2), (0, 3), (1, 2), (3, 4)])
@@ -101,6 +102,19 @@ def test_lanes_change_no_bit_and_none_waits(monkeypatch):
     monkeypatch.setattr(loop, "QUEUE_CELLS", 130)
     xr.testing.assert_equal(fixation(DONATION, runs=1000), wanted)
     assert alone / 5 <= sum(steps) < alone / 4
+
+
+@slow
+@pytest.mark.newest
+def test_the_whole_loop_is_native(monkeypatch):
+    """Otherwise a run takes about twice as long, and no result shows it."""
+    compiled, calls = loop._compiled("cpu"), []
+    monkeypatch.setattr(loop, "_compiled", lambda _: lambda *a: calls.append(a) or compiled(*a))
+    fixation(DONATION, runs=10)
+    operations = loops_of(compiled.lower(*calls[0]).compile().as_text())
+    in_loops = [native for _, depth, native in operations if depth]
+    assert in_loops
+    assert all(in_loops)
 
 
 class Clockwork(jaxtags.Model):

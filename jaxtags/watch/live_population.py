@@ -125,15 +125,19 @@ class LivePopulation:
         ]
 
     def _traced(self) -> list[str]:
-        return [name for name in self.point.numeric if is_used(name, self.point)]
+        point = self.point
+        fields = point.model.fields if point.model else {}
+        frozen = [name for name, field in fields.items() if field.frozen]
+        return [name for name in point.numeric if is_used(name, point) and name not in frozen]
 
     def _idle_settings(self) -> dict[str, str]:
         point = self.point
         if point.model is None:
             return {}
         names = [name for name in self._traced() if point[name] is not None]
-        starts = point.state is None or not point.state.is_whole
-        return idle_settings(self.params, names, self._state(), starts)
+        start = point.state
+        is_given = start is not None and start.is_whole and len(start.shared) == len(point.shared)
+        return idle_settings(self.params, names, self._state(), starts=not is_given)
 
     def saved(self) -> tuple[str, bytes]:
         """A name, and the content of an .npz that `state=` reads."""

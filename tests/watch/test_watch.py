@@ -124,6 +124,7 @@ class Stocked(jaxtags.Model):
 
 
 @pytest.mark.slow
+@pytest.mark.newest
 def test_shared_values_last_through_steps_strokes_settings_and_the_saved_state():
     settings = {"model": Stocked, "schedule": "asynchronous", "invaders": {"helper": 10}}
     with served(**settings) as view, opened(view) as page:

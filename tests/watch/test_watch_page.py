@@ -352,6 +352,36 @@ def test_it_notes_a_setting_that_acts_on_reset_and_a_file_that_was_edited(tab, m
         tab.says("notice", "Changed on disk: marked_helper.py.")
 
 
+def test_it_charts_a_shared_value_and_draws_weights_directions_and_a_second_graph(tab):
+    def ink(one, other):
+        """Opacity, summed over the pixels around the middle of the line between two nodes."""
+        script = """const [x, y] = arguments[0], canvas = document.getElementById("population");
+            const corner = [x * canvas.width - 60, y * canvas.height - 60];
+            const { data } = canvas.getContext("2d").getImageData(...corner, 120, 120);
+            const sum = (isRed) => data.reduce((total, alpha, i) =>
+                total + (i % 4 === 3 && data[i - 3] > 2 * data[i - 1] === isRed) * alpha, 0);
+            return { grey: sum(false), red: sum(true) }"""
+        places = view.player.frames.drawing.places
+        return tab.browser.execute_script(script, places[[one, other]].mean(0).tolist())
+
+    games, learning = nx.DiGraph(), nx.DiGraph([(2, 0)])
+    games.add_weighted_edges_from([(0, 1, 9), (1, 2, 1), (2, 0, 1), (0, 2, 1)])
+    links = {"learning_network": learning, "edge_weight": True, "edge_direction": "out"}
+    with served(n=50, model="feedback", network=games, initial="cooperator", **links) as view:
+        tab.open(view.page)
+        heavy, light, both_ways = ink(0, 1), ink(1, 2), ink(0, 2)
+        assert heavy["grey"] > 2 * light["grey"] > 0
+        assert both_ways["grey"] > 1.5 * light["grey"]  # two arrows, side by side
+        assert both_ways["red"] > light["red"] == 0
+
+        assert tab["measures"].text == "resource 0.5"
+        tab["step"].click()
+        tab.says("generation", "1")
+        resource = view.player.population.arrays["resource"]
+        assert resource > 0.5
+        assert float(tab["measures"].text.split()[1]) == pytest.approx(resource, rel=1e-3)
+
+
 def test_a_model_with_one_strategy_shows_its_first_trait_and_its_measures(tab):
     settings = {"model": "riolo", "network": "complete", "nodes": 6}
     with served(n=50, **settings) as view:

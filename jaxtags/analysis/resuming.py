@@ -65,11 +65,6 @@ def check_folder(out: Path, manifest: Mapping[str, Any], specs: Sequence[Spec]) 
     return notes
 
 
-def as_it_is_now(spec: Spec) -> Spec:
-    """A model is compiled again if a global that it reads has changed, as in a sweep."""
-    return spec if spec.fixed["model"] is None else Request.of(spec).spec_to_run()
-
-
 def stored_or_computed(
     out: Path,
     manifest: Mapping[str, Any],

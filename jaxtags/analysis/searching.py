@@ -15,9 +15,10 @@ import xarray as xr
 from jaxtyping import Float
 from scipy.stats import qmc
 
-from jaxtags.analysis.resuming import ProgressFile, as_it_is_now, stored_or_computed
+from jaxtags.analysis.resuming import ProgressFile, stored_or_computed
 from jaxtags.engine import devices
 from jaxtags.errors import refusal
+from jaxtags.model import versions
 from jaxtags.model.params import Params, as_dict
 from jaxtags.results.intervals import interval_of
 from jaxtags.results.outcomes import outcomes
@@ -94,7 +95,10 @@ def search(
         True
     """
     arguments = {name: value for name, value in locals().items() if name != "params"}
-    spec = SearchSpec.checked(as_dict(params) | arguments)
+    settings = as_dict(params) | arguments
+    if params.model is not None:
+        settings["model"] = versions.current(params.model, afresh=True)
+    spec = SearchSpec.checked(settings)
     return run_search(spec, None if out is None else folder.as_path("out", out), progress=progress)
 
 
@@ -170,7 +174,7 @@ def _climb(
         """All trials run as one batch. Returns (trial, replicate) stationary values."""
         trials, turn = spec.trials(places, seeds, final), next(turns)
         if turn == len(batches):
-            results = Execution(as_it_is_now(trials), progress=False).in_memory()
+            results = Execution(trials, progress=False).in_memory()
             found = outcomes(results, variable)["stationary"]
             found = found if spec.measure else found.sel(strategy=spec.maximize)
             batches.append(found.values.tolist())

@@ -13,7 +13,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from jaxtags.analysis.fixation.tally import Tally
-from jaxtags.analysis.resuming import ProgressFile, as_it_is_now, check_folder, stored_or_computed
+from jaxtags.analysis.resuming import ProgressFile, check_folder, stored_or_computed
 from jaxtags.errors import refusal, show
 from jaxtags.settings.custom_model import CustomModel
 from jaxtags.settings.fixation_settings import FixationSpec, Invasion
@@ -94,11 +94,6 @@ def _launched_job(pickled_model: bytes, out: Path, number: int) -> None:
     stored.run(number)
 
 
-def runnable(spec: FixationSpec) -> list[Invasion]:
-    """The invasions, with a model that JAX will not confuse with an earlier form of it."""
-    return list(replace(spec, model=as_it_is_now(spec.model)).invasions())
-
-
 def _clear_launch(out: Path) -> None:
     cleanup.clear_launcher(out / "launcher")
     folder.remove(out / "jobs", r"\d+\.error\.txt")
@@ -131,8 +126,7 @@ class _StoredFixation:
     def run(self, job: int, progress: bool | None = None) -> None:
         from jaxtags.analysis.fixation.work import complete
 
-        file, tallies = ProgressFile(self.out, job), self.tallied(job)[1]
-        invasions = runnable(self.spec(job))
+        file, (invasions, tallies) = ProgressFile(self.out, job), self.tallied(job)
         complete(invasions, tallies, progress, save=lambda: file.write([*map(asdict, tallies)]))
 
     def unfinished(self) -> list[int]:

@@ -7,11 +7,12 @@ from typing import Any
 import xarray as xr
 
 from jaxtags.analysis.fixation.dataset import dataset_of
-from jaxtags.analysis.fixation.in_folder import FixationJob, run_fixation, runnable
+from jaxtags.analysis.fixation.in_folder import FixationJob, run_fixation
 from jaxtags.analysis.fixation.tally import Tally
 from jaxtags.analysis.fixation.work import complete
 from jaxtags.errors import refusal
 from jaxtags.inputs.values import is_list
+from jaxtags.model import versions
 from jaxtags.model.params import Params, as_dict
 from jaxtags.settings.fixation_settings import (
     SET_ASIDE,
@@ -79,6 +80,8 @@ def fixation(
     if not isinstance(grid, Mapping | None):
         raise refusal("grid", grid, "give a mapping from names to lists, such as {'b': [3, 4]}.")
     model, own = as_dict(params), {name: arguments[name] for name in ("seed", *SETTINGS)}
+    if params.model is not None:
+        model["model"] = versions.current(params.model, afresh=True)
     axes = {name: value for name, value in own.items() if is_list(value)} | dict(grid or {})
     spec = FixationSpec.checked(model | own, axes)
     invasions = list(spec.invasions())
@@ -92,5 +95,5 @@ def fixation(
         assert found is not None  # a job that runs here raises if it fails
         return found
     tallies = [Tally() for _ in invasions]
-    complete(runnable(spec), tallies, progress)
+    complete(invasions, tallies, progress)
     return dataset_of(spec.coordinates(), invasions, tallies, spec.record()["settings"])

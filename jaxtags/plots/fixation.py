@@ -82,7 +82,7 @@ def fixation(
     found = found.assign_coords({dim: found[dim] for dim in dims if dim not in found.coords})
     if x is hue is xscale is yscale is None and set(PAIR) <= set(dims):
         figure, axes = _pairs(found, [dim for dim in dims if dim not in PAIR], ax)
-        style.customize(axes, xlabel, ylabel, None)
+        style.customize(axes, xlabel, ylabel)
         return figure
     if not (dims := [dim for dim in dims if dim != hue]):
         lone = "resident" if hue == "invader" else "invader"
@@ -95,8 +95,8 @@ def fixation(
     series = [hue] if hue else [dim for dim in others if found.sizes[dim] <= FEW][-1:]
     split = [dim for dim in others if dim not in series]
     figure, axes = _against(found, x, series, split, xscale, ax)
-    _scale(axes, found, may_be_log=yscale is None)
-    style.customize(axes, xlabel, ylabel, yscale)
+    _scale(axes, found, yscale)
+    style.customize(axes, xlabel, ylabel)
     return figure
 
 
@@ -159,12 +159,14 @@ def _who(own: xr.Dataset) -> str:
     return f"{names[1]} among {names[0]}s"
 
 
-def _scale(axes: list[Axes], found: xr.Dataset, may_be_log: bool) -> None:
-    """Logarithmic if the values span orders of magnitude, and no 0 would be lost."""
+def _scale(axes: list[Axes], found: xr.Dataset, yscale: str | None) -> None:
+    """By default, logarithmic if the values span orders of magnitude, and no 0 would be lost."""
     values = np.append(found["probability"].values, found["neutral"].values)
     low, high = np.nanmin(values), np.nanmax(values)
     for ax in axes:
-        if may_be_log and 0 < low < high / 100:
+        if yscale == "log":
+            style.log_axis(ax, "y", values[values > 0])
+        elif yscale is None and 0 < low < high / 100:
             ax.set_yscale("log")
         else:
             ax.set_ylim(bottom=-0.02 * high)

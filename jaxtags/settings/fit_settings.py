@@ -19,7 +19,6 @@ WHY_BUILT_IN = {
     "expected_offspring": "a model's own `revise` decides who has offspring",
 }
 NO_LIKELIHOOD = "the likelihood, and what it can identify, have been worked out only for that"
-WITHOUT = {"edge_direction": "Use edge_direction=both."}
 
 
 def require_built_in(model: Any, what: str, reason: str | None = None) -> None:
@@ -32,7 +31,8 @@ def require_built_in(model: Any, what: str, reason: str | None = None) -> None:
 def require_plain_links(point: Mapping[str, Any], what: str, reason: str = NO_LIKELIHOOD) -> None:
     for name in unusual(point):
         problem = f"{what} takes one graph, without weights or directions: {reason}."
-        raise refusal(name, point[name], f"{problem} {WITHOUT.get(name, f'Drop {name}.')}")
+        plain = "with edge_direction=both" if name == "edge_direction" else f"without {name}"
+        raise refusal(name, point[name], f"{problem} Give settings and data {plain}.")
 
 
 def require_synchronous(schedule: str, what: str) -> None:

@@ -189,3 +189,10 @@ def test_ohtsuki_and_others_rule(cli):
     lead = found["b"] - found["critical_b"]
     assert (found["ci_low"] > 0.01).where(lead > 1.5, True).all()
     assert (found["ci_high"] < 0.01).where(lead < -1.5, True).all()
+
+
+def test_a_log_scale_keeps_the_neutral_line_in_view():
+    found = jaxtags.fixation(RING, {"b": [6, 8]}, method="exact")
+    (ax,) = jaxtags.plots.fixation(found, yscale="log", xlabel="gift", ylabel="chance").axes
+    assert (ax.get_yscale(), ax.get_xlabel(), ax.get_ylabel()) == ("log", "gift", "chance")
+    assert ax.get_ylim()[0] < 0.1 < found["probability"].min()

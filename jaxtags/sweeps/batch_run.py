@@ -2,14 +2,16 @@
 
 import threading
 import time
+from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import jax
 import numpy as np
 
-from jaxtags.engine.batching import Lanes, Plan, canonical, first_generation, stacked, started
+from jaxtags.engine.batching import Lanes, Plan, canonical, first_generation, started
 from jaxtags.engine.nan_watch import NanWatch
 from jaxtags.engine.threefry import Words, replicate_keys
 from jaxtags.errors import SettingError
@@ -31,18 +33,42 @@ class Prepared:
     """What all batches of the same points have in common, whatever their replicates."""
 
     points: list[Point]
-    params: list[Params]
+    params: Params  # of the first
     plan: Plan
-    for_steps: list[Params]
-    for_start: list[Params]  # of a user's model
+    for_steps: Params  # of all, along the first axis of each number
+    for_start: Params | None  # the same, with the graph, for a user's model
 
     @classmethod
     def of(cls, spec: Spec, kernel: Any, numbers: Sequence[int], on_cpu: bool) -> "Prepared":
         points = [spec.point(number) for number in numbers]
-        each, first = list(map(params_of, points)), points[0]
-        plan = Plan.of(each[0], kernel, first.measures, first.record_every, on_cpu)
-        for_start = [canonical(params, False) for params in each] if first.model else []
-        return cls(points, each, plan, list(map(plan.shared, each)), for_start)
+        first, params = points[0], params_of(points[0])
+        plan = Plan.of(params, kernel, first.measures, first.record_every, on_cpu)
+        for_start = _as_one(points, lambda own: canonical(own, False)) if first.model else None
+        return cls(points, params, plan, _as_one(points, plan.shared), for_start)
+
+
+def _as_one(points: Sequence[Point], form: Callable[[Params], Params]) -> Params:
+    """The `form` of each point's parameters, as one `Params` whose numbers have an axis of points.
+
+    Points that differ only in numbers go through it together, since making a `Params` can take
+    longer than simulating a small point.
+    """
+    numeric, kinds = points[0].numeric, defaultdict(list)
+    for number, point in enumerate(points):
+        kinds[point["treatment"], *(point[name] is None for name in numeric)].append(number)
+    parts = []
+    for numbers in kinds.values():
+        columns = {name: [points[number][name] for number in numbers] for name in numeric}
+        varying = {name: np.array(own) for name, own in columns.items() if len(set(own)) > 1}
+        params = form(params_of(points[numbers[0]] | varying))
+        parts.append(jax.tree.map(partial(np.broadcast_to, shape=len(numbers)), params))
+    order = np.argsort(np.concatenate(list(kinds.values())))
+    with np.errstate(over="ignore"):  # a beta beyond float32 is as good as infinite
+        return jax.tree.map(lambda *own: np.concatenate(own).astype(np.float32)[order], *parts)
+
+
+def _of_lanes(params: Params, points: np.ndarray) -> Params:
+    return jax.tree.map(lambda values: values[points], params)
 
 
 @dataclass
@@ -132,13 +158,13 @@ class BatchRun:
             state = self._state(*resume)
         else:
             state = self._first(jax.device_put(first_key, self.device), own)
-        return Lanes(prepared.plan, key, stacked(prepared.for_steps, own), state)
+        return Lanes(prepared.plan, key, _of_lanes(prepared.for_steps, own), state)
 
     def _first(self, key: Words, own: np.ndarray) -> State:
         """Generation 0. Lane i is of the prepared point `own[i]`."""
-        point, points = self.point, self.prepared.points
-        params = stacked(self.prepared.for_start, own) if point.model else None
-        seeding = Seeding.of(self.prepared.params[0])
+        point, points, for_start = self.point, self.prepared.points, self.prepared.for_start
+        params = None if for_start is None else _of_lanes(for_start, own)
+        seeding = Seeding.of(self.prepared.params)
 
         def drawn(mixes: Sequence[Any]) -> State:
             weights = np.array(list(map(initial_weights, mixes)), np.float32)[own]

@@ -3,7 +3,7 @@
 JAX and xarray take seconds to import, so they are imported once every refusal has been made.
 """
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -60,11 +60,11 @@ def run_jobs(
     request: Request,
     out: Path,
     launch: Launch,
-    refused: Mapping[int, str] | None = None,
+    refused: Collection[int] = (),
     files: bool = True,
 ) -> tuple["xr.Dataset | None", list[Job]]:
     """A multirun's results, unless every job failed, and the jobs that failed or were `refused`."""
-    left_out = set(refused or ())
+    left_out = set(refused)
     with request.claim(out) as stored_run:
         from jaxtags.storage.load import results_of
         from jaxtags.sweeps.merging import merge_jobs

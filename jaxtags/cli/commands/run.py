@@ -101,24 +101,7 @@ def main(arguments: Arguments) -> int:
     out = plan.files.out or folder.new_folder(request.command)
     model = request.jobs[0].spec.fixed["model"]
     _announce(plan, out)
-
-    def carry_out(request: Request, files: bool = True) -> tuple[Any, list[Job]]:
-        if request.command == "run":
-            return running.run(request, out, files=files), []
-        launch = partial(_launch, arguments, out, model)
-        return running.run_jobs(request, out, launch, plan.refused, files)
-
-    def one_round(request: Request) -> Any:
-        results, failed = carry_out(request, files=False)
-        if results is not None and any(job.number not in plan.refused for job in failed):
-            return results.close()  # no further round, until a retry has finished this one
-        return results
-
-    if plan.refinement:
-        request = plan.refinement.run(out, one_round, tell=print)
-    results, failed = carry_out(request)
-    if plan.refinement and not failed and not plan.refinement.has_added(request):
-        print(NO_BORDER)
+    results, failed = _carry_out(plan, out, partial(_launch, arguments, out, model))
     if results is not None:
         if plan.figure and not failed:
             _write_figure(plan.figure, results, out / "figures")
@@ -129,6 +112,30 @@ def main(arguments: Arguments) -> int:
     status = multirun.report_failures(out, failed, len(request.jobs), plan.refused)
     # Some mistakes in a model show only once it runs.
     return 2 if model and any(multirun.met_bad_input(out, job.number) for job in failed) else status
+
+
+def _carry_out(plan: CheckedRun, out: Path, launch: running.Launch) -> tuple[Any, list[Job]]:
+    """The results, unless every job failed, and the jobs that failed."""
+    request, left_out = plan.request, set(plan.refused)
+
+    def attempt(request: Request, files: bool) -> tuple[Any, list[Job]]:
+        if request.command == "run":
+            return running.run(request, out, files=files), []
+        return running.run_jobs(request, out, launch, left_out, files)
+
+    def one_round(request: Request) -> Any:
+        results, failed = attempt(request, files=False)
+        left_out.update(job.number for job in failed)
+        if results is not None and len(left_out) > len(plan.refused):
+            results.close()
+            return None  # no further round, until the same command has finished this one
+        return results
+
+    if plan.refinement:
+        request = plan.refinement.run(out, one_round, tell=print)
+        if not left_out and not plan.refinement.has_added(request):
+            print(NO_BORDER)
+    return attempt(request, files=True)
 
 
 def one_point(arguments: Arguments) -> tuple[Spec, dict[str, Any]]:
@@ -214,8 +221,9 @@ def _announce(plan: CheckedRun, out: Path) -> None:
     if "earlier" in request.manifest_for(out):
         print(f"In all: {estimate}\nExtending out={out}: only what it lacks is computed.")
     elif (out / folder.RESULTS).exists() and not has_job_folders:
-        print(f"Reading the results in {out}.")
-        compiles = False
+        more = ", and adding any round that they lack" if plan.refinement else ""
+        print(f"Reading the results in {out}{more}.")
+        compiles = compiles and plan.refinement is not None
     else:
         print(f"{estimate}\nWriting to out={out}")
     for number, problem in plan.refused.items():

@@ -31,7 +31,7 @@ SINGLES = 24
 FEW, MANY = 12, 30  # points along a curve
 THRESHOLD, UNSETTLED = "threshold of survival", "threshold, not settled"
 BAR_SPACING = 5.0  # points between the rows of thresholds above a panel
-DOTTED = (0, (1, 1))
+BAR_DASHES: Any = {True: "solid", False: (0, (1, 1))}  # by whether its points have settled
 
 
 class Subject(NamedTuple):
@@ -184,7 +184,7 @@ def mark_threshold(
 ) -> None:
     """A line through the panel, below a bar over its interval. Bars that overlap get a row each."""
     taken = {bar.row for bar in _bars_in(ax) if bar.overlaps(low, high)}
-    bar = Bar([low, high], [1, 1], linewidth=1.2, linestyle="solid" if settled else DOTTED)
+    bar = Bar([low, high], [1, 1], linewidth=1.2, linestyle=BAR_DASHES[settled])
     bar.row, bar.settled = min(set(range(len(taken) + 1)) - taken), settled
     above = BAR_SPACING * (bar.row + 0.5)
     shifted = offset_copy(ax.get_xaxis_transform(), ax.figure.figure, y=above, units="points")
@@ -266,10 +266,10 @@ def dress(axes: Sequence[Axes]) -> None:
             if not isinstance(handle, Curve):  # the user's own
                 others.setdefault(label, handle)
         _make_room_for_bars(ax)
-    for label, settled, dashes in ((THRESHOLD, True, "solid"), (UNSETTLED, False, DOTTED)):
+    for label, settled in ((THRESHOLD, True), (UNSETTLED, False)):
         if any(bar.settled == settled for ax in axes for bar in _bars_in(ax)):
             others[label] = Line2D(
-                [], [], color=NEUTRAL, linestyle=dashes, linewidth=1.2, marker="|"
+                [], [], color=NEUTRAL, linestyle=BAR_DASHES[settled], linewidth=1.2, marker="|"
             )
     style.legend(axes, [*names.items(), *others.items()])
 

@@ -183,7 +183,8 @@ def _draw(
     looks = {code: list(fills.values())[code] for code in np.unique(codes).tolist()}
     if as_dots:
         for code, look in looks.items():
-            ax.scatter(*places[codes == code].T, s=4 * maps.dot_size(len(places)), **look)
+            x, y = places[codes == code].T
+            ax.scatter(x, y, s=4 * maps.dot_size(len(places)), **look)
         labelled = np.arange(len(places))
     else:
         regions = Regions(ax, places, codes)

@@ -41,7 +41,7 @@ def test_the_written_files_follow_the_declarations():
 @pytest.mark.parametrize(
     ("command", "declared", "undeclared"),
     [
-        ("run", SETTINGS, {"points", "extend", "figure", "out", "config"}),
+        ("run", SETTINGS, {"points", "refine", "extend", "figure", "out", "config"}),
         (
             "fixation",
             model_settings.SETTINGS | fixation_settings.SETTINGS,

@@ -175,7 +175,7 @@ class Refinement:
     def _request(self, tables: Sequence[Sequence[Row]], extend: bool) -> Request:
         specs = [part.as_table(rows) for part, rows in zip(self.parts, tables, strict=True)]
         if step := self.grid.step:  # its digest is of the programs that these points need
-            step = step._at(specs[0])
+            step = step.at(specs[0])
             specs = [replace(spec, fixed=spec.fixed | {"kernel": step.kernel}) for spec in specs]
         jobs = [replace(job, spec=spec) for job, spec in zip(self.grid.jobs, specs, strict=True)]
         refined = {"rounds": self.rounds, "grid": self.grid.wanted}

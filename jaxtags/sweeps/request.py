@@ -2,7 +2,7 @@
 
 import contextlib
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -81,14 +81,6 @@ class Request:
 
         points = (point for job in self.jobs for point in job.spec.points())
         return {MODEL_CODE: model_digests(self.model, points)}
-
-    def spec_to_run(self) -> Spec:
-        """JAX keeps one program for a model, even after a global that it reads has changed."""
-        spec = self.jobs[0].spec
-        if MODEL_CODE not in self.code:
-            return spec
-        traced = self.model.as_traced(" ".join(x["trace"] for x in self.code[MODEL_CODE].values()))
-        return replace(spec, fixed=spec.fixed | {"model": traced})
 
     def check_same_model(self, out: Path, stored: Mapping[str, Any]) -> None:
         if self.model is None or not (old := stored["settings"].get("model")):

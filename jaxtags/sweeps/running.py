@@ -42,7 +42,7 @@ def run(
     from jaxtags.sweeps.execute import Execution
 
     step = request.step.as_traced() if request.step else None
-    execution = Execution(request.spec_to_run(), progress, title, step)
+    execution = Execution(request.jobs[0].spec, progress, title, step)
     if out is None:
         return execution.in_memory()
     writers = ("jaxtags.sweeps.output_files", "jaxtags.plots") if files else ()

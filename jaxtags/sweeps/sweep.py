@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 from jaxtags.errors import refusal, show
 from jaxtags.inputs.values import flag
+from jaxtags.model import versions
 from jaxtags.model.params import Params, as_dict
 from jaxtags.model.state import State
 from jaxtags.model.step import Step
@@ -110,6 +111,8 @@ def sweep(
             raise refusal(name, value, problem)
     if is_ours("snapshot_at", fixed):
         fixed["snapshot_at"] = snapshot_at
+    if fixed["model"] is not None:
+        fixed["model"] = versions.current(fixed["model"], afresh=True)
     if "model" in axes:
         raise refusal("model", axes["model"], ONE_MODEL)
     named = files.read(fixed | axes | {"state": state, "points": points})

@@ -109,7 +109,8 @@ def count_fixations(
     plan = Plan.of(params, "fast", (), 1, on_cpu)
     width = lanes_on_cpu(point) if on_cpu else devices.batch_width(point, runs, [device])
     length, end = max(width, QUEUE_CELLS // point.cells), first + runs
-    contest = Contest(*np.array([invader, max_generations, 1], np.uint32), closed_sets(point))
+    numbers = np.array([invader, max_generations, 1], np.uint32)
+    contest = Contest._make([*numbers, closed_sets(point)])
     shared = stacked([plan.shared(params)], np.zeros(width, int))
     fixed = jax.device_put((plan.adjacency, shared, contest), device)
     of_starts = stacked([params], np.zeros(length, int))
@@ -119,11 +120,12 @@ def count_fixations(
     for begin in range(first, end, length):
         with jax.default_device(device):
             starts = _starts(of_starts, point.seed, begin, resident, invader, count)
-        queue = Queue(starts, np.uint32(min(length, end - begin)), np.bool(begin + length >= end))
+        is_last = jnp.asarray(begin + length >= end)
+        queue = Queue(starts, jnp.uint32(min(length, end - begin)), is_last)
         if progress is None:
             blank = jax.tree.map(lambda x: np.asarray(x)[:width], starts)
-            progress = Progress(blank, np.zeros(width, bool), np.uint32(0))
-        progress, has_work = progress._replace(taken=np.uint32(0)), True
+            progress = Progress(blank, jnp.zeros(width, bool), jnp.uint32(0))
+        progress, has_work = progress._replace(taken=jnp.uint32(0)), True
         while has_work:
             if stop is not None and stop.is_set():
                 return None
@@ -174,7 +176,7 @@ def _is_stuck(invaders: Bool[Array, " cell"], sets: Int[Array, " cell"]) -> Bool
 
 def _starts(params: Params, seed: int, first: int, *who: int) -> Runs:
     """A run for each lane of `params`, from number `first` on."""
-    numbers = (first + np.arange(len(jax.tree.leaves(params)[0]))).astype(np.uint32)
+    numbers: Any = (first + np.arange(len(jax.tree.leaves(params)[0]))).astype(np.uint32)
     start_key, key = replicate_keys((np.uint32(0), np.uint32(seed)), numbers)
     num_tags = params.num_tags if params.model is None else None
     state = _invaded(start_key, params.shape, num_tags, *np.array(who, np.uint32))

@@ -1,4 +1,4 @@
-"""What `plot`, `export` and `threshold` read, and the file that they write over no user's.
+"""What `plot`, `export` and `threshold` read, and what they write. A user's file is never replaced.
 
 A CSV has no room for a mark, so the digest of each file written is noted in the cache folder.
 """

@@ -29,8 +29,8 @@ if TYPE_CHECKING:
 
 class Work(NamedTuple):
     batches: Iterable[Batch]
-    done: int  # generations of single lanes, before it begins
-    lanes: int  # that are left
+    done: int  # the generations that are stored already, summed over all lanes
+    lanes: int  # how many are unfinished
     resume: Callable[[Batch], tuple[int, States] | None]
     save: Callable[[Batch, Piece, States], None]
 
@@ -40,7 +40,7 @@ class Execution:
     spec: Spec
     progress: bool | None = None
     title: str = ""
-    step: Callable[..., Any] | None = None  # a user's, which the spec knows by name only
+    step: Callable[..., Any] | None = None  # a user's own step; the spec has only its name
     preload: tuple[str, ...] = ()  # modules to import while the kernel compiles
 
     def __post_init__(self) -> None:
@@ -86,7 +86,7 @@ class Execution:
             work = self._extending(stored_run, [*inherited, *stored_run.segments()])
         else:
             work = self._resuming(stored_run)
-        # The folder's copy of a model is no code, so the one that was asked for stands in.
+        # The folder's copy of a model is never executed, so take the one that the user gave.
         fixed = job.spec.fixed | {"model": self.spec.fixed["model"]}
         self._compute(replace(job.spec, fixed=fixed, graph_of=inputs.graph), work)
 
@@ -135,7 +135,7 @@ class Execution:
         workers = self.machine.workers[: self.machine.busy]
         cores_filled = min(work.lanes, len(workers)) >= len(self.machine.workers)
         drawing, preparing = threading.Lock(), threading.Lock()
-        # Batches of the same points follow each other.
+        # Batches of the same points follow each other, so a cache of one is enough.
         prepare = lru_cache(1)(partial(Prepared.of, spec, self.step or spec.fixed["kernel"]))
 
         def advance_bar(generations: int) -> None:

@@ -181,7 +181,7 @@ def _check_replaceable(stored_run: StoredRun) -> None:
 
 
 def _lack(stored: Sequence[Job], wanted: Sequence[Job]) -> str | None:
-    """The first thing that the stored jobs have and the wanted ones do not, with the fix."""
+    """What the stored jobs have and the wanted ones lack, with the fix; None if nothing."""
     matcher = Matcher(wanted)
     for job in stored:
         for name in job.at.keys() & set(SIZES):

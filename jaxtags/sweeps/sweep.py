@@ -94,7 +94,7 @@ def sweep(
     path = None if out is None else folder.as_path("out", out)
     files, extend = NamedFiles(path), flag("extend", extend)
     files.check_extendable(extend)
-    settings = {
+    settings: dict[str, Any] = {
         "generations": generations,
         "replicates": replicates,
         "seed": seed,

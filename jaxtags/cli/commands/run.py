@@ -105,7 +105,7 @@ def main(arguments: Arguments) -> int:
     if results is not None:
         if plan.figure and not failed:
             _write_figure(plan.figure, results, out / "figures")
-        # Jobs of different lengths have no one length to double.
+        # The advice to double the length needs jobs of one length, and no refined grid.
         can_extend = len({job.spec.fixed["generations"] for job in request.jobs}) == 1
         extend = partial(_extending, arguments, out) if can_extend and not plan.refinement else None
         print_run(out, results, time.monotonic() - began, extend)
@@ -157,7 +157,7 @@ def spec_of(settings: Mapping[str, Any]) -> Spec:
 def _spec_with_files(
     settings: Mapping[str, Any], own: Mapping[str, Any], files: NamedFiles
 ) -> Spec:
-    """A table or a start decides what the user's `own` settings leave open."""
+    """With its files read. A start sets the sizes that the user's `own` settings do not give."""
     earlier = earlier_run(settings.get("config"))
     if "jobs" in earlier:
         problem = f"this is a {earlier['command']}, which cannot be one job of another."
@@ -192,7 +192,7 @@ def _sizes_of(start: Start, network: Any) -> dict[str, int]:
 
 
 def _impossible(jobs: list[Job], arguments: Arguments) -> dict[int, str]:
-    """Why each job that cannot run cannot. It is left out, unless no other is possible."""
+    """The reason for each job that cannot run. Such jobs are left out, unless all are such."""
     # A cluster's nodes judge their memory themselves.
     refused, is_remote = {}, multirun.is_remote(arguments)
     for job in jobs:

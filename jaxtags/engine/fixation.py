@@ -20,7 +20,7 @@ from scipy.sparse.csgraph import connected_components
 
 from jaxtags.engine import devices, fixation_runs
 from jaxtags.engine.adjacency import Adjacency
-from jaxtags.engine.advance import Program, fast_kernel
+from jaxtags.engine.advance import Program
 from jaxtags.engine.batching import CALL_SECONDS, Plan, stacked, started
 from jaxtags.engine.custom.tracing.compiled import NATIVE
 from jaxtags.engine.custom.tracing.jaxprs import operations
@@ -143,7 +143,7 @@ def count_fixations(
 
 def lanes_on_cpu(point: Point) -> int:
     """A fast kernel takes one run at a time, so that even the last runs wait for no other."""
-    is_fast = fast_kernel(params_of(point), on_cpu=True) is not None
+    is_fast = Plan.of(params_of(point), "fast", (), 1, on_cpu=True).is_fast
     return 1 if is_fast else max(1, STEP_CELLS // point.cells)
 
 

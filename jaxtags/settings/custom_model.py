@@ -196,9 +196,6 @@ class CustomModel(Stored):
         vars(copy).update(vars(self), code=code, trace=trace)
         return copy
 
-    def as_traced(self, trace: str) -> Self:
-        return self.with_digests(self.code, trace)
-
     def __eq__(self, other: object) -> bool:
         """JAX keeps one program for equal models. A run's copy equals every version."""
         if not isinstance(other, CustomModel) or self.digest != other.digest:

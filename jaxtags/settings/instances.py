@@ -54,7 +54,7 @@ def shared_method(member: Any) -> Any:
 def used_in_making(cls: type, fields: Collection[str]) -> set[str]:
     """The fields that `__init__` computes with. To check one or to store it does not count."""
     nodes = (node for function in _makers(cls) for node in _computing(syntax_of(function)))
-    return {name for name in map(_name_in, nodes) if name in fields}
+    return set(fields).intersection(map(_name_in, nodes))
 
 
 def assigned_in_making(cls: type) -> set[str]:
@@ -85,6 +85,7 @@ def _makers(cls: type) -> list[Any]:
 
 def _computing(node: ast.AST) -> Iterator[ast.AST]:
     """The parts of a syntax tree, without those that only check a value or hand it on."""
+    parts: list[ast.AST]
     match node:
         case ast.Assert() | ast.If(body=[ast.Raise()], orelse=[]):
             return

@@ -102,8 +102,6 @@ class CustomStep:
         other._code = self._code
         return other
 
-    _at = at
-
 
 def model_digests(model: CustomModel, points: Iterable[Point]) -> dict[str, dict[str, Any]]:
     """For each variant of the model: both digests, and the versions that they depend on.

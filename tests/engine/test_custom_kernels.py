@@ -16,11 +16,13 @@ from jaxtags import Params, SettingError, State, simulate
 from jaxtags.engine.adjacency import adjacency_of
 from jaxtags.engine.advance import advance, compiled_advance
 from jaxtags.engine.batching import Plan, stacked
+from jaxtags.engine.custom.lane_groups import layout_of
 from jaxtags.engine.custom.tracing.compiled import NATIVE, natively
 from jaxtags.engine.custom.tracing.jaxprs import Traced, bind, operations
 from jaxtags.engine.custom.tracing.partial import UNKNOWN, partly
 from jaxtags.engine.custom.tracing.steady import Steady, exp
 from jaxtags.engine.threefry import random_block, replicate_keys, stream
+from tests.support.programs import loops_of
 
 KEY, ZERO = jax.random.key(3), np.float32(-0.0)
 UNEVEN = nx.Graph([(0, 1), (0, 2), (0, 3), (0, 4), (1, 2), (4, 5)])
@@ -304,15 +306,30 @@ def test_states_under_jit_and_vmap():
     assert (bare.traits["tag"][0] != bare.traits["tag"][1]).any()
 
 
-@pytest.mark.parametrize("row", [1, pytest.param(8, marks=slow)])
-def test_events_are_native_and_copy_no_population(row):
-    settings = {"n": 20, "neighborhood": "von_neumann", "update": "fermi"} | ASYNCHRONOUS
-    arguments = batch([Params(model="public_goods", **settings)] * row, [0] * row, row)
-    text = compiled_advance("cpu", True).lower(*arguments).compile().as_text()
-    assert re.search(r"%jit_using_all\S* = .* call\(.*xla_cpu_small_call", text)
-    assert not re.search(rf"= u8\[{26 * 26 + 6},[\d,]*\]\S* copy\(", text)
+@pytest.mark.newest
+@pytest.mark.parametrize(
+    ("model", "row"),
+    [
+        ("public_goods", 1),
+        pytest.param("public_goods", 8, marks=slow),
+        pytest.param("cyclic", 1, marks=slow),
+        pytest.param("cyclic", 8, marks=slow),
+    ],
+)
+def test_events_are_native_and_copy_no_population(model, row):
+    settings = {"update": "fermi"} if model == "public_goods" else {}
+    params = Params(model=model, n=20, **FOUR | ASYNCHRONOUS | settings)
+    text = compiled_advance("cpu", True).lower(*batch([params] * row, [0] * row, row))
+    lines = loops_of(text.compile().as_text())
+    assert all(native for _, depth, native in lines if depth > 1)
+    layout = layout_of(adjacency_of(params, False), params)
+    population = rf"= u8\[{(layout.side + 1) * layout.side},[\d,]*\]\S* "
+    in_events = [line for line, depth, _ in lines if depth >= 3]
+    assert any(re.search(population, line) for line in in_events)
+    assert not [line for line in in_events if re.search(population + r"copy\(", line)]
     # A single lane has a branch around its payoffs.
-    assert bool(re.search(r"= \(u8\[1\]\S*\) conditional\(", text)) == (row == 1)
+    branches = any(re.search(r"= \(u8\[1\]\S*\) conditional\(", line) for line in in_events)
+    assert branches == (row == 1 and model == "public_goods")
 
 
 def test_a_hub_takes_the_sum_over_its_group_once():

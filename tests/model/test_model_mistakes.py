@@ -86,6 +86,17 @@ IN_A_LINE = [
     ("revise", "return me.replace(age=random.choice(3))", "It has uniform"),
     ("revise", "return me.replace(age=random.integers(2.5))", "an integer"),
     ("revise", "return me.replace(wealth=random.uniform(0, 2))", "Shift or scale"),
+    ("revise", "return jnp.where(me.flag, me, me)", "jaxtags.where"),
+    ("revise", "return jaxtags.where(me.flag, 1, 2)", "For numbers, use jnp.where"),
+    ("revise", "return jaxtags.where(me.flag, me, (me, me))", r"tuple of one is \(me,\)"),
+    ("revise", "return jaxtags.where(me.flag, (me,), (me, me))", "equally long"),
+    ("revise", "return jaxtags.where(me.memory > 0, me, me)", "one number"),
+    ("revise", "return me.become(1)", "become takes an agent"),
+    ("revise", "return me.become(me, fame=1)", "first value in start"),
+    ("revise", "return me.replace(age=self.degree)", "another name"),
+    ("game", "return other.neighbors.count", "neighbors only in revise and measure"),
+    ("start", "return random.agent()", "only in revise"),
+    ("start", "return jaxtags.where(True, me.replace(a=1), me)", "differ in the trait a"),
     ("start", "return me.replace(tags=1)", "another name"),
     ("start", "return me.replace(degree=1)", "cannot change degree"),
     ("start", "return me.replace(name='Ada')", "must be a number"),
@@ -97,6 +108,8 @@ IN_A_LINE = [
 IN_A_METHOD = [
     ("revise", "new = me.replace(age=1)", "returns nothing"),
     ("revise", "return me.strategy", "must return an agent"),
+    ("revise", "return me, me.strategy", "must return an agent"),
+    ("revise", "return me, neighbors.pick(random)", "Add schedule=asynchronous"),
     ("game", "me.strategy", "returns nothing"),
     ("game", "return me.memory", "one number"),
     ("mutate", "pass", "must be a number"),
@@ -128,6 +141,33 @@ def test_a_mistake_in_a_line(name, body, words):
 @pytest.mark.parametrize(("name", "body", "words"), IN_A_METHOD)
 def test_a_mistake_in_what_is_returned(name, body, words):
     assert_refused(written(name, body), words)
+
+
+# The decorator, the name, the body, the line at fault after the decorator's, and some words.
+IN_A_SHARED_VALUE = [
+    ("", "pool", "return self.pool + 1", 2, "read before it has a value"),
+    ("(start=0)", "pool", "return self.pool + 0.5", 0, "Start it as a real"),
+    ("(start=0.0)", "pool", "return jnp.zeros(2)", 0, r"has the shape \(\)"),
+    ("(start='gian')", "pool", "return 1.0", 0, "which is no field"),
+    ("(start=0.0)", "pool", "self.pool = 1.0", 2, "cannot change"),
+    ("(start=0.0)", "pool", "return self.pool()", 2, "without brackets"),
+    ("", "pool", "everybody.count", 0, "returns nothing"),
+    ("", "pool", "return everybody.std(lambda a: a.age)", 2, "It has count, sum"),
+    ("", "pool", "return sum(a.age for a in everybody)", 2, "no list"),
+    ("", "pool", "return everybody.mean('age')", 2, "function of an agent"),
+    ("", "pool", "return everybody.sum(lambda a: random.uniform())", 2, "before that call"),
+    ("", "pool", "return everybody.sum(lambda a: a.neighbors.count)", 2, "keep it in a trait"),
+    ("", "pool", "return random.agent().age", 2, "everybody.mean"),
+    ("", "wealth", "return 1.0", 0, "also called wealth"),
+    ("", "share", "return 1.0", 0, "shared_share"),
+]
+
+
+@pytest.mark.parametrize(("arguments", "name", "body", "line", "words"), IN_A_SHARED_VALUE)
+def test_a_mistake_in_a_shared_value(arguments, name, body, line, words):
+    method = f"@jaxtags.shared{arguments}\ndef {name}(self, everybody, random):\n    {body}\n"
+    Path("mine.py").write_text(HEAD + textwrap.indent(method, "    "))
+    assert_refused(HEAD.count("\n") + 1 + line, words)
 
 
 def test_a_method_that_would_not_be_called():

@@ -238,7 +238,7 @@ def _store_lane_by_lane(
     def one_lane(lane: Array, fields: Fields) -> Fields:
         def put(field: Array, position: Array, values: Array) -> Array:
             value = jax.lax.dynamic_slice_in_dim(values, lane, 1, -1, allow_negative_indices=False)
-            corner: Any = position, *[np.uint32(0)] * (field.ndim - 2), lane
+            corner: Any = position, *[np.uint32(0)] * (field.ndim - 2), jnp.uint32(lane)
             return jax.lax.dynamic_update_slice(
                 field, value[None], corner, allow_negative_indices=False
             )

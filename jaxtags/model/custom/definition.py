@@ -4,7 +4,7 @@ import functools
 import math
 from collections.abc import Callable
 from functools import cached_property, partial
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import jax
 import jax.numpy as jnp
@@ -26,7 +26,7 @@ from jaxtags.model.custom.outline import (
     words_used,
 )
 from jaxtags.model.custom.population import Edge, Population
-from jaxtags.model.custom.randomness import Random, reading
+from jaxtags.model.custom.randomness import reading
 from jaxtags.model.params import Params
 from jaxtags.model.state import State
 from jaxtags.model.structures import graphs_of
@@ -149,15 +149,27 @@ class Seats(Cells):
         return self._own + 1 + turn
 
 
+class Draws(NamedTuple):
+    """All random numbers of a generation."""
+
+    places: Int[Array, " event"]  # of the events, if they come one at a time
+    words: UInt32[Array, "turn word"]  # for each event, or for each cell
+    shared: UInt32[Array, " word"]
+
+
 @jax.jit
 def next_generation(key: PRNGKeyArray, state: State, params: Params) -> State:
-    """All agents revise at once, or one uniform agent at a time, as often as there are cells.
-
-    Then the shared values are renewed.
-    """
-    size, model = math.prod(params.shape), model_of(params, state.shared)
+    """`step` for a user's model."""
+    size = math.prod(params.shape)
     place_key, word_key = jax.random.split(key)
+    places = jax.random.randint(place_key, (size,), 0, size, jnp.int32)
     words = _words(word_key, size, params, revising)
+    return after(Draws(places, words, _shared_words(key, params, sharing)), state, params)
+
+
+def after(draws: Draws, state: State, params: Params) -> State:
+    """All agents revise at once, or one at a time. Then the shared values are renewed."""
+    model, words = model_of(params, state.shared), draws.words
 
     def event(values: Values, drawn: tuple[Place, UInt32[Array, " word"]]) -> tuple[Values, None]:
         cells = Cells(model, state.generation, params, values)
@@ -169,13 +181,12 @@ def next_generation(key: PRNGKeyArray, state: State, params: Params) -> State:
         played = Played(model, state, params)
         new = played.each(lambda place: played.revised(place, reading(words[place]))[0].values)
     else:
-        places = jax.random.randint(place_key, (size,), 0, size, jnp.int32)
-        new, _ = jax.lax.scan(event, _rows(state, params), (places, words))
+        new, _ = jax.lax.scan(event, _rows(state, params), (draws.places, words))
 
     state = _state(new, state, params, state.generation + 1)
     if not state.shared:
         return state
-    shared = next_shared(model, _columns(state, params, model), _random(key, params, sharing))
+    shared = next_shared(model, _columns(state, params, model), reading(draws.shared))
     return _with(state, shared)
 
 
@@ -193,7 +204,7 @@ def started(key: PRNGKeyArray, state: State, params: Params) -> State:
         state = _state(new, state, params, generation)
     if not outline(params).shared:
         return state
-    random = _random(key, params, beginning_to_share)
+    random = reading(_shared_words(key, params, beginning_to_share))
     return _with(state, first_shared(model, partial(_columns, state, params), random))
 
 
@@ -231,9 +242,8 @@ def _words(key: PRNGKeyArray, size: int, params: Params, task: Task) -> UInt32[A
     return jax.random.bits(key, (size, words_used(params, task)), jnp.uint32)
 
 
-def _random(key: PRNGKeyArray, params: Params, task: Task) -> Random:
-    """That of the shared values."""
-    return reading(_words(jax.random.fold_in(key, SHARED_STREAM), 1, params, task)[0])
+def _shared_words(key: PRNGKeyArray, params: Params, task: Task) -> UInt32[Array, " word"]:
+    return _words(jax.random.fold_in(key, SHARED_STREAM), 1, params, task)[0]
 
 
 def _with(state: State, shared: Values) -> State:

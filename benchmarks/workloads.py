@@ -4,6 +4,7 @@
 import jax.numpy as jnp
 
 import jaxtags
+from jaxtags.gallery.feedback import Feedback
 
 ASYNCHRONOUS = {"schedule": "asynchronous"}
 DILEMMA = ASYNCHRONOUS | {  # as in yardsticks/numba_events.py
@@ -40,3 +41,33 @@ class Reputation(jaxtags.Model):
         copies = random.uniform() * (1 + jnp.exp(10 * (me.payoff - other.payoff))) < weight
         strategy = jnp.where(copies, other.strategy, me.strategy)
         return me.replace(strategy=strategy, reputation=0.9 * me.reputation + 0.1 * strategy)
+
+
+class Donation(jaxtags.Model):
+    """The donation game, with the default rule of imitation."""
+
+    strategies = ("defector", "cooperator")
+    b: float = 6.0
+
+    def game(self, me, other):
+        return self.b * other.strategy - me.strategy
+
+
+class ConstantResource(Feedback):
+    """The gallery's `feedback`, without the feedback."""
+
+    resource: float = 0.5
+
+
+class WellMixed(jaxtags.Model):
+    """Each agent plays the snowdrift with anybody, and may then imitate anybody."""
+
+    strategies = ("defector", "cooperator")
+
+    def earned(self, agent, random):
+        return jnp.array([[0.0, 1.5], [0.5, 1.0]])[agent.strategy, random.agent().strategy]
+
+    def revise(self, me, neighbors, random):
+        other = random.agent()
+        lead = self.earned(other, random) - self.earned(me, random)
+        return jaxtags.where(random.bernoulli(lead / 1.5), other, me)

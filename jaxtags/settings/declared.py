@@ -121,7 +121,9 @@ def _read_state(model: CustomModel, settings: Mapping[str, Any], name: str, valu
     known, point = declared(settings), {}
     for key in ("n", "network", "nodes", *model.fields):
         own = settings.get(key, known[key].default)
-        own = own[0] if isinstance(own, list | tuple) and own else own
+        # An array holds the values of an axis, unless it is the matrix of a network.
+        is_axis = isinstance(own, list | tuple) if key == "network" else is_list(own)
+        own = own[0] if is_axis and len(own) else own
         point[key] = known[key].read(key, own)
     outline = model.outline(point)
     kinds = {"traits": outline.traits, "shared": outline.shared}

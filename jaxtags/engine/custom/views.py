@@ -11,10 +11,12 @@ import numpy as np
 from jax.extend.core import find_top_trace
 from jaxtyping import Array, Bool, Int, UInt32
 
+from jaxtags.engine.adjacency import STRIDE
 from jaxtags.engine.custom.bordered import Address, Bordered
 from jaxtags.engine.custom.listed import Listed
 from jaxtags.engine.custom.reading import in_row, in_span
 from jaxtags.engine.custom.tracing.entries import unnested
+from jaxtags.engine.custom.tracing.jaxprs import operations
 from jaxtags.engine.xla import UNROLLED, choose, repeat
 from jaxtags.model.custom.agent import CELL, Agent, Payoff, either
 from jaxtags.model.custom.base import Model
@@ -27,6 +29,7 @@ Fields = dict[str, Any]  # arrays; a tiny trait is `nested`
 Layout = Bordered | Listed
 
 READS = 100  # of cells, in code without a loop; more would take too long to compile
+SHORT = 120  # operations in the body of a loop
 FEW_ARRAYS = 2  # such as a strategy and one trait
 # Fields that the kernels add. A trait's name has no space, so it cannot be one of these.
 PAYOFF, FITNESS, GROUP_SUM = ("payoff value", "payoff size"), "mild fitness", "group sum {}"
@@ -109,7 +112,7 @@ class View(Population):
 
         degree = self.degree(graph, place)
         if not self._unrolls(graph, place):
-            return repeat(degree, visit, carry)
+            return _in_a_loop(degree, visit, carry)
         with self._copied(degree):
             for turn in range(degree):
                 carry = visit(turn, carry)
@@ -248,3 +251,23 @@ class View(Population):
         if key not in self._known:
             self._known[key] = compute(), place, trace  # kept, so that their ids stay theirs
         return self._known[key][0]
+
+
+def _in_a_loop(count: Any, visit: Callable[[Array, T], T], carry: T) -> T:
+    """`carry = visit(turn, carry)` for each turn below `count`.
+
+    Each pass of a compiled loop stores its state in memory, which takes longer than a short body.
+    Such a body therefore takes `STRIDE` turns in a pass, and those beyond the last are set aside.
+    """
+    steps = [step.primitive.name for step in operations(jax.make_jaxpr(visit)(np.uint32(0), carry))]
+    if len(steps) > SHORT or {"while", "scan"}.intersection(steps):
+        return repeat(count, visit, carry)
+
+    def one_pass(number: Array, old: T) -> T:
+        first = jnp.uint32(number) * STRIDE
+        old = visit(first, old)
+        for turn in (first + k for k in range(1, STRIDE)):
+            old = choose(turn < jnp.uint32(count), visit(turn, old), old)
+        return old
+
+    return repeat((count + (STRIDE - 1)) // STRIDE, one_pass, carry)

@@ -48,13 +48,17 @@ nav:
   - Tutorial:
       - tutorial/first-study.md
       - tutorial/own-model.md
+      - tutorial/phase-diagram.md
   - How to:
       - how-to/sweeps.md
+      - how-to/recipes.md
+      - how-to/settled.md
       - how-to/answers.md
       - how-to/figures.md
       - how-to/tables.md
       - how-to/watch.md
       - how-to/inputs.md
+      - how-to/weights.md
       - how-to/python.md
       - how-to/clusters.md
       - how-to/fixation.md
@@ -67,6 +71,9 @@ nav:
       - gallery/punishment.md
       - gallery/loners.md
       - gallery/riolo.md
+      - gallery/cyclic.md
+      - gallery/feedback.md
+      - gallery/two_species.md
   - Reference:
       - reference/settings.md
       - reference/commands.md
@@ -74,6 +81,7 @@ nav:
       - reference/api.md
       - reference/files.md
       - reference/performance.md
+      - reference/gpu.md
       - reference/glossary.md
   - The science:
       - science/model.md
@@ -83,4 +91,6 @@ nav:
       - science/other-rules.md
       - science/triangles.md
       - science/invasion.md
-  - development.md
+  - For contributors:
+      - development.md
+      - engine.md

@@ -42,6 +42,14 @@ def riolo(path: Path) -> None:
     save_figure(plots.measures(load(run_of("riolo", "riolo"))), path)
 
 
+def feedback(path: Path) -> None:
+    results, figure = load(run_of("feedback", "feedback")), Figure((7, 3), layout="constrained")
+    left, right = figure.subplots(1, 2)
+    plots.over_time(results, ax=left)
+    plots.measures(results, ax=right)
+    save_figure(figure, path)
+
+
 def zealots(path: Path) -> None:
     page, file = "tutorial/own-model.md", RUNS / "zealots.py"
     text = (ROOT / "docs" / page).read_text(encoding="utf-8")
@@ -57,5 +65,8 @@ PICTURES = {
     "gallery-punishment.png": partial(population_and_shares, "punishment"),
     "gallery-loners.png": partial(population_and_shares, "loners"),
     "gallery-riolo.png": riolo,
+    "gallery-cyclic.png": partial(population_and_shares, "cyclic"),
+    "gallery-feedback.png": feedback,
+    "gallery-two_species.png": partial(population_and_shares, "two_species"),
     "own-model.png": zealots,
 }

@@ -12,6 +12,7 @@ import pytest
 
 import jaxtags
 from jaxtags.model.custom.agent import Agent
+from jaxtags.model.custom.everybody import Everybody
 from jaxtags.model.custom.neighbors import Group, Neighbors
 from jaxtags.model.custom.randomness import Random
 
@@ -51,7 +52,7 @@ def public_names():
         for name in module.__all__:
             if callable(found := getattr(module, name)):
                 yield pytest.param(found, id=f"{module.__name__}.{name}")
-    for given_to_models in (Agent, Group, Neighbors, Random):
+    for given_to_models in (Agent, Everybody, Group, Neighbors, Random):
         yield pytest.param(given_to_models, id=given_to_models.__name__)
 
 

@@ -9,6 +9,7 @@ import networkx as nx
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import sparse
 
 import jaxtags
 from jaxtags.settings.presets import CONF
@@ -244,3 +245,46 @@ def test_riolo_cohen_and_axelrod(pairings, costs, donation, tolerance):
     means = means.mean("generation").transpose("replicate", ...)
     assert_near(means["donation"].values, donation, 0.01)
     assert_near(means["tolerance"].values, tolerance, 0.001)
+
+
+@pytest.mark.slow
+def test_the_empty_cells_of_cyclic():
+    results = jaxtags.sweep(**jaxtags.preset("cyclic", exchange=[0.2, 1], replicates=4))
+    empty = second_half(results).sel(strategy="empty").transpose("replicate", ...)
+    assert_near(empty.values, [0.073, 0.097], 0.005)
+
+
+def late_mean(results, name):
+    half = results[name].sel(generation=slice(results["generation"].max() / 2, None))
+    return half.mean("generation").transpose("replicate", ...)
+
+
+@pytest.mark.slow
+def test_feedback():
+    results = jaxtags.sweep(**jaxtags.preset("feedback", restoration=[1, 2], replicates=4))
+    assert_near(late_mean(results, "share").sel(strategy="cooperator").values, [0.5, 0.333], 0.005)
+    assert_near(late_mean(results, "resource").values, [0.497, 0.517], 0.005)
+
+
+@pytest.mark.slow
+def test_hauert_and_szabo():
+    """Their own data, for a larger lattice, have 0.5127, 0.4027 and 0.1627."""
+    run = {"cost": [0.005, 0.01, 0.02], "replicates": 4, "record_every": 20}
+    results = jaxtags.sweep(**jaxtags.preset("two_species", **run))
+    helpers = (late_mean(results, "first") + late_mean(results, "second")) / 2
+    assert_near(helpers.values, [0.509, 0.402, 0.165], 0.005)
+
+
+@pytest.mark.slow
+def test_hauert_and_szabo_on_two_graphs():
+    lattice = nx.to_scipy_sparse_array(nx.grid_2d_graph(100, 100, periodic=True))
+    params = jaxtags.Params(
+        network=sparse.kron([[0, 1], [1, 0]], lattice + sparse.eye_array(10_000)),
+        learning_network=sparse.kron(np.eye(2), lattice),
+        strategies=["defector", "cooperator"],
+        schedule="asynchronous",
+        update="fermi",
+        **{"num_tags": 1, "b": 1, "c": 0.01, "beta": 10, "mu": 0},
+    )
+    results = jaxtags.sweep(params, None, 3000, 4, record_every=20)
+    assert_near(late_mean(results, "share").sel(strategy="cooperator").values, 0.402, 0.005)

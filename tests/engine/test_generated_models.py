@@ -162,5 +162,5 @@ def test_a_composed_model_has_the_meaning_that_step_gives_it(seed, tmp_path):
             wanted = jax.jit(after)(draws_of_the_kernel(params, now), wanted, own)
         for name, array in wanted.arrays().items():
             assert_array_equal(found[f"final_{name}"], array, err_msg=f"{name} in {source}")
-        seen = measures(wanted, own, ("seen",))["seen"].mean()
-        assert found["seen"][-1] == pytest.approx(seen, rel=1e-6), source
+        seen = float(measures(wanted, own, ("seen",))["seen"].mean())
+        assert float(found["seen"][-1]) == pytest.approx(seen, rel=1e-6), source

@@ -68,6 +68,7 @@ settings: $(VENV)/installed
 bench: $(VENV)/with-bench
 	$(BIN)/python benchmarks/run.py
 	$(BIN)/python -m benchmarks.live_view
+	$(BIN)/python -m benchmarks.many_points
 
 # Needs no GPU, but Python 3.12 or later and CUDA's ptxas on the PATH.
 gpu-compile:

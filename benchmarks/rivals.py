@@ -3,15 +3,32 @@
 import argparse
 import contextlib
 from collections.abc import Iterator
+from functools import partial
 from pathlib import Path
 from typing import Any
 
+import networkx as nx
 import numba
 import numpy as np
-from earlier_release import RELEASE, release
 from timing import Contender, Grid, axis, duels, ours, timed
-from workloads import ASYNCHRONOUS, DILEMMA, LATTICE, SCALE_FREE, Reputation
-from yardsticks import numba_events, numba_fixation, numba_life_cycle, numba_models
+from workloads import (
+    ASYNCHRONOUS,
+    DILEMMA,
+    LATTICE,
+    SCALE_FREE,
+    ConstantResource,
+    Donation,
+    Reputation,
+    WellMixed,
+)
+from yardsticks import (
+    numba_events,
+    numba_fixation,
+    numba_hubs,
+    numba_life_cycle,
+    numba_models,
+    numba_moves,
+)
 
 import jaxtags
 
@@ -61,7 +78,7 @@ def events(options: argparse.Namespace, _scratch: Path) -> None:
     duels(cases, "ns", "Numba's", options.rounds)
 
 
-def points(options: argparse.Namespace, scratch: Path) -> None:
+def points(options: argparse.Namespace, _scratch: Path) -> None:
     def dilemma(structure: dict[str, Any], count: int) -> tuple[Contender, Contender]:
         grid = axis("temptation", 1, 1.04, count)
         return ours(200, 4, grid=grid, **DILEMMA, **structure), numba_loop(structure, 100)
@@ -73,17 +90,15 @@ def points(options: argparse.Namespace, scratch: Path) -> None:
     }
     duels(cases, "ns", "Numba's", options.rounds)
 
-    jobs = {
-        "The paper's model, asynchronous, 32 points, 8 replicates": (
-            {"generations": 50, "replicates": 8, "grid": axis("b", 3, 6, 32)} | ASYNCHRONOUS
-        ),
-        "The paper's model, 16 points": (
-            {"generations": 300, "replicates": 24, "grid": axis("b", 3, 6, 16)}
-        ),
+    def paper(points: int, generations: int, **settings: Any) -> tuple[Contender, Contender]:
+        many = ours(generations, 8, grid=axis("b", 3, 6, points), **settings)
+        return many, ours(4 * generations, **settings)
+
+    cases = {
+        "The paper's model, 16 points": paper(16, 300),
+        "The same, asynchronous, 32 points": paper(32, 50, **ASYNCHRONOUS),
     }
-    with release(options.release, scratch) as earlier:
-        cases = {name: (ours(**job), earlier(job)) for name, job in jobs.items()}
-        duels(cases, "ns", f"that of {RELEASE}", options.rounds)
+    duels(cases, "ns", "one point's", options.rounds)
 
     still = {"grid": axis("temptation", 1, 1.04, 32)} | DILEMMA | LATTICE | {"mu": 0}
     pair = ours(1000, 4, **still, initial="defector"), ours(1000, 4, **still)
@@ -91,26 +106,74 @@ def points(options: argparse.Namespace, scratch: Path) -> None:
     duels({name: pair}, "ns", "a mixed start's", min(2, options.rounds))
 
 
+def model_duel(
+    settings: dict[str, Any], loop: Any, grid: Grid, replicates: int
+) -> tuple[Contender, Contender]:
+    """300 generations of 10,000 cells. `loop` takes a value for each lane, and the generations."""
+    (values,) = grid.values()
+    lanes = np.repeat(values, replicates)
+    own = ours(300, replicates, grid=grid, **ASYNCHRONOUS | settings)
+    return own, timed(lambda: loop(lanes, 300), 300 * len(lanes) * 10_000)
+
+
 def models(options: argparse.Namespace, _scratch: Path) -> None:
     near = neighbors(LATTICE)[1].reshape(-1, 4).astype(np.uint32)
-
-    def duel(model: Any, loop: Any, grid: Grid, replicates: int) -> tuple[Contender, Contender]:
-        (values,) = grid.values()
-        lanes = np.repeat(values, replicates)
-        rule = {"update": "fermi", "beta": 2, "mu": 0} if model == "public_goods" else {}
-        own = ours(300, replicates, grid=grid, model=model, **ASYNCHRONOUS | LATTICE | rule)
-        return own, timed(lambda: loop(near, lanes, 300), 300 * len(lanes) * len(near))
-
-    goods, fame = ("public_goods", numba_models.public_goods), (Reputation, numba_models.reputation)
+    rule = {"model": "public_goods", "update": "fermi", "beta": 2, "mu": 0}
+    goods = LATTICE | rule, partial(numba_models.public_goods, near)
+    fame = LATTICE | {"model": Reputation}, partial(numba_models.reputation, near)
     cases = {
-        "Public goods": duel(*goods, {"factor": [4.5]}, 24),
-        "Public goods, 32 points": duel(*goods, axis("factor", 4, 5, 32), 2),
-        "Reputation": duel(*fame, {"temptation": [1.04]}, 24),
-        "Reputation, 32 points": duel(*fame, axis("temptation", 1, 1.2, 32), 2),
+        "Public goods": model_duel(*goods, {"factor": [4.5]}, 24),
+        "Public goods, 32 points": model_duel(*goods, axis("factor", 4, 5, 32), 2),
+        "Reputation": model_duel(*fame, {"temptation": [1.04]}, 24),
+        "Reputation, 32 points": model_duel(*fame, axis("temptation", 1, 1.2, 32), 2),
     }
     duels(cases, "ns", "Numba's", options.rounds)
     tags = {"`model=tags`": (ours(600, model="tags"), ours(1500))}
     duels(tags, "ns", "the built-in model's", options.rounds)
+
+
+def moves(options: argparse.Namespace, _scratch: Path) -> None:
+    near, lists = neighbors(LATTICE)[1].reshape(-1, 4), neighbors(SCALE_FREE)
+    cyclic = partial(numba_moves.cyclic, near.astype(np.uint32))
+    fame = partial(numba_hubs.reputation, *(array.astype(np.uint32) for array in lists))
+    rock, hubs = LATTICE | {"model": "cyclic"}, SCALE_FREE | {"model": Reputation}
+    cases = {
+        "`cyclic`": model_duel(rock, cyclic, {"exchange": [1.0]}, 24),
+        "`cyclic`, 32 points": model_duel(rock, cyclic, axis("exchange", 0.5, 2, 32), 2),
+        "Reputation on `scale_free`": model_duel(hubs, fame, {"temptation": [1.7]}, 24),
+        "The same, 32 points": model_duel(hubs, fame, axis("temptation", 1.5, 2, 32), 2),
+    }
+    duels(cases, "ns", "Numba's", options.rounds)
+
+
+def features(options: argparse.Namespace, _scratch: Path) -> None:
+    """What each thing that a model may use costs, against the same model without it."""
+    plain = nx.random_regular_graph(4, 10_000, seed=0)
+    weighted, weights = plain.copy(), np.random.default_rng(0).uniform(0.5, 1.5, 20_000)
+    nx.set_edge_attributes(weighted, dict(zip(plain.edges, weights, strict=True)), "weight")
+    fermi = ASYNCHRONOUS | {"update": "fermi"}
+    donation, fed = fermi | {"model": Donation}, fermi | LATTICE | {"mu": 0.01}
+    goods = fermi | LATTICE | {"model": "public_goods", "beta": 2, "mu": 0}
+    ring = ASYNCHRONOUS | {"model": WellMixed, "network": "ring", "degree": 2}
+    cases = {
+        "A donation game with weights, over one without": (
+            ours(100, network=weighted, edge_weight=True, **donation),
+            ours(100, network=plain, **donation),
+        ),
+        "`feedback`, over a constant resource": (
+            ours(100, model="feedback", **fed),
+            ours(100, model=ConstantResource, **fed),
+        ),
+        "`random.agent()` among 10,000, over 1,000": (
+            ours(100, nodes=10_000, **ring),
+            ours(1000, nodes=1000, **ring),
+        ),
+        "Public goods from defectors alone, over a mixed start": (
+            ours(1000, initial="defector", **goods),
+            ours(1000, **goods),
+        ),
+    }
+    duels(cases, "ns", "the other's", options.rounds)
 
 
 def networks(options: argparse.Namespace, _scratch: Path) -> None:
@@ -126,6 +189,10 @@ def fixation(options: argparse.Namespace, _scratch: Path) -> None:
     own = timed(lambda: jaxtags.fixation(params, runs=runs, progress=False), 1000 * runs)
     rival = timed(lambda: numba_fixation.wins(near, 6.0, 1.0, 0.01, runs), 1000 * runs)
     duels({"200,000 invasions": (own, rival)}, "µs a run", "Numba's", min(2, options.rounds))
+    users = params.replace(model=Donation, num_tags=2)
+    general = timed(lambda: jaxtags.fixation(users, runs=runs, progress=False), 1000 * runs)
+    cases = {"The same as a user's model": (general, own)}
+    duels(cases, "µs a run", "the built-in model's", min(2, options.rounds))
 
 
 def life_cycle(options: argparse.Namespace, _scratch: Path) -> None:

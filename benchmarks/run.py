@@ -8,9 +8,11 @@ from pathlib import Path
 from statistics import median
 
 import jax
-from earlier_release import RELEASE
-from rivals import events, fixation, life_cycle, models, networks, points
+from rivals import events, features, fixation, life_cycle, models, moves, networks, points
 from timing import baseline, command, machine, ours, peers, process, race, ratio, table
+
+import jaxtags
+from jaxtags.model.params import as_dict
 
 
 def kernels(options: argparse.Namespace, scratch: Path) -> None:
@@ -52,12 +54,14 @@ def commands(_options: argparse.Namespace, scratch: Path) -> None:
 def compiling(_options: argparse.Namespace, _scratch: Path) -> None:
     """Each lattice has a size that no other section compiles."""
     programs = {"base case": {}, "`r=7`": {"r": 7}}
-    programs |= {f"`model={name}`": {"model": name} for name in ("tags", "public_goods", "riolo")}
+    programs |= {f"`model={name}`": {"model": name} for name in ("tags", "riolo")}
+    for name in ("public_goods", "punishment", "loners", "cyclic", "feedback", "two_species"):
+        programs[f"`experiment={name}`"] = as_dict(jaxtags.preset(name)["params"])
     ours(1, 2, n=48)()  # imports all that a first run needs
     rows = []
     for name, settings in programs.items():
         began = time.perf_counter()
-        ours(1, 2, n=49, **settings)()
+        ours(1, 2, **settings | {"n": 49})()
         rows.append([name, f"{time.perf_counter() - began:.1f}"])
     table(["Program", "Seconds to compile"], rows)
 
@@ -77,14 +81,11 @@ def start_up(options: argparse.Namespace, scratch: Path) -> None:
 
 
 def main() -> None:
-    every = (kernels, events, networks, points, models, fixation, life_cycle)
+    every = (kernels, events, networks, points, models, moves, features, fixation, life_cycle)
     sections = {section.__name__: section for section in (*every, commands, compiling, start_up)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("sections", nargs="*", help=f"from {', '.join(sections)}; by default, all")
     parser.add_argument("--rounds", type=int, default=3)
-    parser.add_argument(
-        "--release", type=Path, help=f"a folder with {RELEASE}; by default, from git"
-    )
     options = parser.parse_args()
     if options.rounds < 1 or not set(options.sections) <= set(sections):
         parser.error(f"give one round or more, and sections from: {', '.join(sections)}")

@@ -62,6 +62,8 @@ def compose(
     # Until fit has read its data, it does not know which settings count.
     if beneath is not None or command != "fit":
         choices = Choices(settings, arguments.swept)
+        if model and not same_model:  # or a field's default would be read as our setting's
+            inherited = {name: inherited[name] for name in inherited if name not in model.fields}
         settings |= {name: base[name] for name in set_aside(inherited, own, choices)}
         if model or not can_draw(settings.get("figure"), choices):
             if not is_unset(own.get("figure")):

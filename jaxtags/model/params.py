@@ -31,7 +31,16 @@ class Idle(float):
     """A number that has no effect here. It is static, so `Params` keeps its released leaves."""
 
 
-class Params(eqx.Module):
+class _AnyKeyword(type(eqx.Module)):  # type: ignore[misc]
+    """Lets a model's field be called `cls`, which Equinox would take for its own argument."""
+
+    def __call__(cls, /, **given: Any) -> Any:
+        if "cls" in given:
+            given["_static"] = (*given.get("_static", ()), ("cls", given.pop("cls")))
+        return super().__call__(**given)
+
+
+class Params(eqx.Module, metaclass=_AnyKeyword):
     """The settings of one population: its game, its structure, and how it is renewed.
 
     The defaults are the paper's. Real numbers are the leaves of this pytree: they can be traced,
@@ -88,7 +97,7 @@ class Params(eqx.Module):
     model: CustomModel | None = eqx.field(static=True)
     # The fields of a user's model that have no place above, and our settings that came after
     # models did. A model may have a traced field of such a name, so they are no fields here.
-    _traced: dict[str, Scalar | None]
+    _traced: dict[str, Scalar | None] = eqx.field(converter=dict)
     _static: tuple[tuple[str, Any], ...] = eqx.field(static=True)
 
     def __init__(self, /, **given: Any) -> None:
@@ -118,7 +127,9 @@ class Params(eqx.Module):
                 (traced if setting.numeric else static)[name], value = value, None
             if name in FIELDS:
                 setattr(self, name, value)
-        self._traced, self._static = traced, tuple(static.items())
+        # Not yet a dict, so that Equinox does not see a float field `treatment` as our static one.
+        self._traced = tuple(traced.items())  # type: ignore[assignment]
+        self._static = tuple(static.items())
 
     if TYPE_CHECKING:
         edge_weight: bool | int | str | None
@@ -129,7 +140,9 @@ class Params(eqx.Module):
 
         def __getattribute__(self, name: str) -> Any:
             held = object.__getattribute__(self, "__dict__")
-            for own, value in (*held.get("_traced", {}).items(), *held.get("_static", ())):
+            if isinstance(traced := held.get("_traced"), dict) and name in traced:
+                return traced[name]
+            for own, value in held.get("_static", ()):
                 if own == name:
                     return value
             return super().__getattribute__(name)

@@ -12,6 +12,7 @@ from jaxtags.results import point_settings
 from jaxtags.results.labels import Found, Index, Settings, grid_axes, varying
 from jaxtags.results.point_settings import DEFAULTS, DIGEST, NAME, model_of
 from jaxtags.settings.custom_model import REACHABLE
+from jaxtags.settings.declaration import FIELD_NAMES
 from jaxtags.settings.model_settings import BUILT_IN, SETTINGS
 
 
@@ -25,8 +26,8 @@ def cell(name: str, value: Any) -> Any:
 def counts(name: str, settings: Settings, results: xr.Dataset) -> bool:
     """Whether a setting has an effect at a point of these results."""
     if settings.get("model") is not None:
-        if name in (*BUILT_IN, *settings.get("model_fields", ())) or name not in DEFAULTS:
-            return name in settings.get("model_fields", [name])
+        if name in (*BUILT_IN, *settings.get(FIELD_NAMES, ())) or name not in DEFAULTS:
+            return name in settings.get(FIELD_NAMES, [name])
         # The attributes of a join are those of its first run.
         if name in REACHABLE and settings["model"] == model_of(results.attrs).get("name"):
             return name in json.loads(results.attrs["model_reaches"])
@@ -50,7 +51,7 @@ def label_columns(results: xr.Dataset, found: Found) -> pd.DataFrame:
     """A row for each point: the model's parameters, and whatever else tells points apart."""
     different = distinguishing(results, found)
     kinds, kind_of = _kinds(found, different)
-    fields = [name for own in kinds for name in own.get("model_fields", ())]
+    fields = [name for own in kinds for name in own.get(FIELD_NAMES, ())]
     shown = [name for name in SETTINGS if name in different or _matters(name, kinds, results)]
     shown = [*(name for name in shown if name not in fields), *fields]
     shown += ["state"] * any(settings["state"] is not None for settings in kinds)

@@ -19,8 +19,10 @@ import xarray as xr
 from jaxtags.errors import SettingError, show
 from jaxtags.inputs.strategies import STRATEGIES
 from jaxtags.settings import model_settings, run_settings
+from jaxtags.settings.declaration import FIELD_NAMES
 
 NAME, DIGEST = "point_settings", "settings_digest"
+CHARACTERS = "text-character"  # their axis in a file; with a hyphen, which no name of a model has
 MARK = {"settings_coordinate": NAME}  # an attribute, which tells a lost coordinate from none
 STATE_DIMS = ("row", "column", "node")
 NOT_AXES = ("replicate", "generation", "strategy", "snapshot", *STATE_DIMS, "edge", "end", DIGEST)
@@ -96,7 +98,7 @@ def traits_of(results: xr.Dataset) -> list[str]:
 
 def setting_names(points: Iterable[Mapping[str, Any]]) -> list[str]:
     """Those of every run, and the fields of these points' models."""
-    fields = (name for settings in points for name in settings.get("model_fields", ()))
+    fields = (name for settings in points for name in settings.get(FIELD_NAMES, ()))
     return list(dict.fromkeys([*DEFAULTS, *fields]))
 
 
@@ -164,10 +166,10 @@ def write(file: Any, texts: xr.Variable) -> None:
     axes = texts.dims.index("strategy")
     strategies, rows, *digest = texts.shape[axes:]
     once = np.array(texts.values[(*[slice(None)] * axes, slice(1), slice(1))], bytes)  # ASCII
-    file.dimensions["character"] = length = once.itemsize
+    file.dimensions[CHARACTERS] = length = once.itemsize
     chunks = (*(1,) * axes, strategies, min(rows, 512), *digest, length)
     options = {"chunks": chunks, "compression": "gzip"}
-    variable = file.create_variable(NAME, (*texts.dims, "character"), "S1", **options)
+    variable = file.create_variable(NAME, (*texts.dims, CHARACTERS), "S1", **options)
     variable.attrs.update(texts.attrs | {"_Encoding": "utf-8"})
     for first in np.ndindex(once.shape[: axes > 0]):
         characters = once[first][..., None].view("S1")
@@ -225,7 +227,7 @@ def lines(text: Any) -> list[str]:
 
 
 def parse(text: str) -> dict[str, Any]:
-    """All the settings of a point. With a model, `model_fields` names those that are its own."""
+    """All the settings of a point. With a model, `FIELD_NAMES` lists those that are its own."""
     try:
         own = {name: _label(value) for name, value in json.loads(text).items()}
     except ValueError:
@@ -238,7 +240,7 @@ def parse(text: str) -> dict[str, Any]:
         # is ours if it comes before "model", and otherwise a field that has taken its name.
         later = list(own)[list(own).index("model") :]
         taken = (*model_settings.BUILT_IN, *(set(model_settings.LINKS) & set(later)))
-        own["model_fields"] = tuple(name for name in own if name not in DEFAULTS or name in taken)
+        own[FIELD_NAMES] = tuple(name for name in own if name not in DEFAULTS or name in taken)
     return DEFAULTS | own
 
 

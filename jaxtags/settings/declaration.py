@@ -8,6 +8,8 @@ from typing import Any, NamedTuple
 from jaxtags.inputs.values import choice, is_unset
 
 Reader = Callable[[str, Any], Any]  # from a name and what the user gave, to one clean value
+# Among the settings of a point of results, the model's fields. No field has a space in its name.
+FIELD_NAMES = "model fields"
 
 
 class When(NamedTuple):
@@ -49,7 +51,7 @@ def is_ours(name: str, settings: Mapping[str, Any]) -> bool:
 
     `settings` has the model, read; or, if they come from results, the names of its fields.
     """
-    fields = getattr(settings.get("model"), "fields", None) or settings.get("model_fields", ())
+    fields = getattr(settings.get("model"), "fields", None) or settings.get(FIELD_NAMES, ())
     return name not in fields
 
 

@@ -18,7 +18,7 @@ from jaxtags.storage.layout import Layout
 States = dict[str, np.ndarray]  # as `State.arrays` names them, lane first
 EVERY = {"generation": "record_every", "snapshot": "snapshot_every"}
 DIMENSIONS = (*EVERY, "point", "replicate", "strategy", "row", "column", "node", "edge", "end")
-OF_SETTINGS = ("point_settings", "settings_digest", "character")
+OF_SETTINGS = ("point_settings", "settings_digest")
 OF_GRAPHS = ("edges", "node_count", "node_labels", "graph_checksum")
 BLANKS: dict[str, np.generic] = {
     "bool": np.int8(-1),

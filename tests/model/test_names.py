@@ -17,8 +17,17 @@ from tests.support.names import Names, allowed, our_words
 
 # Each of these has met one of ours.
 FIELDS = ["level", "change", "swing", "last", "stationary", "lost", "returned", "survived", "mean"]
+FIELDS += [
+    "setting_mean",
+    "model_fields",
+    "cls",
+    "treatment",
+    "edge_direction",
+    "character",
+    "self",
+]
 KNOWN = {
-    "fields": [*FIELDS, "setting_mean"],
+    "fields": FIELDS,
     "traits": ["payoffs"],
     "helpers": ["_run", "_outline"],
 }
@@ -77,6 +86,7 @@ def check_command_line(cli, names, schedule):
 
 
 @pytest.mark.slow
+@pytest.mark.filterwarnings("error:A JAX array")
 def test_our_words_go_through_a_sweep_its_files_and_the_commands(cli):
     check_command_line(cli, drawn(seed=0), "asynchronous")
 
@@ -97,7 +107,7 @@ def check_tables(x, y):
     return named
 
 
-@pytest.mark.parametrize(("x", "y"), np.reshape(KNOWN["fields"], (-1, 2)).tolist())
+@pytest.mark.parametrize(("x", "y"), np.reshape(FIELDS[:12], (-1, 2)).tolist())
 def test_a_field_may_have_the_name_of_a_statistic(x, y, capsys, tmp_path):
     results = check_tables(x, y)
     assert len(jaxtags.threshold(results, x, "Hawk")) == 2

@@ -92,7 +92,7 @@ def test_results_tell_a_models_field_from_our_setting():
     grid = {"edge_direction": ["none", "up"], "snapshot_at": [1, 2]}
     results = blank(grid, model=Namesake, n=5, learning_r=2)
     found = [settings for _, settings in points(results)]
-    assert found[0]["model_fields"] == ("edge_direction", "snapshot_at")
+    assert found[0]["model fields"] == ("edge_direction", "snapshot_at")
     assert [(own["edge_direction"], own["snapshot_at"], own["learning_r"]) for own in found] == [
         (word, number, 2) for word in ("none", "up") for number in (1, 2)
     ]

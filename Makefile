@@ -55,7 +55,7 @@ lint: $(VENV)/with-lint
 
 # Into site/. A broken link fails it.
 docs: $(VENV)/with-docs
-	$(BIN)/python -m mkdocs build --strict
+	$(BIN)/zensical build --strict
 
 # Every picture in the manual and the README, or some: make pictures PICTURES=shares.png
 pictures: $(VENV)/with-test

@@ -8,14 +8,13 @@ validation:
   anchors: warn
 
 theme:
-  name: material
+  variant: classic
   font: false  # so that nothing is fetched
   features: [navigation.sections, navigation.footer, content.code.copy]
 extra:
   generator: false
   polyfills: [assets/search-iframe-worker.js]
 
-hooks: [scripts/reference.py]
 plugins:
   - search
   - offline

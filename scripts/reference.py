@@ -1,22 +1,10 @@
-"""For MkDocs: fills docs/reference/api.md with every public name."""
+"""An extension of Griffe, which reads the docstrings for docs/reference/api.md."""
 
-import inspect
 from typing import Any
 
 import griffe
 
 import jaxtags
-
-CONSTANTS = ("EMPTY", "STRATEGIES", "COLORS")  # the page describes these itself
-
-
-def on_page_markdown(markdown: str, **_: Any) -> str:
-    for module in (jaxtags, jaxtags.plots):
-        names = (name for name in module.__all__ if name not in CONSTANTS)
-        entries = (name for name in names if not inspect.ismodule(getattr(module, name)))
-        listing = "\n\n".join(f"::: {module.__name__}.{name}" for name in entries)
-        markdown = markdown.replace(f"<!-- The names of {module.__name__} -->", listing)
-    return markdown
 
 
 class RuntimeDocstrings(griffe.Extension):

@@ -66,6 +66,14 @@ def test_a_docstring_is_the_reference(public):
             assert re.search(rf"(?m)^    \**{name}: ", text), name
 
 
+def test_the_reference_lists_every_public_name():
+    page = (ROOT / "docs/reference/api.md").read_text(encoding="utf-8")
+    for module in (jaxtags, jaxtags.plots):
+        for name in module.__all__:
+            if not inspect.ismodule(getattr(module, name)):
+                assert re.search(rf"(?m)(^::: |`){module.__name__}\.{name}($|`)", page), name
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize("public", list(public_names()))
 def test_the_examples_of_a_docstring(public):

@@ -158,7 +158,7 @@ class Model(ModelBase):
             ...         heard = neighbors.pick(random).strategy
             ...         return me.replace(strategy=self.mutate(heard, random))
         """
-        return self.__run__.mutate(strategy, random, self.mu)
+        return self.__run__.mutate(strategy, random, self.__run__.setting("mu"))
 
     def measure(self, me: Agent, neighbors: Neighbors) -> Mapping[str, Real[ArrayLike, ""]]:
         """Numbers whose means over all agents can be recorded, by naming them in `measures`.
@@ -184,8 +184,7 @@ class Model(ModelBase):
         if run is None or name.startswith("__"):
             raise AttributeError(f"{type(self).__name__} has no attribute {name!r}")
         if name in run.settings:
-            run.reached.add(name)
-            return run.settings[name]
+            return run.setting(name)
         known = [*_fields_of(type(self)), *run.settings, *shared_of(type(self))]
         fix = f"Declare a setting in the class, as in `{name}: float = 1.0`."
         if name == "n":

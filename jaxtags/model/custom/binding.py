@@ -45,6 +45,11 @@ class Context:
         """`Model.mutate`."""
         return mutated(strategy, random, mu, self.allowed)
 
+    def setting(self, name: str) -> Any:
+        """One of the run's settings. Our code asks here, since a helper may hide it on `self`."""
+        self.reached.add(name)
+        return self.settings[name]
+
     def value_of(self, name: str) -> Shaped[Array, "..."]:
         """A shared value."""
         if name not in self.shared:

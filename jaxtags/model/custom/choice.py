@@ -101,7 +101,9 @@ def softmax(neighbors: Neighbors, random: Random, by: Function | None) -> Agent:
 def fermi(neighbors: Neighbors, random: Random, by: Function | None) -> Agent:
     """A uniform neighbour with the chance 1 / (1 + exp(-beta * its lead)), or else the agent."""
     me, other = neighbors.me, uniform(neighbors, random.bits())
-    ahead = advantage(score(other, by), score(me, by), neighbors.population.model.beta)
+    ahead = advantage(
+        score(other, by), score(me, by), neighbors.population.model.__run__.setting("beta")
+    )
     return either(ahead > logistic(random.bits()), other, me)
 
 
@@ -159,7 +161,7 @@ def _highest(neighbors: Neighbors, by: Function | None, own: Payoff | None) -> P
 
 def _fitness(neighbors: Neighbors, by: Function | None, own: Payoff | None) -> Weight:
     """Relative to the fittest, so that it cannot overflow."""
-    top, beta = _highest(neighbors, by, own), neighbors.population.model.beta
+    top, beta = _highest(neighbors, by, own), neighbors.population.model.__run__.setting("beta")
     return lambda agent: jnp.exp(advantage(score(agent, by), top, beta))
 
 

@@ -51,8 +51,13 @@ def shared_method(member: Any) -> Any:
     return method if inspect.isfunction(method) else None
 
 
-def used_in_making(cls: type, fields: Collection[str]) -> set[str]:
-    """The fields that `__init__` computes with. To check one or to store it does not count."""
+def frozen_fields(cls: type, fields: Collection[str], constants: Collection[str]) -> set[str]:
+    """The fields that `__init__` computes with, if a method may use what it has computed.
+
+    To check a field, or to store it, does not count.
+    """
+    if not constants or not _may_read(cls, constants):
+        return set()
     nodes = (node for function in _makers(cls) for node in _computing(syntax_of(function)))
     return set(fields).intersection(map(_name_in, nodes))
 
@@ -71,13 +76,32 @@ def syntax_of(function: Any) -> ast.AST:
         return ast.parse("")
 
 
+def _may_read(cls: type, names: Collection[str]) -> bool:
+    """Whether a method names one of these attributes, or hands `self` to other code."""
+    members = (x for owner in own_classes(cls) for k, x in vars(owner).items() if k not in MAKERS)
+    functions = filter(None, map(_function_of, members))
+    for node in (node for function in functions for node in ast.walk(syntax_of(function))):
+        if _name_in(node) in names:
+            return True
+        if isinstance(node, ast.Call):
+            arguments = [*node.args, *(keyword.value for keyword in node.keywords)]
+            if "self" in map(_name_in, arguments):
+                return True
+    return False
+
+
+def _function_of(member: Any) -> Any:
+    """Of a method, a property, a cached property or a shared value; otherwise None."""
+    inner = (getattr(member, name, None) for name in ("fget", "func", "method", "__wrapped__"))
+    return next(filter(inspect.isfunction, (*inner, member)), None)
+
+
 def _makers(cls: type) -> list[Any]:
     """`__init__`, and the methods and properties that it calls."""
     found, names = [], list(MAKERS)
     for name in names:  # which grows
         for member in (vars(owner).get(name) for owner in own_classes(cls)):
-            function = member.fget if isinstance(member, property) else member
-            if inspect.isfunction(function):
+            if function := _function_of(member):
                 found.append(function)
                 names += [called for called in function.__code__.co_names if called not in names]
     return found

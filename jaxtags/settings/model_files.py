@@ -168,7 +168,7 @@ def _model(name: str, source: str, given: Any, gallery: str | None, origin: Any)
     values = instances.made(cls) if given is cls else given
     fields = dict(_fields(cls, values))
     constants = instances.constants_of(values, fields)
-    for frozen in instances.used_in_making(cls, fields) if constants else ():
+    for frozen in instances.frozen_fields(cls, fields, constants):
         fields[frozen] = fields[frozen]._replace(frozen=True)
     description = {
         "class": cls.__name__,

@@ -17,17 +17,9 @@ from tests.support.names import Names, allowed, our_words
 
 # Each of these has met one of ours.
 FIELDS = ["level", "change", "swing", "last", "stationary", "lost", "returned", "survived", "mean"]
-FIELDS += [
-    "setting_mean",
-    "model_fields",
-    "cls",
-    "treatment",
-    "edge_direction",
-    "character",
-    "self",
-]
+FIELDS += ["setting_mean", "model_fields", "cls", "treatment", "edge_direction", "character"]
 KNOWN = {
-    "fields": FIELDS,
+    "fields": [*FIELDS, "self"],
     "traits": ["payoffs"],
     "helpers": ["_run", "_outline"],
 }

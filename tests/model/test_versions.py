@@ -162,6 +162,16 @@ def test_a_value_that_was_worked_out_from_a_field_is_not_left_behind():
         square = functools.cached_property(lambda self: self.gift**2)
         game = Derived.game
 
+    class Titled(Base):
+        gift: float = 2.0
+
+        def __init__(self):
+            self.title = f"a gift of {self.gift}"  # which no method reads
+
+        def game(self, me, other):
+            return self.gift**2
+
+    assert earned(tiny(Titled, gift=3)) == 9
     model = Lazy()
     assert model.square == 4
     assert earned(tiny(Derived(3))) == earned(tiny(model, gift=3)) == 9

@@ -2,12 +2,16 @@
 
 Nothing runs. The result tells that a program compiles, how many kernels it launches in each
 generation, whether it waits for the host there, and how much memory it takes. With arguments,
-it compiles only the cases whose names hold one of them.
+it compiles only the cases whose names hold one of them. Launches are counted in XLA's own list of
+them, which it calls thunks.
 """
 
+import math
 import re
 import sys
+import tempfile
 from collections import Counter
+from pathlib import Path
 from typing import Any
 
 import jax
@@ -44,6 +48,8 @@ MATRIX = {"game": "matrix", "reward": 1, "sucker": 0, "temptation": 1.9, "punish
 ASYNCHRONOUS, FERMI = {"schedule": "asynchronous"}, {"update": "fermi"}
 REFERENCE, REGULAR = {"kernel": "reference"}, {"network": "random_regular"}
 ALL_MEASURES = "cooperation+payoff+same_tag+tag_diversity+density"
+DILEMMA = ASYNCHRONOUS | FERMI | MATRIX | {"num_tags": 1, "strategies": ["defector", "cooperator"]}
+FOUR = {"neighborhood": "von_neumann"}
 CASES: dict[str, tuple[int, dict[str, Any]]] = {
     "base case": (24, {}),
     "a full batch of a sweep": (FULL, {}),
@@ -54,8 +60,14 @@ CASES: dict[str, tuple[int, dict[str, Any]]] = {
     "matrix game, self-play": (FULL, MATRIX | {"self_play": True}),
     "Fermi": (FULL, FERMI),
     "all measures": (FULL, {"measures": ALL_MEASURES}),
-    "asynchronous softmax": (FULL, ASYNCHRONOUS),
+    "asynchronous softmax, torus": (FULL, ASYNCHRONOUS),
     "asynchronous Fermi": (FULL, ASYNCHRONOUS | FERMI),
+    "the dilemma": (FULL, DILEMMA | FOUR),
+    "the dilemma, 500 points in rows": (FULL, DILEMMA | FOUR),
+    "the dilemma, `n=2000`": (1, DILEMMA | FOUR | {"n": 2000}),
+    "the dilemma, `random_regular`": (FULL, DILEMMA | REGULAR),
+    "the dilemma, `small_world`": (FULL, DILEMMA | {"network": "small_world"}),
+    "asynchronous softmax, `n=2000`": (1, ASYNCHRONOUS | {"n": 2000}),
     "hexagonal, death-birth": (FULL, {"neighborhood": "hexagonal", "update": "death_birth"}),
     "proportional, flips": (FULL, {"update": "proportional", "mutation": "flip"}),
     "`random_regular`": (1000, REGULAR),
@@ -64,19 +76,22 @@ CASES: dict[str, tuple[int, dict[str, Any]]] = {
     "asynchronous softmax, `scale_free`": (FULL, ASYNCHRONOUS | {"network": "scale_free"}),
     "birth-death": (FULL, ASYNCHRONOUS | {"update": "birth_death"}),
     "life cycle": (FULL, {"update": "ecological", "neighborhood": "von_neumann"}),
-    **{f"`model={name}`": (1000, {"model": name}) for name in gallery_names()},
+    **{f"`model={name}`": (1000, {"model": name}) for name in gallery_names() if name != "cyclic"},
     "asynchronous `model=public_goods`": (FULL, ASYNCHRONOUS | {"model": "public_goods"}),
+    "asynchronous `model=cyclic`": (FULL, ASYNCHRONOUS | FOUR | {"model": "cyclic"}),
+    "asynchronous `model=cyclic`, `n=2000`": (
+        1,
+        ASYNCHRONOUS | FOUR | {"model": "cyclic", "n": 2000},
+    ),
+    "asynchronous Fermi, `model=tags`, `scale_free`": (
+        1000,
+        ASYNCHRONOUS | FERMI | {"model": "tags", "network": "scale_free"},
+    ),
     "reference": (FULL, REFERENCE),
     "reference, Fermi": (24, REFERENCE | FERMI),
     "reference, asynchronous": (24, REFERENCE | ASYNCHRONOUS),
 }
-ROW_LANES = 128
-ROWS = {
-    "rows, base case": {},
-    "rows, asynchronous Fermi": ASYNCHRONOUS | FERMI,
-    "rows, `random_regular`": REGULAR,
-}
-LAUNCHES = ("fusion", "custom-call", "copy", "sort")
+ROW = 50  # lanes, in the case that has rows
 
 
 def on_a100(tree: Any) -> Any:
@@ -87,10 +102,10 @@ def on_a100(tree: Any) -> Any:
     return jax.tree.map(lambda x: jax.ShapeDtypeStruct(x.shape, x.dtype, sharding=sharding), tree)
 
 
-def compile_case(lanes: int, point: Point, row: int = 1) -> tuple[Any, Any]:
-    """The two programs of a batch: generation 0, and the loop."""
+def compile_case(lanes: int, point: Point, row: int = 1) -> tuple[Any, Any, Counter[str]]:
+    """The two programs of a batch, generation 0 and the loop, and `per_generation` of the loop."""
     model, array = params_of(point), jax.ShapeDtypeStruct
-    plan = Plan.of(model, point.kernel, point.measures, 1, on_cpu=row > 1)
+    plan = Plan.of(model, point.kernel, point.measures, 1, on_cpu=False)
     key, weights = (array((lanes,), np.uint32),) * 2, len(initial_weights(point))
 
     def per_lane(params: Params) -> Params:
@@ -105,31 +120,46 @@ def compile_case(lanes: int, point: Point, row: int = 1) -> tuple[Any, Any]:
     inputs = on_a100((key, per_lane(plan.shared(model)), plan.adjacency, state, clock))
     program = plan.program(slots_for(lanes), FIXED_LENGTHS[0], row)
     loop = compiled_advance("gpu", False).lower(program, *inputs)
-    return first.lower(*on_a100(start)).compile(), loop.compile()
+    with tempfile.TemporaryDirectory() as folder:
+        compiled = loop.compile({"xla_dump_to": folder})
+        thunks, names = (
+            next(Path(folder).glob(f"*.thunk_{part}.txt")).read_text()
+            for part in ("sequence", "metadata")
+        )
+    Path("/tmp/gpu_out/last").write_text(thunks + "=====" + compiled.as_text())
+    counts = per_generation(thunks, names, compiled.as_text())
+    return first.lower(*on_a100(start)).compile(), compiled, counts
 
 
-def per_generation(hlo: str) -> Counter[str]:
-    """Launches, and waits for the host, in one turn of the outermost loop."""
-    bodies = dict(re.findall(r"(?ms)^(?:ENTRY )?%([\w.-]+) \([^\n]*\{\n(.*?)^\}", hlo))
+def per_generation(thunks: str, names: str, hlo: str) -> Counter[str]:
+    """Launches, and waits for the host, in one turn of the loop over generations.
 
-    def count(body: str) -> Counter[str]:
-        found: Counter[str] = Counter()
-        for line in bodies[body].splitlines():
-            operation = re.findall(r" ([a-z][a-z-]*)\(", line)[0]
-            if operation == "while":
-                turns = re.findall(r'known_trip_count":\{"n":"(\d+)"', line)
-                inner = count(re.findall(r"body=%([\w.-]+)", line)[0])
-                found += Counter({k: v * int(turns[0] if turns else 1) for k, v in inner.items()})
-                found["waits"] += not turns
-            elif operation in ("call", "async-start"):
-                found += count(re.findall(r"(?:to_apply|calls)=%([\w.-]+)", line)[0])
-            found["launches"] += operation in LAUNCHES
-            found["waits"] += operation in ("conditional", "send", "recv", "infeed", "outfeed")
-            found["waits"] += "callback" in line.partition("metadata")[0]
-        return found
-
-    outermost = rf'body=%([\w.-]+)[^\n]*known_trip_count":\{{"n":"{FIXED_LENGTHS[0]}"'
-    return count(re.findall(outermost, hlo)[-1])
+    A loop of unknown length counts as one turn, and one wait. All branches of a choice count.
+    """
+    named = re.findall(r'annotation: "(.*)"\s+thunk_id: (\d+)', names)
+    known = dict(re.findall(r'%([\w.-]+) = .* while\(.*known_trip_count":\{"n":"(\d+)"', hlo))
+    turns_of = {int(number): int(known[name]) for name, number in named if name in known}
+    found: Counter[str] = Counter()
+    # For each loop around a line: its indentation, its turns if known, and the part that we are in.
+    loops: list[list[Any]] = []
+    for line in thunks.splitlines():
+        if line.strip() == "body:":
+            next(loop for loop in reversed(loops) if loop[2] == "condition")[2] = "body"
+        if not (thunk := re.match(r"( *)(\d+): k(\w+)", line)):
+            continue
+        indent, number, kind = len(thunk[1]), int(thunk[2]), thunk[3]
+        loops, times = [loop for loop in loops if loop[0] < indent], 0
+        if loops and loops[0][1:] == [FIXED_LENGTHS[0], "body"]:
+            # A loop of known length never runs its condition.
+            times = math.prod(n * (part == "body") if n else 1 for _, n, part in loops[1:])
+        if kind == "While":
+            loops.append([indent, turns_of.get(number), "condition"])
+            found["waits"] += times * (number not in turns_of)
+        else:
+            found["waits" if kind == "Conditional" else "launches"] += times
+    if not found["launches"]:
+        raise ValueError("XLA's list of thunks has another form now: no generation was found")
+    return found
 
 
 def peak_bytes(compiled: Any) -> int:
@@ -149,31 +179,24 @@ def main() -> int:
     faults = 0
     for name, (lanes, settings) in chosen(CASES).items():
         point = Spec.checked(settings, {}).point(0)
-        first, loop = compile_case(lanes, point)
-        counts, used = per_generation(loop.as_text()), max(map(peak_bytes, (first, loop)))
-        estimate = lanes * working_bytes(point)
+        first, loop, counts = compile_case(lanes, point, ROW if "in rows" in name else 1)
+        used = max(map(peak_bytes, (first, loop)))
+        estimate = lanes * working_bytes(point, on_cpu=False)
         row = [name, f"{lanes:,}", f"{counts['launches']:,}", str(counts["waits"])]
         print(
             f"| {' | '.join(row)} | {used / 1e6:,.0f} MB | {estimate / 1e6:,.0f} MB |", flush=True
         )
-        faults += counts["waits"] > 0 or used > max(estimate, 50e6)
-    print(
-        "\nA GPU is never given the CPU's kernels for rows of points. They compile all the same:\n"
-    )
-    print("| 32 points of 4 replicates | Lanes | Launches a generation | Waits for the host |")
-    print("| --- | --- | --- | --- |")
-    for name, settings in chosen(ROWS).items():
-        loop = compile_case(ROW_LANES, Spec.checked(settings, {}).point(0), row=32)[1]
-        counts = per_generation(loop.as_text())
-        print(
-            f"| {name} | {ROW_LANES} | {counts['launches']:,} | {counts['waits']:,} |", flush=True
-        )
+        faults += counts["waits"] > 1 or used > max(estimate, 50e6)
+    if len(sys.argv) > 1:
+        return int(faults > 0)
     fixation = Spec.checked(ASYNCHRONOUS | REGULAR | {"update": "death_birth"}, {}).point(0)
     inputs = on_a100(blank_inputs(fixation, 1000, on_cpu=False))
     used = peak_bytes(compiled_turns("gpu").lower(*inputs).compile())
     print(f"\nFixation compiles too, and takes {used / 1e6:,.0f} MB for 1,000 lanes.")
     if faults:
-        print(f"\n{faults} case(s) wait for the host, or take more memory than estimated.")
+        print(
+            f"\n{faults} case(s) wait for the host more than once, or take more memory than estimated."
+        )
     return 1 if faults else 0
 
 

@@ -1,4 +1,4 @@
-"""The one loop over generations, and the one place that picks a kernel."""
+"""The one loop over generations, and the code of each kernel in `settings/kernels.py`."""
 
 import functools
 from collections.abc import Callable
@@ -12,14 +12,14 @@ from jaxtags.engine.adjacency import Adjacency
 from jaxtags.engine.builtin.asynchronous import asynchronous
 from jaxtags.engine.builtin.cells import pack
 from jaxtags.engine.builtin.event_rows import event_rows
-from jaxtags.engine.builtin.fast_rules import RULES
 from jaxtags.engine.builtin.life_cycle import life_cycle
 from jaxtags.engine.builtin.measures import measure_cells
 from jaxtags.engine.builtin.on_network import on_network
-from jaxtags.engine.builtin.on_torus import patches, synchronous
+from jaxtags.engine.builtin.on_torus import synchronous
 from jaxtags.engine.builtin.sheets import sheets
 from jaxtags.engine.counting import shares
 from jaxtags.engine.custom.on_cpu import general
+from jaxtags.engine.custom.on_gpu import in_passes
 from jaxtags.engine.custom.paper import as_a_model, with_tags
 from jaxtags.engine.protocol import Kernel, Measures
 from jaxtags.engine.stepwise import stepwise
@@ -27,6 +27,7 @@ from jaxtags.engine.threefry import Words
 from jaxtags.engine.xla import compiler_options
 from jaxtags.model.params import Params, as_dict
 from jaxtags.model.state import State
+from jaxtags.settings.kernels import kernel_for
 from jaxtags.settings.point import Point
 
 Records = dict[str, Float[Array, "lane slot ..."]]
@@ -36,7 +37,7 @@ Build = Callable[[Words, Params, Any, int], Kernel]  # key, params, adjacency, r
 class Program(NamedTuple):
     """With the shapes and the static parameters, all that a compilation depends on."""
 
-    kernel: Callable[..., Any]  # what `fast_kernel` picks, or else a step
+    kernel: Callable[..., Any]  # one of `KERNELS`, or else a step
     is_fast: bool
     slots: int
     measures: tuple[str, ...] = ()
@@ -51,25 +52,6 @@ class Program(NamedTuple):
         return stepwise(self.kernel, key, params, adjacency)
 
 
-def fast_kernel(params: Params, on_cpu: bool) -> Build | None:
-    """None where `step` serves: for a rule with no fast form, and where it suits a GPU best."""
-    if params.model is not None:
-        return general if on_cpu else None
-    if not Point(as_dict(params)).has_plain_links:
-        return _of_paper(general) if on_cpu and params.update in RULES else None
-    on_torus = params.network is None
-    if params.update == "ecological":
-        return life_cycle if on_cpu else None
-    if params.update == "birth_death":
-        return _either(asynchronous)
-    if params.update not in RULES:
-        return None
-    if params.schedule == "asynchronous":
-        return _either(patches) if on_torus and not on_cpu else _either(asynchronous, event_rows)
-    return _either(synchronous, sheets) if on_torus else on_network if on_cpu else None
-
-
-@functools.cache  # an equal `Program` must hold the same function
 def _either(for_lanes: Callable[..., Kernel], for_rows: Build | None = None) -> Build:
     def build(key: Words, params: Params, adjacency: Adjacency, row: int) -> Kernel:
         if row > 1 and for_rows:
@@ -79,11 +61,13 @@ def _either(for_lanes: Callable[..., Kernel], for_rows: Build | None = None) -> 
     return build
 
 
-@functools.cache
-def _of_paper(general: Build) -> Build:
-    """The built-in model on a general kernel."""
+def _for_any_model(general: Build) -> Build:
+    """A general kernel, which also takes the built-in model by writing it as a `Model`."""
 
     def build(key: Words, params: Params, adjacency: Adjacency, row: int) -> Kernel:
+        if params.model is not None:
+            return general(key, params, adjacency, row)
+
         def measure(state: State, names: tuple[str, ...]) -> Measures:
             cells = pack(state, params).reshape(-1, adjacency.size)
             return measure_cells(cells, params, adjacency, names)
@@ -92,6 +76,21 @@ def _of_paper(general: Build) -> Build:
         return with_tags(kernel, params, measure)
 
     return build
+
+
+KERNELS: dict[str, Build] = {
+    "torus": _either(synchronous, sheets),
+    "events": _either(asynchronous, event_rows),
+    "birth_death": _either(asynchronous),
+    "network": on_network,
+    "life_cycle": life_cycle,
+    "general": _for_any_model(general),
+    "passes": _for_any_model(in_passes),
+}
+
+
+def fast_kernel(params: Params, on_cpu: bool) -> Build | None:
+    return KERNELS.get(kernel_for(Point(as_dict(params)), on_cpu).name)
 
 
 def advance(

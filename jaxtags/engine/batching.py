@@ -14,13 +14,14 @@ import numpy as np
 from jaxtyping import Array, ArrayLike, Float, Int
 
 from jaxtags.engine.adjacency import Adjacency, adjacency_of, stand_in
-from jaxtags.engine.advance import Program, compiled_advance, fast_kernel
+from jaxtags.engine.advance import KERNELS, Program, compiled_advance
 from jaxtags.engine.builtin.absorbed import generations_that_matter
 from jaxtags.engine.custom.absorbed import stays_for_ever
 from jaxtags.engine.custom.tracing.steady import steadily
 from jaxtags.engine.devices import own_threads
+from jaxtags.engine.out_of_memory import WithinMemory
 from jaxtags.engine.protocol import check_strategies
-from jaxtags.engine.rows import Sharing, arrange, sharing_of
+from jaxtags.engine.rows import arrange
 from jaxtags.engine.threefry import Words, as_keys, fold_in, random_block
 from jaxtags.model import start
 from jaxtags.model.mutation import tag_mutation
@@ -30,6 +31,7 @@ from jaxtags.model.state import State
 from jaxtags.model.step import Step, step
 from jaxtags.settings.combinations import CONDITIONAL, is_used
 from jaxtags.settings.declaration import is_ours
+from jaxtags.settings.kernels import Sharing, kernel_for
 from jaxtags.settings.model_settings import DEFAULTS, GRAPH, LINKS
 from jaxtags.settings.point import Point
 from jaxtags.settings.run_settings import recorded
@@ -76,10 +78,11 @@ class Plan:
     def of(
         cls, params: Params, kernel: str | Step, measures: tuple[str, ...], every: int, on_cpu: bool
     ) -> "Plan":
-        fast = fast_kernel(params, on_cpu) if kernel == "fast" else None
+        entry = kernel_for(Point(as_dict(params) | {"kernel": kernel}), on_cpu)
+        fast = KERNELS.get(entry.name)
         chosen = fast or (kernel if callable(kernel) else step)
-        adjacency = adjacency_of(params, lockstep=not on_cpu)
-        sharing = sharing_of(Point(as_dict(params))) if fast and on_cpu else None
+        adjacency = adjacency_of(params, lockstep=kernel == "gpu" or not on_cpu)
+        sharing = entry.sharing(Point(as_dict(params)))
         return cls(chosen, bool(fast), not callable(kernel), adjacency, measures, every, sharing)
 
     def shared(self, params: Params) -> Params:
@@ -188,7 +191,7 @@ class Lanes:
             (self.key, self.params, plan.adjacency, self.state), device
         )
         slots, cells = slots_for(width), width * adjacency.size
-        advance = compiled_advance(device.platform, own_threads(cores_filled, cells))
+        advance = WithinMemory(compiled_advance(device.platform, own_threads(cores_filled, cells)))
         # Each call also rearranges the cells, so large batches take longer turns.
         seconds = CALL_SECONDS * (1 if cells < 1e6 else 4)
         pace, lasting = 1.0, None  # `lasting` generations decide any state of an absorbed batch
@@ -209,7 +212,6 @@ class Lanes:
             program = plan.program(slots, steps if fixed_lengths else None, row)
             began, clock = time.monotonic(), (now + skipped, steps, plan.every)
             state, records = advance(program, key, params, adjacency, state, clock)
-            records = jax.device_get(records)
             if steps:
                 # A short call is mostly overhead, or a compilation: it may only raise the pace.
                 measured = seconds * steps / (time.monotonic() - began + 1e-6)

@@ -2,12 +2,12 @@
 
 import math
 import warnings
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import jax
 
-from jaxtags.engine.rows import VECTOR, sharing_of
-from jaxtags.settings.footprint import working_bytes
+from jaxtags.settings.kernels import VECTOR, agent_bytes, kernel_for
 from jaxtags.settings.point import Point
 from jaxtags.system import resources
 
@@ -16,23 +16,67 @@ GPU_CELLS = 30_000_000  # enough that launching a kernel takes a small part of i
 SHARED_CELLS = 8_000  # below this, handing parts of a batch to idle cores costs more than it saves
 ROW_LANES = 16  # on a network, the lanes that one vector instruction serves
 ROW_CELLS = 2_000_000
-GPU_EVENT_LANES = 100_000  # one cell at a time, only lanes run side by side
-FEWEST_LAUNCHES = 10  # that an event takes a GPU
-MODEL_LAUNCHES = 4_000  # with a user's model, to judge by the gallery's public goods
-EVENTS_IN_A_LAUNCH = 200  # that a CPU does in those 5 µs
+GPU_EVENT_LANES = 100_000  # where events come one by one, only lanes run side by side
+FEWEST_INVASIONS = 2_000  # that repay a GPU's launches for each event; an estimate, never timed
+HOST_COPIES = 2  # of a GPU's batch, which the host holds to store it
 # In batches of rows:
 TILE_CELLS = 8_000_000  # in all, which keeps memory flat in the size of a sweep
 EVENT_CELLS = 160_000  # one cell at a time, a cell takes two to four bytes of the cache
 SHEET_CELLS = 20_000  # of one sheet of the torus, which shares the cache with its random numbers
 
 
-def workers() -> list[Any]:
-    """A device for each worker thread. XLA runs a small loop on one core, so a CPU gets many."""
+def workers(points: Iterable[Point] = (), device: Any = None) -> list[Any]:
+    """A device for each worker thread: the one given, or else those that JAX would use.
+
+    If that is a GPU, and `kernel=fast` has nothing that suits it for one of the `points`, they are
+    the host's CPU. A warning says so.
+    """
+    found = _in_threads([device] if device else _chosen())
+    for point in points if found[0].platform != "cpu" else ():
+        if drawback := kernel_for(point, on_cpu=False).drawback(point):
+            return _avoiding(found, drawback, point.kernel)
+    return found
+
+
+def for_invasions(invasions: Sequence[tuple[Point, int]]) -> list[Any]:
+    """`workers`, for so many runs of fixation at each point.
+
+    The built-in model has a loop of its own for that, which takes one event of each run at a time.
+    """
+    found = workers(point for point, _ in invasions)
+    own = (runs for point, runs in invasions if point.model is None and point.has_plain_links)
+    if found[0].platform == "cpu" or (runs := min(own, default=math.inf)) >= FEWEST_INVASIONS:
+        return found
+    return _avoiding(found, f"only {runs:,} runs would share the launches for each event", "fast")
+
+
+def _avoiding(gpus: list[Any], drawback: str, kernel: Any) -> list[Any]:
+    if kernel == "fast" and (on_host := _host()):
+        message = f"this runs on the host's CPU, since a GPU would be slow: {drawback}."
+        warnings.warn(message, stacklevel=1)
+        return on_host
+    fix = "Set JAX_PLATFORMS=cpu" if kernel == "fast" else "Use kernel=fast"
+    warnings.warn(f"a GPU will be slow: {drawback}. {fix} to run on the host's CPU.", stacklevel=1)
+    return gpus
+
+
+def _host() -> list[Any]:
+    """The workers on the CPU. There are none if `JAX_PLATFORMS` leaves it out."""
+    try:
+        return _in_threads(jax.local_devices(backend="cpu"))
+    except RuntimeError:
+        return []
+
+
+def _chosen() -> list[Any]:
     chosen = jax.default_device.value
     if isinstance(chosen, str):
-        devices = jax.local_devices(backend=chosen)
-    else:
-        devices = [chosen] if chosen else jax.local_devices()
+        return jax.local_devices(backend=chosen)
+    return [chosen] if chosen else jax.local_devices()
+
+
+def _in_threads(devices: list[Any]) -> list[Any]:
+    """XLA runs a small loop on one core, so a CPU gets a thread for each core."""
     if devices[0].platform != "cpu":
         return devices
     return [devices[i % len(devices)] for i in range(max(len(devices), resources.cores()))]
@@ -47,12 +91,14 @@ def describe(workers: list[Any]) -> str:
 
 
 def memory(device: Any) -> float:
+    """The bytes that a batch on this device can work in."""
     limit = (device.memory_stats() or {}).get("bytes_limit") if device.platform != "cpu" else None
-    return min(resources.memory(), limit or math.inf)
+    return limit or resources.memory()
 
 
 def lanes_that_fit(point: Point, device: Any) -> int:
-    return max(1, int(0.7 * memory(device) / working_bytes(point)))
+    lane_bytes = kernel_for(point, device.platform == "cpu").lane_bytes(point)
+    return max(1, int(0.7 * memory(device) / int(lane_bytes)))
 
 
 def own_threads(cores_filled: bool, cells: int) -> bool:
@@ -60,59 +106,26 @@ def own_threads(cores_filled: bool, cells: int) -> bool:
     return cores_filled or cells < SHARED_CELLS
 
 
-def launches_of_an_event(point: Point) -> int:
-    """On a GPU, about. Lanes in lockstep all take as many turns as the largest hub."""
-    if point.model is not None:
-        return MODEL_LAUNCHES
-    if point.has_empty_cells or (point.network is None and point.update != "birth_death"):
-        return FEWEST_LAUNCHES
-    most = point.mean_degree if point.graph is None else int(point.graph.degrees.max())
-    if point.update == "birth_death":  # each neighbour mends each level of a tree
-        return round(4 * (most + 1) * math.log2(point.cells))
-    passes = 1 if point.update in ("fermi", "proportional") else 3
-    return round(FEWEST_LAUNCHES + 3 * passes * most)
-
-
-def warn_if_slow(point: Point, lanes: int) -> None:
-    """For a GPU, one cell at a time: only the `lanes` of one batch share the cost of a launch."""
-    launches = launches_of_an_event(point)
-    if lanes < (needed := EVENTS_IN_A_LAUNCH * launches):
-        message = (
-            f"one cell at a time, a GPU takes about {launches:,} launches for each event here, and "
-            f"needs some {needed:,} replicates at once to beat a CPU. A batch of this run has "
-            f"{lanes:,}. Set JAX_PLATFORMS=cpu, which is likely to be much faster."
-        )
-        warnings.warn(message, stacklevel=2)
-
-
 def batch_width(point: Point, lanes: int, workers: list[Any], groups: int = 1) -> int:
     """Lanes in a batch: as many as suit the device, in equal batches that keep all workers busy.
 
     The run has that many `groups` of points, which cannot share a batch.
     """
-    on_cpu, busy = workers[0].platform == "cpu", len(workers)
-    if not on_cpu:
-        widest = GPU_EVENT_LANES if point.one_at_a_time else GPU_CELLS // point.cells
-    elif _side_by_side(point):
+    busy, fit = len(workers), lanes_that_fit(point, workers[0])
+    if workers[0].platform != "cpu":
+        one_by_one = point.one_at_a_time and kernel_for(point, on_cpu=False).name != "passes"
+        widest = GPU_EVENT_LANES if one_by_one else GPU_CELLS // point.cells
+        on_host = HOST_COPIES * agent_bytes(point) * point.cells
+        widest = min(widest, fit, int(0.7 * resources.memory() / on_host / busy))
+    elif kernel_for(point, on_cpu=True).lanes_in_vectors:
         widest = max(CPU_CELLS // point.cells, min(ROW_LANES, ROW_CELLS // point.cells))
+        widest = min(widest, fit // busy)
         # Half a row costs nearly as much as a whole one, so other groups had better fill the cores.
         busy = math.ceil(busy / groups)
     else:
-        widest = CPU_CELLS // point.cells
-    widest = max(
-        1, min(widest, lanes_that_fit(point, workers[0]) // (len(workers) if on_cpu else 1))
-    )
-    batches = math.ceil(lanes / widest / busy) * busy
-    width = math.ceil(lanes / batches)
-    if not on_cpu and point.one_at_a_time:
-        warn_if_slow(point, width)
-    return width
-
-
-def _side_by_side(point: Point) -> bool:
-    """Whether a CPU goes from cell to cell, with the lanes of each in a vector."""
-    general = point.model is not None or not point.has_plain_links
-    return not point.one_at_a_time and (point.network is not None or general)
+        widest = min(CPU_CELLS // point.cells, fit // busy)
+    batches = math.ceil(lanes / max(widest, 1) / busy) * busy
+    return math.ceil(lanes / batches)
 
 
 def batch_shape(
@@ -123,12 +136,14 @@ def batch_shape(
     Of the shapes that suit the caches, it is the one with which the workers finish soonest.
     None where lanes gain nothing from sharing a key, and `batch_width` applies.
     """
-    sharing = sharing_of(point) if point.kernel == "fast" else None
-    if sharing is None or workers[0].platform != "cpu" or points == 1:
+    if workers[0].platform != "cpu" or points == 1:
+        return None
+    entry = kernel_for(point, on_cpu=True)
+    if (sharing := entry.sharing(point)) is None:
         return None
     busy = len(workers)
     lanes = min(TILE_CELLS // point.cells, lanes_that_fit(point, workers[0]) // busy)
-    if _side_by_side(point):
+    if entry.lanes_in_vectors:
         lanes = min(lanes, max(CPU_CELLS // point.cells, ROW_LANES))
     longest = min(sharing.longest, lanes // sharing.multiple * sharing.multiple)
     if longest < 2:
@@ -140,7 +155,7 @@ def batch_shape(
         return sorted({math.ceil(total / (fewest + more)) for more in range(busy + 4)})[::-1]
 
     def most_rows(length: int) -> int:
-        if _side_by_side(point):
+        if entry.lanes_in_vectors:
             return lanes // length
         cached = EVENT_CELLS // length if point.one_at_a_time else SHEET_CELLS
         return min(lanes // length, max(cached // point.cells, sharing.fewest_rows))
@@ -148,7 +163,7 @@ def batch_shape(
     def time(shape: tuple[int, int]) -> float:
         tiles = groups * math.ceil(points / shape[0]) * math.ceil(replicates / shape[1])
         each = sharing.cost(shape[1], sharing.length(shape[0]))
-        spare = -math.prod(shape) % VECTOR if _side_by_side(point) else 0
+        spare = -math.prod(shape) % VECTOR if entry.lanes_in_vectors else 0
         return math.ceil(tiles / busy) * (each + spare)
 
     shapes = [(p, r) for p in sizes(points, longest) for r in sizes(replicates, most_rows(p))]

@@ -99,7 +99,8 @@ def _can_give_nan(kind: Any) -> bool:
 
 def _is_safe(equation: JaxprEqn) -> bool:
     name, options = equation.primitive.name, equation.params
-    if not any(np.issubdtype(result.aval.dtype, np.floating) for result in equation.outvars):
+    dtypes = (getattr(result.aval, "dtype", bool) for result in equation.outvars)
+    if not any(np.issubdtype(dtype, np.floating) for dtype in dtypes):
         return True
     if name == "gather":  # `jnp.take` gives NaN for an index that is out of range
         return options["mode"] != jax.lax.GatherScatterMode.FILL_OR_DROP

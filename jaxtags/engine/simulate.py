@@ -13,6 +13,7 @@ from jaxtyping import Array, Float, Int, PRNGKeyArray
 from jaxtags.engine import devices
 from jaxtags.engine.advance import Records, compiled_advance
 from jaxtags.engine.batching import Lanes, Plan, canonical, first_generation, started
+from jaxtags.engine.nan_watch import NanWatch
 from jaxtags.engine.threefry import Words, key_words, replicate_keys
 from jaxtags.errors import refusal
 from jaxtags.inputs.strategies import STRATEGIES, initial_weights
@@ -24,6 +25,7 @@ from jaxtags.model.state import State, checked_state
 from jaxtags.model.step import Step
 from jaxtags.settings import footprint
 from jaxtags.settings.combinations import check_all_used, warn_of_alike_strategies
+from jaxtags.settings.kernels import kernel_for
 from jaxtags.settings.point import Point
 from jaxtags.settings.run_settings import MAX_GENERATION, count_recorded, recorded
 from jaxtags.settings.spec import Spec
@@ -96,7 +98,8 @@ def simulate(
         start: The number of generations that lie behind `state`. With the same key,
             `state=run.final, start=20_000` goes on exactly as a longer run would have. Unless it
             is 0, it replaces the `generation` of a state of your own model.
-        kernel: "fast", "reference", or a function with the signature of `jaxtags.step`.
+        kernel: "fast"; "reference", which runs `jaxtags.step` itself; "gpu", which runs a GPU's
+            kernels on any device; or a function with the signature of `jaxtags.step`.
         measures: The names of further things to record, such as "payoff".
 
     Returns:
@@ -221,10 +224,10 @@ def _traced(
         advance = compiled_advance(None, False)
         return advance(program, key, lanes.params, adjacency, state, (*clock, point.record_every))
 
-    on_network = point.network is not None
-    general = params.model is not None or not point.has_plain_links
-    own_kernel = point.one_at_a_time or on_network or general
-    if (point.kernel == "fast" and own_kernel) or (on_network and point.measures):
+    # `Adjacency.lockstep` makes another program of some kernels, and of measures on a network.
+    differ = kernel_for(point, on_cpu=True).name != kernel_for(point, on_cpu=False).name
+    in_lockstep = point.one_at_a_time or (point.network is not None and point.measures)
+    if point.kernel != "gpu" and (differ or in_lockstep):
         final, records = jax.lax.platform_dependent(
             cpu=lambda: run(True), default=lambda: run(False)
         )
@@ -237,20 +240,22 @@ def _in_batches(
     point: Point, key: Words, params: Params, state: State, span: tuple[int, int]
 ) -> tuple[State, Records]:
     """Threads give each core its own replicates, and short calls let Ctrl-C through."""
-    device, count = next(iter(key[0].devices())), point.replicates
-    on_cpu = device.platform == "cpu"
-    workers = [device] * (resources.cores() if on_cpu else 1)
+    workers, count = devices.workers([point], next(iter(key[0].devices()))), point.replicates
+    device, on_cpu = workers[0], workers[0].platform == "cpu"
     width = devices.batch_width(point, count, workers)
     key, state = jax.device_get((key, state))
     lanes, done = _lanes(point, key, params, state, on_cpu), {}
 
     def work(first: int, device: Any, stop: threading.Event) -> None:
         batch, parts = lanes.take(np.minimum(np.arange(first, first + width), count - 1)), []
+        watch = NanWatch(batch, device)
+        watch.look(batch.state)
         for segment in batch.segments(span, device, count >= len(workers), not on_cpu):
             _, final, records = segment
             parts.append(records)
             if stop.is_set():
                 return
+        watch.look(final)
         done[first] = jax.device_get(final), jax.tree.map(lambda *x: np.hstack(x), *parts)
 
     busy = workers[: devices.lanes_that_fit(point, device)]

@@ -5,6 +5,7 @@ import math
 from jaxtags.errors import SettingError, counted, refusal, show
 from jaxtags.inputs.strategies import strategy_names
 from jaxtags.settings.declaration import is_ours, ours
+from jaxtags.settings.kernels import agent_bytes, kernel_for, shared_bytes
 from jaxtags.settings.point import Point
 from jaxtags.settings.run_settings import count_recorded, count_snapshots
 from jaxtags.settings.spec import Spec
@@ -12,35 +13,13 @@ from jaxtags.system import resources
 from jaxtags.system.resources import PROGRAM_BYTES, size_text
 
 
-def agent_bytes(point: Point) -> int:
-    """In the results: its strategy, and its tag or traits."""
-    return 4 + sum(4 * math.prod(shape) for _, shape in point.traits.values())
+def working_bytes(point: Point, on_cpu: bool = True) -> int:
+    """An upper bound for one replicate, while it runs."""
+    return int(kernel_for(point, on_cpu).lane_bytes(point))
 
 
-def shared_bytes(point: Point) -> int:
-    """In the results: the values that all agents of one replicate share."""
-    return sum(4 * math.prod(shape) for _, shape in point.shared.values())
-
-
-def working_bytes(point: Point) -> int:
-    """An upper bound."""
-    if point.model is not None or not point.has_plain_links:
-        per_edge = 24 + 2 * agent_bytes(point) + 16 * (not point.has_plain_links)
-        degree = point.mean_degree + point.learning_degree
-        per_cell = 200 + 8 * agent_bytes(point) + per_edge * degree
-        return int(point.cells * per_cell) + 8 * shared_bytes(point)
-    if point.network is not None:
-        per_edge = 40 if point.kernel == "fast" else 100
-        return int(point.cells * (200 + per_edge * point.mean_degree))
-    per_cell = 200 if point.update in ("birth_death", "ecological") else 48
-    if point.kernel != "fast" and (point.schedule == "synchronous" or per_cell > 48):
-        per_cell += 32 * (int(point.mean_degree) + 1) + 40 * point.num_tags
-    return per_cell * (point.n + 4 * point.r) ** 2
-
-
-def largest_that_fits(point: Point, available: float) -> tuple[str, str]:
-    """The setting that makes a replicate too large, and how to make it fit."""
-    share = max(available, 0) / working_bytes(point)
+def largest_that_fits(point: Point, share: float) -> tuple[str, str]:
+    """The setting that makes a replicate too large, and how to cut it down to this `share`."""
     if point.network is None:
         side = int((point.n + 4 * point.r) * math.sqrt(share)) - 4 * point.r
         if side > 2 * point.r:
@@ -51,10 +30,10 @@ def largest_that_fits(point: Point, available: float) -> tuple[str, str]:
     return "n" if point.network is None else "network", "a machine or a job with more memory"
 
 
-def check_lattice(point: Point, available: float) -> None:
-    needed = working_bytes(point)
+def check_lattice(point: Point, available: float, on_cpu: bool = True) -> None:
+    needed = working_bytes(point, on_cpu)
     if needed > available:
-        name, fix = largest_that_fits(point, available)
+        name, fix = largest_that_fits(point, max(available, 0) / needed)
         other = "" if point.kernel == "fast" else ", or kernel=fast"
         problem = (
             f"one replicate needs {size_text(needed)} of memory, and there is "

@@ -3,13 +3,16 @@
 import math
 import sys
 import time
+import warnings
+from collections.abc import Iterator, Mapping
+from importlib.util import find_spec
 from typing import Any
 
 from tqdm import tqdm
 
 from jaxtags.errors import counted
-from jaxtags.inputs.graph import Graph
 from jaxtags.settings import footprint
+from jaxtags.settings.kernels import kernel_for
 from jaxtags.settings.point import Point
 from jaxtags.settings.spec import Spec
 from jaxtags.storage.batches import groups
@@ -20,6 +23,7 @@ NOTEBOOK_SECONDS = 1.0
 COMPILING = 3.0  # a program
 FOR_A_GRAPH = 0.2  # to lay it out, store it and draw it
 FOR_AN_EDGE = 5e-6  # to generate it
+FOR_A_POINT = 1.2e-3  # to check, store, summarise and draw it, which one core does alone
 
 
 def cost(point: Point, points: int = 1, lanes: int = 24) -> float:
@@ -27,28 +31,7 @@ def cost(point: Point, points: int = 1, lanes: int = 24) -> float:
 
     So many `points` share their random numbers, and so many `lanes` can share a batch.
     """
-    size, on_network = (point.mean_degree + 1) / 9, point.network is not None
-    if point.kernel != "fast":
-        each = 300 * size + 50 * point.cells * size * (point.update == "birth_death")
-        if point.one_at_a_time:  # an event reads neighbours of neighbours, padded to the most
-            each += 12_000 * (1 + size**2) + 5 * (point.cells + _largest_degree(point) ** 2)
-    elif point.update == "birth_death":
-        each = 900 * size
-    elif point.one_at_a_time:
-        each = size * (80 if point.update in ("softmax", "death_birth") else 30)
-        each *= 2 * (1 + _largest_degree(point) / size / 150) if on_network else 1
-        each *= 1 if point.has_empty_cells else min(1, 0.15 + 2 / points)
-    elif on_network or point.model:  # a vector of lanes takes as long when it is not full
-        each = 20 * size * max(1, 16 / lanes)
-    else:
-        each = size * (5 if size < 3 else 12) * min(1, 0.6 + 0.8 / points)
-    return each * (2 if point.model else 1) * 1e-9 * point.cells
-
-
-def _largest_degree(point: Point) -> float:
-    if isinstance(point.network, Graph):
-        return float(point.network.degrees.max())
-    return point.mean_degree * (math.sqrt(point.cells) / 2 if point.network == "scale_free" else 1)
+    return kernel_for(point, on_cpu=True).nanoseconds(point, points, lanes) * 1e-9 * point.cells
 
 
 def seconds_for(spec: Spec, cores: int) -> float:
@@ -73,20 +56,52 @@ def duration_text(seconds: float) -> str:
     return f"{max(seconds, 1):.0f} s"
 
 
-def forecast(specs: list[Spec]) -> str:
+def forecast(specs: list[Spec], remote: bool = False) -> str:
+    """What will be computed, how large it is, and on what. Only a CPU's time can be told.
+
+    A `remote` run goes to a cluster, so this machine's GPUs do not count.
+    """
     points = sum(spec.size for spec in specs)
     size = sum(sum(footprint.result_parts(spec).values()) for spec in specs)
-    cores = min(resources.cores(), sum(spec.size * spec.fixed["replicates"] for spec in specs))
-    seconds = sum(seconds_for(spec, cores) for spec in specs)
     sizes = [counted(points, "point")]
     for noun in ("replicate", "generation"):
         counts = {spec.fixed[f"{noun}s"] for spec in specs}
         sizes.append("up to " * (len(counts) > 1) + counted(max(counts), noun))
-    return (
-        f"{' × '.join(sizes)}. Estimated: "
-        f"{resources.size_text(size)} before compression, and about "
-        f"{duration_text(3 + seconds / cores)} on {counted(cores, 'CPU core')}."
-    )
+    text = f"{' × '.join(sizes)}. Estimated: {resources.size_text(size)} before compression"
+    if not remote and (gpus := _gpus_for(specs)):
+        return f"{text}. It runs on {gpus}, whose speed is not known beforehand."
+    cores = min(resources.cores(), sum(spec.size * spec.fixed["replicates"] for spec in specs))
+    seconds = 3 + FOR_A_POINT * points + sum(seconds_for(spec, cores) for spec in specs) / cores
+    return f"{text}, and about {duration_text(seconds)} on {counted(cores, 'CPU core')}."
+
+
+def _gpus_for(specs: list[Spec]) -> str | None:
+    """Their description, if any of the runs will use them."""
+    # JAX takes a second to import, and has no GPU without a plugin.
+    if "jax" not in sys.modules and not find_spec("jax_plugins"):
+        return None
+    from jaxtags.engine import devices
+
+    with warnings.catch_warnings(action="ignore"):  # the run itself says why it avoids a GPU
+        each = (devices.workers(one_of_each_group(spec)) for spec in specs)
+        return next((devices.describe(own) for own in each if own[0].platform != "cpu"), None)
+
+
+def warn_if_gpu_hidden(launcher: Mapping[str, Any]) -> None:
+    """submitit's local launcher sets CUDA_VISIBLE_DEVICES for its jobs, by default to nothing."""
+    hides = "LocalLauncher" in launcher["_target_"] and not launcher.get("gpus_per_node")
+    if hides and (gpus := _gpus_for([Spec.checked({}, {})])):
+        message = (
+            f"hydra/launcher=submitit_local hides {gpus} from its jobs, so they run on the CPU. "
+            "Add hydra.launcher.gpus_per_node=1, or drop the launcher."
+        )
+        warnings.warn(message, stacklevel=1)
+
+
+def one_of_each_group(spec: Spec) -> Iterator[Point]:
+    """The points of a group have one kernel."""
+    for group in groups(spec):
+        yield spec.point(group[0])
 
 
 class Bar(tqdm):

@@ -15,15 +15,21 @@ import jax
 from jaxtags.engine import devices
 from jaxtags.settings import footprint
 from jaxtags.settings.point import Point
+from jaxtags.settings.spec import Spec
 from jaxtags.storage.batches import Tile
+from jaxtags.sweeps.estimate import one_of_each_group
 
 # With JAX's defaults, which are assumed of a run that did not record them.
 JAX_SETTINGS = {"jax_enable_x64": "False", "jax_threefry_partitionable": "True"}
+# The release whose kernels decide the bits on a GPU. A run that names none had the first.
+GPU_KERNELS, FIRST_GPU_KERNELS = "0.2", "0.1"
 
 
 class Machine:
-    def __init__(self) -> None:
-        self.workers = devices.workers()
+    """The devices for this sweep, or those that JAX has if there is none."""
+
+    def __init__(self, spec: Spec | None = None) -> None:
+        self.workers = devices.workers(one_of_each_group(spec) if spec else ())
         self.busy = len(self.workers)  # as many as memory allows, for the points asked about
         # A `with` that changes JAX's settings holds for its own thread, and not for the workers.
         with ThreadPoolExecutor(1) as thread:
@@ -32,8 +38,9 @@ class Machine:
         self.notes = self.made_on | {"jaxlib": version("jaxlib")}
 
     def width(self, point: Point, lanes: int, groups: int) -> int:
-        footprint.check_lattice(point, devices.memory(self.workers[0]))
-        if self.workers[0].platform == "cpu":
+        on_cpu = self.workers[0].platform == "cpu"
+        footprint.check_lattice(point, devices.memory(self.workers[0]), on_cpu)
+        if on_cpu:
             self.busy = min(self.busy, devices.lanes_that_fit(point, self.workers[0]))
         return devices.batch_width(point, lanes, self.workers, groups)
 
@@ -41,7 +48,7 @@ class Machine:
         return devices.batch_shape(point, points, replicates, self.workers, groups)
 
     def warn_if_other(self, out: Path, stages: Iterable[Mapping[str, Any]]) -> None:
-        """Than those that computed these stages of the run in `out`."""
+        """Warns if these stages of the run in `out` were computed under other conditions."""
         (now,), found = _conditions(self.notes), {}
         for then in (own for stage in stages if "jaxlib" in stage for own in _conditions(stage)):
             if names := [name for name in then if then[name] != now.get(name, then[name])]:
@@ -53,7 +60,7 @@ class Machine:
 
 def _arithmetic(kind: str) -> str:
     found = {name: getattr(jax.config, name, usual) for name, usual in JAX_SETTINGS.items()}
-    found |= {"processor": _processor()} if kind == "cpu" else {}
+    found |= {"processor": _processor()} if kind == "cpu" else {"gpu_kernels": GPU_KERNELS}
     return ", ".join(f"{name}={value}" for name, value in found.items())
 
 
@@ -69,5 +76,6 @@ def _conditions(notes: Mapping[str, Any]) -> list[dict[str, str]]:
     """One for each arithmetic in a manifest."""
     kind = notes["device"].split(",")[0].split(" × ")[-1]
     common = {"device": kind, "jaxlib": notes["jaxlib"], **JAX_SETTINGS}
+    common |= {} if kind == "cpu" else {"gpu_kernels": FIRST_GPU_KERNELS}
     texts = notes.get("arithmetic", "").split("; ")
     return [common | dict(re.findall(r"(\w+)=([^,]*)", text)) for text in texts]

@@ -12,6 +12,7 @@ from numpy.testing import assert_array_equal
 import jaxtags
 from jaxtags import Params, simulate
 from jaxtags.engine import batching, devices, rows
+from jaxtags.settings import kernels
 from jaxtags.settings.point import Point
 from tests.support.programs import loops_of
 
@@ -91,7 +92,7 @@ def calls(monkeypatch):
     ],
 )
 def test_rows_give_the_bits_of_single_points(settings, grids, measures, calls, monkeypatch):
-    monkeypatch.setattr(rows, "SHEET_WIDTH", 1)
+    monkeypatch.setattr(kernels, "SHEET_WIDTH", 1)
     for grid in grids:
         calls.clear()
         results = jaxtags.sweep(Params(**settings), grid, 200, 4, seed=SEED, measures=measures)
@@ -106,7 +107,6 @@ def test_rows_give_the_bits_of_single_points(settings, grids, measures, calls, m
                 assert_array_equal(found[name], alone.measures[name])
 
 
-@pytest.mark.law  # so that it runs on each JAX
 def test_events_in_rows_are_native_and_copy_no_population(calls):
     """A read in the wrong place makes XLA copy all cells in each event, and fails nothing else."""
     jaxtags.sweep(Params(**SMALL | EVENTS), MILD, 1, 4)
@@ -123,7 +123,7 @@ def test_an_arrangement_keeps_each_lane_and_one_key_in_each_row(seed):
     random = np.random.default_rng(seed)
     lanes = np.minimum(np.arange(90), random.integers(70, 90))
     keys = random.integers(0, 3, 90, np.uint32)[lanes]
-    sharing = rows.Sharing(fixed=1, single=9, longest=16, multiple=8)
+    sharing = kernels.Sharing(fixed=1, single=9, longest=16, multiple=8)
     row, order, back = rows.arrange((0 * keys, keys), lanes, sharing)
     assert_array_equal(lanes[order][back], lanes)
     assert not np.ptp(keys[order].reshape(-1, row), axis=1).any()
@@ -133,13 +133,13 @@ def test_an_arrangement_keeps_each_lane_and_one_key_in_each_row(seed):
 def test_a_padded_batch_has_the_shape_of_a_full_one(points, replicates):
     lanes = np.minimum(np.arange(36), points * replicates - 1)
     keys = np.uint32(lanes % replicates)
-    row, order, _ = rows.arrange((0 * keys, keys), lanes, rows.Sharing(1, 2, 32))
+    row, order, _ = rows.arrange((0 * keys, keys), lanes, kernels.Sharing(1, 2, 32))
     assert (row, len(order)) == (12, 36)
 
 
 def test_padding_makes_no_row():
     lanes = np.uint32(np.minimum(np.arange(32), 2))
-    assert rows.arrange((0 * lanes, lanes), lanes, rows.sharing_of(Point(EVENTS))) is None
+    assert rows.arrange((0 * lanes, lanes), lanes, kernels.EVENTS.sharing(Point(EVENTS))) is None
 
 
 @pytest.mark.parametrize("settings", [{}, EVENTS, HUBS, EVENTS | {"n": 1000}], ids=str)

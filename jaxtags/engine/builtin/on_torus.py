@@ -4,18 +4,18 @@ A cell's new value comes from one Threefry block, a function of its key, place a
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 from typing import Any, TypeVar
 
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Bool, UInt, UInt32
+from jaxtyping import Array, Bool, UInt32
 
 from jaxtags.engine.adjacency import TorusAdjacency
 from jaxtags.engine.builtin.around import Agent
-from jaxtags.engine.builtin.cells import count_cells, pack, unpack
+from jaxtags.engine.builtin.cells import pack, unpack
 from jaxtags.engine.builtin.coefficients import (
     Coefficients,
     coefficients_of,
@@ -27,7 +27,7 @@ from jaxtags.engine.builtin.encounters import encounters
 from jaxtags.engine.builtin.fast_rules import RULES, WITH_OWN, mild_fitness, roulette
 from jaxtags.engine.builtin.inheritance import Luck, fate, inherit, luck
 from jaxtags.engine.builtin.interleaving import Field, Interleaving, View, Wrapped
-from jaxtags.engine.builtin.measures import measure_cells, measure_wrapped
+from jaxtags.engine.builtin.measures import measure_wrapped
 from jaxtags.engine.counting import count_rows
 from jaxtags.engine.protocol import Kernel
 from jaxtags.engine.threefry import Words, random_block, stream
@@ -142,58 +142,4 @@ def synchronous(key: Words, params: Params, adjacency: TorusAdjacency) -> Kernel
         read=lambda wrapped: unpack(layout.from_wrapped(wrapped), params),
         census=lambda wrapped: count_rows(layout.interior(wrapped), layout.lanes),
         measure=lambda wrapped, names: measure_wrapped(wrapped, layout, params, names),
-    )
-
-
-Cells = UInt[Array, "lane n n"]
-
-
-def patches(key: Words, params: Params, adjacency: TorusAdjacency) -> Kernel:
-    """Asynchronous updating for a GPU: one cell of each lane at a time, in few launches.
-
-    The patch around a cell is the wrapped form of a 1×1 lattice, so `offspring` serves here too. It
-    takes the random numbers of `kernels.asynchronous`, and gives the same bits.
-    """
-    n, r, lanes = adjacency.torus.n, adjacency.torus.r, len(key[0])
-    single = Interleaving(replace(adjacency.torus, n=1), lanes)
-    coefficients = jax.tree.map(single.spread, coefficients_of(params, adjacency))
-    all_mild = all_lanes(coefficients.mild)
-    main, spare = ((k0[None], k1[None]) for k0, k1 in (key, stream(key, 1)))
-    place_key = jax.tree.map(lambda word: word[None], stream(key, 2))
-    lane = jnp.arange(lanes, dtype=jnp.int32)
-    reach = jnp.arange(-2 * r, 2 * r + 2, dtype=jnp.int32)[:, None]
-
-    def around(centre: Array) -> Array:
-        moved = centre[None] + reach
-        return jnp.where(moved < 0, moved + n, jnp.where(moved >= n, moved - n, moved))
-
-    def step(cells: Cells, generation: UInt32[Array, ""]) -> Cells:
-        def update(cells: Cells, counter: tuple[Array, Array, Array]) -> tuple[Cells, None]:
-            index, i, j = counter
-            at = cells.at[lane[None, None], around(i)[:, None], around(j)[None, :-1]]
-            patch = materialize(lambda: at.get(mode="promise_in_bounds"), index < n * n)
-            patch = patch.reshape(len(reach), -1)
-            draw = partial(_draw, (main, spare), (index, generation), params)
-            true = always((index, generation))
-            new = offspring(patch, draw, true, coefficients, all_mild, params, single)
-            return cells.at[lane, i, j].set(new[0], mode="promise_in_bounds"), None
-
-        def n_updates(cells: Cells, first: UInt32[Array, ""]) -> tuple[Cells, None]:
-            index = first + jnp.arange(n, dtype=jnp.uint32)
-            i, j = (
-                (bits % n).astype(jnp.int32)
-                for bits in random_block(place_key, (index[:, None], generation))
-            )
-            return jax.lax.scan(update, cells, (index, i, j))[0], None
-
-        return jax.lax.scan(n_updates, cells, n * jnp.arange(n, dtype=jnp.uint32))[0]
-
-    return Kernel(
-        load=lambda state: pack(state, params),
-        step=step,
-        read=lambda cells: unpack(cells, params),
-        census=lambda cells: count_cells(cells.reshape(lanes, -1), params),
-        measure=lambda cells, names: measure_cells(
-            cells.reshape(lanes, -1), params, adjacency, names
-        ),
     )

@@ -194,9 +194,7 @@ def main() -> int:
     used = peak_bytes(compiled_turns("gpu").lower(*inputs).compile())
     print(f"\nFixation compiles too, and takes {used / 1e6:,.0f} MB for 1,000 lanes.")
     if faults:
-        print(
-            f"\n{faults} case(s) wait for the host more than once, or take more memory than estimated."
-        )
+        print(f"\n{faults} case(s) wait for the host twice, or exceed their estimate of memory.")
     return 1 if faults else 0
 
 

@@ -25,13 +25,21 @@ EVENT_CELLS = 160_000  # one cell at a time, a cell takes two to four bytes of t
 SHEET_CELLS = 20_000  # of one sheet of the torus, which shares the cache with its random numbers
 
 
-def workers(points: Iterable[Point] = (), device: Any = None) -> list[Any]:
-    """A device for each worker thread: the one given, or else those that JAX would use.
+def workers() -> list[Any]:
+    """A device for each worker thread, among those that JAX would use."""
+    chosen = jax.default_device.value
+    if isinstance(chosen, str):
+        return _in_threads(jax.local_devices(backend=chosen))
+    return _in_threads([chosen] if chosen else jax.local_devices())
 
-    If that is a GPU, and `kernel=fast` has nothing that suits it for one of the `points`, they are
-    the host's CPU. A warning says so.
+
+def workers_for(points: Iterable[Point], device: Any = None) -> list[Any]:
+    """`workers`, or those of this `device`.
+
+    If they are GPUs, and `kernel=fast` has nothing that suits them for one of the `points`, the
+    host's CPU takes their place. A warning says so.
     """
-    found = _in_threads([device] if device else _chosen())
+    found = _in_threads([device]) if device else workers()
     for point in points if found[0].platform != "cpu" else ():
         if drawback := kernel_for(point, on_cpu=False).drawback(point):
             return _avoiding(found, drawback, point.kernel)
@@ -39,11 +47,11 @@ def workers(points: Iterable[Point] = (), device: Any = None) -> list[Any]:
 
 
 def for_invasions(invasions: Sequence[tuple[Point, int]]) -> list[Any]:
-    """`workers`, for so many runs of fixation at each point.
+    """`workers_for`, with so many runs of fixation at each point.
 
     The built-in model has a loop of its own for that, which takes one event of each run at a time.
     """
-    found = workers(point for point, _ in invasions)
+    found = workers_for(point for point, _ in invasions)
     own = (runs for point, runs in invasions if point.model is None and point.has_plain_links)
     if found[0].platform == "cpu" or (runs := min(own, default=math.inf)) >= FEWEST_INVASIONS:
         return found
@@ -66,13 +74,6 @@ def _host() -> list[Any]:
         return _in_threads(jax.local_devices(backend="cpu"))
     except RuntimeError:
         return []
-
-
-def _chosen() -> list[Any]:
-    chosen = jax.default_device.value
-    if isinstance(chosen, str):
-        return jax.local_devices(backend=chosen)
-    return [chosen] if chosen else jax.local_devices()
 
 
 def _in_threads(devices: list[Any]) -> list[Any]:

@@ -240,7 +240,8 @@ def _in_batches(
     point: Point, key: Words, params: Params, state: State, span: tuple[int, int]
 ) -> tuple[State, Records]:
     """Threads give each core its own replicates, and short calls let Ctrl-C through."""
-    workers, count = devices.workers([point], next(iter(key[0].devices()))), point.replicates
+    count = point.replicates
+    workers = devices.workers_for([point], next(iter(key[0].devices())))
     device, on_cpu = workers[0], workers[0].platform == "cpu"
     width = devices.batch_width(point, count, workers)
     key, state = jax.device_get((key, state))

@@ -9,6 +9,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from jaxtags.inputs.graph import Graph
+from jaxtags.settings.declaration import ours
 from jaxtags.settings.point import Point
 
 VECTOR = 8  # lanes of 32 bits in one AVX2 instruction
@@ -191,8 +192,17 @@ def _step_bytes(point: Point) -> float:
 
 
 def _pass_bytes(point: Point) -> float:
-    writes = len(point.model.outline(point).foreseen) if point.model else 1
-    return _general_bytes(point) + point.cells * writes * (40 + 4 * agent_bytes(point))
+    """Most is for the search of each cell that an event reads, outside its loops."""
+    known = point.model.outline(point) if point.model else None
+    writes, steps = (len(known.foreseen), known.steps) if known else (1, 1)
+    further = 2 if known else 1  # a payoff looks one step further, and two with groups
+    if point.network is None and ours("learning_network", point) is None:
+        reach = steps * (point.learning_radius or point.r) + further * point.r
+        reads = min((2 * reach + 1) ** 2, 1000)
+    else:
+        reads = min((point.mean_degree + point.learning_degree + 2) ** (steps + further), 200)
+    per_cell = 24 * reads + writes * (40 + 4 * agent_bytes(point))
+    return _general_bytes(point) + point.cells * per_cell
 
 
 # Rows. The CPU's numbers are measured; batches of stored runs were shaped by them.

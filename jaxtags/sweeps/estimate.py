@@ -83,7 +83,7 @@ def _gpus_for(specs: list[Spec]) -> str | None:
     from jaxtags.engine import devices
 
     with warnings.catch_warnings(action="ignore"):  # the run itself says why it avoids a GPU
-        each = (devices.workers(one_of_each_group(spec)) for spec in specs)
+        each = (devices.workers_for(one_of_each_group(spec)) for spec in specs)
         return next((devices.describe(own) for own in each if own[0].platform != "cpu"), None)
 
 

@@ -29,7 +29,7 @@ class Machine:
     """The devices for this sweep, or those that JAX has if there is none."""
 
     def __init__(self, spec: Spec | None = None) -> None:
-        self.workers = devices.workers(one_of_each_group(spec) if spec else ())
+        self.workers = devices.workers_for(one_of_each_group(spec) if spec else ())
         self.busy = len(self.workers)  # as many as memory allows, for the points asked about
         # A `with` that changes JAX's settings holds for its own thread, and not for the workers.
         with ThreadPoolExecutor(1) as thread:

@@ -21,7 +21,7 @@ FIELDS += ["setting_mean", "model_fields", "cls", "treatment", "edge_direction",
 KNOWN = {
     "fields": [*FIELDS, "self"],
     "traits": ["payoffs"],
-    "helpers": ["_run", "_outline"],
+    "helpers": ["_run", "_outline", "beta", "mu"],
 }
 
 

@@ -51,11 +51,11 @@ def traced(model: CustomModel, point: Mapping[str, Any]) -> CustomModel:
 
 def trace_of(model: CustomModel, point: Mapping[str, Any]) -> str:
     """The digest of its trace. Refuses a model that does not trace to the same twice."""
-    known, variant = model.memory.digests, model.variant(point)
-    if (key := json.dumps(variant)) not in known:
+    key, known = json.dumps(model.variant(point)), model.memory.digests
+    if key not in known:
         first = model.traced(point)
         if not model.cls.__module__.startswith("jaxtags.") and not model.gallery:
-            _check_repeats(model, variant, first)
+            _check_repeats(model, first)
         known[key] = _digest(model, first)
     return known[key]
 
@@ -80,11 +80,11 @@ def _digest(model: CustomModel, traced: Traced) -> str:
     return digests.short([names, digests.trace_digest([(x, None) for x in traced.programs])])
 
 
-def _check_repeats(model: CustomModel, variant: Mapping[str, Any], first: Traced) -> None:
+def _check_repeats(model: CustomModel, first: Traced) -> None:
     # Two tosses of a coin may well agree, but the state of their generator has moved on.
     generators = digests.generators_in([model.cls, model.constants])
     before = _states(generators)
-    second = model.traced_afresh(variant)
+    second = model.traced_afresh(first.variant)
     if _digest(model, first) == _digest(model, second) and before == _states(generators):
         return
     old, new = (

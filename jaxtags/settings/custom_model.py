@@ -74,6 +74,7 @@ def own_classes(cls: type) -> list[type]:
 class Traced(NamedTuple):
     """What tracing one variant of a model gave."""
 
+    variant: Mapping[str, Any]
     outline: Outline
     programs: list[Any]  # jaxprs
 
@@ -177,7 +178,7 @@ class CustomModel(Stored):
         return found
 
     def traced_afresh(self, variant: Mapping[str, Any]) -> Traced:
-        return Traced(*self.cls.__traced__({"model": self, **variant}))
+        return Traced(variant, *self.cls.__traced__({"model": self, **variant}))
 
     def _keys(self, point: Mapping[str, Any]) -> Iterator[str]:
         """The size of a network is part of a variant only if the model reads it."""

@@ -235,6 +235,15 @@ def test_a_seeded_table_is_no_outside_source():
     assert earned(tiny(Landscape)) == pytest.approx(np.random.default_rng(1).random())
 
 
+def test_nor_is_a_callback_that_holds_the_model():
+    class Calling(Base):
+        def game(self, me, other):
+            kind = jax.ShapeDtypeStruct((), np.float32)
+            return jax.pure_callback(lambda: np.float32(len(self.strategies)), kind)
+
+    assert jaxtags.init(KEY, tiny(Calling, network="ring", nodes=17)).strategies.shape == (17,)
+
+
 def test_the_digest_of_the_code_sees_shared_values():
     def pond(start, growth):
         class Pond(Base):

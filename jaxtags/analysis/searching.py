@@ -237,7 +237,8 @@ def _climb(
     elif edges := [name for name, at in zip(spec.bounds, best[0], strict=True) if _at_an_end(at)]:
         message = f"the best {' and '.join(edges)} is at an end of its bounds. More may lie beyond."
         warnings.warn(message, stacklevel=4)
-    attrs = provenance(spec.settings(), devices.describe(devices.workers())) | {
+    workers = devices.workers_for([Point(spec.model)])
+    attrs = provenance(spec.settings(), devices.describe(workers)) | {
         "maximize": spec.maximize,
         **({"measure": spec.measure} if spec.measure else {}),
         "final_seed": int(final_seed[0]),

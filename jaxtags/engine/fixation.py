@@ -31,6 +31,7 @@ from jaxtags.engine.xla import at, compiler_options, native, put, repeat
 from jaxtags.model.custom.binding import overrides
 from jaxtags.model.params import Params, params_of
 from jaxtags.model.state import State
+from jaxtags.settings.kernels import STEP, kernel_for
 from jaxtags.settings.point import Point
 
 Number = UInt32[Array, ""]
@@ -143,7 +144,7 @@ def count_fixations(
 
 def lanes_on_cpu(point: Point) -> int:
     """A fast kernel takes one run at a time, so that even the last runs wait for no other."""
-    is_fast = Plan.of(params_of(point), "fast", (), 1, on_cpu=True).is_fast
+    is_fast = kernel_for(point, on_cpu=True) is not STEP
     return 1 if is_fast else max(1, STEP_CELLS // point.cells)
 
 

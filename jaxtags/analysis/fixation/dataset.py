@@ -11,6 +11,7 @@ import xarray as xr
 
 from jaxtags.analysis.fixation.tally import Outcome, Tally
 from jaxtags.analysis.fixation.theory import thresholds
+from jaxtags.analysis.fixation.work import workers_of
 from jaxtags.engine import devices
 from jaxtags.settings.fixation_settings import Invasion
 from jaxtags.settings.record import version_of
@@ -47,7 +48,7 @@ def dataset_of(
     coords["neutral"] = coordinate(each.count / each.point.cells for each in invasions)
     if len(axes.get("b", ())) > 1 and not np.isnan(ends := thresholds(invasions)).all():
         coords["critical_b"] = coordinate(ends)
-    attrs = provenance(settings, devices.describe(devices.workers()))
+    attrs = provenance(settings, devices.describe(workers_of(invasions)))
     return xr.Dataset(data, coords, attrs | {"format_version": version_of({"command": "fixation"})})
 
 

@@ -66,7 +66,7 @@ def complete(
             sizes[number] = max(1, least, int(len(runs) * growth))
             enter(number, runs, *counts)
 
-    workers = devices.workers()
+    workers = workers_of(invasions)
     try:
         with estimate.bar(total, total - sum(len(runs) for _, runs in gaps), progress) as bar:
             for number, runs in gaps:
@@ -76,6 +76,12 @@ def complete(
     finally:
         with entering:
             save()
+
+
+def workers_of(invasions: list[Invasion]) -> list[Any]:
+    """The host's CPU takes the place of a GPU that would be slow."""
+    simulated = (each for each in invasions if each.method == "simulation")
+    return devices.for_invasions([(each.point, each.runs) for each in simulated])
 
 
 def _solved(invasion: Invasion) -> tuple[float, ...]:

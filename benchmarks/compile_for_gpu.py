@@ -60,7 +60,7 @@ CASES: dict[str, tuple[int, dict[str, Any]]] = {
     "matrix game, self-play": (FULL, MATRIX | {"self_play": True}),
     "Fermi": (FULL, FERMI),
     "all measures": (FULL, {"measures": ALL_MEASURES}),
-    "asynchronous softmax, torus": (FULL, ASYNCHRONOUS),
+    "asynchronous softmax": (FULL, ASYNCHRONOUS),
     "asynchronous Fermi": (FULL, ASYNCHRONOUS | FERMI),
     "the dilemma": (FULL, DILEMMA | FOUR),
     "the dilemma, 500 points in rows": (FULL, DILEMMA | FOUR),
@@ -126,7 +126,6 @@ def compile_case(lanes: int, point: Point, row: int = 1) -> tuple[Any, Any, Coun
             next(Path(folder).glob(f"*.thunk_{part}.txt")).read_text()
             for part in ("sequence", "metadata")
         )
-    Path("/tmp/gpu_out/last").write_text(thunks + "=====" + compiled.as_text())
     counts = per_generation(thunks, names, compiled.as_text())
     return first.lower(*on_a100(start)).compile(), compiled, counts
 

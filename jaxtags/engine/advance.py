@@ -25,23 +25,21 @@ from jaxtags.engine.protocol import Kernel, Measures
 from jaxtags.engine.stepwise import stepwise
 from jaxtags.engine.threefry import Words
 from jaxtags.engine.xla import compiler_options
-from jaxtags.model.params import Params, as_dict
+from jaxtags.model.params import Params
 from jaxtags.model.state import State
-from jaxtags.settings.kernels import kernel_for
-from jaxtags.settings.point import Point
 
 Records = dict[str, Float[Array, "lane slot ..."]]
 Build = Callable[[Words, Params, Any, int], Kernel]  # key, params, adjacency, row
 
 
 class Program(NamedTuple):
-    """With the shapes and the static parameters, all that a compilation depends on."""
+    """What a compilation depends on, beside the arrays' shapes and the static parameters."""
 
     kernel: Callable[..., Any]  # one of `KERNELS`, or else a step
     is_fast: bool
     slots: int
     measures: tuple[str, ...] = ()
-    steps: int | None = None  # a GPU asks the host about a loop of unknown length at every turn
+    steps: int | None = None  # fixed on a GPU, or it would ask the host after each generation
     dense: bool = True  # every generation is recorded, so measures need no branch
     row: int = 1  # so many consecutive lanes have one key
 
@@ -87,10 +85,6 @@ KERNELS: dict[str, Build] = {
     "general": _for_any_model(general),
     "passes": _for_any_model(in_passes),
 }
-
-
-def fast_kernel(params: Params, on_cpu: bool) -> Build | None:
-    return KERNELS.get(kernel_for(Point(as_dict(params)), on_cpu).name)
 
 
 def advance(

@@ -47,7 +47,7 @@ def slots_for(lanes: int) -> int:
 
 
 def canonical(params: Params, without_graph: bool) -> Params:
-    """The same dynamics in a form that more points share, and so one compilation."""
+    """The same dynamics, with unused settings reset, so that more points share a compilation."""
     values = as_dict(params)
     dropped = ["initial", "invaders", "placement"]
     if without_graph:
@@ -129,7 +129,7 @@ def started(key: Words, params: Params, state: State) -> State:
 def _drawn(
     key: Words, weights: Float[Array, "lane occupant"], seeding: Seeding, dtype: Any
 ) -> State:
-    """The bits of `jax.random`, which would take seconds to compile."""
+    """It gives the bits that `jax.random` would, whose own code takes seconds to compile."""
     size = math.prod(seeding.shape)
     place = jnp.arange(size, dtype=jnp.uint32).reshape(seeding.shape)
 
@@ -194,7 +194,7 @@ class Lanes:
         advance = WithinMemory(compiled_advance(device.platform, own_threads(cores_filled, cells)))
         # Each call also rearranges the cells, so large batches take longer turns.
         seconds = CALL_SECONDS * (1 if cells < 1e6 else 4)
-        pace, lasting = 1.0, None  # `lasting` generations decide any state of an absorbed batch
+        pace, lasting = 1.0, None  # once absorbed, only the last `lasting` generations matter
 
         while fresh or now < end:
             room = end - now

@@ -72,7 +72,7 @@ def repeat(count: Any, body: Callable[[Array, T], T], carry: T) -> T:
 
 
 def when(condition: Bool[Array, ""], change: Callable[[T], T], carry: T) -> T:
-    """A loop of one turn or none: a `cond` would copy the arrays that it changes."""
+    """`change(carry)` if the condition holds. It is a loop, as a `cond` would copy the arrays."""
     start: Any = (condition, carry)
     return jax.lax.while_loop(lambda x: x[0], lambda x: (False, change(x[1])), start)[1]
 
@@ -85,7 +85,7 @@ Pair = tuple[UInt32[Array, " *shape"], UInt32[Array, " *shape"]]
 
 
 def always(counter: tuple[Any, Any]) -> Bool[Array, ""]:
-    """True, though the compiler cannot know: no generation has the last number."""
+    """True, since no generation has the number 2^32 - 1. But the compiler cannot know that."""
     return counter[1] != np.uint32(2**32 - 1)
 
 
@@ -111,7 +111,7 @@ def materialize(compute: Callable[[], T], true: Bool[Array, ""]) -> T:
 
 
 def materialize_pair(compute: Callable[[], Pair], true: Bool[Array, ""]) -> Pair:
-    """A CPU would `compute` once for each of two arrays, so their bits travel as a complex one."""
+    """`materialize` for two arrays. A CPU would compute each alone, so they go as one complex."""
     compute, cast = jax.jit(compute), jax.lax.bitcast_convert_type
 
     def as_one() -> Pair:

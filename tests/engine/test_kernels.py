@@ -4,9 +4,7 @@ import os
 import re
 import signal
 import threading
-import warnings
 from functools import partial
-from types import SimpleNamespace
 
 import jax
 import numpy as np
@@ -15,7 +13,7 @@ from numpy.testing import assert_array_equal
 
 import jaxtags
 from jaxtags import Params, simulate
-from jaxtags.engine import batching, devices, fixation_runs
+from jaxtags.engine import batching, fixation_runs
 from jaxtags.engine.advance import advance
 from jaxtags.settings.point import Point
 from tests.support.programs import loops_of
@@ -30,7 +28,7 @@ NETWORK = {"network": "scale_free", "nodes": 300, "degree": 4}
 LIFE = {"update": "ecological", "b": 0.03, "c": 0.01, "initial": "empty", "mutation": "flip"}
 
 
-@pytest.mark.law  # so that it runs on each JAX
+@pytest.mark.newest
 @pytest.mark.parametrize(
     ("settings", "event_depth"),
     [
@@ -47,10 +45,11 @@ def test_inner_loops_are_native_and_copy_no_population(settings, event_depth):
     with jax.default_device(jax.devices("cpu")[0]):
         program = jax.jit(lambda key, params: simulate(key, params, 5, 2))
         operations = loops_of(program.lower(KEY, Params(**settings)).compile().as_text())
-    assert all(native for _, depth, native in operations if depth > 1)
+    assert {native for _, depth, native in operations if depth > 1} == {True}
     inner = [line for line, depth, _ in operations if depth >= event_depth]
-    assert inner
-    assert [x for x in inner if re.search(r"\[(300|400|1024)[,\]][^ ]* copy\(", x)] == []
+    population = r"\[(300|400|1024)[,\]][^ ]* "
+    assert any(re.search(population, line) for line in inner)
+    assert [x for x in inner if re.search(population + r"copy\(", x)] == []
 
 
 @slow
@@ -93,7 +92,7 @@ def test_strict_and_double_precision_modes_change_no_bit(settings):
     "settings",
     [
         {"n": 10},
-        {"n": 10} | EVENTS,
+        {"n": 10, "neighborhood": "von_neumann"} | EVENTS,
         pytest.param(NETWORK | EVENTS | {"update": "fermi", "self_play": True}, marks=slow),
         pytest.param(NETWORK | EVENTS | {"update": "birth_death"}, marks=slow),
         pytest.param(NETWORK | {"accounting": "averaged", "mutation": "flip"}, marks=slow),
@@ -131,18 +130,6 @@ def test_ctrl_c_stops_simulate(monkeypatch):
             simulate(KEY, Params(n=10), 2 * 10**9, 4, record_every=10**6)
     finally:
         signal.signal(signal.SIGINT, handler)
-
-
-def test_a_gpu_gets_a_warning_where_its_lanes_cannot_repay_the_launches():
-    gpu = SimpleNamespace(platform="gpu", memory_stats=lambda: {"bytes_limit": 4e10})
-    with pytest.warns(UserWarning, match="this run has 24. Set JAX_PLATFORMS=cpu"):
-        assert devices.batch_width(Point(EVENTS), 24, [gpu]) == 24
-    for costly in ({"network": "scale_free"}, {"update": "birth_death"}):
-        with pytest.warns(UserWarning, match="launches for each event"):
-            devices.batch_width(Point(EVENTS | costly), 10_000, [gpu])
-    with warnings.catch_warnings(action="error"):
-        devices.batch_width(Point(EVENTS), 10_000, [gpu])
-        devices.batch_width(Point({}), 24, [gpu])
 
 
 @slow

@@ -151,7 +151,9 @@ def test_second_generation_starts_from_the_first(kernel, schedule):
     np.testing.assert_array_equal(second, again)
 
 
-@both_when_slow
+@pytest.mark.parametrize(
+    "kernel", ["fast", *(pytest.param(k, marks=pytest.mark.slow) for k in ("reference", "gpu"))]
+)
 @pytest.mark.parametrize("update", ["softmax", "fermi"])
 def test_asynchronous_generation(kernel, update):
     """The exact law of nine updates in a row, over all 4^9 states of a 3×3 lattice."""
@@ -181,7 +183,7 @@ def test_asynchronous_generation(kernel, update):
 @pytest.mark.slow
 @pytest.mark.newest
 @both_when_slow
-def test_asynchronous_on_a_lattice_larger_than_a_patch(kernel):
+def test_asynchronous_on_a_lattice_larger_than_an_events_reach(kernel):
     settings = SNOWDRIFT | INHERITED | {"self_play": True, "beta": 2}
     m, n, trials = exact.model(**settings), 6, 2000
     tags, strategies = exact.lattice(m, n)

@@ -6,7 +6,6 @@ import numpy as np
 import pytest
 
 import jaxtags
-from jaxtags.engine import batching
 from jaxtags.settings.run_settings import MEASURES
 from tests.support import exact, exact_graph
 from tests.support.small_graphs import SMALL, UNEVEN, assert_states_follow, graph_of, torus_graph
@@ -50,8 +49,8 @@ def sample(kernel, settings, cells, trials=TRIALS):
     )
 
 
-def cases(programs, quick):
-    """Each program in both kernels. Only the `quick` ones are compiled in `make test`."""
+def cases(programs, quick, on_gpu=()):
+    """Each program in both kernels, and some `on_gpu`. `make test` has the `quick` ones."""
     return pytest.mark.parametrize(
         ("kernel", "shared", "numbers"),
         [
@@ -62,7 +61,7 @@ def cases(programs, quick):
                 marks=[] if (name, kernel) in quick else slow,
             )
             for name, program in programs.items()
-            for kernel in ("fast", "reference")
+            for kernel in ("fast", "reference", *["gpu"] * (name in on_gpu))
         ],
     )
 
@@ -102,6 +101,7 @@ def test_all_nodes_at_once(kernel, shared, numbers):
         "birth_death, averaged": ({"update": "birth_death"} | AVERAGED, [{"beta": 1}]),
     },
     quick=[("death_birth", "fast"), ("birth_death", "fast")],
+    on_gpu=["softmax", "fermi", "death_birth", "proportional"],
 )
 def test_one_node_at_a_time(kernel, shared, numbers):
     """The exact law of five updates in a row, over all 4^5 states."""
@@ -245,20 +245,9 @@ def test_shares_and_measures(settings):
 
 
 @slow
-@pytest.mark.parametrize(
-    "settings",
-    [
-        {"n": 6},
-        {"n": 6, "update": "proportional"} | FLIP,
-        {"network": UNEVEN, "update": "death_birth", "beta": 0.3},
-        {"network": UNEVEN, "update": "birth_death", "beta": 0.3},
-    ],
-    ids=["softmax", "proportional", "death_birth on a graph", "birth_death on a graph"],
-)
-def test_the_gpus_events_give_the_same(settings, monkeypatch):
-    params = jaxtags.Params(**settings | ASYNCHRONOUS)
-    on_cpu, plan = jaxtags.simulate(jax.random.key(0), params, 30, 4), batching.Plan.of
-    monkeypatch.setattr(batching.Plan, "of", lambda *given: plan(*given[:-1], False))
-    np.testing.assert_array_equal(
-        jaxtags.simulate(jax.random.key(0), params, 30, 4).shares, on_cpu.shares
-    )
+@pytest.mark.parametrize("update", ["death_birth", "birth_death"])
+def test_events_in_lockstep_give_the_same(update):
+    """Beside a hub, and under birth_death, a GPU takes one event of each lane at a time."""
+    params = jaxtags.Params(network="star", nodes=40, update=update, beta=0.03, **ASYNCHRONOUS)
+    runs = (jaxtags.simulate(jax.random.key(0), params, 30, 4, kernel=k) for k in ("gpu", "fast"))
+    np.testing.assert_array_equal(*(run.shares for run in runs))

@@ -11,7 +11,7 @@ import jaxtags
 from jaxtags import Params, simulate
 from jaxtags.engine.custom import passes, timeline
 
-pytestmark = pytest.mark.law  # so that it runs on each JAX
+pytestmark = pytest.mark.newest
 slow = pytest.mark.slow
 EVENTS, FERMI = {"schedule": "asynchronous"}, {"update": "fermi"}
 FOUR = {"neighborhood": "von_neumann"}
@@ -119,6 +119,25 @@ def test_a_cell_that_every_event_writes():
 )
 def test_a_model_has_the_bits_of_the_cpu(settings, measures):
     assert_same_bits(*both(settings, measures=measures))
+
+
+@slow
+def test_rows_jit_and_resuming_change_no_bit(monkeypatch):
+    params = Params(model="cyclic", n=6, **FOUR | EVENTS)
+    rows, timeline_of = [], passes.timeline_of
+    monkeypatch.setattr(passes, "timeline_of", lambda *x: rows.append(len(x[0])) or timeline_of(*x))
+    rates, key = np.linspace(0, 3, 8), jax.random.key(5)
+    swept = jaxtags.sweep(params, {"exchange": rates}, 4, 2, seed=5, kernel="gpu")
+    assert max(rows) <= 2  # the eight points share their sorting
+
+    def second_half(rate, state):
+        return simulate(
+            key, params.replace(exchange=rate), 2, 2, state=state, start=2, kernel="gpu"
+        )
+
+    halves = [simulate(key, params.replace(exchange=rate), 2, 2).final for rate in rates]
+    runs = jax.jit(jax.vmap(second_half))(rates, jax.tree.map(lambda *x: np.stack(x), *halves))
+    assert_array_equal(runs.final.strategies, swept["final_strategies"])
 
 
 def test_a_search_finds_the_latest_earlier_write():

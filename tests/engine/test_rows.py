@@ -107,12 +107,13 @@ def test_rows_give_the_bits_of_single_points(settings, grids, measures, calls, m
                 assert_array_equal(found[name], alone.measures[name])
 
 
+@pytest.mark.newest
 def test_events_in_rows_are_native_and_copy_no_population(calls):
     """A read in the wrong place makes XLA copy all cells in each event, and fails nothing else."""
     jaxtags.sweep(Params(**SMALL | EVENTS), MILD, 1, 4)
     operations = loops_of(calls[0].lower().compile().as_text())
     event = max(depth for _, depth, _ in operations) - 1  # only the mending lies deeper
-    assert all(native for _, depth, native in operations if depth > 1)
+    assert {native for _, depth, native in operations if depth > 1} == {True}
     inner = [line for line, depth, _ in operations if depth >= event]
     assert any("[144,8,1]" in line for line in inner)
     assert [line for line in inner if re.search(r"\[144,8,1\][^ ]* copy\(", line)] == []

@@ -195,6 +195,7 @@ def test_lowering_for_cuda(kernel, settings):
         assert str(convolution.attributes["precision_config"]).count("HIGHEST") == 2
         assert {str(operand.type.element_type) for operand in convolution.operands} == {"f32"}
     # A choice of branch that is not known in advance would wait for the host.
+    assert any(op.name == "stablehlo.while" for op in operations)
     choices = [op for op in operations if op.name == "stablehlo.case" and len(op.regions) > 1]
     assert all("stablehlo.constant" in str(op.operands[0].owner) for op in choices)
 

@@ -12,8 +12,8 @@ from jaxtags.model.mutation import tag_mutation
 from jaxtags.model.params import Params
 from jaxtags.model.state import State
 
-# Generations after which random tags have forgotten the past. A cell keeps a trace of it with a
-# chance below 10^-25: a birth draws a new tag but for 2^-32, and one by one a cell may get no turn.
+# After so many generations, random tags no longer depend on the past, except with a chance
+# below 10^-25. A birth keeps a tag with the chance 2^-32, and events may pass a cell over.
 FORGETTING = {"synchronous": 4, "asynchronous": 64}
 
 
@@ -27,7 +27,7 @@ def generations_that_matter(params: Params, state: State) -> int | None:
     still = (params.num_tags == 1) | (mu_tag == 0) & _all_alike(state.tags)
     if still.all():
         return 0
-    # Under birth-death, selection decides whose turn it is.
+    # Under birth-death, payoffs decide which cells are replaced, so old tags keep mattering.
     redrawn = (mu_tag == 1) & (params.mutation == "uniform" and params.update != "birth_death")
     return FORGETTING[params.schedule] if (still | redrawn).all() else None
 

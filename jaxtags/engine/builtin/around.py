@@ -1,4 +1,4 @@
-"""What a fast rule sees of a cell. Each kernel has its own way to answer, so a rule is one text."""
+"""What a fast rule sees around a cell. Each kernel supplies this, so a rule is written once."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -18,7 +18,7 @@ from jaxtags.model.params import Params
 T = TypeVar("T")
 Real = Float[Array, " *cell"]
 Draw = UInt32[Array, " *cell"]
-RULE_BITS = np.uint32(0xFFFFFF00)  # of a draw; the others are a mutant's
+RULE_BITS = np.uint32(0xFFFFFF00)  # the bits of a draw that pick the parent
 
 
 class Agent(NamedTuple):
@@ -53,12 +53,12 @@ def lead(one: Agent, other: Agent, coefficients: Coefficients) -> Real:
 
 
 def one_to_2_24(bits: Draw) -> Real:
-    """Never 0, so that a vanishing chance is never taken."""
+    """A uniform whole number. It is never 0, so a chance of 0 never comes true."""
     return ((bits >> 8).astype(jnp.int32) + 1).astype(jnp.float32)
 
 
 def meet(around: Around, draw: Draw) -> tuple[Agent, Real]:
-    """Of `draw * degree`, the whole part picks a neighbour; the rest is from 1 to 2^24."""
+    """A uniform neighbour, and a number from 1 to 2^24 from the part of `draw` that is left."""
     draw = draw & RULE_BITS
     return around.pick(draw), one_to_2_24(draw * jnp.uint32(around.degree))
 
@@ -68,7 +68,7 @@ def games_at(place: Place, adjacency: Adjacency, params: Params) -> Real:
 
 
 def accounted(pi: Real, place: Place, adjacency: Adjacency, params: Params) -> Real:
-    """Where all play equally many games, the coefficients do the averaging."""
+    """The payoff, summed or averaged. With equal degrees, the coefficients have averaged it."""
     if adjacency.even or params.accounting == "summed":
         return pi
     return pi * (1 / jnp.maximum(games_at(place, adjacency, params), 1))

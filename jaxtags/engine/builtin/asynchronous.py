@@ -1,6 +1,6 @@
 """Asynchronous updating: a generation is as many events as there are cells.
 
-This kernel takes one lane at a time, and `kernels.event_rows` takes lanes that share a key.
+This kernel takes one lane at a time, and `event_rows` takes lanes that share a key.
 """
 
 from collections.abc import Callable
@@ -28,7 +28,7 @@ from jaxtags.model.params import Params
 
 
 def events_of(params: Params) -> ModuleType:
-    """Each has `prepare`, `draw`, `draw_faithful`, `is_idle` and `happen`."""
+    """The rule's module. It has `prepare`, `draw`, `draw_faithful`, `is_idle` and `happen`."""
     return birth_death if params.update == "birth_death" else imitation
 
 
@@ -45,7 +45,7 @@ def work_off(
     game: Game,
     goes_on: Callable[[PayoffCache], Any],
 ) -> tuple[PayoffCache, Array]:
-    """The first `count` events, for as long as it `goes_on`; and how many those were."""
+    """Runs up to `count` events, while `goes_on` holds. Also returns how many it ran."""
     kind = events_of(game.params)
     if game.adjacency.lockstep:
 
@@ -58,7 +58,7 @@ def work_off(
         return repeat(len(events.draw), in_step, (cache, jnp.uint32(0)))
 
     def skip(cache: PayoffCache, index: Array) -> Array:
-        """Most events are idle. This loop only reads, so it is the tightest."""
+        """The next event that may change something. Most cannot, and skipping writes nothing."""
 
         def ahead(carry: tuple[Array, Array]) -> tuple[Array, Array]:
             index = carry[0] + 1

@@ -1,6 +1,6 @@
 """An event in which everyone competes to be the parent, down a binary tree of summed fitnesses.
 
-A branch's sum is measured from its own best payoff, so no beta makes it overflow.
+A branch's fitnesses are relative to its own best payoff, so no beta makes their sum overflow.
 """
 
 from typing import NamedTuple
@@ -24,7 +24,7 @@ Contest = Float[Array, "branch 4"]
 
 class Branch(NamedTuple):
     best: Array
-    games: Array  # of the best
+    games: Array  # how many the agent with the best payoff plays
     fitness: Array
     left: Array  # the chance that the parent is in the first half
 
@@ -43,7 +43,7 @@ def prepare(cache: PayoffCache, game: Game) -> PayoffCache:
 
 
 def draw(keys: Keys, counter: Words, game: Game) -> Event:
-    """Its `place` is a number from 0 to 1 for each level of the tree."""
+    """Here an event's `place` holds a number from 0 to 1 for each level of the tree."""
     levels = jnp.arange((_depth(game) + 1) // 2, dtype=jnp.uint32)[None]
     key = random_block(keys.place, (levels, np.uint32(2**32 - 1)))
     words = jnp.hstack(random_block(key, (counter[0][:, None], counter[1])))
@@ -78,7 +78,7 @@ def happen(cache: PayoffCache, event: Event, game: Game, real: Bool[Array, ""]) 
         def refresh(index: Array, contest: Contest) -> Contest:
             leaf = changed(index) + np.uint32(2**depth)
             contest = put(contest, leaf, _leaf(cache, changed(index), game))
-            # The branches that it shares with the next are joined after that one.
+            # Branches above both this node and the next are summed only once, after the next.
             apart = 31 - jax.lax.clz(changed(index) ^ changed(index + 1) | 1)
             levels = depth if adjacency.lockstep else jnp.where(index + 1 < turns, apart, depth)
             return repeat(levels, lambda up, tree: _join(tree, leaf >> up + 1, game), contest)

@@ -24,9 +24,9 @@ SUM_BITS = 29  # no payoff passes 2^29 units
 
 
 class Coefficients(eqx.Module):
-    # Of a game received, given and mutual: in units, then in ever finer parts of a unit.
+    # What help received, help given and mutual help are worth: in units, then in finer parts.
     worth: list[tuple[Int[Array, " *lane"], ...]]
-    base: list[Int[Array, " *lane"]]  # of any game; 0 where all play equally many
+    base: list[Int[Array, " *lane"]]  # earned in every game; 0 if all play equally many
     unit: Float[Array, " *lane"]
     rate: Float[Array, " *lane"]  # log2 of fitness, for each unit of payoff
     tie: Float[Array, " *lane"]  # units within which payoffs count as equal
@@ -81,7 +81,7 @@ def counts_needed(params: Params) -> int:
 
 
 def earnings(counts: Sequence[Any], coefficients: Coefficients) -> list[Int[Array, " *shape"]]:
-    """In each part, from the numbers of games received, given and mutual; without `base`."""
+    """A payoff without `base`, in units and their parts, from the counts of each kind of help."""
     return [
         jnp.asarray(sum(w * jnp.int32(count) for w, count in zip(part, counts, strict=False)))
         for part in coefficients.worth
@@ -91,7 +91,7 @@ def earnings(counts: Sequence[Any], coefficients: Coefficients) -> list[Int[Arra
 def payoff(
     earned: Sequence[Int[Array, " *shape"]], coefficients: Coefficients
 ) -> Float[Array, " *shape"]:
-    """In units."""
+    """The sum of the parts, in the coefficients' units."""
     total = jnp.float32(earned[-1])
     for part in reversed(earned[:-1]):
         total = jnp.float32(part) + total * coefficients.fine

@@ -39,7 +39,7 @@ def encounters(wrapped: Wrapped, layout: Interleaving, params: Params) -> Encoun
     def meet(counts: tuple[Field, ...], step: Any) -> tuple[Field, ...]:
         other = shifted(step)
         same = (other ^ me) < 4
-        # Its strategy's second bit counts among the alike, and its first among the others.
+        # Bit 1 of a strategy says whether it helps its own tag, and bit 0 whether it helps others.
         helps = other & (same.astype(other.dtype) + 1) != 0
         seen = (same, helps, same & (other & 2 != 0))
         return tuple(count + new.astype(dtype) for count, new in zip(counts, seen, strict=True))

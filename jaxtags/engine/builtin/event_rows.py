@@ -1,7 +1,7 @@
 """Asynchronous updating for rows of lanes that share a key, on a CPU.
 
-It gives the bits of `kernels.asynchronous`. Where that mends one lane's payoffs from tables, this
-mends counts of games, which fit in bytes and so serve a whole row in one instruction.
+It gives the bits of `asynchronous`. That one updates a lane's payoffs after each change. This one
+updates counts of games, which fit in bytes and so serve a whole row in one instruction.
 """
 
 from functools import partial
@@ -69,12 +69,12 @@ class RowGame(eqx.Module):
 
     @property
     def mends(self) -> bool:
-        """Whether counts are kept. Two agents with few neighbours are quicker counted afresh."""
+        """Whether counts are stored. For two agents with few neighbours, recounting is quicker."""
         few = self.adjacency.even and self.adjacency.most <= FEW_NEIGHBORS
         return self.params.update in WITH_OWN or not few
 
     def tally(self, me: Row, other: Row) -> list[Row]:
-        """Of one game: received, given and mutual. With one tag, the first tells the others."""
+        """Help received, given and mutual in one game. With one tag, the first is enough."""
         dtype = np.min_scalar_type(self.adjacency.most + 1)
         # For mending, LLVM would unroll so simple a loop into scalar code.
         if self.params.num_tags == 1 and not self.mends:
@@ -115,7 +115,7 @@ class RowGame(eqx.Module):
         return agent_at(me, pi, place, self.adjacency, self.params)
 
     def store(self, table: CellTable, place: Place, change: Change) -> CellTable:
-        """The old row comes along, since to read it here would make XLA copy the table."""
+        """`change` has the old row too, since reading it here would make XLA copy the table."""
         old, new = change
         cells = put(table.cells, place, new)
         if not self.mends:
@@ -159,7 +159,7 @@ class RowGame(eqx.Module):
         def differs(found: Array, other: Place) -> Array:
             return found | rows_differ(own, at(table.cells, other))
 
-        # Among equals it does not matter who earns what, and the lanes of a row are much alike.
+        # If all candidates are the same, no payoff is needed. That often holds for a whole row.
         if event.partner is None:
             way = jnp.int32(self.adjacency.fold(event.place, differs, jnp.bool(False)))
         else:

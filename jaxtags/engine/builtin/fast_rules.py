@@ -1,4 +1,4 @@
-"""The rules of `jaxtags.model.rules`, from one draw a cell where Gumbel sampling needs nine."""
+"""The rules of `jaxtags.model.rules`, with one random number for each cell in place of nine."""
 
 from collections.abc import Callable
 from functools import partial
@@ -59,7 +59,7 @@ def by_fitness(around: Around, draw: Draw, coefficients: Coefficients, with_own:
         around.own if with_own else around.own._replace(pi=jnp.full_like(around.own.pi, -jnp.inf))
     )
     best = around.fold(better, first)
-    # Mild lanes compute what `mild_fitness` does, so their batch does not matter to them.
+    # A lane with mild selection gets the value of `mild_fitness`, so its bits fit any batch.
     origin, tie = (
         jnp.where(coefficients.mild, coefficients.middle, best.pi),
         jnp.where(coefficients.mild, -jnp.inf, coefficients.tie),
@@ -85,7 +85,7 @@ def mild_fitness(pi: Real, coefficients: Coefficients) -> Real:
 
 
 def roulette(around: Around, fitness: Callable[[Agent], Real], draw: Draw, with_own: bool) -> Cells:
-    """By the inverse of the cumulative distribution."""
+    """A parent in proportion to its fitness, by the inverse of the cumulative distribution."""
     own = fitness(around.own) if with_own else jnp.zeros(draw.shape, jnp.float32)
     total = around.fold(lambda total, agent: total + fitness(agent), own)
     target = one_to_2_24(draw) * 2.0**-24 * total
@@ -97,7 +97,7 @@ def roulette(around: Around, fitness: Callable[[Agent], Real], draw: Draw, with_
     return around.fold(spin, (around.own.cell, own))[0]
 
 
-WITH_OWN = {"softmax": True, "death_birth": False}  # the rules that spin a `roulette`
+WITH_OWN = {"softmax": True, "death_birth": False}  # whether the cell itself is a candidate
 RULES: dict[str, Callable[[Around, Draw, Coefficients], Cells]] = {
     "fermi": fermi,
     "proportional": proportional,

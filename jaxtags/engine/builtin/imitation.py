@@ -69,7 +69,7 @@ def draw(keys: Keys, counter: Words, game: Game) -> Event:
 
 
 def draw_faithful(keys: Keys, counter: Words, game: Game) -> Event:
-    """Where nothing can mutate, one block is enough: a mutant's 40 bits give the place."""
+    """`draw` where nothing can mutate. The 40 bits that mutation would take pick the cell."""
 
     def place_and_draw() -> Words:
         draw, rest = random_block(keys.main, counter)
@@ -100,7 +100,7 @@ def child(cache: PayoffCache, event: Event, game: Game) -> Cell:
 
 
 def is_idle(cache: PayoffCache, event: Event, game: Game) -> Bool[Array, ""]:
-    """Among equals it does not matter who earns what, and only a mutation changes anything."""
+    """Whether it changes nothing: all candidates are like the cell, and there is no mutation."""
     own = at(cache.cells, event.place)
 
     def differs(found: Cell, other: Place) -> Cell:

@@ -36,7 +36,7 @@ def rates_of(params: Params) -> Rates:
 
 
 def luck(block: Words, spare_key: Words, counter: Words, params: Params) -> Luck:
-    """What no rate affects, and so a row shares: 32 bits that decide, and what a mutant gets."""
+    """32 bits that decide on mutation, and a mutant. No rate affects these, so rows share them."""
     draw, chance = block
     if params.mutation != "flip":
         return chance, mutant(draw, spare_key, counter, params)
@@ -46,9 +46,9 @@ def luck(block: Words, spare_key: Words, counter: Words, params: Params) -> Luck
 
 
 def fate(luck: Luck, rates: Rates, params: Params) -> Fate:
-    """What `inherit` needs. Uniform: a mutant, and which of its bits count.
+    """What `inherit` needs. For uniform mutation: a mutant, and which of its bits the child gets.
 
-    Flips: two bits to flip for each strategy of the parent, and a number to add to the tag.
+    For flips: the bits to flip for each strategy of the parent, and a number to add to the tag.
     """
     chance, dtype = luck[0], cell_type(params)
     none, strategy_bits = np.zeros((), dtype), np.array(3, dtype)

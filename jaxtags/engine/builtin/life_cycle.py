@@ -1,7 +1,7 @@
 """Hammond and Axelrod's life cycle, for a CPU.
 
-Only an agent that passes its chance of a child matters to the order of births. So those are found
-first, and only they are shuffled.
+The order of births concerns only the agents that will have a child. So those are found first, and
+only they are shuffled.
 """
 
 from collections.abc import Callable
@@ -55,7 +55,7 @@ def life_cycle(key: Words, params: Params, adjacency: Adjacency, row: int) -> Ke
 
 
 def _generation(adjacency: Adjacency, now: Array, keys: Any, row: Any) -> UInt[Array, "lane cell"]:
-    """Of one row. Its lanes share each cell's chances; their other numbers follow their births."""
+    """For one row. Its lanes share each cell's random numbers, but not those of each birth."""
     birth_keys, fate_key, *arrival_keys = keys
     counter = (jnp.arange(adjacency.size, dtype=jnp.uint32), now)
     birth_bits, death_bits = materialize_pair(
@@ -112,14 +112,14 @@ def _fertile(cells: Cells, bits: UInt32[Array, " cell"], counter: Words, game: G
         pi = pi if summed else pi / jnp.float32(jnp.maximum(games, 1))
         return happens(at(bits, place), jnp.maximum(params.birth + pi, 0))
 
-    # Most draws are so high that no payoff could make up for them.
+    # Most random numbers are too high for a birth at any payoff, so they need no payoff.
     best = jnp.maximum(jnp.float32(jnp.stack(payoff_matrix(params))).max(), 0) * 1.001
     best = best * (adjacency.most + params.self_play if summed else 1)
     hopeful = (cells != empty) & happens(bits, params.birth + best)
     places, count = _places_of(materialize(lambda: jnp.uint32(hopeful), always(counter)))
 
     def consider(index: Array, queue: Queue) -> Queue:
-        """Without a branch, as none could be foreseen."""
+        """It has no branch, since the processor could not predict one."""
         place = at(places, index)
         return put(queue[0], queue[1], place), queue[1] + jnp.uint32(passes(place))
 
@@ -127,7 +127,7 @@ def _fertile(cells: Cells, bits: UInt32[Array, " cell"], counter: Words, game: G
 
 
 def _places_of(marked: UInt32[Array, " cell"]) -> Queue:
-    """In rising order. They are few, so it goes from one set bit of a word to the next."""
+    """The marked cells, in rising order. They are few, so it jumps from set bit to set bit."""
     bits = jnp.pad(marked, (0, -len(marked) % 32)).reshape(-1, 32)
     words = (bits << jnp.arange(32, dtype=jnp.uint32)[None]).sum(1, dtype=jnp.uint32)
 

@@ -1,4 +1,4 @@
-"""What else is recorded of a generation. Sums are of integers, so no batch size changes a bit."""
+"""The built-in measures. Their sums are of integers, so the size of a batch changes no bit."""
 
 import jax
 import jax.numpy as jnp
@@ -91,7 +91,7 @@ def _total(count: Counts) -> Float[Array, " lane"]:
 
 
 def _total_fraction(count: Counts, games: Counts) -> Float[Array, " lane"]:
-    """Of `count / games`, to 2^-21, in three digits that each fit a sum over millions of nodes."""
+    """The sum of `count / games`. Each is cut into three digits of 7 bits, summed as integers."""
     steps = jnp.int32(jnp.round(jnp.float32(count) * 2.0**21 / jnp.float32(jnp.maximum(games, 1))))
     digits = (steps >> 14, steps >> 7 & 127, steps & 127)
     return jnp.asarray(sum(_total(x) * 2.0 ** (-7 * place) for place, x in enumerate(digits, 1)))

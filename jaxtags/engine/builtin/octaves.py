@@ -1,7 +1,7 @@
-"""The rules by fitness with one exponential for each node, where they would take two an edge.
+"""Softmax and death-birth with one exponential for each node, in place of two for each edge.
 
 A hub's fitness is far beyond float32, so a fitness is kept as a power of two and a mantissa. To
-measure it from the best of a neighbourhood is then a subtraction.
+divide it by the best fitness of a neighbourhood is then a subtraction.
 """
 
 import jax

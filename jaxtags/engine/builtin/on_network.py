@@ -63,7 +63,7 @@ def on_network(key: Words, params: Params, adjacency: AdjacencyLists, row: int) 
                 octaves.parents, cells, draws, octaves.split(pi * coefficients.rate[None])
             )
 
-        if params.update in WITH_OWN:  # a lane takes its own way, whatever its batch
+        if params.update in WITH_OWN:  # each lane picks its method, so batches change no bit
             parents = jnp.where(
                 moderate[None],
                 jax.lax.cond(moderate.any(), quick, lambda: cells),

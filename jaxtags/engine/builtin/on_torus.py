@@ -1,4 +1,4 @@
-"""Kernels that see a neighbour as the whole torus, one step aside.
+"""Synchronous updating on the torus. A shifted copy of it holds one neighbour of every cell.
 
 A cell's new value comes from one Threefry block, a function of its key, place and generation.
 """

@@ -1,4 +1,4 @@
-"""One lane's cells with their payoffs, which are mended after a change and never summed again."""
+"""One lane's cells with their payoffs, which are updated after a change and never summed again."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -41,7 +41,7 @@ class Game(eqx.Module):
     # Where few payoffs can occur, the cache holds an index into these, which saves exponentials.
     payoffs: Float[Array, " outcome"] | None = None
     mild_fitnesses: Float[Array, " outcome"] | None = None
-    mild: bool = eqx.field(static=True, default=False)  # whether those are known to hold
+    mild: bool = eqx.field(static=True, default=False)  # whether `mild_fitnesses` apply
 
     @classmethod
     def of(cls, coefficients: Coefficients, params: Params, adjacency: Adjacency) -> "Game":
@@ -71,7 +71,7 @@ class Game(eqx.Module):
         )
 
     def forms(self) -> list[tuple[Bool[Array, ""] | bool, "Game"]]:
-        """Games that give the same bits, each with the condition under which it is the quickest."""
+        """Versions of this game with the same bits, and for each when it is the quickest."""
         if self.mild_fitnesses is None or self.adjacency.lockstep:
             return [(True, self)]
         return [(self.coefficients.mild, replace(self, mild=True)), (~self.coefficients.mild, self)]
@@ -110,7 +110,7 @@ class Game(eqx.Module):
         return agent_at(at(cache.cells, place), pi, place, self.adjacency, self.params)
 
     def if_changed(self, changed: Bool[Array, ""], mend: Callable[[T], T], carry: T) -> T:
-        """Mending what has not changed does no harm."""
+        """`mend(carry)` after a change. Lanes in lockstep always mend, which does no harm."""
         return mend(carry) if self.adjacency.lockstep else when(changed, mend, carry)
 
     def replace(self, cache: PayoffCache, place: Place, old: Cell, new: Cell) -> PayoffCache:

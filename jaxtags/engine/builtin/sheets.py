@@ -1,6 +1,6 @@
 """Synchronous updating on the torus for rows of lanes that share a key, on a CPU.
 
-A *sheet* holds one lane of each row, interleaved as in `kernels.on_torus`, whose bits it gives.
+A *sheet* holds one lane of each row, interleaved as in `on_torus`, whose bits it gives.
 A generation's random numbers are stored once, and the sheets take turns with them.
 """
 

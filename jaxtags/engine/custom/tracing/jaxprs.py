@@ -13,7 +13,12 @@ from jaxtags.model.custom.outline import jaxpr_of
 Apply = Callable[[JaxprEqn, list[Any]], Sequence[Any]]
 
 # Operations that only call another jaxpr, and where they keep it.
-CALLS = {"jit": "jaxpr", "custom_jvp_call": "call_jaxpr", "custom_vjp_call": "call_jaxpr"}
+CALLS = {
+    "jit": "jaxpr",
+    "remat2": "jaxpr",  # `jax.checkpoint`
+    "custom_jvp_call": "call_jaxpr",
+    "custom_vjp_call": "call_jaxpr",
+}
 SEALED = "sealed_by_jaxtags"
 
 
@@ -36,8 +41,8 @@ def bind(equation: JaxprEqn, inputs: Sequence[Any]) -> Sequence[Any]:
 
 def evaluate(closed: Any, inputs: Sequence[Any], apply: Apply) -> list[Any]:
     """The outputs of a jaxpr, with `apply` in the place of each operation."""
-    jaxpr = jaxpr_of(closed)
-    values = dict(zip([*jaxpr.constvars, *jaxpr.invars], [*closed.consts, *inputs], strict=True))
+    jaxpr, constants = jaxpr_of(closed), getattr(closed, "consts", ())
+    values = dict(zip([*jaxpr.constvars, *jaxpr.invars], [*constants, *inputs], strict=True))
 
     def read(variable: Any) -> Any:
         return variable.val if isinstance(variable, Literal) else values[variable]
@@ -53,7 +58,7 @@ def evaluate(closed: Any, inputs: Sequence[Any], apply: Apply) -> list[Any]:
 
 
 def as_arrays(values: Sequence[Any], kinds: Sequence[Any]) -> list[Any]:
-    """A jaxpr's constants are Python's or NumPy's, and tiny arrays may have been taken apart."""
+    """As arrays of JAX. Constants come from Python or NumPy, and tiny arrays come in pieces."""
     pairs = zip(map(whole, values), kinds, strict=True)
     return [x if isinstance(x, jax.Array) else jnp.asarray(x, kind.dtype) for x, kind in pairs]
 

@@ -15,6 +15,8 @@ from jax import lax
 from jax.extend.core import JaxprEqn
 from jaxtyping import Array, Bool, Int
 
+from jaxtags.engine.custom.tracing.jaxprs import bind
+
 SMALL = 32  # entries that are each given code of their own
 SORTED = 128  # entries; a sort by ranks takes the square of their number
 
@@ -181,6 +183,26 @@ def _scatter(
         fill_value=-1,
     )
     return [_written(array, positions, updates, combine)]
+
+
+def in_turns(equation: JaxprEqn, array: Array, indices: Array, updates: Array) -> Array:
+    """A scatter that has stayed one, with an agent's updates applied one after another.
+
+    That is a CPU's order. A GPU would apply two updates of one entry in any order.
+    """
+    axes = equation.params["dimension_numbers"]
+    own = [k for k in range(jnp.ndim(indices) - 1) if k not in axes.scatter_indices_batching_dims]
+    count = math.prod(jnp.shape(indices)[axis] for axis in own)
+    if equation.params["unique_indices"] or not 1 < count <= SORTED:
+        return bind(equation, [array, indices, updates])[0]
+    axis = next(axis for axis in own if jnp.shape(indices)[axis] > 1)
+    along = [k for k in range(jnp.ndim(updates)) if k not in axes.update_window_dims][axis]
+
+    def turn(number: Array, array: Array) -> Array:
+        index = lax.dynamic_slice_in_dim(indices, number, 1, axis)
+        return in_turns(equation, array, index, lax.dynamic_slice_in_dim(updates, number, 1, along))
+
+    return lax.fori_loop(0, jnp.shape(indices)[axis], turn, jnp.asarray(array))
 
 
 _COMBINES: dict[str, Combine] = {

@@ -20,11 +20,12 @@ from jaxtyping import Array, Float, Integer
 
 from jaxtags.engine.custom.tracing.entries import INEXACT, by_entries, whole
 from jaxtags.engine.custom.tracing.jaxprs import Traced, as_arrays, bind, evaluate
-from jaxtags.engine.custom.tracing.small_arrays import REWRITES
+from jaxtags.engine.custom.tracing.small_arrays import REWRITES, in_turns
 
 T = TypeVar("T")
 
 UNORDERED = ("reduce_sum", "reduce_prod", "dot_general")  # XLA picks the order of their terms
+ROUNDING_SCATTERS = ("scatter-add", "scatter-sub", "scatter-mul")
 LN2 = 355 / 512, math.log(2) - 355 / 512  # the first part has so few digits that products are exact
 
 
@@ -34,7 +35,10 @@ def steadily(function: Callable[[], T], count: Integer[Array, ""]) -> T:
 
 
 def hidden_zero(count: Integer[Array, ""]) -> Float[Array, ""]:
-    """-0.0, from a number that the compiler does not know to lie from 0 to 2^31 - 1."""
+    """-0.0, in a form that the compiler cannot simplify away.
+
+    `count` is any number from 0 to 2^31 - 1 that is no constant, such as the generation.
+    """
     bits = jnp.uint32(count) >> 31 | np.uint32(2**31)
     return lax.bitcast_convert_type(bits, jnp.float32)
 
@@ -64,6 +68,11 @@ class Steady:
         inputs = [*map(whole, inputs)]
         if name in ("while", "scan", "cond"):
             return getattr(self, f"_{name}")(equation, inputs)
+        if name == "scatter" or (name in ROUNDING_SCATTERS and _real(equation) is not None):
+            return [in_turns(equation, *inputs)]
+        if name == "conv_general_dilated":  # by default a GPU may round its factors to 11 bits
+            highest = {"precision": (lax.Precision.HIGHEST,) * 2}
+            return bind(equation.replace(params=equation.params | highest), inputs)
         return self._single(equation, inputs)
 
     def _single(self, equation: JaxprEqn, inputs: list[Any]) -> Any:
@@ -120,7 +129,7 @@ class Steady:
         def unstacked(outer: Any, inner: Any) -> int:
             return sum(x.aval.ndim == y.ndim for x, y in zip(outer, inner, strict=True))
 
-        # JAX's versions count a scan's constants, carry and rows in different ways. Shapes tell.
+        # Versions of JAX name a scan's constants, carry and rows differently, so go by their ranks.
         carried = unstacked(equation.outvars, body.out_avals)
         fixed = unstacked(equation.invars, body.in_avals)
 

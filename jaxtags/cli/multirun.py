@@ -18,6 +18,7 @@ from jaxtags.errors import SettingError, refusal
 from jaxtags.settings.presets import defaults_of, takes_model
 from jaxtags.settings.record import plain, unnamed
 from jaxtags.storage import folder
+from jaxtags.sweeps.estimate import warn_if_gpu_hidden
 
 # The srun of Slurm 22.05 and 23.02 does not inherit sbatch's --cpus-per-task.
 PASS_ON_CPUS = 'test -z "$SLURM_CPUS_PER_TASK" || export SRUN_CPUS_PER_TASK=$SLURM_CPUS_PER_TASK'
@@ -124,6 +125,7 @@ def launch(arguments: Arguments, out: Path, titles: Mapping[int, str], work: Wor
     if not titles:
         return
     preset, launcher = _launcher(arguments)
+    warn_if_gpu_hidden(launcher)
     place, logs = out.resolve(), out.resolve() / "launcher"
     (out / "jobs").mkdir(exist_ok=True)
     for number in titles:

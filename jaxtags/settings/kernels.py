@@ -10,7 +10,8 @@ from typing import NamedTuple
 
 from jaxtags.inputs.graph import Graph
 from jaxtags.settings.declaration import ours
-from jaxtags.settings.point import Point
+from jaxtags.settings.links import defines
+from jaxtags.settings.point import NEIGHBORS, Point
 
 VECTOR = 8  # lanes of 32 bits in one AVX2 instruction
 SHEET_WIDTH = 96  # cells side by side that a sheet of the torus needs to keep its vectors full
@@ -195,10 +196,11 @@ def _pass_bytes(point: Point) -> float:
     """Most is for the search of each cell that an event reads, outside its loops."""
     known = point.model.outline(point) if point.model else None
     writes, steps = (len(known.foreseen), known.steps) if known else (1, 1)
-    further = 2 if known else 1  # a payoff looks one step further, and two with groups
+    # A payoff looks one step further, and two with groups.
+    further = 2 if defines(point.model, "group_game") else not known or defines(point.model, "game")
     if point.network is None and ours("learning_network", point) is None:
         reach = steps * (point.learning_radius or point.r) + further * point.r
-        reads = min((2 * reach + 1) ** 2, 1000)
+        reads = min(NEIGHBORS[point.neighborhood](reach) + 1, 1000)
     else:
         reads = min((point.mean_degree + point.learning_degree + 2) ** (steps + further), 200)
     per_cell = 24 * reads + writes * (40 + 4 * agent_bytes(point))

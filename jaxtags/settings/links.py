@@ -63,7 +63,7 @@ def check_links(point: Mapping[str, Any]) -> None:
         raise refusal("update", point["update"], problem)
     model = point.get("model")
     for name in ("edge_weight", "edge_direction"):
-        if name in names and _has_groups(model):
+        if name in names and defines(model, "group_game"):
             fix = "Drop edge_weight" if name == "edge_weight" else "Use edge_direction=both"
             problem = (
                 f"model={model} has a group_game, and a group is an agent with all its neighbours, "
@@ -73,10 +73,10 @@ def check_links(point: Mapping[str, Any]) -> None:
             raise refusal(name, point[name], problem)
 
 
-def _has_groups(model: Any) -> bool:
-    """Whether a model overrides `group_game`. One without code was checked when it was run."""
+def defines(model: Any, method: str) -> bool:
+    """Whether a model overrides this method. One without code was checked when it was run."""
     bases = getattr(getattr(model, "cls", None), "__mro__", ())
-    methods = [vars(base)["group_game"] for base in bases if "group_game" in vars(base)]
+    methods = [vars(base)[method] for base in bases if method in vars(base)]
     return bool(methods) and methods[0] is not methods[-1]
 
 

@@ -44,7 +44,7 @@ class Execution:
     preload: tuple[str, ...] = ()  # modules to import while the kernel compiles
 
     def __post_init__(self) -> None:
-        self.machine = Machine()
+        self.machine = Machine(self.spec)
         self.cuts = cuts_of(self.spec, self.machine)
 
     def in_memory(self) -> "xr.Dataset":

@@ -92,7 +92,7 @@ def both(settings, generations=3, **options):
 @pytest.mark.filterwarnings("ignore:.*NaN")
 def test_chains_beyond_the_first_passes_and_nans():
     ours, wanted = both({"model": Chains, "n": 12, "r": 2} | FOUR, generations=1)
-    assert wanted.final.traits["chain"].max() > passes.FIRST_PASSES + 5
+    assert wanted.final.traits["chain"].max() > passes.first_passes(4 * 12**2) + 5
     assert np.isnan(wanted.final.traits["x"]).any()
     assert_same_bits(ours, wanted)
 

@@ -100,7 +100,7 @@ def main(arguments: Arguments) -> int:
     request = plan.request
     out = plan.files.out or folder.new_folder(request.command)
     model = request.jobs[0].spec.fixed["model"]
-    _announce(plan, out)
+    _announce(plan, out, multirun.is_remote(arguments))
     results, failed = _carry_out(plan, out, partial(_launch, arguments, out, model))
     if results is not None:
         if plan.figure and not failed:
@@ -207,10 +207,11 @@ def _impossible(jobs: list[Job], arguments: Arguments) -> dict[int, str]:
     return refused
 
 
-def _announce(plan: CheckedRun, out: Path) -> None:
+def _announce(plan: CheckedRun, out: Path, is_remote: bool) -> None:
     request = plan.request
     print_notes(plan.files)
-    estimate = forecast([job.spec for job in request.jobs if job.number not in plan.refused])
+    specs = [job.spec for job in request.jobs if job.number not in plan.refused]
+    estimate = forecast(specs, is_remote)
     if request.command == "multirun":
         estimate = f"{counted(len(request.jobs), 'job')}: {estimate}"
     compiles = request.model is not None  # the built-in model takes only a few seconds

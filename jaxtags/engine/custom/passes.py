@@ -22,10 +22,6 @@ from jaxtags.engine.threefry import Words
 
 Written = UInt32[Array, "group event write"]  # the cell of each write
 
-# So many passes run before the host is asked whether more are needed; twice as many if an event
-# has several writes.
-FIRST_PASSES = 14
-
 
 class Reads(NamedTuple):
     """Where the events of a pass find their values."""
@@ -42,6 +38,14 @@ class Guess(NamedTuple):
     timeline: Timeline  # the one that the pass has read by
     begin: UInt32[Array, " group"]  # earlier events are over, and stored in the cells' slots
     changed: Bool[Array, ""]
+
+
+def first_passes(events: int) -> int:
+    """How many run before the host is asked whether more are needed. It changes no result.
+
+    The longest chain of changes grows with the logarithm of the number of events in all lanes.
+    """
+    return 6 + events.bit_length() // 2
 
 
 def after_events(lanes: Lockstep, fields: Fields, events: Turns, per_event: int) -> Fields:
@@ -101,8 +105,8 @@ def after_events(lanes: Lockstep, fields: Fields, events: Turns, per_event: int)
     guess = Guess(slots, written, reads.timeline, begin, jnp.bool(True))
 
     lasting = None if known_writes is None else reads  # otherwise each pass sorts its writes anew
-    first_passes = FIRST_PASSES * min(per_event, 2)
-    guess = jax.lax.fori_loop(0, first_passes, lambda _, old: one_pass(old, lasting), guess)
+    count = first_passes(fields["strategy"].size)
+    guess = jax.lax.fori_loop(0, count, lambda _, old: one_pass(old, lasting), guess)
     guess = jax.lax.while_loop(is_open, further_pass, guess)
     return cells_before(jnp.full(groups, size, jnp.uint32), guess)
 

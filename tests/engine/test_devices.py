@@ -14,6 +14,7 @@ from jax.extend.core import Jaxpr
 from numpy.testing import assert_array_equal
 
 import jaxtags
+from benchmarks.compile_for_gpu import per_generation
 from jaxtags import Params, SettingError
 from jaxtags.engine import batching, devices
 from jaxtags.engine.advance import KERNELS
@@ -104,6 +105,7 @@ def test_each_memory_limits_what_lies_in_it(gpu, monkeypatch):
     assert devices.batch_width(spec_of({}).point(0), 90_000, [gpu]) * 2500 * 4 < 1e8
 
 
+@pytest.mark.slow
 def test_a_full_device_takes_smaller_parts_or_says_why_not(monkeypatch):
     params, compiled, room = Params(n=10), batching.compiled_advance, 1
     wanted = jaxtags.simulate(KEY, params, 20, 4)
@@ -183,6 +185,37 @@ def test_no_legacy_accessor_of_jaxprs_is_used(kernel, monkeypatch):
     params = Params(model="feedback", n=7, update="fermi", **EVENTS)
     run = jax.eval_shape(lambda key: jaxtags.simulate(key, params, 2, 2, kernel=kernel), KEY)
     assert run.shares.shape == (2, 3, 2)
+
+
+THUNKS = """
+001: kCopy
+002: kWhile
+condition:
+    003: kCustomKernel
+  body:
+    004: kCustomKernel
+    005: kWhile
+condition:
+        006: kCustomKernel
+      body:
+        007: kCustomKernel
+        008: kCopy
+    009: kWhile
+condition:
+        010: kCustomKernel
+      body:
+        011: kCustomKernel
+012: kCustomKernel
+"""
+
+
+def test_launches_are_counted_for_one_generation():
+    names = "".join(f'profile_annotation: "while.{n}"\n thunk_id: {n}\n' for n in (2, 5, 9))
+    known = '%while.{} = () while(%x), backend_config={{"known_trip_count":{{"n":"{}"}}}}\n'
+    hlo = known.format(2, 256) + known.format(5, 10)
+    assert per_generation(THUNKS, names, hlo) == {"launches": 1 + 10 * 2 + 2, "waits": 1}
+    with pytest.raises(ValueError, match="no generation"):
+        per_generation(THUNKS, names, "")
 
 
 @pytest.mark.slow

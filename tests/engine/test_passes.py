@@ -114,8 +114,12 @@ def test_a_cell_that_every_event_writes():
             | {"edge_weight": True, "edge_direction": "out", "accounting": "averaged"},
             [],
         ),
+        (
+            {"n": 5, "learning_r": 2, "treatment": "inherited"} | FOUR | FERMI,
+            ["payoff", "same_tag"],
+        ),
     ],
-    ids=["swaps", "far cells", "groups", "weights"],
+    ids=["swaps", "far cells", "groups", "weights", "built-in, second range"],
 )
 def test_a_model_has_the_bits_of_the_cpu(settings, measures):
     assert_same_bits(*both(settings, measures=measures))

@@ -165,7 +165,7 @@ class Lockstep:
 
     def _view(self, fields: Fields, own: Constants, turn: Turns, search: Search) -> LockstepView:
         model = model_of(own.params, own.shared)
-        context = ReadContext(self.layout, fields, model, own.generation, np.uint32(0), alone=True)
+        context = ReadContext(self.layout, fields, model, own.generation, jnp.uint32(0), alone=True)
         return LockstepView(context, turn, search)
 
 

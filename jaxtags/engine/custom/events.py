@@ -11,7 +11,7 @@ import numpy as np
 from jaxtyping import Array, UInt32
 
 from jaxtags.engine.adjacency import Adjacency
-from jaxtags.engine.custom.tracing.entries import nested
+from jaxtags.engine.custom.tracing.entries import TINY, nested
 from jaxtags.engine.custom.views import Fields, View
 from jaxtags.engine.threefry import Words, random_block, stream
 from jaxtags.engine.xla import materialize_pair
@@ -23,6 +23,9 @@ from jaxtags.model.params import Params
 Now = UInt32[Array, ""]  # the number of the generation that is being made
 
 CELL_STREAM = 2
+# An agent's entries lie in arrays of their own up to this number. XLA compiles most of the model's
+# code again for each such array.
+APART = 24
 
 
 def event_cells(
@@ -64,4 +67,6 @@ def stored(values: Values, leading: int) -> Fields:
     """Bytes keep a population in the cache. A strategy that is out of range stays so."""
     small = {name: x.astype(jnp.uint8) if x.dtype == bool else x for name, x in values.items()}
     small["strategy"] = jnp.minimum(jnp.uint32(values["strategy"]), 255).astype(jnp.uint8)
+    if sum(size for x in small.values() if (size := math.prod(x.shape[leading:])) <= TINY) > APART:
+        return small
     return {name: nested(x, leading) for name, x in small.items()}

@@ -13,7 +13,7 @@ from jaxtags.engine.adjacency import Adjacency, TorusAdjacency
 from jaxtags.engine.counting import sum_rows
 from jaxtags.engine.custom.bordered import Address, Bordered
 from jaxtags.engine.custom.listed import Listed
-from jaxtags.engine.custom.tracing.entries import nested
+from jaxtags.engine.custom.tracing.entries import code_size, nested
 from jaxtags.engine.custom.tracing.jaxprs import Traced, bind
 from jaxtags.engine.custom.tracing.partial import UNKNOWN, Perhaps, partly, split
 from jaxtags.engine.custom.tracing.steady import Steady
@@ -29,12 +29,13 @@ from jaxtags.engine.custom.views import (
 from jaxtags.engine.xla import entry, materialize
 from jaxtags.model.custom.agent import Payoff
 from jaxtags.model.custom.binding import Values, model_of, overrides
-from jaxtags.model.custom.outline import outline
+from jaxtags.model.custom.outline import jaxpr_of, outline
 from jaxtags.model.params import Params
 
 T = TypeVar("T")
 Job = Callable[[View, Any], T]  # takes the view from one cell, and that cell's random words
 
+LARGE = 7_000  # operations in one agent's code, of which a thousand take about a second to compile
 MILD = 70  # exp of up to this, either way, is a float32, and so is a sum of millions of them
 
 
@@ -67,7 +68,7 @@ class LaneGroup:
         def one(lane: Array, constants: Constants, words: Any) -> T:
             context = self._context(self.fields, lane, constants)
             context = replace(context, alone=self.width == 1, draws_differ=differ)
-            return self._steadily(lambda: job(View(context, Address(position, 0)), words))
+            return self._done(lambda own: job(View(own, Address(position, 0)), words), context)
 
         lanes = jnp.arange(self.width, dtype=jnp.uint32), self.constants
         if self.width > 1:
@@ -85,6 +86,8 @@ class LaneGroup:
             return job(_Unpaid(context, Address(position, 0), unknown), words)
 
         traced = Traced(without_payoffs, np.float32(0))
+        if _is_large(traced):  # it would be compiled twice
+            return self.at(position, job, words)
         results = traced.leaves(partly(Steady(self.zero, for_one_agent=True)), UNKNOWN)
         if traced.closed.effects or any(result is UNKNOWN for result in results):
             return self.at(position, job, words)
@@ -111,7 +114,7 @@ class LaneGroup:
         def one(cell: Array, words: Any) -> T:
             context = replace(self._context(fields, cell, constants), spans=True, draws_differ=True)
             me = Address(np.uint32(span.start), 0)
-            return self._steadily(lambda: job(View(context, me), words))
+            return self._done(lambda own: job(View(own, me), words), context)
 
         cells = jnp.arange(len(span), dtype=jnp.uint32)
         spans = materialize(lambda: jax.vmap(one, (0, 1))(cells, _only(words)), self.zero == 0)
@@ -159,6 +162,13 @@ class LaneGroup:
         model = model_of(constants.params, constants.shared)
         return ReadContext(self.layout, fields, model, constants.generation, element)
 
+    def _done(self, job: Callable[[ReadContext], T], context: ReadContext) -> T:
+        """In the quickest form that compiles in reasonable time. All forms have the same bits."""
+        traced = Traced(lambda: job(context))
+        if _is_large(traced):
+            traced = Traced(lambda: job(replace(context, compact=True)))
+        return traced(Steady(self.zero, for_one_agent=True, in_entries=not _is_large(traced)))
+
     def _steadily(self, function: Callable[[], T]) -> T:
         return Traced(function)(Steady(self.zero, for_one_agent=True))
 
@@ -174,6 +184,10 @@ def layout_of(adjacency: Adjacency, params: Params) -> Layout:
     plays = _has(params, "game") or params.schedule == "synchronous"
     further = 2 if _has(params, "group_game") else int(plays)
     return Bordered(adjacency.torus, learning.torus, sight + further * adjacency.torus.r, sight)
+
+
+def _is_large(traced: Traced) -> bool:
+    return code_size(jaxpr_of(traced.closed)) > LARGE
 
 
 def _has(params: Params, method: str) -> bool:

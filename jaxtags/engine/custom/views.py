@@ -47,6 +47,7 @@ class ReadContext:
     spans: bool = False  # the many are the cells of one torus, and not the lanes of a row
     alone: bool = False  # there is no `vmap`
     draws_differ: bool = False  # the many have different random numbers
+    compact: bool = False  # no fold is unrolled, which is slower but compiles sooner
 
 
 class View(Population):
@@ -111,6 +112,8 @@ class View(Population):
             return body(old, Edge(self.neighbor(graph, place, turn), weight))
 
         degree = self.degree(graph, place)
+        if self.context.compact:
+            return repeat(degree, visit, carry)
         if not self._unrolls(graph, place):
             return _in_a_loop(degree, visit, carry)
         with self._copied(degree):
@@ -233,7 +236,9 @@ class View(Population):
 
     def _unrolls(self, graph: Links, place: Address) -> bool:
         degree = self.degree(graph, place)
-        return isinstance(degree, int) and degree <= UNROLLED and self._copies * degree <= READS
+        if self.context.compact or not isinstance(degree, int):
+            return False
+        return degree <= UNROLLED and self._copies * degree <= READS
 
     @contextlib.contextmanager
     def _copied(self, times: int) -> Iterator[None]:

@@ -11,7 +11,7 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax.extend.core import JaxprEqn
+from jax.extend.core import JaxprEqn, jaxprs_in_params
 from jaxtyping import Array
 
 TINY = 16
@@ -98,6 +98,22 @@ _MOVES: dict[str, Callable[..., np.ndarray]] = {
     "concatenate": lambda options, _, *parts: np.concatenate(parts, options["dimension"]),
     "stack": lambda options, _, *parts: np.stack(parts, options["axis"]),
 }
+
+
+def code_size(jaxpr: Any) -> int:
+    """About how many operations it has once its tiny arrays are taken apart."""
+    total = 0
+    for equation in jaxpr.eqns:
+        name, inner = equation.primitive.name, list(jaxprs_in_params(equation.params))
+        sizes = (getattr(x.aval, "size", 1) for x in (*equation.invars, *equation.outvars))
+        entries = max((size for size in sizes if size <= TINY), default=1)
+        if name in ("sort", "top_k"):  # each pair of entries is compared
+            total += 16 * entries**2
+        elif name.startswith("scatter") or name in ("gather", "dynamic_slice"):
+            total += 4 * entries
+        else:
+            total += sum(map(code_size, inner)) if inner else entries
+    return total
 
 
 def nested(array: Array, leading: int) -> Any:

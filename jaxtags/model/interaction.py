@@ -42,13 +42,14 @@ def payoffs(state: State, params: Params) -> Float[Array, " *cell"]:
 
 
 @jax.jit
-@jax.numpy_dtype_promotion("standard")  # as in `step`
+@jax.numpy_dtype_promotion("standard")
 def _payoffs(state: State, params: Params) -> Float[Array, " *cell"]:
     if params.model is not None:
         return measures(complete(state, params), params, ("payoff",))["payoff"]
     return play(state, params, structure_of(params))
 
 
+@jax.numpy_dtype_promotion("standard")  # as in `step`
 def play(state: State, params: Params, structure: Structure) -> Float[Array, " *cell"]:
     if (
         isinstance(structure, Paired)

@@ -16,6 +16,7 @@ from jaxtags import Params, SettingError, State, simulate
 from jaxtags.engine.adjacency import adjacency_of
 from jaxtags.engine.advance import advance, compiled_advance
 from jaxtags.engine.batching import Plan, stacked
+from jaxtags.engine.custom import events, lane_groups
 from jaxtags.engine.custom.lane_groups import layout_of
 from jaxtags.engine.custom.tracing.compiled import NATIVE, natively
 from jaxtags.engine.custom.tracing.jaxprs import Traced, bind, operations
@@ -197,6 +198,22 @@ def test_a_lane_has_the_same_bits_in_any_batch(settings, lanes, row, kernel):
     alone = compiled_advance("cpu", False)(*batch(points[-1:], replicates[-1:], 1, **options))
     assert np.isfinite(many[1]["mood"]).all()
     jax.tree.map(lambda x, y: assert_array_equal(x[-1], y[0]), many, alone)
+
+
+@slow
+def test_the_compact_form_has_the_same_bits_in_less_code(monkeypatch):
+    arguments = batch([Params(model=Drifter, n=9, **FOUR | ASYNCHRONOUS)], [0], 1)
+
+    def size_and_result():
+        traced = jax.jit(lambda *rest: advance(arguments[0], *rest)).trace(*arguments[1:])
+        return len([*operations(traced.jaxpr)]), traced.lower().compile()(*arguments[1:])
+
+    size, quick = size_and_result()
+    monkeypatch.setattr(lane_groups, "LARGE", 0)
+    monkeypatch.setattr(events, "APART", 0)
+    small, compact = size_and_result()
+    assert small < size
+    assert eqx.tree_equal(quick, compact)
 
 
 def small_arrays(x, i):

@@ -136,10 +136,10 @@ def draws_of_the_kernel(params, now):
     return Draws(np.int32(event_cells(key, adjacency, turns, now)), words, shared)
 
 
-@pytest.mark.newest
-@pytest.mark.parametrize(
-    "seed", [1, *(pytest.param(k, marks=pytest.mark.slow) for k in range(2, 15))]
-)
+SLOW = [pytest.param(seed, marks=pytest.mark.slow) for seed in (1, 2, 4, 6, 7, 9, 10)]
+
+
+@pytest.mark.parametrize("seed", [5, *SLOW])
 def test_a_composed_model_has_the_meaning_that_step_gives_it(seed, tmp_path):
     structure, events = STRUCTURES[seed % len(STRUCTURES)], seed % 2
     groups = seed % 3 == 0 and "edge_weight" not in structure

@@ -1,5 +1,7 @@
 """Weights, directions and a second graph, in both kernels, against exact_links.py."""
 
+from functools import partial
+
 import jax
 import networkx as nx
 import numpy as np
@@ -72,8 +74,7 @@ def run_from(cells, kernel, settings, **options):
         "proportional": TWO | INHERITED | MATRIX | FLIPS | {"update": "proportional"},
         "range": FOUR | INHERITED | {"learning_r": 2, "update": "death_birth"},
         "torus and graph": FOUR | READING | {"learning_network": SHORTCUTS},
-    },
-    quick=[("fermi", "reference")],
+    }
 )
 def test_all_nodes_at_once(kernel, settings):
     games, learning = graphs_of(settings)
@@ -192,3 +193,16 @@ def test_a_rule_of_ones_own_is_refused_where_parents_have_weights():
     params, step = Params(**ONE), jaxtags.step_with(lambda payoffs, params: payoffs)
     with pytest.raises(jaxtags.SettingError, match=r"edge_weight=true: .* cannot weigh"):
         step(KEY, jaxtags.init(KEY, params), params)
+
+
+@pytest.mark.parametrize("kernel", ["fast", "reference"])
+@slow
+def test_no_rank_or_dtype_is_promoted(kernel):
+    params = Params(**TWO | FLIPS, update="proportional")
+    with (
+        jax.numpy_rank_promotion("raise"),
+        jax.numpy_dtype_promotion("strict"),
+        jax.enable_x64(True),
+    ):
+        run = partial(simulate, params=params, generations=2, kernel=kernel, measures=["payoff"])
+        assert jax.eval_shape(run, KEY).measures["payoff"].dtype == np.float32

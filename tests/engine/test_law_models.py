@@ -105,7 +105,7 @@ def assert_law(samples, law):
     exact.assert_follows(samples, np.array([law.get(k, 0) for k in range(max(law) + 1)]))
 
 
-def cases(programs, quick):
+def cases(programs, quick, newest=()):
     return pytest.mark.parametrize(
         ("kernel", "settings"),
         [
@@ -113,7 +113,8 @@ def cases(programs, quick):
                 kernel,
                 settings,
                 id=f"{name}-{kernel}",
-                marks=[] if (name, kernel) in quick else pytest.mark.slow,
+                marks=([] if (name, kernel) in quick else [pytest.mark.slow])
+                + [pytest.mark.newest] * (name in newest),
             )
             for name, settings in programs.items()
             for kernel in ("fast", "reference")
@@ -129,6 +130,7 @@ def cases(programs, quick):
         "softmax, torus, asynchronous": TORUS | ASYNCHRONOUS,
     },
     quick=[],
+    newest=["fermi, asynchronous", "death_birth, torus"],
 )
 def test_all_that_a_model_is_given(kernel, settings):
     graph = graph_of(settings)
@@ -221,7 +223,7 @@ class Market(jaxtags.Model):
         "fermi": {"update": "fermi", "inherits": True} | AVERAGED,
         "death_birth": {"update": "death_birth"},
     },
-    quick=[("fermi, asynchronous", "fast"), ("fermi", "reference")],
+    quick=[("fermi, asynchronous", "fast")],
 )
 def test_two_generations_of_whole_states(kernel, settings):
     graph, cells = graph_of({"network": SMALL}), (0, 3, 1, 2, 1)  # strategy + 2 * rich

@@ -53,10 +53,12 @@ class Steady:
 
     zero: Float[Array, ""]
     for_one_agent: bool  # arrays are small, and a native loop must be able to hold the code
+    in_entries: bool = True  # tiny ones are taken apart, which is quicker but makes more code
 
     def __call__(self, equation: JaxprEqn, inputs: list[Any]) -> Any:
         name = equation.primitive.name
-        if self.for_one_agent and (outputs := by_entries(equation, inputs, self._single)):
+        apart = self.for_one_agent and self.in_entries
+        if apart and (outputs := by_entries(equation, inputs, self._single)):
             return outputs
         if name in REWRITES and (
             self.for_one_agent or (name in UNORDERED and _real(equation) is not None)

@@ -110,7 +110,7 @@ class TorusAdjacency(Adjacency):
         return words[0] % self.torus.n * self.torus.n + words[1] % self.torus.n
 
 
-class Weights(NamedTuple):
+class ArcWeights(NamedTuple):
     arcs: Float[Array, " arc"]
     strengths: Float[Array, " node"]
     # A random word picks a neighbour if it is below its bound, and not below an earlier one.
@@ -124,7 +124,7 @@ class AdjacencyLists(Adjacency):
     ends: UInt32[Array, " arc"]
     rising: UInt32[Array, " node"]  # the nodes, by degree
     within: UInt32[Array, " width"]  # how many of them have at most each of `WIDTHS` neighbours
-    weights: Weights | None = None
+    weights: ArcWeights | None = None
 
     @property
     def weighted(self) -> bool:
@@ -229,7 +229,7 @@ def _lists(graph: Graph, lockstep: bool) -> Adjacency:
     return AdjacencyLists((graph.nodes,), most, even, lockstep, *arrays)
 
 
-def _weights(graph: Graph, spare: int) -> Weights | None:
+def _weights(graph: Graph, spare: int) -> ArcWeights | None:
     if graph.arc_weights is None:
         return None
     chances = graph.arc_weights / np.repeat(graph.strengths, graph.degrees)
@@ -241,4 +241,4 @@ def _weights(graph: Graph, spare: int) -> Weights | None:
         graph.strengths.astype(np.float32),
         np.pad(np.minimum(bounds, 2**32 - 1), (0, spare)).astype(np.uint32),
     )
-    return Weights(*arrays)
+    return ArcWeights(*arrays)

@@ -11,7 +11,7 @@ from jaxtags.model.params import Params, single
 from jaxtags.model.state import State, agents_at, checked_state, each_population
 from jaxtags.model.structures import Structure, structure_of
 from jaxtags.model.structures.network import Network
-from jaxtags.model.structures.paired import Paired
+from jaxtags.model.structures.two_graphs import TwoGraphs
 
 
 def payoffs(state: State, params: Params) -> Float[Array, " *cell"]:
@@ -52,7 +52,7 @@ def _payoffs(state: State, params: Params) -> Float[Array, " *cell"]:
 @jax.numpy_dtype_promotion("standard")  # as in `step`
 def play(state: State, params: Params, structure: Structure) -> Float[Array, " *cell"]:
     if (
-        isinstance(structure, Paired)
+        isinstance(structure, TwoGraphs)
         and isinstance(structure.games, Network)
         and structure.games.weighted
     ):

@@ -14,7 +14,7 @@ from jaxtags.model.params import Params
 from jaxtags.model.rules import Candidates, softmax
 from jaxtags.model.state import State, agents_at, put
 from jaxtags.model.structures import Structure
-from jaxtags.model.structures.protocol import Lists
+from jaxtags.model.structures.protocol import NeighborLists
 
 Renew = Callable[[PRNGKeyArray, State, Structure], State]
 
@@ -47,7 +47,9 @@ def birth_death(key: PRNGKeyArray, state: State, params: Params, structure: Stru
     return jax.lax.fori_loop(0, math.prod(structure.shape), birth, state)
 
 
-def _replaced(key: PRNGKeyArray, parent: Int[Array, ""], followers: Lists) -> Int[Array, ""]:
+def _replaced(
+    key: PRNGKeyArray, parent: Int[Array, ""], followers: NeighborLists
+) -> Int[Array, ""]:
     """One who has the parent as a neighbour, by the weight of that edge; or else the parent."""
     others, real = followers.neighbors(parent)
     weights = followers.weight(parent, jnp.arange(len(others)))

@@ -44,11 +44,11 @@ def patterns(results: xr.Dataset | str | os.PathLike[str], of: str = "final") ->
 
         - `clusters`: the number of connected sets of its agents.
         - `mean_size` and `largest`: their mean and their largest number of agents. Without any,
-          these are NaN and 0.
+            these are NaN and 0.
         - `pairs`: the share of all ordered pairs of neighbouring cells that have it in the first
-          cell, and the strategy `neighbor` in the second.
+            cell, and the strategy `neighbor` in the second.
         - `correlation`, on the torus: the chance that two cells which are `distance` apart in a row
-          or a column both have it, less the square of its share of all cells.
+            or a column both have it, less the square of its share of all cells.
 
         What was not run is NaN. An axis with one of these names is called `setting_NAME`.
 

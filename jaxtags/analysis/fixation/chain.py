@@ -22,7 +22,7 @@ from jaxtags.model.params import Params, params_of
 from jaxtags.model.rules import Candidates, softmax
 from jaxtags.model.state import State
 from jaxtags.model.structures import structure_of
-from jaxtags.model.structures.protocol import Lists
+from jaxtags.model.structures.protocol import NeighborLists
 from jaxtags.settings.fixation_settings import Invasion
 
 CHUNK = 4096  # states
@@ -96,7 +96,7 @@ def _parents(state: State, params: Params) -> Float[Array, "cell parent"]:
     return chances / cells if params.schedule == "asynchronous" else chances
 
 
-def _replaced(followers: Lists, cells: int) -> Float[Array, "cell parent"]:
+def _replaced(followers: NeighborLists, cells: int) -> Float[Array, "cell parent"]:
     """The chance that a parent's child takes the cell. Without followers it takes the parent's."""
 
     def law(parent: Int[Array, ""]) -> Float[Array, " cell"]:

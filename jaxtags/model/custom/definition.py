@@ -31,7 +31,7 @@ from jaxtags.model.params import Params
 from jaxtags.model.state import State
 from jaxtags.model.structures import graphs_of
 from jaxtags.model.structures.network import Network
-from jaxtags.model.structures.protocol import Lists
+from jaxtags.model.structures.protocol import NeighborLists
 
 T = TypeVar("T")
 Place = Int[Array, ""]
@@ -51,13 +51,13 @@ class Cells(Population):
     def read(self, name: str, place: Place) -> Shaped[Array, "..."]:
         return self.values[name][place]
 
-    def degree(self, graph: Lists, place: Place) -> Any:
+    def degree(self, graph: NeighborLists, place: Place) -> Any:
         return graph.degree_at(place)
 
-    def neighbor(self, graph: Lists, place: Place, turn: Int[Array, ""]) -> Place:
+    def neighbor(self, graph: NeighborLists, place: Place, turn: Int[Array, ""]) -> Place:
         return graph.neighbor(place, turn)
 
-    def fold(self, graph: Lists, place: Place, body: Callable[[T, Edge], T], carry: T) -> T:
+    def fold(self, graph: NeighborLists, place: Place, body: Callable[[T, Edge], T], carry: T) -> T:
         def one_turn(turn: Int[Array, ""], old: T) -> T:
             turn = jnp.int32(turn)
             return body(old, Edge(self.neighbor(graph, place, turn), graph.weight(place, turn)))
@@ -145,7 +145,7 @@ class Seats(Cells):
         super().__init__(cells.model, cells.generation, cells.params, cells.values)
         self._own = own
 
-    def neighbor(self, graph: Lists, place: Place, turn: Int[Array, ""]) -> Place:
+    def neighbor(self, graph: NeighborLists, place: Place, turn: Int[Array, ""]) -> Place:
         return self._own + 1 + turn
 
 

@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 Function = Callable[[Agent], Any]
 
 
-class Nearby:
+class Around:
     """Some agents around one place."""
 
     _name: str
@@ -77,7 +77,7 @@ class Nearby:
         return f"{self._name}.sum(lambda other: other.strategy)"
 
 
-class Group(Nearby):
+class Group(Around):
     """A host and its neighbours. It always holds the agent who earns from it.
 
     Examples:
@@ -112,7 +112,7 @@ class Group(Nearby):
         return self.population.total(self.graph, self.place, lambda at: term(player(at)), first)
 
 
-class Neighbors(Nearby):
+class Neighbors(Around):
     """The neighbours of `me`, who is never among them. With none, each choice gives `me`.
 
     They are those of the learning graph, if there is one. `pick` and `parent` follow the weights

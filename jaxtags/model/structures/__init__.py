@@ -2,9 +2,9 @@
 
 from jaxtags.model.params import Params, as_dict
 from jaxtags.model.structures.network import Network, network_of
-from jaxtags.model.structures.paired import Paired
 from jaxtags.model.structures.protocol import Structure
 from jaxtags.model.structures.torus import Torus
+from jaxtags.model.structures.two_graphs import TwoGraphs
 from jaxtags.settings.point import Point
 
 __all__ = ["Structure", "graphs_of", "learning_of", "structure_of"]
@@ -23,7 +23,7 @@ def graphs_of(params: Params) -> tuple[Torus | Network, Torus | Network]:
 def structure_of(params: Params) -> Structure:
     """Its sums are over the partners in games, and its blocks hold the candidate parents."""
     games, learning = graphs_of(params)
-    return games if Point(as_dict(params)).has_plain_links else Paired(games, learning)
+    return games if Point(as_dict(params)).has_plain_links else TwoGraphs(games, learning)
 
 
 def learning_of(params: Params) -> Torus | Network:

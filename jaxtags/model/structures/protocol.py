@@ -34,7 +34,7 @@ class Block(Protocol):
         """`weigh` the cells of each degree apart, so that it sees no stand-in and no repeat."""
 
 
-class Lists(Protocol):
+class NeighborLists(Protocol):
     """One graph, as each cell's list of neighbours."""
 
     @property
@@ -67,7 +67,7 @@ class Structure(Protocol):
         """The sum of the weights of each cell's edges."""
 
     @property
-    def followers(self) -> Lists:
+    def followers(self) -> NeighborLists:
         """For each cell, those of which it is a candidate parent."""
 
     @property

@@ -11,12 +11,12 @@ import numpy as np
 from jaxtyping import Array, PRNGKeyArray
 
 from jaxtags.model.structures.network import Network, OneNode
-from jaxtags.model.structures.protocol import Block, Field, Lists
+from jaxtags.model.structures.protocol import Block, Field, NeighborLists
 from jaxtags.model.structures.torus import Torus
 
 
 @dataclass(frozen=True)
-class Paired:
+class TwoGraphs:
     """The two may also be the same graph."""
 
     games: Torus | Network
@@ -44,7 +44,7 @@ class Paired:
         return self.learning.blocks if self.drawn is None else [self.drawn]
 
     @property
-    def followers(self) -> Lists:
+    def followers(self) -> NeighborLists:
         return self.learning.followers
 
     def join(self, parts: Sequence[Field]) -> Field:
@@ -56,7 +56,7 @@ class Paired:
     def alike_sum(self, field: Field, tags: Field, num_tags: int) -> Field:
         return self.games.alike_sum(field, tags, num_tags)
 
-    def patch(self, key: PRNGKeyArray) -> tuple[Any, Any, "Paired", Any]:
+    def patch(self, key: PRNGKeyArray) -> tuple[Any, Any, "TwoGraphs", Any]:
         """The whole population, of which one cell is renewed."""
         node, learning = (
             jax.random.randint(key, (), 0, math.prod(self.shape), jnp.int32),

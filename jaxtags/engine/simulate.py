@@ -224,10 +224,11 @@ def _traced(
         advance = compiled_advance(None, False)
         return advance(program, key, lanes.params, adjacency, state, (*clock, point.record_every))
 
-    # `Adjacency.lockstep` makes another program of some kernels, and of measures on a network.
+    # Even with one kernel, a GPU walks through events and networks in another way: in lockstep.
     differ = kernel_for(point, on_cpu=True).name != kernel_for(point, on_cpu=False).name
-    in_lockstep = point.one_at_a_time or (point.network is not None and point.measures)
-    if point.kernel != "gpu" and (differ or in_lockstep):
+    events = point.kernel == "fast" and point.one_at_a_time
+    measures_a_network = point.network is not None and point.measures
+    if point.kernel != "gpu" and (differ or events or measures_a_network):
         final, records = jax.lax.platform_dependent(
             cpu=lambda: run(True), default=lambda: run(False)
         )

@@ -172,7 +172,7 @@ def _constrained(names: tuple[str, ...], z: Vector) -> tuple[Vector, Vector]:
 def _climb(
     evaluate: Callable[[Vector], Score], z: Vector, now: Score, max_steps: int
 ) -> tuple[Vector, Score, int]:
-    """Optax's own line searches need a traceable loss, and this one streams its data."""
+    """L-BFGS with our own line search. Optax's must trace the loss, and ours streams its data."""
     state = None
     for step in range(max_steps):
         if _distance_left(now) < CONVERGED:
@@ -203,7 +203,7 @@ def _climb(
 
 
 def _probe(evaluate: Callable[[Vector], Score], z: Vector, now: Score) -> tuple[Vector, Score, str]:
-    """A maximum on a kink has no zero gradient. Step along each axis, by ever less of its error."""
+    """Finds a maximum on a kink, where no gradient is 0, by ever smaller steps along each axis."""
     axes, reach = np.diag(np.diag(now.information) ** -0.5), 0.5
     for _ in range(200):
         for move in reach * np.r_[axes, -axes]:

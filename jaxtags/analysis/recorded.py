@@ -201,7 +201,7 @@ def _places(field: xr.DataArray, dim: str, point: Point) -> Any:
 
 
 def _check_against_shares(one: xr.Dataset, strategies: Any) -> None:
-    """A maximum over replicates or points leaves whole numbers, which are no history."""
+    """Refuses states that a reduction made, such as a maximum. They look like valid codes."""
     share, last = one["share"], one["snapshot"].values[-1]
     if "strategy" not in share.coords or last not in share.indexes.get("generation", ()):
         return

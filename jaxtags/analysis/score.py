@@ -60,7 +60,7 @@ def score(
     history: StateHistory,
     impossible: Callable[[tuple[int, ...]], None] = lambda _: None,
 ) -> Score:
-    """`impossible` hears of a cell with probability 0, as ([replicate,] time, *cell)."""
+    """`impossible` is called with ([replicate,] time, *cell) of a cell that has probability 0."""
     total, gradient, information = 0.0, np.zeros(len(free)), np.zeros((len(free), len(free)))
     for (*replicate, first), states, real in history.chunks(params):
         cells, gradients = jax.device_get(_first_order(values, free, params, states, real))

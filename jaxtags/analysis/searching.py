@@ -214,7 +214,7 @@ def _climb(
             update, state = optimizer.update(-gradient / scale, state)
             place = np.clip(place + np.asarray(update), 0, 1)
 
-        # The luckiest trial is not the best point: the finalists meet again.
+        # The highest trial may only have been lucky, so several candidates are run again.
         finalists = np.array(
             [place, np.mean(path[-5:], 0), path[_highest(path_shares)], scan[_highest(scan_shares)]]
         )

@@ -87,7 +87,7 @@ def _warn(message: str) -> None:
 
 
 def _last_of_each(command: str, overrides: list[str]) -> list[str]:
-    """`out` wins over Hydra's names for it, wherever it stands."""
+    """Keeps the last override of each name. `out` always wins over Hydra's own names for it."""
     last: dict[str, str] = {}
     for override in overrides:
         name, equals, _ = override.partition("=")

@@ -54,7 +54,7 @@ def processor() -> str:
 
 
 def _private_folder() -> Path | None:
-    """Whoever can write to it can run code as the user."""
+    """The cache's folder, or None if others could write to it, and so run code as the user."""
     if not hasattr(os, "getuid"):
         return None
     try:
@@ -84,7 +84,7 @@ def _is_private(status: os.stat_result, may_be_sticky: bool) -> bool:
 
 
 def _prune(root: Path) -> None:
-    """Past the bound, keep the most recently used half."""
+    """If the cache exceeds MAX_BYTES, keeps half that much: the entries that were used last."""
     entries = []
     for file in root.glob("*/*-cache"):
         with contextlib.suppress(OSError):
@@ -98,7 +98,7 @@ def _prune(root: Path) -> None:
 
 
 def _mend_or_show(message: Warning | str, *details: Any, **more: Any) -> None:
-    """JAX compiles when an entry fails it, but would never replace that entry."""
+    """Deletes an entry that JAX warns of, since JAX never replaces it. Shows any other warning."""
     if not (failure := re.match(_FAILURE, str(message))):
         _show_warning(message, *details, **more)
     elif folder := os.environ.get(_OURS):

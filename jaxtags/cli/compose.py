@@ -78,7 +78,8 @@ def compose(
 def own_settings(arguments: Arguments, values: Settings | None = None) -> dict[str, Any]:
     """The user's own settings: those on the command line, over those in `config`.
 
-    For `run`, an earlier run's are left out like a preset's, since a new start or table decides.
+    For `run`, the settings of a stored run in `config` count as inherited, like a preset's, so that
+    a new start or table can replace them.
     """
     earlier, own = _layers(arguments, values)
     return own if arguments.command == "run" else earlier | own
@@ -170,7 +171,7 @@ def _has_graph(value: Any) -> bool:
 
 
 def _defaults_of_model(model: CustomModel | None) -> dict[str, Any]:
-    """Those that take the place of conf/'s, or are not there."""
+    """The model's strategies and fields. They replace the defaults in conf/, or add to them."""
     if model is None:
         return {}
     fields = {name: field.default for name, field in model.fields.items()}
@@ -192,7 +193,7 @@ def _lent(layer: Settings, model: CustomModel | None, is_record: bool) -> dict[s
 
 
 def _known_here(earlier: Settings, known: Settings, arguments: Arguments) -> dict[str, Any]:
-    """A run lends its parameters to other commands, and with them a network whose file is gone.
+    """The settings of a stored run that this command knows, even a network whose file is gone.
 
     A search's or a fixation's folder lacks some parameters, such as the best point or `mu`.
     """

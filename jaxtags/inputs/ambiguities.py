@@ -165,7 +165,7 @@ class Reading:
         )
 
     def _rival(self) -> list[int] | None:
-        """The ends of edges draw on one stock of names, and differ within a row."""
+        """Two other columns that could be the edge: they share names, but differ within a row."""
         layout = self.layout
         if self.ends_are_named:
             return None
@@ -191,7 +191,7 @@ class Reading:
         return None
 
     def _times_as_nodes(self) -> str | None:
-        """Does it rest on its name alone whether a column such as `year` holds nodes?"""
+        """Was a column such as `year` read as nodes, or passed over only because of its name?"""
         layout = self.layout
         names = [layout.name(i) for i in layout.ends]
         if self.ends_are_named or all(map(is_node, names)):

@@ -20,7 +20,7 @@ from jaxtags.inputs.stored import Stored
 
 def is_earlier_reading(kept: Stored, path: str | os.PathLike[str], now: Stored | None) -> bool:
     """Whether a run's copy came from this very file, which reads as `now`, or None if refused."""
-    if isinstance(kept, Start):  # was taken in the order of its rows
+    if isinstance(kept, Start):  # earlier releases took its rows in order
         return isinstance(now, Start) and now.unnamed() == kept
     if not isinstance(kept, Graph):
         return False
@@ -29,7 +29,7 @@ def is_earlier_reading(kept: Stored, path: str | os.PathLike[str], now: Stored |
         kind = networks.format_of(text, os.fspath(path))
         if kind == networks.TABLE:
             return _is_two_columns(kept, Delimited(text))
-        if kind == "lists of neighbours":  # had a header as its first row
+        if kind == "lists of neighbours":  # they read a header as a row
             rows = [list(filter(None, cells)) for _, cells in neighbor_lists.table_of(text).rows()]
             pairs = ((row[0], other) for row in rows for other in row[1:])
             return _has_exactly(kept, {name for row in rows for name in row}, pairs)
@@ -37,7 +37,7 @@ def is_earlier_reading(kept: Stored, path: str | os.PathLike[str], now: Stored |
             return _has_same_edges(kept, text, os.fspath(path), kind)
     except SettingError:
         return False
-    sizes = re.search(r"(?i)\*vertices\s+(\d{1,18})", text)  # was read in part
+    sizes = re.search(r"(?i)\*vertices\s+(\d{1,18})", text)  # they read only part of it
     return kind == "Pajek" and sizes is not None and int(sizes[1]) == kept.nodes
 
 

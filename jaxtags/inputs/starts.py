@@ -93,7 +93,7 @@ def _trait(name: str, array: np.ndarray, dtype: str, shape: tuple[int, ...]) -> 
 
 
 def _cast(name: str, array: np.ndarray, dtype: str) -> np.ndarray:
-    """In the model's type, which must hold its values."""
+    """Casts to the model's type, and refuses a value that this cannot hold."""
     with np.errstate(invalid="ignore", over="ignore"):
         cast = array.astype(dtype, order="C")
     real = cast.dtype.kind == "f"
@@ -242,7 +242,7 @@ class Start(Stored):
         return type(self)(kept | cast, self.name, self.notes)
 
     def _shared_as(self, wanted: Traits) -> dict[str, np.ndarray]:
-        """Their shapes are checked later, by a point, which knows whether there are replicates."""
+        """The shared values in the model's types. A point checks their shapes later."""
         given = self.shared
         for key in given.keys() - wanted.keys():
             known = f"It shares {', '.join(wanted)}." if wanted else "It shares none."

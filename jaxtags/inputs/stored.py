@@ -52,7 +52,7 @@ class Stored:
         )
 
     def noting(self, *notes: str) -> Self:
-        """The same input with more notes, which are signed with its name."""
+        """The same input with more notes, each of which begins with its name."""
         signed = (f"{self.name}: {note}" for note in notes)
         return type(self)(self._arrays, self.name, (*self.notes, *signed))
 

@@ -60,7 +60,7 @@ class Curve(Line2D):
 
     @property
     def is_edited(self) -> bool:
-        """What the user has changed stays so."""
+        """Whether the user has changed its look or its label, which we then leave alone."""
         return self._worn not in ((), self._wearing())
 
     def wear(self, label: str, look: dict[str, Any], stagger: float) -> None:
@@ -78,7 +78,7 @@ class Curve(Line2D):
             artist.set_color(look["color"])
         for mark in self.marks:
             mark.set(**{key: look[key] for key in ("marker", "markerfacecolor", "markeredgewidth")})
-        while self.variant and self.singles:  # nothing would say whose they are
+        while self.variant and self.singles:  # among several curves, replicates are ambiguous
             self.singles.pop().remove()
         # Pale and opaque, since many translucent lines would add up to the colour of their mean.
         for single in self.singles:
@@ -96,7 +96,7 @@ class Bar(Line2D):
 
 
 def tint(color: str, strength: float) -> str:
-    """Light colours are thinned less, or they would vanish."""
+    """Mixes a colour with white. Light ones get less white, or they would vanish."""
     ink = 1 - np.array(to_rgb(color))
     return to_hex(1 - ink * min(1, strength / (0.4 + 0.6 * ink.mean())))
 
@@ -229,9 +229,9 @@ def curves_in(ax: Axes) -> list[Curve]:
 
 
 def dress(axes: Sequence[Axes]) -> None:
-    """Colours say the strategy, and dashes and markers which of its curves it is.
+    """Styles the curves: a colour for each strategy, and a dash and marker for each of its curves.
 
-    If each panel has one strategy or measure, the colours say that too.
+    If each panel has only one strategy or measure, its curves differ in colour too.
     """
     names_in = [{curve.subject.name for curve in curves_in(ax)} for ax in axes]
     varied = any(len(own) < len(curves_in(ax)) for own, ax in zip(names_in, axes, strict=True))

@@ -15,7 +15,7 @@ from jaxtags.storage.load import load
 Results = Any  # a dataset, a folder or a Run, whose class would need JAX
 
 
-# By their fields: drawing a stored run need not import JAX.
+# These are recognised by their fields, so that drawing a stored run need not import JAX.
 def is_run(given: Any) -> bool:
     return (
         not isinstance(given, xr.Dataset) and hasattr(given, "shares") and hasattr(given, "final")
@@ -23,7 +23,7 @@ def is_run(given: Any) -> bool:
 
 
 def state_of(given: Any, params: Any) -> tuple[Any, Any] | None:
-    """The State, and the Run if it is the final one of that. None for results of other kinds."""
+    """(final state, run) for a Run, (state, None) for a State, and None for anything else."""
     if is_run(given):
         return given.final, given
     if (

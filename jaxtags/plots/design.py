@@ -52,7 +52,7 @@ class Design:
 
     @property
     def whole(self) -> "Design":
-        """Of all points, with none pooled."""
+        """The design of all points, before any pooling."""
         return self
 
     def pooled(self, values: xr.DataArray) -> xr.DataArray:
@@ -96,7 +96,7 @@ class Design:
 
     @cached_property
     def labels(self) -> dict[str, xr.Variable]:
-        """Each such coordinate or setting, over those axes along which it changes."""
+        """Each coordinate or setting that tells points apart, along the axes that change it."""
         table = table_of(self.results, self.found, distinguishing(self.results, self.found))
         shape, labels = [self.results.sizes[axis] for axis in self.axes], {}
         for name in [name for name in table if name not in self.hidden]:
@@ -123,7 +123,7 @@ class Design:
     def natural(self, hue: Any = None) -> list[Scale]:
         """At most two scales: the columns of a table of points, or else the longest axes.
 
-        With `hue` at most one, and another than that.
+        With `hue`, there is at most one, and it is not `hue` itself.
         """
         numeric = [name for name in numeric_axes(self.results) if name in self.scales]
         columns = [
@@ -278,7 +278,7 @@ class Design:
 
     @property
     def has_gaps(self) -> bool:
-        """Whether a generation without shares is one with nobody alive, and not one unrecorded."""
+        """Whether NaN shares mean that nobody was alive, and not that nothing was recorded."""
         unrecorded = "record_every" in self.axes or "missing" in self.results.attrs
         return self.has_empty_cells and not unrecorded
 
@@ -325,7 +325,7 @@ class Design:
         }
 
     def _counts(self, name: str, settings: Settings) -> bool:
-        """Where the settings are unknown, any may count."""
+        """Whether a setting has an effect. If the settings are unknown, it is assumed to."""
         return not DEFAULTS.keys() <= settings.keys() or counts(name, settings, self.results)
 
     def _inside(self, index: Mapping[str, Any]) -> list[tuple[Index, Settings]]:

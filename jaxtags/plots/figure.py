@@ -32,7 +32,7 @@ def plain_legend(parent: Any, entries: Entries, **options: Any) -> Legend:
 
 
 def key_columns(entries: Entries, inches: float, handle: float = 2.2) -> int:
-    """For the fewest rows that fit. `handle` is the width of a sample, in sizes of the text."""
+    """The columns that give a legend the fewest rows. `handle` is a sample's width, in ems."""
     widths = [handle + 1.8 + 0.56 * max(map(len, label.split("\n"))) for label, _ in entries]
     for rows in range(1, len(entries)):
         columns = math.ceil(len(entries) / rows)

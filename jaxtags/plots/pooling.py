@@ -15,7 +15,7 @@ from jaxtags.results.summary import samples_of
 
 
 class PooledDesign(Design):
-    """Of the first point of each sample, which stands for the others."""
+    """A design in which the first point of each pooled sample stands for the others."""
 
     def __init__(self, results: xr.Dataset, pool: Any) -> None:
         self._whole = whole = Design(results)

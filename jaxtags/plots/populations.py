@@ -142,7 +142,7 @@ def evenly(items: Sequence[Any], most: int) -> list[Any]:
 
 
 def chosen_points(design: Design, most: int) -> list[tuple[Index, Settings]]:
-    """At most so many of those that have states. Of a whole grid, a coarser grid."""
+    """Up to `most` of the points that have states. From a full grid, they form a coarser grid."""
     if len(design.filled) <= most or len(design.filled) < len(design.found):
         return evenly(design.filled, most)
     sizes = design.places.shape
@@ -159,7 +159,7 @@ def chosen_points(design: Design, most: int) -> list[tuple[Index, Settings]]:
 
 
 def moments(results: xr.Dataset, snapshots: Any = None) -> list[int | None]:
-    """The snapshots that are named, or were selected. Else None alone, for the final states."""
+    """The snapshots that are named or were selected, or else [None] for the final states."""
     if snapshots is not None:
         return [*read_snapshots(results, snapshots)]
     return [*snapshots_in(results)] if snapshots_were_selected(results) else [None]

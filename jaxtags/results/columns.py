@@ -111,7 +111,7 @@ def beside(labels: pd.DataFrame, columns: Mapping[str, Any]) -> pd.DataFrame:
 
 
 def apart_from(columns: Iterable[str], labels: pd.DataFrame) -> pd.DataFrame:
-    """A model's setting gives way if it has the name of one of a table's own `columns`."""
+    """Renames each label that has the name of one of a table's own `columns`."""
     own = list(columns)
     taken, renamed = {*own, *labels}, {}
     for name in (name for name in own if name in labels):

@@ -33,14 +33,14 @@ def mean_interval(
 
 
 def within_unit(values: Any) -> bool:
-    """Shares are, unless the user has made percentages or differences of them."""
+    """Whether all are from 0 to 1. A user may have made percentages or differences of shares."""
     return not (np.any(values < 0) or np.any(values > 1 + 1e-6))
 
 
 def share_interval(
     samples: Float[np.ndarray, "replicate *rest"], level: float = 0.95
 ) -> tuple[Float[np.ndarray, "*rest"], ...]:
-    """`mean_interval`, cut at 0 and 1. It covers a true share exactly as often."""
+    """`mean_interval`, cut at 0 and 1. No true share lies outside, so no coverage is lost."""
     estimate = mean_interval(samples, level)
     return tuple(np.clip(estimate, 0, 1)) if within_unit(np.asarray(samples)) else estimate
 

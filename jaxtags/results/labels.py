@@ -143,8 +143,9 @@ def _texts_of(results: xr.Dataset, warn: bool) -> xr.Variable:
     if texts.sizes.get("row", 0) > 2:  # rows are alike, but a join may have padded one end
         texts = texts.isel(row=slice(None, None, texts.sizes["row"] - 1))
     texts = texts.compute()
-    # With compat="override", which these defaults imply, a join keeps its first run's texts alone.
-    # What is then selected from it looks just like the first run's part of a sound join.
+    # xarray's new defaults imply compat="override", so a join keeps only the first run's texts.
+    # Then concat([a, b], "case").isel(case=1) has the data of b and the settings of a. That cannot
+    # be told from isel(case=0) of a correct join, so both are refused.
     if texts.sizes.get(DIGEST, 0) > 1 and xr.get_options()["use_new_combine_kwarg_defaults"]:
         held = {
             d for i, d in enumerate(results[DIGEST].values) if _lines(texts[{DIGEST: i}].values)

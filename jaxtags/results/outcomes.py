@@ -26,7 +26,7 @@ class Block(NamedTuple):
 
 
 class Statistics(dict[str, xr.DataArray]):
-    """Each along the grid's axes and `replicate`. In a dataset, an axis could clash with a name.
+    """Arrays along the grid's axes and `replicate`. A dict, since an axis may have one's name.
 
     `attrs["spans"]` has each first and last generation that went into them.
     """
@@ -85,7 +85,7 @@ def averages(block: Block) -> dict[str, np.ndarray]:
 def survivors(
     block: Block, results: xr.Dataset, found: Found
 ) -> Float[np.ndarray, "replicate point *item"]:
-    """A replicate in which nobody is alive has no shares, and yet is known to lack every one."""
+    """1 if a strategy survives, else 0. An extinct replicate gets 0, though its shares are NaN."""
     last = block.values[-1]
     survived = np.where(np.isnan(last), math.nan, last > 0)
     for i in np.flatnonzero(np.isnan(last).any((0, *range(2, last.ndim)))):

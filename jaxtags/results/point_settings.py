@@ -26,7 +26,7 @@ CHARACTERS = "text-character"  # their axis in a file; with a hyphen, which no n
 MARK = {"settings_coordinate": NAME}  # an attribute, which tells a lost coordinate from none
 STATE_DIMS = ("row", "column", "node")
 NOT_AXES = ("replicate", "generation", "strategy", "snapshot", *STATE_DIMS, "edge", "end", DIGEST)
-# What tells one sample from another. How it was recorded does not.
+# The settings that make one sample differ from another. Those of recording are left out.
 DEFAULTS: dict[str, Any] = {
     **{name: model_settings.label(value) for name, value in model_settings.DEFAULTS.items()},
     **{name: run_settings.DEFAULTS[name] for name in ("generations", "seed")},
@@ -127,7 +127,7 @@ def labelled(results: xr.Dataset) -> xr.Dataset:
 def coordinates(
     axes: Mapping[str, np.ndarray], attrs: Mapping[str, Any], side: int | None, /, **along: Any
 ) -> dict[Any, xr.Variable]:
-    """Both, for results yet to be written, whose lattices have that `side`; None for networks.
+    """The two coordinates, for new results. `side` is that of their lattices, or None for networks.
 
     `along` has coordinates such as `b=("point", values)`.
     """
@@ -162,7 +162,7 @@ def _with_digest(texts: xr.Variable, results: xr.Dataset) -> dict[Any, xr.Variab
 
 
 def write(file: Any, texts: xr.Variable) -> None:
-    """Into an h5netcdf file that has its dimensions. As characters, whose repeats compress."""
+    """Writes the texts into an h5netcdf file, as arrays of characters so that they compress."""
     axes = texts.dims.index("strategy")
     strategies, rows, *digest = texts.shape[axes:]
     once = np.array(texts.values[(*[slice(None)] * axes, slice(1), slice(1))], bytes)  # ASCII
@@ -212,7 +212,7 @@ def recorded_reach(attrs: Mapping[str, Any], name: str) -> float:
 
 
 def same(one: Any, other: Any, reach: float = 0) -> bool:
-    """A coordinate may be a setting's value, rounded as float32 rounds an axis of that `reach`."""
+    """Whether two values are equal, up to float32's rounding on an axis of that `reach`."""
     if isinstance(one, int | float) and isinstance(other, int | float):
         rounded = isinstance(one, float) or isinstance(other, float)
         return one == other or (
@@ -222,7 +222,7 @@ def same(one: Any, other: Any, reach: float = 0) -> bool:
 
 
 def lines(text: Any) -> list[str]:
-    """None for a gap that a join has left. A merge that was saved in format 2 has one a run."""
+    """A line for each run: none in a gap that a join left, and several in a merge of format 2."""
     return text.splitlines() if isinstance(text, str) and text.startswith("{") else []
 
 
@@ -254,7 +254,7 @@ def python_values(name: str, values: np.ndarray, fields: Collection[str] = ()) -
 
 
 def _label(value: Any) -> Any:
-    """From a setting's form in JSON. No reader is called, since one might open a file."""
+    """The label of a setting in JSON. No reader is called, since one might open a file."""
     if isinstance(value, Mapping) and "digest" in value:
         return value["name"]
     if value == "inf":

@@ -15,8 +15,9 @@ FEWEST = 4  # replicates, and records in the second half, that can give a verdic
 RECORDS = 1000  # more of them add time, and next to no evidence
 LEVEL = 0.99
 SUSPECT = 3  # standard errors, which would be proof of a drift with more replicates
-# A cycle that all replicates share tilts their lines alike. A steady drift changes by 6.9 standard
-# deviations of a half of its span, and a sine of 1.5 periods or more by under 3.
+# A cycle that all replicates share tilts their lines alike, so a change must exceed this many
+# standard deviations of half the series. A steady drift reaches 6.9, and a sine of 1.5 periods or
+# more stays under 3.
 SWINGS = 3
 # A stationary strategy comes back as often as it is lost, so this many losses with no return have
 # a chance under 1% at any rate of losses.
@@ -43,7 +44,7 @@ def trend(
     if len(recorded) < FEWEST:
         return {}
     series, times = values[recorded].astype(float), times[recorded]
-    if of_shares:  # or the noise of the common ones would hide the decline of the rare ones
+    if of_shares:  # roots, so that noise in large shares does not hide a decline in small ones
         series = np.sqrt(np.abs(series))
     centred = (times - times.mean()) / np.ptp(times)
     # From the first record, so that a constant series has a change of exactly 0.

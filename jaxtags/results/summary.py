@@ -220,7 +220,7 @@ def _statistics(
 
 
 def _warn_of_no_numbers(results: xr.Dataset, found: Found, names: list[str]) -> None:
-    """A record that has shares and lacks a measure was run, and gave no number."""
+    """Warns of measures that are not finite in a generation that was run, and so has shares."""
 
     def numbers(name: str) -> np.ndarray:
         def count(block: Block) -> dict[str, np.ndarray]:

@@ -22,8 +22,8 @@ from jaxtags.results.summary import Pool, samples_of, strategies_in
 COLUMNS = ("threshold", "ci_low", "ci_high", "survives")
 NO_SCALE = ("point", "seed", "graph_seed", "replicates", "record_every", "snapshot_every")
 CLEAR = 1.96  # standard errors from one half, as in Wilson's 95% interval
-# In logarithms of likelihood ratios against one half. A point counts for what it has beyond
-# `CHANCE`, or the noise of many would add up, and each crossing must earn its `PRICE`.
+# A point's evidence is the logarithm of its likelihood ratio against one half. `CHANCE` is taken
+# off each, so that the noise of many points does not add up. Each crossing needs `PRICE` of it.
 CHANCE, PRICE = 1.0, 1.5
 
 Crossing = tuple[float, float, float, Any]
@@ -235,9 +235,10 @@ def _sides(
 
 
 def _interpolated(x: Float[np.ndarray, " point"], height: Float[np.ndarray, " point"]) -> float:
-    """Where a line that goes from above 0 to below it would cross, were it sorted.
+    """Where a falling line would cross 0, if all its stretches above 0 came first.
 
-    That is its start plus the length over which it is above 0. With one crossing, it is that one.
+    That is its start plus the length over which it is above 0. For a line that crosses only once,
+    this is the crossing itself.
     """
     ends = np.stack([height[:-1], height[1:]])
     total = np.abs(ends).sum(0)

@@ -62,7 +62,7 @@ class Choices:
         return self.declared[name].counts if name in self.declared else None
 
     def _use(self, name: str, chosen: dict[str, Any]) -> bool:
-        """Only the settings that the condition asks for are read, and tried in turn."""
+        """Whether `name` counts at any point. Only the settings that decide this are read."""
         try:
             return is_used(name, chosen)
         except KeyError as asked:

@@ -132,7 +132,7 @@ class CustomModel(Stored):
 
     @property
     def gallery(self) -> str | None:
-        """Its name there, if it is one of ours."""
+        """Its name in the gallery, or None."""
         return self._description["gallery"]
 
     @cached_property
@@ -185,7 +185,7 @@ class CustomModel(Stored):
         return (json.dumps(self._variant(point, sized)) for sized in (False, True))
 
     def outlines(self, points: Iterable[Mapping[str, Any]]) -> dict[str, Any]:
-        """As JSON, for `remember`."""
+        """The outline of each variant among these points, as JSON, for `remember`."""
         return {json.dumps(self.variant(p)): self.outline(p).record() for p in points}
 
     def remember(self, outlines: Mapping[str, Any]) -> None:
@@ -198,7 +198,7 @@ class CustomModel(Stored):
         return copy
 
     def __eq__(self, other: object) -> bool:
-        """JAX keeps one program for equal models. A run's copy equals every version."""
+        """Equal models share a compiled program. One without code is compared by digest alone."""
         if not isinstance(other, CustomModel) or self.digest != other.digest:
             return False
         if self.cls is None or other.cls is None:

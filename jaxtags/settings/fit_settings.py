@@ -76,7 +76,7 @@ def checked_free(free: Any, point: Mapping[str, Any]) -> tuple[str, ...]:
 
 
 def _unidentified(free: set[str], point: Mapping[str, Any]) -> str | None:
-    """What no data could tell apart. The fit itself finds what these data cannot."""
+    """Why no data could separate these parameters, if so. The fit checks the actual data later."""
     proportional, entries = point["update"] == "proportional", len(free & set(MATRIX))
     # Where payoffs are summed over unequal numbers of games, their level counts too.
     level_counts = point["network"] is not None and point["accounting"] == "summed"

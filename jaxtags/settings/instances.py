@@ -125,7 +125,7 @@ def _computing(node: ast.AST) -> Iterator[ast.AST]:
 
 
 def _name_in(node: ast.AST) -> str | None:
-    """Of `name`, `self.name` or `"name"`, where that is read."""
+    """The name that a node reads, if it is `name`, `self.name` or `"name"`."""
     match node:
         case ast.Name(id=name, ctx=ast.Load()) | ast.Attribute(attr=name, ctx=ast.Load()):
             return name

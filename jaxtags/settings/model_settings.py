@@ -66,7 +66,7 @@ def given_graphs(point: Mapping[str, Any]) -> list[Any]:
 
 
 def _has_weights(point: Mapping[str, Any]) -> bool:
-    """A label does not tell, and passes."""
+    """Whether a given graph has weights. One that is known only by its label is assumed to."""
     return any(not isinstance(g, Graph) or g.weights is not None for g in given_graphs(point))
 
 

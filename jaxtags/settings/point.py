@@ -156,7 +156,7 @@ class Point(Mapping[str, Any]):
 
     @property
     def snapshot_at(self) -> tuple[int, ...] | None:
-        """Ours. As an item, the name may be a field of the model."""
+        """The built-in setting. `point["snapshot_at"]` may be a model's field of that name."""
         return ours("snapshot_at", self)
 
     @property

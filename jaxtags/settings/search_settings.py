@@ -63,7 +63,7 @@ class SearchSpec:
 
     @property
     def logarithmic(self) -> list[bool]:
-        """Rates act by their order of magnitude."""
+        """Whether each parameter is searched on a log scale, as rates above 0 are."""
         rates = ("beta", "mu", "mu_tag", "immigration")
         return [name in rates and low > 0 for name, (low, _) in self.bounds.items()]
 

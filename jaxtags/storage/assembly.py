@@ -27,7 +27,7 @@ class Assembly:
         self.filled = {job: nothing_yet(job) for job in schema.started}  # without a gap, so far
 
     def add(self, segments: Iterable[Segment]) -> "Assembly":
-        """In the order they were computed."""
+        """Writes the segments, which must come in the order they were computed."""
         for file, together in itertools.groupby(segments, lambda own: getattr(own, "file", None)):
             with file.held_open() if file else contextlib.nullcontext():
                 left = (segment for segment in together if not self._copied(segment))
@@ -115,7 +115,7 @@ class Assembly:
 
 
 def _joined(segments: Iterable[Segment]) -> Iterator[tuple[Job, Batch, Piece]]:
-    """Their pieces, with small ones that follow each other and span the same time made one.
+    """The segments' pieces. Small neighbours that span the same generations are joined.
 
     A tile has few replicates of each point, and a write takes about as long whatever its size.
     """
@@ -146,7 +146,7 @@ def _as_one(held: list[tuple[Batch, Piece]]) -> tuple[Batch, Piece]:
 
 
 def replicates_in_a_chunk(segments: Iterable[Segment], otherwise: int) -> int:
-    """That of the first stored results, so that they can be copied."""
+    """The chunk size of the first stored results, so that their chunks can be copied whole."""
     for segment in segments:
         if isinstance(segment, InResults):
             with segment.file.opened() as file:
@@ -162,7 +162,7 @@ class Copier:
         self._known: dict[Any, dict[str, tuple[Any, ...]]] = {}
 
     def copy(self, segment: InResults, index: tuple[int, ...]) -> bool:
-        """To the point at `index`, if both files cut it into the same chunks, with no padding."""
+        """Copies to the point at `index`, if both files have the same chunks and no padding."""
         point = segment.point
         key = (segment.file, segment.job, point.shape, str(point.traits), str(point.shared))
         if key not in self._known:
@@ -193,7 +193,7 @@ class Copier:
         return self.arrays[variable_name(name, self.schema.layout)]
 
     def _shared_forms(self, segment: InResults) -> dict[str, tuple[Any, ...]]:
-        """Of all the segment's variables, or of none."""
+        """How each variable is stored. Empty unless both files store all of them alike."""
         schema, spec, axes = self.schema, segment.job.spec, len(segment.index)
         if isinstance(self.arrays["share"], np.ndarray):
             return {}
@@ -223,7 +223,7 @@ def _form(array: Any, axes: int) -> tuple[Any, ...]:
 
 
 def _checked(skipped: int, raw: bytes) -> tuple[int, bytes]:
-    """Damage must not pass into the new file unseen."""
+    """Unpacks a chunk as a test, so that damage does not pass into the new file unseen."""
     try:
         if not skipped:
             zlib.decompress(raw)

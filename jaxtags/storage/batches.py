@@ -32,7 +32,7 @@ class Batch(NamedTuple):
 
     @property
     def padded(self) -> Numbers:
-        """Which of its lanes each of `width` places holds: the last fills those that are left."""
+        """The indices of its lanes, with the last one repeated until there are `width`."""
         return np.minimum(np.arange(self.width), len(self.points) - 1)
 
 
@@ -45,7 +45,7 @@ class Piece(NamedTuple):
 
 
 class Sizes(Protocol):
-    """What suits the devices at hand, for points like `point` among so many `groups`."""
+    """The sizes of batches that suit the devices. `groups` is the number of groups in the sweep."""
 
     def width(self, point: Point, lanes: int, groups: int) -> int: ...
 
@@ -78,7 +78,7 @@ def cuts_of(spec: Spec, sizes: Sizes) -> dict[str, Any]:
     widths, tiles = [], []
     for group in found:
         point, counts = spec.point(group[0]), np.unique(seeds[group], return_counts=True)[1]
-        usual = int(np.bincount(counts, counts).argmax())  # most points have a seed this common
+        usual = int(np.bincount(counts, counts).argmax())  # how many points a seed usually has
         tile = sizes.tile(point, usual, replicates, len(found) * int((counts >= usual).sum()))
         untiled = int(counts[counts < tile[0]].sum()) if tile else 0
         widths.append(sizes.width(point, (untiled or len(group)) * replicates, len(found)))

@@ -83,7 +83,7 @@ class Checkpoints:
         return state[0] if state and state[0] in stops else -1
 
     def states(self, batch: Batch, generation: int) -> States:
-        """At the generation that `progress` gave."""
+        """The batch's states at `generation`, which is the one that `progress` gave."""
         if generation == self.generations:
             for piece in self.pieces(batch):
                 if piece.stop == generation:

@@ -39,7 +39,7 @@ def remove_outdated(out: Path, manifest: Mapping[str, Any]) -> None:
 
 
 def settle(out: Path, manifest: Mapping[str, Any]) -> None:
-    """Once results.nc is complete. If this is cut short, the same command does the rest."""
+    """Removes what a finished run no longer needs. If cut short, the same command does the rest."""
     stages = [*manifest.get("earlier", ()), manifest]
     remove_outdated(out, manifest)
     if "earlier" in manifest:

@@ -59,7 +59,7 @@ def atomic(path: Path) -> Iterator[Path]:
 
 
 def move(source: Path, target: Path) -> None:
-    """In place of `target`, if there is one. Windows refuses this while either file is open."""
+    """Moves the file, replacing any `target`. Windows refuses this while either file is open."""
     try:
         source.replace(target)
     except PermissionError as error:
@@ -119,7 +119,7 @@ def read_manifest(folder: Path) -> dict[str, Any] | None:
 
 
 def _without_code(record: dict[str, Any]) -> dict[str, Any]:
-    """A run records its model by a digest. A name in its place would be read, and so executed."""
+    """Refuses a record whose model is a file's name, since reading that would execute the file."""
     if isinstance(record.get("model"), str):
         raise ValueError("it names code")
     return record

@@ -13,7 +13,7 @@ from jaxtags.storage.layout import Layout
 Finder = Callable[[Point], Graph | None]
 Variables = dict[str, tuple[tuple[str, ...], Any]]  # the dimensions and the blank of each
 PADDING = -1
-EDGES_AT_ONCE = 2**20  # so that a signal waits for a moment only
+EDGES_AT_ONCE = 2**20  # in one write, during which a signal has to wait
 # What the names of each graph's variables begin with.
 PREFIX = {"network": "", "learning_network": "learning_"}
 
@@ -113,7 +113,7 @@ class FirstGraphs(Graphs):
                 own.append(graph.labels)
         shared = len(own) == 1 and not by_position
         self.labels = own[0] if shared else np.arange(self.nodes)
-        self.own_labels: Any = None  # or the blank of a variable for them
+        self.own_labels: Any = None  # the fill value of `node_labels`, if that is needed
         if own and not shared:
             self.own_labels = "" if any(x.dtype.kind == "U" for x in own) else np.int64(PADDING)
 

@@ -24,7 +24,8 @@ from jaxtags.storage.segments import InResults
 from jaxtags.storage.stored_run import StoredRun, made_on
 from jaxtags.storage.variables import check_names
 
-# These never become axes. Runs that differ in them have the same replicates, or else other graphs.
+# These never become axes. The first five change no replicate's course, and a difference in
+# `READING` already shows as another graph.
 NO_AXES = ("replicates", "record_every", "snapshot_every", "snapshot_at", "measures", *READING)
 
 
@@ -46,7 +47,7 @@ def finished_run(name: str, value: Any) -> tuple[StoredRun, list[InResults]]:
 
 
 class Join:
-    """Of a replicate that several runs hold, that of the first run is kept."""
+    """Several finished runs as one. A replicate that several hold is taken from the first."""
 
     def __init__(self, places: Sequence[Any], setting: str) -> None:
         if not places:
@@ -111,7 +112,7 @@ def _notes_on_code(stored_runs: Sequence[StoredRun]) -> dict[str, Any]:
 
 
 def _as_one(jobs: Sequence[Job]) -> list[Job]:
-    """With a value of each axis in `at`, and one value of each setting that is no axis."""
+    """The jobs of a merge: each has its place on the axes in `at`, and all agree on the rest."""
     specs = _named_apart([job.spec for job in jobs])
     declared = specs[0].declared
     sampling = [

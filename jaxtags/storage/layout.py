@@ -63,7 +63,7 @@ class Layout:
         return tuple(map(len, self.axes.values()))
 
     def indices(self, job: Job) -> Int[np.ndarray, " point"]:
-        """Of each of the job's points, in the flattened axes."""
+        """The index of each of the job's points in the flattened axes."""
         if job not in self._indices:
             found = [
                 [positions[value] for positions, value in zip(self._positions, place, strict=True)]
@@ -116,7 +116,7 @@ class Layout:
 
 
 def _coordinate(name: str, labels: Sequence[Any]) -> np.ndarray:
-    """An unset value is NaN among numbers. Among labels, it is one that means the same."""
+    """An axis as an array. None becomes NaN among numbers, and "torus" or "unset" among labels."""
     unset: Any = math.nan
     if name in ("network", "invaders", "state") or any(isinstance(each, str) for each in labels):
         unset = "torus" if name == "network" else "unset"

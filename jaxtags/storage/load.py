@@ -107,7 +107,7 @@ def load_quietly(path: Path) -> xr.Dataset:
 
 
 def _open_alone(file: Path) -> xr.Dataset:
-    """A file without a run's manifest may be no results at all, so it is not called damaged."""
+    """Opens a file that has no manifest. It may not be ours, so an error does not say "damaged"."""
     try:
         return open_results(file)
     except Damaged:
@@ -115,13 +115,13 @@ def _open_alone(file: Path) -> xr.Dataset:
 
 
 def _if_ended(path: Path) -> xr.Dataset | None:
-    """A run may end, and clear its checkpoints, while they are read."""
+    """The finished results, in case the run ended and cleared its checkpoints while we read."""
     manifest = read_manifest(path)
     return None if manifest is None else results_of(StoredRun(path, manifest))
 
 
 def _gather(schema: Schema, segments: Iterable[Segment]) -> xr.Dataset:
-    """Never writes into the run's folder, where the run may still be at work."""
+    """A dataset of the segments. It writes nothing into the folder, which may be in use."""
     if schema.nbytes <= IN_MEMORY_BYTES:
         arrays = schema.in_memory()
         missing = Assembly(schema, arrays).add(segments).missing()

@@ -31,8 +31,8 @@ def _same_snapshots(stored: Point, wanted: Job) -> bool:
 def identity(point: Point) -> tuple[Any, ...]:
     """Equal for points whose replicates go through the same states, and record the same of them.
 
-    A user's step may read any setting. It is known by its name here: its digest is checked apart.
-    So is `snapshot_at`.
+    With a user's step every setting counts, since it may read any. Only the step's name is compared
+    here. Its digest is checked elsewhere, and so is `snapshot_at`.
     """
     kernel, own_step, _ = point.kernel.partition(":")
     values = dict(point) | {"kernel": kernel + own_step}
@@ -105,7 +105,7 @@ class Reach:
         return bool((self.reached[job] == job.spec.fixed["generations"]).all())
 
     def states(self, job: Job, batch: Batch) -> States:
-        """To go on from, padded to the width of the batch."""
+        """The states from which the batch goes on, padded to its width."""
         where = batch.points[batch.padded], batch.replicates[batch.padded]
         sources, lanes = self._source[job][where], self._lane[job][where]
         found: States = {}

@@ -125,7 +125,7 @@ class ResultsFile:
 
     @contextlib.contextmanager
     def opened(self) -> Iterator[Mapping[str, Any]]:
-        """Its variables, for a moment: signals wait, and any error is taken for this file's."""
+        """Yields its variables. Be brief: signals wait, and any error is blamed on this file."""
         with reading(self.path):
             if held := getattr(self._held, "variables", None):
                 yield held
@@ -170,7 +170,7 @@ def _signature(attrs: Mapping[str, Any]) -> Any:
 
 
 class Stream:
-    """A file that never fails HDF5, which can crash while it unwinds from a full disk.
+    """A file that hides write errors from HDF5, which can crash when the disk is full.
 
     It keeps the first write error, and drops what is written after it.
     """

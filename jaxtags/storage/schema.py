@@ -89,7 +89,7 @@ class Schema:
         along: dict[str, Any] = {k: ("point", v) for k, v in self.layout.along_points().items()}
         axes, side = self.layout.coordinates(True), len(self.cells.get("row", ())) or None
         return {
-            # First, since xr.concat compares none after one that only some datasets have.
+            # These go first: xr.concat stops comparing coordinates at one that some datasets lack.
             **point_settings.coordinates(axes, self.attrs, side, **along),
             **{name: xr.Variable(name, values) for name, values in indexes.items()},
             **{name: xr.Variable(*column) for name, column in along.items()},
@@ -165,7 +165,7 @@ class Schema:
             elif values.dtype.kind in "UO":
                 variable = file.create_variable(name, coord.dims, h5py.string_dtype())
                 variable[...] = values.astype(object)
-            elif values.dtype == bool:  # netCDF has none; this is how xarray marks them
+            elif values.dtype == bool:  # netCDF has no booleans; xarray marks them like this
                 variable = file.create_variable(name, coord.dims, data=values.astype("i1"))
                 variable.attrs["dtype"] = "bool"
             else:

@@ -40,7 +40,7 @@ class Segment(Protocol):
     def pieces(self) -> Iterator[Piece]: ...
 
     def states(self) -> States:
-        """At `reach`."""
+        """The lanes' states at the generation `reach`."""
 
 
 @dataclass(eq=False)
@@ -111,7 +111,7 @@ def in_results(file: ResultsFile, layout: Layout) -> Iterator[InResults]:
     for job in layout.jobs:
         count = job.spec.fixed["replicates"]
         for number, point in enumerate(job.spec.points()):
-            # As many as keep a state small; `pieces` cuts their records in time.
+            # Few enough replicates that their states are small. `pieces` splits long records.
             per_cell = 4 * (1 + sum(math.prod(shape) for _, shape in point.traits.values()))
             shared = 4 * sum(math.prod(shape) for _, shape in point.shared.values())
             width = max(1, int(PIECE_BYTES / (per_cell * point.cells + shared)))

@@ -60,7 +60,7 @@ def variables_of(point: Point) -> dict[str, Variable]:
 
 
 def variables_in(specs: Iterable[Spec]) -> dict[str, Variable]:
-    """Of all their points. A trait whose size depends on a setting gets room for the largest."""
+    """The variables of all points. A trait whose size varies gets room for the largest."""
     found: dict[str, Variable] = {}
     for spec in specs:
         for point in spec.points() if spec.fixed["model"] else [next(spec.points())]:
@@ -79,7 +79,7 @@ def variables_in(specs: Iterable[Spec]) -> dict[str, Variable]:
 
 
 def variable_name(name: str, layout: Layout) -> str:
-    """The snapshots of strategies give way where the setting of that name is a coordinate."""
+    """`strategies` is stored as `snapshot_strategies` if a coordinate has taken that name."""
     taken = name == "strategies" and (name in layout.axes or name in layout.columns)
     return f"snapshot_{name}" if taken else name
 
@@ -105,7 +105,7 @@ def _clash(point: Point, name: str) -> Exception:
 
 
 def lane_bytes(point: Point) -> int:
-    """Of the records of one replicate, in a dataset."""
+    """The bytes that one replicate's records take in a dataset."""
     counts = {
         "generation": count_recorded(0, point.generations, point.record_every),
         "snapshot": count_snapshots(point),

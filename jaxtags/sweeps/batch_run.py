@@ -33,9 +33,9 @@ class Prepared:
     """What all batches of the same points have in common, whatever their replicates."""
 
     points: list[Point]
-    params: Params  # of the first
+    params: Params  # of the first point
     plan: Plan
-    for_steps: Params  # of all, along the first axis of each number
+    for_steps: Params  # of all points: each number has a first axis of points
     for_start: Params | None  # the same, with the graph, for a user's model
 
     @classmethod
@@ -81,7 +81,7 @@ class BatchRun:
 
     @property
     def point(self) -> Point:
-        """The first; the others differ from it only in what lanes need not share."""
+        """The first point. The others differ only in settings that may vary within a batch."""
         return self.prepared.points[0]
 
     def pieces(

@@ -27,12 +27,12 @@ from jaxtags.storage.batches import groups
 from jaxtags.storage.input_copies import InputCopies
 from jaxtags.storage.jobs import Job
 
-UNVERIFIABLE = re.compile(r".*:[0-9a-f]{8}")  # format 1 left large constants out of its digest
+UNVERIFIABLE = re.compile(r".*:[0-9a-f]{8}")  # format 1's short digest missed large constants
 
 
 @dataclass(frozen=True)
 class AsTraced:
-    """JAX keeps one program for a function, even after a global that it reads has changed."""
+    """A step that is compared by its digest, so that JAX compiles it again if a global changes."""
 
     step: Step = field(compare=False)
     identity: tuple[int, str]
@@ -42,7 +42,7 @@ class AsTraced:
 
 
 class CustomStep:
-    """A user's step. It is the step of a stored run if either of its two digests is."""
+    """A user's step. It counts as that of a stored run if its trace or its code is the same."""
 
     def __init__(self, step: Step, spec: Spec) -> None:
         self.step, self.spec = step, spec
@@ -64,7 +64,7 @@ class CustomStep:
 
     @cached_property
     def kernel(self) -> str:
-        """The value of the setting."""
+        """What a run records as `kernel`: the step's name, and the digest of its trace."""
         return f"{self.name}:{trace_digest(self._traces)}"
 
     def as_traced(self) -> AsTraced:
@@ -72,7 +72,7 @@ class CustomStep:
 
     @cached_property
     def notes(self) -> dict[str, str]:
-        """For the manifest."""
+        """The digest of the step's code, for the manifest."""
         return {"step_code": code_digest(self._code, self._traces)}
 
     def vouched(self, out: Path, stored: Mapping[str, Any]) -> dict[str, Any] | None:

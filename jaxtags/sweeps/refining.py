@@ -30,7 +30,7 @@ if TYPE_CHECKING:
     import xarray as xr
 
 MAX_ROUNDS = 20
-TABLE = "the refined grid"  # stands where a user's table has the name of its file
+TABLE = "the refined grid"  # the table's name, where a user's has that of its file
 
 Row = dict[str, Any]
 
@@ -78,7 +78,7 @@ class RefinedGrid:
         return [self._row(rest, place) for rest in self._combinations() for place in places]
 
     def next_rows(self, rows: Sequence[Row], phases: Sequence[Hashable | None]) -> list[Row]:
-        """`rows`, whose `phases` are known, with those of the first round that they lack."""
+        """The `rows` that were run, plus the points that their `phases` call for next."""
         known: dict[Place, dict[Place, Hashable | None]] = {}
         for row, phase in zip(rows, phases, strict=True):
             rest = tuple(row[name] for name in self.others)

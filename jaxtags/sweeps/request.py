@@ -172,7 +172,7 @@ def _without_step_digest(manifest: Mapping[str, Any]) -> dict[str, Any]:
 
 def _check_replaceable(stored_run: StoredRun) -> None:
     """A finished results.nc will be replaced: it must hold the run, and nothing else."""
-    segments = stored_run.finished() or stored_run.earlier  # both refuse one that fits nothing
+    segments = stored_run.finished() or stored_run.earlier  # both refuse another run's file
     assert stored_run.file is not None
     layout = next(own.layout for own in segments if isinstance(own, InResults))
     for name in stored_run.file.foreign(layout):
@@ -204,7 +204,7 @@ def _absent(point: Point, job: Job, wanted: Sequence[Job]) -> str:
         return f"{name}={show(label(point[name]))}"
 
     known = identifying(point)
-    for name in sorted(known, key=lambda name: name != "model"):  # it decides what the others are
+    for name in sorted(known, key=lambda name: name != "model"):  # `model` decides the others
         values = [value for other in wanted for value in other.spec.values_of(name)]
         if point[name] not in values and not (name == "kernel" and ":" in point.kernel + values[0]):
             if name in RECORDED and is_ours(name, point):

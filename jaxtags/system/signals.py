@@ -12,7 +12,7 @@ NAMES = ("SIGINT", "SIGTERM", "SIGHUP", "SIGUSR1", "SIGUSR2", "SIGALRM")
 
 @contextlib.contextmanager
 def held() -> Iterator[Callable[[], None]]:
-    """Python's handlers run only when the function that this yields is called, and at the end."""
+    """Holds signals back. Their handlers run at the end, or when the yielded function is called."""
     handlers: dict[int, Any] = {}
     pending: list[tuple[int, Any]] = []
     holding = True

@@ -150,7 +150,7 @@ def _by_elimination(moves: Any, live: Subset, exits: Mass, levels: np.ndarray) -
 
 
 def _visits(moves: Float[np.ndarray, "state state"], exits: Mass) -> np.ndarray:
-    """The mean steps in each state from each other, as Grassmann, Taksar and Heyman eliminate."""
+    """The mean visits to each state from each start, by Grassmann, Taksar and Heyman's method."""
     if len(exits) == 1:
         return 1 / exits[None]
     a, b = slice(len(exits) // 2), slice(len(exits) // 2, None)

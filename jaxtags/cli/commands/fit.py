@@ -60,7 +60,7 @@ def _parameters(settings: dict[str, Any], files: NamedFiles) -> dict[str, Any]:
 def _parameters_and_free(
     arguments: Arguments, files: NamedFiles, known: dict[str, Any]
 ) -> tuple[dict[str, Any], tuple[str, ...]]:
-    """What the data say lies beneath the user's settings, and goes where those leave it unused."""
+    """The user's settings, over those that the data record. Unused recorded ones are dropped."""
     settings, typed = compose(arguments, beneath=known), own_settings(arguments)
     point = _parameters(settings, files)
     for name in known.keys() - typed.keys():
@@ -110,7 +110,7 @@ def _report(found: Any, out: Path | None) -> None:
     rows = []
     for name, error in found.stderr.items():
         estimate = float(getattr(found.params, name))
-        # Cut to the range, an interval covers the truth exactly as often.
+        # The true value is in the range, so cutting the interval to it loses no coverage.
         ends = estimate + Z_95 * error * np.array([-1, 1])
         rows.append([name, estimate, error, *ends.clip(*RANGES.get(name, (-math.inf, math.inf)))])
     heads = ["parameter", "estimate", "stderr", "ci_low", "ci_high"]

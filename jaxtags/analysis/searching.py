@@ -105,7 +105,7 @@ def search(
 def run_search(
     spec: SearchSpec, out: Path | None, repeats: Sequence[Path] = (), progress: bool | None = None
 ) -> xr.Dataset:
-    """In memory, or in the folder `out`, which takes over the generated graphs of `repeats`."""
+    """Runs a search, in memory or in `out`. That takes over the generated graphs of `repeats`."""
     if out is None:
         return _climb(spec, progress, [], lambda _: None)
     point, file = Point(spec.model), ProgressFile(out)

@@ -46,7 +46,7 @@ class Variant(NamedTuple):
 
 
 def composed_jobs(arguments: Arguments) -> list[Variant]:
-    """A command without `-m` has one, unless it repeats a multirun."""
+    """The settings of each job. A command without `-m` is one job, unless it repeats a multirun."""
     jobs = [
         Variant(at, compose(arguments, values), own_settings(arguments, values))
         for at, values in variants(arguments)
@@ -206,7 +206,7 @@ def _attempt(work: Work, out: Path, number: int, title: str) -> None:
     try:
         work(out, number)
     except Exception as error:
-        # Raised, it would keep Hydra from reporting the other jobs.
+        # The error is not raised, since Hydra would then not report the other jobs.
         print(f"{title} failed: {error}", file=sys.stderr)
         where = BAD_INPUT if isinstance(error, SettingError) else traceback.format_exc()
         folder.write_text(_error_file(out, number), f"{error}\n\n{where}")

@@ -144,7 +144,7 @@ def _without_boxes(listing: Listing) -> Listing:
 
 
 def _named(listing: Listing) -> Listing:
-    """With the first kind of names that the nodes have in place of ids, if it tells all apart."""
+    """Replaces the nodes' ids by the first kind of names in which no two nodes are alike."""
     for key, names in listing.names.items():
         given = [str(name) for name in names if name not in (None, "")]
         for labels in ([name.strip() for name in given], given):  # programs pad names with spaces

@@ -200,7 +200,7 @@ def _check_square(top: list[str], side: list[str], rows: int, columns: int) -> N
 
 
 def _check_totals(last: str, entries: np.ndarray, values: np.ndarray, width: int) -> None:
-    """With totals both below and beside it, a matrix is square, and has one node too many."""
+    """Refuses a row and a column of totals. The matrix is still square, so they pass for a node."""
     if word(last) in ("total", "totals", "sum", "all", "grandtotal"):
         signed = np.where(entries[:, 0] == width - 1, -values, values)
         if np.allclose(np.bincount(entries[:, 1], signed, width)[:-1], 0):

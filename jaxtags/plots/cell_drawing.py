@@ -100,7 +100,7 @@ def _span(values: np.ndarray) -> float:
 def _key(
     labels: Sequence[str], colors: Sequence[str], counts: np.ndarray, listed: Sequence[bool]
 ) -> list[tuple[str, str]]:
-    """Those values that occur or are `listed`. Of many, it names the commonest."""
+    """A legend of the values that occur or are `listed`. If they are many, only the commonest."""
     codes = np.union1d(np.flatnonzero(counts), np.flatnonzero(listed))
     if len(codes) > NAMED:
         codes = np.sort(

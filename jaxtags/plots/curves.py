@@ -102,7 +102,7 @@ def tint(color: str, strength: float) -> str:
 
 
 def look(slot: int | None, variant: int | None = None, alone: bool = False) -> dict[str, Any]:
-    """Of a strategy's curve, or of the `variant`-th of several; `alone`, if it is the only name."""
+    """The style of a strategy's curve, or of its `variant`-th. `alone`: no other is drawn."""
     plain = MEASURE_COLOR if variant is None else NEUTRAL
     color = plain if slot is None else palette.slot_color(slot)
     if variant is not None:
@@ -172,7 +172,7 @@ def add(
 
 
 def _proportion(samples: Float[np.ndarray, "replicate x"]) -> tuple[Float[np.ndarray, " x"], ...]:
-    """With Wilson's 95% interval. Student's has no width where all replicates agree."""
+    """The mean and Wilson's 95% interval. Student's has no width where all replicates agree."""
     share, count = mean_interval(samples)[0], np.isfinite(samples).sum(0).clip(1)
     extra = CLEAR**2 / count
     half = np.sqrt(extra * share * (1 - share) + extra**2 / 4)

@@ -239,7 +239,7 @@ class Design:
         return [point for point in self.found if stored[tuple(point[0].values())]] or self.found
 
     def _stored(self, replicates: int | None = None) -> np.ndarray:
-        """At each point, how many replicates have final states, of the first so many."""
+        """For each point, how many of its first `replicates` have final states."""
         cells = self.results["final_strategies"].variable
         corner: dict[Any, Any] = {dim: 0 for dim in cells.dims if dim not in self.axes}
         cells = cells.isel(corner | {"replicate": slice(replicates)}, missing_dims="ignore")
@@ -298,7 +298,7 @@ class Design:
         return self._stored()
 
     def title(self, index: Mapping[str, Any]) -> str:
-        """Of the panel at `index` along some of the axes. It may have several rows of a table."""
+        """The title of the panel at `index`, which may hold several rows of a table."""
         if np.ndim(rows := index.get("point", 0)):
             first = self._parts({**index, "point": rows[0]})
             own = {name: self.labels[name].isel(index, missing_dims="ignore") for name in first}

@@ -120,7 +120,7 @@ def draw_trait(ax: Axes, design: Design, index: Index, settings: Settings, trait
 
 
 def mean_trait(results: xr.Dataset, trait: str) -> xr.DataArray:
-    """Of each replicate at its end, over the agents and over the elements of an array."""
+    """Each replicate's final mean of a trait, over the agents and the elements of an array."""
     axes, means = grid_axes(results), []
     values, codes = (states(results, part, False).variable for part in (trait, "strategies"))
     sizes = {dim: results.sizes.get(dim, 1) for dim in (*axes, "replicate")}

@@ -21,7 +21,7 @@ Entries = Sequence[tuple[str, Artist]]
 
 
 def plain_legend(parent: Any, entries: Entries, **options: Any) -> Legend:
-    """Of an Axes or a figure. Matplotlib would hide `_name`, and take `$name$` for a formula."""
+    """A legend with literal labels. Matplotlib would hide `_name`, and typeset `$name$`."""
     options = {"fontsize": TEXT, "handlelength": 2.2, "columnspacing": 1.0} | options
     legend = parent.legend(
         [handle for _, handle in entries], ["?"] * len(entries), labelspacing=0.35, **options

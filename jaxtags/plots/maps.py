@@ -92,7 +92,7 @@ def varying_too(design: Design, scales: Sequence[Scale]) -> list[str]:
 
 
 def edges(ax: Axes, places: Sequence[np.ndarray]) -> list[np.ndarray]:
-    """Of the cells along each axis: half-way between the places as they are drawn."""
+    """The edges of the cells along each axis: half-way between the places as they are drawn."""
     found = []
     for axis, own in zip((ax.xaxis, ax.yaxis), places, strict=True):
         drawn = axis.get_transform()
@@ -108,7 +108,7 @@ def dot_size(count: int) -> float:
 
 
 def _tick_each(ax: Axes, values: np.ndarray, label: str, which: str) -> None:
-    """At 0, 1, 2 and so on, with as many digits as tell the values apart."""
+    """Puts a tick for each value at 0, 1, 2 and so on, with enough digits to tell them apart."""
     axis = ax.xaxis if which == "x" else ax.yaxis
     axis.set_label_text(label, parse_math=False)
     digits = next(

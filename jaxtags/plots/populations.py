@@ -136,7 +136,7 @@ def of_state(state: Any, params: Any, trait: Any = None, run: Any = None) -> Pop
 
 
 def evenly(items: Sequence[Any], most: int) -> list[Any]:
-    """At most so many, from the first to the last."""
+    """Up to `most` of the items, evenly spaced from the first to the last."""
     spaced = np.linspace(0, len(items) - 1, min(len(items), most))
     return [items[i] for i in spaced.round().astype(int)]
 
@@ -217,7 +217,7 @@ def frames(
 def _fields(
     one: xr.Dataset, settings: Settings, trait: str | None, snapshot: int | None
 ) -> tuple[dict[str, xr.Variable], str, str]:
-    """Those of a `Population`, what they leave out, and from when they are."""
+    """The `fields` of a `Population`, and notes on what they leave out and on their generation."""
     is_final = False
     if snapshot is None:
         is_final, snapshot = _default_moment(one, settings)

@@ -37,7 +37,7 @@ class Regions:
         self.is_border = kinds[self.neighbors[:, 0]] != kinds[self.neighbors[:, 1]]
 
     def fill(self, kind: int, **look: Any) -> None:
-        """As one shape, which has no seams between its cells."""
+        """Fills all cells of one kind as a single shape, so that no seams show between them."""
         vertices, codes = [], []
         for point in np.flatnonzero(self.kinds == kind):
             corners = np.array(self.cells.regions[self.cells.point_region[point]])

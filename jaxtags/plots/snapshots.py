@@ -322,7 +322,7 @@ def _fitted(shading: Shading, inches: float) -> tuple[Any, int]:
 
 
 def _key_beside(axes: Sequence[Axes], name: str, shading: Shading) -> None:
-    """In the user's own figure."""
+    """Adds a legend or a colour bar to panels in the user's own figure."""
     if not shading.entries:
         style.colorbar(ScalarMappable(shading.norm, shading.cmap), axes, name)
         return

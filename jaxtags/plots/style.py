@@ -70,7 +70,7 @@ def small_text(ax: Axes) -> None:
 
 
 def label_outer(axes: Sequence[Axes]) -> None:
-    """In a figure of ours, whose last row may be short."""
+    """Labels only the lowest and the leftmost panels of our grid, whose last row may be short."""
     columns = _columns(axes[0])
     for number, ax in enumerate(axes):
         lowest, leftmost = number + columns >= len(axes), number % columns == 0

@@ -75,7 +75,7 @@ def row(cells: Iterable[Any]) -> str:
 
 
 def numbers(values: np.ndarray) -> list[str]:
-    """With the digits that tell each from its neighbours in its own precision; NaN is empty."""
+    """Each as the shortest text that reads back as the same number. NaN becomes an empty cell."""
     distinct, which = np.unique(values, return_inverse=True)
     return np.where(np.isnan(distinct), "", distinct.astype(str))[which.ravel()].tolist()
 

@@ -183,7 +183,7 @@ class _Texts:
         self.joined = [str(dim) for dim in self.texts.dims if dim not in usual]
 
     def settings(self, places: Found) -> list[Settings | None]:
-        """Of each point, or None where a join has left a gap."""
+        """The settings of each point, or None where a join has left a gap."""
         sizes = {axis: self.results.sizes[axis] for axis in self.axes}
         sizes |= {"replicate": 1, "row": 1, DIGEST: 1}
         sizes |= {str(dim): size for dim, size in self.texts.sizes.items()}

@@ -187,7 +187,7 @@ def extinct(results: xr.Dataset, index: Index, settings: Settings) -> int | None
 def _died_out(
     results: xr.Dataset, index: Index, settings: Settings
 ) -> Bool[np.ndarray, " replicate"] | None:
-    """None if the states were dropped: only they tell a dead replicate from an unfinished one."""
+    """Which replicates died out. None without states, where dead and unfinished look alike."""
     if "final_strategies" not in results:
         return None
     final = results["final_strategies"].variable.isel(index, missing_dims="ignore")

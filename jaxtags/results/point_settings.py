@@ -97,7 +97,7 @@ def traits_of(results: xr.Dataset) -> list[str]:
 
 
 def setting_names(points: Iterable[Mapping[str, Any]]) -> list[str]:
-    """Those of every run, and the fields of these points' models."""
+    """The names of the built-in settings, and of the fields of these points' models."""
     fields = (name for settings in points for name in settings.get(FIELD_NAMES, ()))
     return list(dict.fromkeys([*DEFAULTS, *fields]))
 

@@ -22,9 +22,9 @@ OF_STRATEGIES = {"strategies": read_strategies, "initial": read_initial, "invade
 
 
 def select(results: xr.Dataset, where: Mapping[str, Any], keep: bool = False) -> xr.Dataset:
-    """Those parts at which each coordinate has its value, or one of a list.
+    """The part of the results at which each coordinate has the given value, or one of a list.
 
-    A dimension of which one value is left goes, unless `keep` is set.
+    A dimension that is left with one value is dropped, unless `keep` is set.
     """
     fields = point_settings.fields_of(results.attrs)
     for name, wanted in where.items():
@@ -76,7 +76,7 @@ def _positions(results: xr.Dataset, name: str, wanted: Any, values: list[Any]) -
 
 
 def _read(results: xr.Dataset, name: str, wanted: Any) -> Any:
-    """As a run would read it, as far as the results alone can tell."""
+    """Reads a value of `where` as a run would read that setting, but opens no file."""
     with_model = point_settings.has_model(results)
     if with_model and name in OF_STRATEGIES:
         return OF_STRATEGIES[name](name, wanted, tuple(point_settings.strategies_of(results)))

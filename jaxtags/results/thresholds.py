@@ -135,7 +135,7 @@ def _in_order(
     survivors: Float[np.ndarray, " point"],
     replicates: Float[np.ndarray, " point"],
 ) -> tuple[Float[np.ndarray, " usable"], ...]:
-    """Of the points with data and a finite `x`: that, the share of survivors, and the count."""
+    """`x`, the share of survivors and the replicates of each usable point, sorted by `x`."""
     usable = np.flatnonzero(np.isfinite(x) & (replicates > 0))
     order = usable[x[usable].argsort()]
     return x[order], survivors[order] / replicates[order], replicates[order]
@@ -166,7 +166,7 @@ def crossings(
     survivors: Float[np.ndarray, " point"],
     replicates: Float[np.ndarray, " point"],
 ) -> Iterator[Crossing]:
-    """Along one line of points, in any order. Those without data or a finite `x` are left out."""
+    """The thresholds among points in any order. One without data or a finite `x` is left out."""
     x, share, count = _in_order(x, survivors, replicates)
     side = np.sign(share - 0.5)
     if len(set(side) - {0}) < 2:

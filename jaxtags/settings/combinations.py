@@ -43,7 +43,7 @@ ALIKE_WITH_ONE_TAG = (("heterophile", "defector"), ("homophile", "cooperator"))
 
 
 def shape_of(model: Mapping[str, Any]) -> tuple[int, ...]:
-    """Of one population. No graph is generated for it."""
+    """The shape of one population. No graph is generated for it."""
     network = model["network"]
     if network is None:
         return (model["n"], model["n"])

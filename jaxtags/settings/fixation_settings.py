@@ -53,7 +53,7 @@ RESULTS = ("probability", "ci_low", "ci_high", "time", "undecided", "neutral")
 
 
 def names_of(model: CustomModel | None) -> tuple[str, ...]:
-    """Of all settings that a fixation takes."""
+    """The names of all settings that a fixation takes."""
     return (*Point({"model": model}).parameters, "seed", *SETTINGS)
 
 

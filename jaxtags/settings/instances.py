@@ -69,7 +69,7 @@ def assigned_in_making(cls: type) -> set[str]:
 
 @functools.lru_cache(maxsize=256)
 def syntax_of(function: Any) -> ast.AST:
-    """Empty where Python has not kept the source."""
+    """A function's syntax tree, which is empty if Python has not kept the source."""
     try:
         return ast.parse(textwrap.dedent(inspect.getsource(function)))
     except (OSError, SyntaxError):
@@ -91,7 +91,7 @@ def _may_read(cls: type, names: Collection[str]) -> bool:
 
 
 def _function_of(member: Any) -> Any:
-    """Of a method, a property, a cached property or a shared value; otherwise None."""
+    """The function behind a method, a property, a cached property or a shared value, or None."""
     inner = (getattr(member, name, None) for name in ("fget", "func", "method", "__wrapped__"))
     return next(filter(inspect.isfunction, (*inner, member)), None)
 

@@ -85,7 +85,7 @@ def _is_model(value: Any) -> bool:
 
 
 def _classes_in(module: types.ModuleType) -> dict[str, type]:
-    """Those that it defines, and not those that it imports."""
+    """The models that a module defines, without those that it imports."""
     found = {name: cls for name, cls in vars(module).items() if _is_model(cls)}
     return {name: cls for name, cls in found.items() if cls.__module__ == module.__name__}
 
@@ -251,7 +251,7 @@ def _annotations(cls: type) -> dict[str, Any]:
 
 
 def _mistake(cls: type, member: str, problem: str) -> SettingError:
-    """At the line that defines the member or else the class, where the source can be found."""
+    """An error that names the line of the member, or else of the class, if there is a source."""
     owners = (k for k in own_classes(cls) if member in (*vars(k), *inspect.get_annotations(k)))
     owner, place = next(owners, cls), ""
     with contextlib.suppress(OSError, TypeError):

@@ -109,7 +109,7 @@ class Point(Mapping[str, Any]):
 
     @property
     def mean_degree(self) -> float:
-        """Of a generated graph, an estimate that does not generate it."""
+        """The mean degree in games. For a generated graph it is estimated, without making that."""
         if self.network is None:
             return NEIGHBORS[self.neighborhood](self.r)
         if isinstance(self.network, Graph):

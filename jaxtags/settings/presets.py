@@ -43,7 +43,7 @@ def defaults_of(command: str) -> dict[str, Any]:
 
 
 def preset_files(own_folders: Iterable[Path] = ()) -> dict[str, Path]:
-    """As in Hydra, one of ours hides a user's of the same name."""
+    """Each preset's file. As in Hydra, a built-in preset hides a user's of the same name."""
     places = (*own_folders, CONF)
     return {path.stem: path for place in places for path in sorted(place.glob("experiment/*.yaml"))}
 

@@ -41,7 +41,7 @@ def inputs_in(record: Any) -> Iterator[Mapping[str, str]]:
 
 
 def unnamed(record: Any) -> Any:
-    """Without the names of files, so that a file may be moved or copied."""
+    """The record without the names of its files, so that a file may be moved or copied."""
     if is_input(record):
         return record["digest"]
     if isinstance(record, Mapping):

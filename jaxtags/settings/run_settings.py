@@ -100,7 +100,7 @@ def snapshots(settings: Mapping[str, Any]) -> Int[np.ndarray, " snapshot"]:
 
 
 def count_snapshots(settings: Mapping[str, Any]) -> int:
-    """Without listing them, since there may be too many."""
+    """Counts them without making a list, since there may be too many."""
     if listed := ours("snapshot_at", settings):
         return len(listed)
     return count_recorded(0, settings["generations"], settings["snapshot_every"])

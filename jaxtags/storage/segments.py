@@ -98,7 +98,7 @@ class InResults:
         }
 
     def _read(self, name: str, variable: Variable, *span: slice) -> np.ndarray:
-        """Without padding. A dataset with a network holds a torus too as a list of nodes."""
+        """Reads a variable without its padding. Beside a network, a torus is stored flat."""
         cells, own = self.point.shape if variable.per_cell else (), tuple(variable.own.values())
         stored = (self.point.cells,) if cells and "node" in self.file.dims else cells
         replicates = slice(self.batch.replicates[0], self.batch.replicates[-1] + 1)

@@ -140,7 +140,7 @@ class BatchRun:
             lanes, fresh = replace(lanes, state=state), False
 
     def _arrays(self, state: State, along: str | None) -> dict[str, np.ndarray]:
-        """Under the names of the snapshots, or of the final states."""
+        """The state's arrays, named as snapshots or as final states."""
         arrays = state.arrays()
         return {
             name: np.asarray(arrays[own.part]).astype(own.dtype)
@@ -201,7 +201,7 @@ class BatchRun:
 
     @property
     def _code_dtype(self) -> Any:
-        """Of tags and strategies. A user's step gets them as `init` gives them."""
+        """The type of tags and strategies. A user's step gets the one that `init` gives."""
         return self.point.cell_dtype if self.prepared.plan.built_in else np.int32
 
     def _state(self, generation: int, states: States) -> State:

@@ -35,7 +35,7 @@ def cost(point: Point, points: int = 1, lanes: int = 24) -> float:
 
 
 def seconds_for(spec: Spec, cores: int) -> float:
-    """Of all `cores` together. Each graph and each compiled program also has a fixed cost."""
+    """The seconds of all `cores`, added up. Each graph and each program adds a fixed cost."""
     total, found = 0.0, groups(spec)
     # Graphs of a family that differ only in their seed mostly share a program.
     programs = len(found) / len(spec.values_of("graph_seed"))
@@ -76,7 +76,7 @@ def forecast(specs: list[Spec], remote: bool = False) -> str:
 
 
 def _gpus_for(specs: list[Spec]) -> str | None:
-    """Their description, if any of the runs will use them."""
+    """A description of the GPUs, if any of the runs will use them."""
     # JAX takes a second to import, and has no GPU without a plugin.
     if "jax" not in sys.modules and not find_spec("jax_plugins"):
         return None
@@ -99,13 +99,13 @@ def warn_if_gpu_hidden(launcher: Mapping[str, Any]) -> None:
 
 
 def one_of_each_group(spec: Spec) -> Iterator[Point]:
-    """The points of a group have one kernel."""
+    """The first point of each group, which is enough to tell the group's kernel."""
     for group in groups(spec):
         yield spec.point(group[0])
 
 
 class Bar(tqdm):
-    """Judges the time left from the first progress on: what comes before it is compilation."""
+    """A progress bar whose estimate ignores the compilation before the first progress."""
 
     first: tuple[float, float] | None = None  # when that was, and how much was done then
 

@@ -19,7 +19,7 @@ from jaxtags.settings.spec import Spec
 from jaxtags.storage.batches import Tile
 from jaxtags.sweeps.estimate import one_of_each_group
 
-# With JAX's defaults, which are assumed of a run that did not record them.
+# JAX's settings that change the bits. A run that did not record them had these defaults.
 JAX_SETTINGS = {"jax_enable_x64": "False", "jax_threefry_partitionable": "True"}
 # The release whose kernels decide the bits on a GPU. A run that names none had the first.
 GPU_KERNELS, FIRST_GPU_KERNELS = "0.2", "0.1"

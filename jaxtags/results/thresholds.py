@@ -47,8 +47,8 @@ def threshold(
 
     Returns:
         A DataFrame with a row for each combination of the other axes, which are its first columns.
-        `threshold` is interpolated between the points of the grid. `ci_low` and `ci_high` are the
-        nearest points that lie clearly on either side, and are infinite where there is none.
+        `threshold` is interpolated between the points of the grid. `ci_low` and `ci_high` are
+        two points that lie clearly on either side, and are infinite where there is none.
         `survives` says whether the strategy lives `"above"` or `"below"` the threshold. Several
         crossings have a row each, unless noise explains them. With no crossing, all four are NaN.
         A warning says if a crossing that has no row may be more than noise.

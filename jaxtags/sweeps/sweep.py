@@ -65,7 +65,8 @@ def sweep(
         snapshot_every: Generations between stored states. None stores only the final ones.
         snapshot_at: The generations whose states are stored, in place of `snapshot_every`.
         measures: Names of the measures to record beside the shares, such as `"payoff"`.
-        kernel: `"fast"`; `"reference"`, which runs `step` itself; or a step of your own.
+        kernel: `"fast"`; `"reference"`, which runs `step` itself; `"gpu"`, which runs a GPU's
+            kernels on any device; or a step of your own.
         state: Generation 0: a `State`, a run's folder, an .npz file or a .csv grid.
         points: A table or a CSV file, with a column for each parameter and a row for each point.
             Its rows lie along the axis `point`, and `grid` multiplies them.

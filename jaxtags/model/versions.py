@@ -22,7 +22,7 @@ import jax
 from jaxtags.errors import SettingError, refusal
 from jaxtags.model import digests
 from jaxtags.model.digests import describe
-from jaxtags.settings.custom_model import CustomModel, Traced
+from jaxtags.settings.custom_model import CustomModel, ModelTrace
 
 FROM_OUTSIDE = (
     "this gives another value each time that jaxtags reads the model, as random numbers from "
@@ -74,13 +74,13 @@ def described(model: CustomModel) -> str:
     return describe([model.cls, constants] if constants else model.cls)
 
 
-def _digest(model: CustomModel, traced: Traced) -> str:
+def _digest(model: CustomModel, traced: ModelTrace) -> str:
     """A jaxpr has no names for its results, so those are added."""
     names = json.dumps([model.strategies, traced.outline.record()])
     return digests.short([names, digests.trace_digest([(x, None) for x in traced.programs])])
 
 
-def _check_repeats(model: CustomModel, first: Traced) -> None:
+def _check_repeats(model: CustomModel, first: ModelTrace) -> None:
     # Two tosses of a coin may well agree, but the state of their generator has moved on.
     generators = digests.generators_in([model.cls, model.constants])
     before = _states(generators)

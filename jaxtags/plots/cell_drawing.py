@@ -15,7 +15,7 @@ from jaxtags.inputs.strategies import EMPTY
 from jaxtags.plots import network_drawing, palette
 from jaxtags.plots.figure import Entries
 from jaxtags.plots.node_positions import layout_of
-from jaxtags.plots.populations import Population, evenly
+from jaxtags.plots.populations import DrawnPopulation, evenly
 from jaxtags.results.states import NO_DATA
 
 SIDE = 2000  # rows and columns that are drawn of a larger lattice; no page has more dots across
@@ -30,7 +30,9 @@ class Shading(NamedTuple):
     entries: Entries | None  # of the legend; None where it takes a colour bar
 
 
-def shown(population: Population, name: str, position: int, side: int = SIDE) -> np.ma.MaskedArray:
+def shown(
+    population: DrawnPopulation, name: str, position: int, side: int = SIDE
+) -> np.ma.MaskedArray:
     """The cells that are drawn, with a mask where there are no data.
 
     Of a lattice, these are at most `side` rows and columns, evenly spaced.
@@ -50,7 +52,7 @@ def shown(population: Population, name: str, position: int, side: int = SIDE) ->
     return np.ma.masked_array(values, (codes == NO_DATA) | np.isnan(values))
 
 
-def part(population: Population, side: int = SIDE) -> str:
+def part(population: DrawnPopulation, side: int = SIDE) -> str:
     """What is shown, if not everything, and how to read a network's edges."""
     if population.graph is not None:
         return network_drawing.note(population.graph)
@@ -59,7 +61,7 @@ def part(population: Population, side: int = SIDE) -> str:
 
 
 def shading(
-    name: str, populations: Sequence[Population], drawn: Sequence[np.ma.MaskedArray]
+    name: str, populations: Sequence[DrawnPopulation], drawn: Sequence[np.ma.MaskedArray]
 ) -> Shading:
     """One scale of colours for a field in all these populations."""
     first, values = populations[0], np.concatenate([each.compressed() for each in drawn])
@@ -110,7 +112,7 @@ def _key(
     return [(labels[code], colors[code]) for code in codes] + others
 
 
-def draw(ax: Axes, population: Population, values: np.ma.MaskedArray, colors: Shading) -> Any:
+def draw(ax: Axes, population: DrawnPopulation, values: np.ma.MaskedArray, colors: Shading) -> Any:
     """Returns the artist that `paint` gives other values."""
     shades: Any = {"cmap": colors.cmap, "norm": colors.norm}
     ax.set(xticks=[], yticks=[])

@@ -14,7 +14,7 @@ from jaxtags.inputs.strategies import EMPTY
 from jaxtags.plots import curves, palette, style
 from jaxtags.plots.datasets import Results, as_results, state_of
 from jaxtags.plots.pooling import design_of
-from jaxtags.plots.populations import Population, evenly, moments, of_point, of_state
+from jaxtags.plots.populations import DrawnPopulation, evenly, moments, of_point, of_state
 
 CLASSES = 14
 MAX_PANELS = 12
@@ -102,7 +102,7 @@ def _of_points(
     shown = [dict(zip(others, at, strict=True)) for at in evenly(places, room)]
     figure, axes = style.panels(len(shown) * len(generations), ax=ax, sharey=True)
     for each, (index, snapshot) in zip(axes, itertools.product(shown, generations), strict=True):
-        drawn: list[Population] = []
+        drawn: list[DrawnPopulation] = []
         for text, at in design.hues(hue):
             if (point := index | at) in usable and (members := design.members(point)):
                 own = [of_point(whole, *whole.found[i], snapshot=snapshot) for i in members]
@@ -117,7 +117,7 @@ def _of_points(
 
 def _draw(
     ax: Axes,
-    sample: Sequence[Population],
+    sample: Sequence[DrawnPopulation],
     subject: curves.Subject,
     observations: Callable[[list[np.ndarray]], np.ndarray],
 ) -> None:
@@ -147,7 +147,7 @@ def _draw(
 
 
 def _shares(
-    population: Population, classes: np.ndarray, count: int
+    population: DrawnPopulation, classes: np.ndarray, count: int
 ) -> Float[np.ndarray, "replicate class*strategy"]:
     """Among the living of each class."""
     kinds = len(population.names)
@@ -160,7 +160,7 @@ def _shares(
         return (counts / counts.sum(2, keepdims=True)).reshape(len(counts), -1)
 
 
-def _finish(ax: Axes, title: str, drawn: Sequence[Population], xscale: str | None) -> None:
+def _finish(ax: Axes, title: str, drawn: Sequence[DrawnPopulation], xscale: str | None) -> None:
     dead = [
         (own.cells("strategies", position) == EMPTY).all()
         for own in drawn

@@ -15,7 +15,7 @@ from jaxtags.inputs.values import is_list
 from jaxtags.plots import curves, palette, style
 from jaxtags.plots.datasets import Results, as_results
 from jaxtags.plots.design import Design
-from jaxtags.plots.populations import Population, chosen_points, frames, of_point
+from jaxtags.plots.populations import DrawnPopulation, chosen_points, frames, of_point
 from jaxtags.results.labels import Index, Settings, grid_axes
 from jaxtags.results.point_settings import traits_of
 from jaxtags.results.states import has_snapshots, read_snapshots, snapshots_in, states
@@ -134,7 +134,7 @@ def mean_trait(results: xr.Dataset, trait: str) -> xr.DataArray:
 
 
 def _draw(
-    ax: Axes, sequence: Mapping[int, Population], name: str, position: int, xscale: str | None
+    ax: Axes, sequence: Mapping[int, DrawnPopulation], name: str, position: int, xscale: str | None
 ) -> None:
     """Shades over the generations; or, of a single one, a histogram."""
     edges, shares = _histograms(list(sequence.values()), name, position)
@@ -167,7 +167,7 @@ def _spans(ax: Axes, generations: np.ndarray, xscale: str | None) -> Float[np.nd
 
 
 def _histograms(
-    sequence: Sequence[Population], name: str, position: int
+    sequence: Sequence[DrawnPopulation], name: str, position: int
 ) -> tuple[Float[np.ndarray, " edge"], Float[np.ndarray, "snapshot bin"]]:
     """Over common bins. The states are read twice, so that only one is in memory at a time."""
 

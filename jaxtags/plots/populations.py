@@ -34,7 +34,7 @@ MAX_ELEMENTS = 3  # of a trait that is an array
 
 
 @dataclass(frozen=True)
-class Population:
+class DrawnPopulation:
     """One point's states."""
 
     # "strategies", and the tags or a trait. Each can be indexed like a (replicate, *cells) array.
@@ -99,7 +99,7 @@ def _elements(trait: str, axes: Sequence[Sequence[Any]]) -> tuple[dict[str, Any]
     return found, f"{len(found)} of {total} elements of {trait}" * (total > len(found))
 
 
-def of_state(state: Any, params: Any, trait: Any = None, run: Any = None) -> Population:
+def of_state(state: Any, params: Any, trait: Any = None, run: Any = None) -> DrawnPopulation:
     """`params` says what the cells are; without it they are a square lattice."""
     if params is not None and not hasattr(params, "neighborhood"):
         raise refusal("params", f"<{type(params).__name__}>", "give a jaxtags.Params.")
@@ -122,7 +122,7 @@ def of_state(state: Any, params: Any, trait: Any = None, run: Any = None) -> Pop
     fields = {"strategies": strategies} | {name: values[..., *at] for name, at in elements.items()}
     names = params.strategy_names if params else getattr(run, "strategy_names", None)
     numbered = [f"strategy {code}" for code in range(max(int(strategies.max()), 0) + 1)]
-    return Population(
+    return DrawnPopulation(
         fields if rank else {name: field[None] for name, field in fields.items()},
         names or (STRATEGIES if has_tags else numbered),
         list(range(shape[0])) if rank else None,
@@ -167,7 +167,7 @@ def moments(results: xr.Dataset, snapshots: Any = None) -> list[int | None]:
 
 def of_point(
     design: Design, index: Index, settings: Settings, trait: Any = None, snapshot: int | None = None
-) -> Population:
+) -> DrawnPopulation:
     """The states of a snapshot; by default the final ones, or those of a selected generation."""
     one = design.results.isel(index)
     has_tags = not has_model(one)
@@ -182,7 +182,7 @@ def of_point(
             raise SettingError("results: they lack some nodes. Give all of them.")
     elif side and "row" in one.coords:
         side = int(max((one[dim] < side).sum() for dim in ("row", "column")))
-    return Population(
+    return DrawnPopulation(
         fields,
         strategies_of(one),
         numbers or (list(range(len(strategies))) if len(strategies) > 1 else None),
@@ -199,7 +199,7 @@ def of_point(
 
 def frames(
     design: Design, index: Index, settings: Settings, most: int, trait: Any = None
-) -> dict[int, Population]:
+) -> dict[int, DrawnPopulation]:
     """Up to so many of the snapshots that one point has, by their generations."""
     one = design.results.isel(index)
     snapshots, codes = snapshots_in(one), states(one, "strategies", True)
@@ -217,7 +217,7 @@ def frames(
 def _fields(
     one: xr.Dataset, settings: Settings, trait: str | None, snapshot: int | None
 ) -> tuple[dict[str, xr.Variable], str, str]:
-    """The `fields` of a `Population`, and notes on what they leave out and on their generation."""
+    """The `fields` of a `DrawnPopulation`, and notes on what they leave out and on their generation."""
     is_final = False
     if snapshot is None:
         is_final, snapshot = _default_moment(one, settings)

@@ -30,7 +30,7 @@ from jaxtags.plots.figure import (
     plain_legend,
 )
 from jaxtags.plots.populations import (
-    Population,
+    DrawnPopulation,
     chosen_points,
     evenly,
     frames,
@@ -54,7 +54,7 @@ Panels = dict[str, list[Axes]]  # for each field, one for each population
 class Picture(NamedTuple):
     """One replicate of a population."""
 
-    population: Population
+    population: DrawnPopulation
     position: int  # of the replicate
     point: str  # its title
 
@@ -207,7 +207,7 @@ def _row_length(indexes: Sequence[Index]) -> int:
     return _even_rows(count)
 
 
-def _worth_drawing(drawn: Sequence[Population], trait: Any = None) -> list[str]:
+def _worth_drawing(drawn: Sequence[DrawnPopulation], trait: Any = None) -> list[str]:
     """The only tag, or the only strategy, would fill a panel with one colour."""
     names = list(drawn[0].fields)
     if trait is None and all(own.num_tags == 1 for own in drawn):

@@ -71,7 +71,7 @@ def own_classes(cls: type) -> list[type]:
     return [kind for kind in cls.__mro__[:-1] if ModelBase not in (kind, *kind.__bases__)]
 
 
-class Traced(NamedTuple):
+class ModelTrace(NamedTuple):
     """What tracing one variant of a model gave."""
 
     variant: Mapping[str, Any]
@@ -84,7 +84,7 @@ class Memory:
     """What is known of a model's code, while that stays the same. See `model/versions.py`."""
 
     code: str = ""  # the digest of the code
-    traced: dict[str, Traced] = dataclasses.field(default_factory=dict)  # by variant
+    traced: dict[str, ModelTrace] = dataclasses.field(default_factory=dict)  # by variant
     digests: dict[str, str] = dataclasses.field(default_factory=dict)  # of those traces
 
     def forget(self, code: str) -> None:
@@ -168,7 +168,7 @@ class CustomModel(Stored):
                 return _RECORDED[self.digest, key]
         raise SettingError(f"model={self.name}: a run keeps no code to run. Give model=.")
 
-    def traced(self, point: Mapping[str, Any]) -> Traced:
+    def traced(self, point: Mapping[str, Any]) -> ModelTrace:
         known = self.memory.traced
         for key in self._keys(point):
             if key in known:
@@ -177,8 +177,8 @@ class CustomModel(Stored):
         known[json.dumps(self._variant(point, "nodes" in found.outline.reaches))] = found
         return found
 
-    def traced_afresh(self, variant: Mapping[str, Any]) -> Traced:
-        return Traced(variant, *self.cls.__traced__({"model": self, **variant}))
+    def traced_afresh(self, variant: Mapping[str, Any]) -> ModelTrace:
+        return ModelTrace(variant, *self.cls.__traced__({"model": self, **variant}))
 
     def _keys(self, point: Mapping[str, Any]) -> Iterator[str]:
         """The size of a network is part of a variant only if the model reads it."""

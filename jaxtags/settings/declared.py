@@ -54,7 +54,7 @@ def declared(settings: Mapping[str, Any]) -> Declared:
 
 
 def of_model(model: Any) -> Declared:
-    """The settings of a run of this model. Results hold only its name, which gives our own."""
+    """The settings of a run of this model. A mere name, as in results, gets the built-in ones."""
     if not isinstance(model, CustomModel):
         return SETTINGS
     if "_declared" not in vars(model):

@@ -35,7 +35,7 @@ from jaxtags.sweeps.refining import Refinement, read_rounds
 from jaxtags.sweeps.request import Request
 
 FIGURE_FORMATS = ("png", "pdf", "csv")
-COMPILING = "Compiling the model first. One with many array operations can take minutes."
+COMPILING = "Compiling the model first. A large one can take a minute."
 NO_BORDER = (
     "Nothing was refined: the grid has no border between phases that can be narrowed. "
     "With mutation every strategy survives, so use mu=0; or widen the grid."

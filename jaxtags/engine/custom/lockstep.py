@@ -13,7 +13,7 @@ from jaxtyping import Array, Float, UInt32
 from jaxtags.engine.custom.bordered import Address, Bordered
 from jaxtags.engine.custom.lane_groups import Constants
 from jaxtags.engine.custom.timeline import take
-from jaxtags.engine.custom.tracing.entries import unnested, whole
+from jaxtags.engine.custom.tracing.entries import rejoined, unnested
 from jaxtags.engine.custom.tracing.jaxprs import Traced
 from jaxtags.engine.custom.tracing.partial import UNKNOWN, Perhaps, partly
 from jaxtags.engine.custom.tracing.steady import Steady
@@ -145,7 +145,7 @@ class Lockstep:
             unknown = [UNKNOWN] * len(jax.tree.leaves(lane))
             found = Traced(run, *lane).leaves(partly(Steady(self.zero, True)), *unknown)
             result, *cells = (
-                None if x is UNKNOWN or isinstance(x, Perhaps) else whole(x) for x in found
+                None if x is UNKNOWN or isinstance(x, Perhaps) else rejoined(x) for x in found
             )
             return result, cells
 

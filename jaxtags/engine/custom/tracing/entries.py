@@ -30,7 +30,7 @@ INEXACT = frozenset(_INEXACT.split())
 ELEMENTWISE = INEXACT | frozenset(_ELEMENTWISE.split())
 
 
-def whole(value: Any) -> Any:
+def rejoined(value: Any) -> Any:
     """An array again, if it was taken apart."""
     if not isinstance(value, np.ndarray) or value.dtype != object:
         return value

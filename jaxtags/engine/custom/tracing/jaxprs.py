@@ -7,7 +7,7 @@ import jax
 import jax.numpy as jnp
 from jax.extend.core import JaxprEqn, Literal, jaxprs_in_params
 
-from jaxtags.engine.custom.tracing.entries import whole
+from jaxtags.engine.custom.tracing.entries import rejoined
 from jaxtags.model.custom.outline import jaxpr_of
 
 Apply = Callable[[JaxprEqn, list[Any]], Sequence[Any]]
@@ -59,7 +59,7 @@ def evaluate(closed: Any, inputs: Sequence[Any], apply: Apply) -> list[Any]:
 
 def as_arrays(values: Sequence[Any], kinds: Sequence[Any]) -> list[Any]:
     """As arrays of JAX. Constants come from Python or NumPy, and tiny arrays come in pieces."""
-    pairs = zip(map(whole, values), kinds, strict=True)
+    pairs = zip(map(rejoined, values), kinds, strict=True)
     return [x if isinstance(x, jax.Array) else jnp.asarray(x, kind.dtype) for x, kind in pairs]
 
 

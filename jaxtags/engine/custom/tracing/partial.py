@@ -10,7 +10,7 @@ from jax import lax
 from jax.extend.core import JaxprEqn, jaxprs_in_params
 from jaxtyping import Array, Bool
 
-from jaxtags.engine.custom.tracing.entries import whole
+from jaxtags.engine.custom.tracing.entries import rejoined
 from jaxtags.engine.custom.tracing.jaxprs import Apply
 
 UNKNOWN = object()
@@ -62,7 +62,7 @@ def split(results: list[Any]) -> tuple[list[Any], Any]:
 
 
 def _same(one: Any, other: Any) -> Bool[Array, ""]:
-    one, other = jnp.asarray(whole(one)), jnp.asarray(whole(other))
+    one, other = jnp.asarray(rejoined(one)), jnp.asarray(rejoined(other))
     if jnp.issubdtype(one.dtype, jnp.floating):  # 0.0 and -0.0 are equal, but not the same
         bits = np.dtype(f"int{8 * one.dtype.itemsize}")
         one, other = (lax.bitcast_convert_type(x, bits) for x in (one, other))

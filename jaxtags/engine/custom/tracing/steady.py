@@ -18,7 +18,7 @@ from jax import lax
 from jax.extend.core import JaxprEqn
 from jaxtyping import Array, Float, Integer
 
-from jaxtags.engine.custom.tracing.entries import INEXACT, by_entries, whole
+from jaxtags.engine.custom.tracing.entries import INEXACT, by_entries, rejoined
 from jaxtags.engine.custom.tracing.jaxprs import Traced, as_arrays, bind, evaluate
 from jaxtags.engine.custom.tracing.small_arrays import REWRITES, in_turns
 
@@ -67,7 +67,7 @@ class Steady:
             rewritten = Traced(functools.partial(REWRITES[name], equation), *kinds)
             if rewritten.result is not None:
                 return rewritten.leaves(self, *inputs)
-        inputs = [*map(whole, inputs)]
+        inputs = [*map(rejoined, inputs)]
         if name in ("while", "scan", "cond"):
             return getattr(self, f"_{name}")(equation, inputs)
         if name == "scatter" or (name in ROUNDING_SCATTERS and _real(equation) is not None):
@@ -85,7 +85,9 @@ class Steady:
             inputs = [inputs[0], lax.select(self.zero != 0, *_alike(inputs, dtype))]
         if name == "exp" and self.for_one_agent and dtype == np.float32:
             # XLA never repeats a division, so several results that need this compute it once.
-            return [self._rounded(exp(inputs[0]) / (1 + self.zero))]
+            # The divisor is 1, in the form that XLA cannot replace by its inverse.
+            value = exp(inputs[0])
+            return [self._rounded(value / lax.select(self.zero != 0, *_alike([value, 1], dtype)))]
         if name == "asinh":  # XLA's own has a product that is fused in some batches only
             return Traced(_asinh, inputs[0]).leaves(self, inputs[0])
         if name == "rsqrt":  # some processors approximate it, in vectors alone

@@ -217,7 +217,7 @@ def frames(
 def _fields(
     one: xr.Dataset, settings: Settings, trait: str | None, snapshot: int | None
 ) -> tuple[dict[str, xr.Variable], str, str]:
-    """The `fields` of a `DrawnPopulation`, and notes on what they leave out and on their generation."""
+    """The `fields` of a `DrawnPopulation`, and notes on what they lack and on their generation."""
     is_final = False
     if snapshot is None:
         is_final, snapshot = _default_moment(one, settings)

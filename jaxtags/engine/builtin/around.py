@@ -21,7 +21,7 @@ Draw = UInt32[Array, " *cell"]
 RULE_BITS = np.uint32(0xFFFFFF00)  # the bits of a draw that pick the parent
 
 
-class Player(NamedTuple):
+class Contender(NamedTuple):
     cell: Cells
     pi: Real  # in the coefficients' units
     games: Real | None = None  # only where it scales `tie` and `span`: summed, on an uneven graph
@@ -29,25 +29,25 @@ class Player(NamedTuple):
 
 class Around(Protocol):
     @property
-    def own(self) -> Player: ...
+    def own(self) -> Contender: ...
 
     @property
     def degree(self) -> Any: ...
 
-    def fold(self, body: Callable[[T, Player], T], carry: T) -> T:
+    def fold(self, body: Callable[[T, Contender], T], carry: T) -> T:
         """Over the neighbours, always in the same order."""
 
-    def pick(self, draw: Draw) -> Player:
+    def pick(self, draw: Draw) -> Contender:
         """Neighbour number `draw * degree >> 32`, or the agent itself if it has none."""
 
 
-def by_games(amount: Real, one: Player, other: Player) -> Real:
+def by_games(amount: Real, one: Contender, other: Contender) -> Real:
     if one.games is None or other.games is None:
         return amount
     return amount * jnp.where(one.games > other.games, one.games, other.games)
 
 
-def lead(one: Player, other: Player, coefficients: Coefficients) -> Real:
+def lead(one: Contender, other: Contender, coefficients: Coefficients) -> Real:
     gap = one.pi - other.pi
     return jnp.where(jnp.abs(gap) <= by_games(coefficients.tie, one, other), 0, gap)
 
@@ -57,7 +57,7 @@ def one_to_2_24(bits: Draw) -> Real:
     return ((bits >> 8).astype(jnp.int32) + 1).astype(jnp.float32)
 
 
-def meet(around: Around, draw: Draw) -> tuple[Player, Real]:
+def meet(around: Around, draw: Draw) -> tuple[Contender, Real]:
     """A uniform neighbour, and a number from 1 to 2^24 from the part of `draw` that is left."""
     draw = draw & RULE_BITS
     return around.pick(draw), one_to_2_24(draw * jnp.uint32(around.degree))
@@ -74,37 +74,39 @@ def accounted(pi: Real, place: Place, adjacency: Adjacency, params: Params) -> R
     return pi * (1 / jnp.maximum(games_at(place, adjacency, params), 1))
 
 
-def agent_at(cell: Cells, pi: Real, place: Place, adjacency: Adjacency, params: Params) -> Player:
+def agent_at(
+    cell: Cells, pi: Real, place: Place, adjacency: Adjacency, params: Params
+) -> Contender:
     if adjacency.even or params.accounting == "averaged":
-        return Player(cell, pi)
-    return Player(cell, pi, jnp.broadcast_to(games_at(place, adjacency, params), pi.shape))
+        return Contender(cell, pi)
+    return Contender(cell, pi, jnp.broadcast_to(games_at(place, adjacency, params), pi.shape))
 
 
 @dataclass(frozen=True)
 class Nearby:
     """`Around` for one place of an `Adjacency`."""
 
-    agent: Callable[[Place], Player]  # of one lane, or of a row of lanes
+    agent: Callable[[Place], Contender]  # of one lane, or of a row of lanes
     adjacency: Adjacency
     place: Place
 
     @property
-    def own(self) -> Player:
+    def own(self) -> Contender:
         return self.agent(self.place)
 
     @property
     def degree(self) -> Any:
         return self.adjacency.degree(self.place)
 
-    def fold(self, body: Callable[[T, Player], T], carry: T) -> T:
+    def fold(self, body: Callable[[T, Contender], T], carry: T) -> T:
         return self.adjacency.fold(
             self.place, lambda old, other: body(old, self.agent(other)), carry
         )
 
-    def pick(self, draw: Draw) -> Player:
+    def pick(self, draw: Draw) -> Contender:
         turn = high_word(draw, self.degree)
 
-        def consider(carry: tuple[Any, Player], agent: Player) -> tuple[Any, Player]:
+        def consider(carry: tuple[Any, Contender], agent: Contender) -> tuple[Any, Contender]:
             return carry[0] + 1, choose(turn == carry[0], agent, carry[1])
 
         return self.fold(consider, (jnp.uint32(0), self.own))[1]

@@ -11,7 +11,7 @@ import numpy as np
 from jaxtyping import Array, Bool, Float
 
 from jaxtags.engine.adjacency import Place
-from jaxtags.engine.builtin.around import RULE_BITS, Player, lead, one_to_2_24
+from jaxtags.engine.builtin.around import RULE_BITS, Contender, lead, one_to_2_24
 from jaxtags.engine.builtin.fast_rules import better, exp2
 from jaxtags.engine.builtin.imitation import Event, Keys, draw_birth
 from jaxtags.engine.builtin.payoff_cache import Game, PayoffCache
@@ -96,7 +96,7 @@ def _leaf(cache: PayoffCache, place: Place, game: Game) -> Float[Array, "4"]:
 
 def _join(contest: Contest, branch: Array, game: Game) -> Contest:
     halves = [Branch(*at(contest, 2 * branch + side)) for side in (0, 1)]
-    agents = [Player(branch, half.best, half.games) for half in halves]
+    agents = [Contender(branch, half.best, half.games) for half in halves]
     best = better(*agents)
     left, right = (
         half.fitness * exp2(lead(agent, best, game.coefficients) * game.coefficients.rate)

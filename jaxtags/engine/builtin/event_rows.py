@@ -15,7 +15,7 @@ from jaxtyping import Array, Bool, Int, UInt, UInt32
 
 from jaxtags.engine.adjacency import Adjacency, Place
 from jaxtags.engine.builtin.absorbed import can_change
-from jaxtags.engine.builtin.around import Player, accounted, agent_at
+from jaxtags.engine.builtin.around import Contender, accounted, agent_at
 from jaxtags.engine.builtin.cells import moves, pack, rows_differ, unpack
 from jaxtags.engine.builtin.coefficients import (
     Coefficients,
@@ -104,7 +104,7 @@ class RowGame(eqx.Module):
             for received, given, *mutual in self.coefficients.worth
         ]
 
-    def agent(self, table: CellTable, place: Place) -> Player:
+    def agent(self, table: CellTable, place: Place) -> Contender:
         me = at(table.cells, place)
         counts = entry(table.counts, place) if self.mends else self.count(table.cells, place)
         games = jnp.int32(self.adjacency.degree(place) + int(self.params.self_play))

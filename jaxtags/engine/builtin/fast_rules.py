@@ -9,8 +9,8 @@ from jaxtyping import Array, Float
 
 from jaxtags.engine.builtin.around import (
     Around,
+    Contender,
     Draw,
-    Player,
     Real,
     by_games,
     lead,
@@ -65,7 +65,7 @@ def by_fitness(around: Around, draw: Draw, coefficients: Coefficients, with_own:
         jnp.where(coefficients.mild, -jnp.inf, coefficients.tie),
     )
 
-    def fitness(agent: Player) -> Real:
+    def fitness(agent: Contender) -> Real:
         gap = agent.pi - origin
         return exp2(
             jnp.where(jnp.abs(gap) <= by_games(tie, agent, best), 0, gap) * coefficients.rate
@@ -74,9 +74,9 @@ def by_fitness(around: Around, draw: Draw, coefficients: Coefficients, with_own:
     return roulette(around, fitness, draw, with_own)
 
 
-def better(one: Player, other: Player) -> Player:
+def better(one: Contender, other: Contender) -> Contender:
     games = choose(other.pi > one.pi, other.games, one.games)
-    return Player(one.cell, jnp.where(other.pi > one.pi, other.pi, one.pi), games)
+    return Contender(one.cell, jnp.where(other.pi > one.pi, other.pi, one.pi), games)
 
 
 def mild_fitness(pi: Real, coefficients: Coefficients) -> Real:
@@ -85,14 +85,14 @@ def mild_fitness(pi: Real, coefficients: Coefficients) -> Real:
 
 
 def roulette(
-    around: Around, fitness: Callable[[Player], Real], draw: Draw, with_own: bool
+    around: Around, fitness: Callable[[Contender], Real], draw: Draw, with_own: bool
 ) -> Cells:
     """A parent in proportion to its fitness, by the inverse of the cumulative distribution."""
     own = fitness(around.own) if with_own else jnp.zeros(draw.shape, jnp.float32)
     total = around.fold(lambda total, agent: total + fitness(agent), own)
     target = one_to_2_24(draw) * 2.0**-24 * total
 
-    def spin(carry: tuple[Cells, Real], agent: Player) -> tuple[Cells, Real]:
+    def spin(carry: tuple[Cells, Real], agent: Contender) -> tuple[Cells, Real]:
         parent, passed = carry
         return jnp.where(target > passed, agent.cell, parent), passed + fitness(agent)
 

@@ -9,7 +9,7 @@ import jax.numpy as jnp
 from jaxtyping import Array, Bool, UInt32
 
 from jaxtags.engine.adjacency import Adjacency, Place
-from jaxtags.engine.builtin.around import RULE_BITS, Nearby, Player
+from jaxtags.engine.builtin.around import RULE_BITS, Contender, Nearby
 from jaxtags.engine.builtin.fast_rules import RULES, WITH_OWN, roulette
 from jaxtags.engine.builtin.inheritance import Fate, Luck, fate, inherit, luck
 from jaxtags.engine.builtin.payoff_cache import OUTCOMES, Cell, Game, PayoffCache
@@ -44,7 +44,7 @@ class Event(NamedTuple):
 class Paired(Nearby):
     partner: Place
 
-    def pick(self, draw: Any) -> Player:
+    def pick(self, draw: Any) -> Contender:
         return self.agent(self.partner)
 
 

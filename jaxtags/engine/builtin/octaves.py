@@ -9,7 +9,7 @@ import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float, Int, UInt, UInt32
 
 from jaxtags.engine.adjacency import AdjacencyLists, Place
-from jaxtags.engine.builtin.around import Nearby, Player
+from jaxtags.engine.builtin.around import Contender, Nearby
 from jaxtags.engine.builtin.coefficients import Coefficients
 from jaxtags.engine.builtin.fast_rules import WITH_OWN, exp2, roulette
 from jaxtags.engine.xla import at
@@ -45,15 +45,15 @@ def parents(
 ) -> UInt[Array, "node lane 1"]:
     with_own = WITH_OWN[params.update]
 
-    def agent(node: Place) -> Player:
-        return Player(at(cells, node), tuple(at(part, node) for part in fitness))  # type: ignore[arg-type]
+    def agent(node: Place) -> Contender:
+        return Contender(at(cells, node), tuple(at(part, node) for part in fitness))  # type: ignore[arg-type]
 
     def parent(adjacency: AdjacencyLists, node: Place) -> Array:
         around = Nearby(agent, adjacency, node)
         own = around.own.pi[0] - (0 if with_own else 4 * OCTAVES)
         top = around.fold(lambda top, other: jnp.maximum(top, other.pi[0]), own)
 
-        def weight(candidate: Player) -> Float[Array, "lane 1"]:
+        def weight(candidate: Contender) -> Float[Array, "lane 1"]:
             octave, bits = candidate.pi
             bits = jnp.where(octave > top - 120, bits - (top << 23), 0)
             return jax.lax.bitcast_convert_type(bits, jnp.float32)

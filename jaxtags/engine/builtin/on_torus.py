@@ -14,7 +14,7 @@ import numpy as np
 from jaxtyping import Array, Bool, UInt32
 
 from jaxtags.engine.adjacency import TorusAdjacency
-from jaxtags.engine.builtin.around import Player
+from jaxtags.engine.builtin.around import Contender
 from jaxtags.engine.builtin.cells import pack, unpack
 from jaxtags.engine.builtin.coefficients import (
     Coefficients,
@@ -46,25 +46,25 @@ class Shifted:
     layout: Interleaving
 
     @property
-    def own(self) -> Player:
+    def own(self) -> Contender:
         return self._agent((0, 0))
 
     @property
     def degree(self) -> int:
         return len(self.layout.neighbors)
 
-    def fold(self, body: Callable[[T, Player], T], carry: T) -> T:
+    def fold(self, body: Callable[[T, Contender], T], carry: T) -> T:
         return fold(lambda old, step: body(old, self._agent(step)), carry, self.layout.neighbors)
 
-    def pick(self, draw: Field) -> Player:
-        def consider(chosen: Player, step: Any, edge: Any) -> Player:
+    def pick(self, draw: Field) -> Contender:
+        def consider(chosen: Contender, step: Any, edge: Any) -> Contender:
             return choose(draw >= edge, self._agent(step), chosen)
 
         edges = np.array([-(-(i << 32) // self.degree) for i in range(self.degree)], np.uint32)
         return fold(consider, self.own, self.layout.neighbors, edges)
 
-    def _agent(self, step: Any) -> Player:
-        return Player(self.cells(step), self.pi(step))
+    def _agent(self, step: Any) -> Contender:
+        return Contender(self.cells(step), self.pi(step))
 
 
 def offspring(

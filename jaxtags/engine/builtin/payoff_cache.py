@@ -11,7 +11,7 @@ import numpy as np
 from jaxtyping import Array, Bool, Float, Int, UInt
 
 from jaxtags.engine.adjacency import Adjacency, Place
-from jaxtags.engine.builtin.around import Player, accounted, agent_at
+from jaxtags.engine.builtin.around import Contender, accounted, agent_at
 from jaxtags.engine.builtin.cells import moves
 from jaxtags.engine.builtin.coefficients import Coefficients, counts_needed, earnings, payoff
 from jaxtags.engine.builtin.fast_rules import WITH_OWN, mild_fitness
@@ -99,7 +99,7 @@ class Game(eqx.Module):
         counts = jnp.stack([(cells & 3 == code).sum(dtype=jnp.int32) for code in range(4)])
         return PayoffCache(cells, self.adjacency.each(earns), counts)
 
-    def agent(self, cache: PayoffCache, place: Place) -> Player:
+    def agent(self, cache: PayoffCache, place: Place) -> Contender:
         earned = [at(part, place) for part in cache.earned]
         pi = (
             payoff(earned, self.coefficients)

@@ -38,7 +38,9 @@ def current(model: CustomModel, afresh: bool = False) -> CustomModel:
     for name, value in model.constants.items():
         if any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves([value])):
             raise refusal(name, "<traced>", "only a field of type float can be. Declare it as one.")
-    code = "" if model.gallery else describe([model.cls, model.constants])
+    if model.gallery:  # it reads no global and no file that a user could change
+        return model.with_digests("")
+    code = describe([model.cls, model.constants])
     if afresh or code != model.memory.code:
         model.memory.forget(code)
     return model.with_digests(code)

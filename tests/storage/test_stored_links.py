@@ -113,7 +113,7 @@ def test_a_run_goes_on_without_its_files_and_refuses_edited_ones(cli, computed):
     with disk_full_after(1):
         first = cli(*command)
     assert first.status
-    assert "1 node that it lacks" in first.out + first.err
+    assert "it lacks 1 node, which will learn from nobody" in first.out + first.err
     assert "edge_weight=calls there, edge_weight=gifts here. " in refused(cli(*other))
     Path("learn.csv").write_text(LEARN.replace("3,1", "4,1"))
     assert "learn.csv has changed" in refused(cli(*command))

@@ -113,6 +113,7 @@ def test_a_run_goes_on_without_its_files_and_refuses_edited_ones(cli, computed):
     with disk_full_after(1):
         first = cli(*command)
     assert first.status
+    computed()  # what did not fit on the disk is lost, and its length depends on the clock
     assert "it lacks 1 node, which will learn from nobody" in first.out + first.err
     assert "edge_weight=calls there, edge_weight=gifts here. " in refused(cli(*other))
     Path("learn.csv").write_text(LEARN.replace("3,1", "4,1"))
@@ -123,7 +124,7 @@ def test_a_run_goes_on_without_its_files_and_refuses_edited_ones(cli, computed):
     assert "play.csv" in refused(cli(*other, "extend=true"))
     succeeds(cli(*command))
     succeeds(cli(*RUN, "edge_weight=calls", "generations=20", "out=out", "extend=true"))
-    assert computed() == 2 * 4 * 20
+    assert computed() == 4 * (20 - 1)  # the first checkpoint holds one generation
     xr.testing.assert_equal(jaxtags.load(OUT), whole)
 
 

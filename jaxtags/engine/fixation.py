@@ -28,7 +28,6 @@ from jaxtags.engine.fixation_runs import Counts
 from jaxtags.engine.protocol import check_strategies
 from jaxtags.engine.threefry import Words, below, fold_in, random_block, replicate_keys
 from jaxtags.engine.xla import at, compiler_options, native, put, repeat
-from jaxtags.model.custom.binding import overrides
 from jaxtags.model.params import Params, params_of
 from jaxtags.model.state import State
 from jaxtags.settings.kernels import STEP, kernel_for
@@ -155,7 +154,7 @@ def closed_sets(point: Point) -> Int[np.ndarray, " cell"] | None:
     cannot happen, or where a model's own code might still change such a set.
     """
     model = point.model
-    only_copies = not model or not any(overrides(model.cls, name) for name in ("revise", "mutate"))
+    only_copies = not model or not any(model.overrides(name) for name in ("revise", "mutate"))
     graph = point.learning_graph or point.graph
     if graph is None or not only_copies:
         return None

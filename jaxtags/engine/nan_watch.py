@@ -18,7 +18,6 @@ from jaxtags.engine.batching import Lanes
 from jaxtags.engine.custom.tracing.jaxprs import operations
 from jaxtags.engine.stepwise import stepwise
 from jaxtags.engine.threefry import Words
-from jaxtags.model.custom.binding import overrides
 from jaxtags.model.custom.outline import jaxpr_of, payoff_program
 from jaxtags.model.params import Params
 from jaxtags.model.state import State
@@ -54,7 +53,7 @@ class NanWatch:
         odd = {what: x for what, x in values.items() if not np.isfinite(x).all()}
         for what in (what for what, x in odd.items() if np.isnan(x).any()):
             self._warn(what, "is NaN in some replicates, and so is whatever is computed from it")
-        games = [name for name in ("game", "group_game") if overrides(self.model.cls, name)]
+        games = [name for name in ("game", "group_game") if self.model.overrides(name)]
         what = " or ".join(games)
         if not games or what in self._reported:
             return

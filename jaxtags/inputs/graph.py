@@ -143,11 +143,6 @@ class Graph(Stored):
         """One for each of `edges`, all above 0; None if the graph has no weights."""
         return self._arrays.get("weights")
 
-    @property
-    def is_plain(self) -> bool:
-        """Whether it has neither weights nor directions."""
-        return self.weights is None and not self.directed
-
     @cached_property
     def degrees(self) -> "Int[np.ndarray, ' node']":
         """How many neighbours each node has."""

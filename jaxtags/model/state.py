@@ -12,7 +12,7 @@ from jaxtyping import Array, Int, Integer, Shaped
 from jaxtags.errors import SettingError, refusal
 from jaxtags.model.params import Params, as_dict
 from jaxtags.old_names import forwarding
-from jaxtags.settings.combinations import check_cells, check_traits
+from jaxtags.settings.combinations import check_cells, check_shared, check_traits
 
 
 class State(eqx.Module):
@@ -129,26 +129,16 @@ def _checked_with_traits(state: State, params: Params, batch_axes: int | None) -
         traits = {name: traits[name].astype(dtype) for name, (dtype, _) in wanted.items()}
     generation = jnp.asarray(0 if state.generation is None else state.generation, jnp.int32)
     leading = strategies.shape[: -len(params.shape)]
-    generation, shared = jnp.broadcast_to(generation, leading), _checked_shared(state, params)
+    shared = {name: _as_array(value) for name, value in state.shared.items()}
+    if shared:  # without any, they get their first values
+        check_shared(shared, leading, settings)
+        kinds = params.model.outline(settings).shared.items()
+        shared = {
+            name: jnp.broadcast_to(shared[name].astype(dtype), leading + shape)
+            for name, (dtype, shape) in kinds
+        }
+    generation = jnp.broadcast_to(generation, leading)
     return State(None, strategies.astype(np.int32), traits, generation, shared)
-
-
-def _checked_shared(state: State, params: Params) -> dict[str, Any]:
-    """Each with the leading axes of the state. Some may be missing."""
-    assert params.model is not None
-    wanted, found = params.model.outline(as_dict(params)).shared, {}
-    leading = np.shape(state.strategies)[: -len(params.shape)]
-    for name, value in state.shared.items():
-        if name not in wanted:
-            has = ", ".join(wanted) or "none"
-            raise SettingError(f"state: {params.model} shares no {name}, but {has}. Drop it.")
-        (dtype, shape), value = wanted[name], _as_array(value)
-        if value.shape not in (shape, leading + shape):
-            raise SettingError(f"state: {name} has shape {value.shape}. Give {leading + shape}.")
-        if value.dtype.kind == "f" and dtype != "float32":
-            raise SettingError(f"state: {name} is {value.dtype}. Give {dtype}, as the model has.")
-        found[name] = jnp.broadcast_to(value.astype(dtype), leading + shape)
-    return found
 
 
 def _as_array(values: Any) -> Any:

@@ -15,7 +15,7 @@ from jaxtags.model.params import Params, single
 from jaxtags.model.rules import RULES, CustomRule, Rule, parent_logits
 from jaxtags.model.schedules import OWN_SCHEDULE, one_by_one
 from jaxtags.model.state import State, agents_at, checked_state
-from jaxtags.model.structures import Structure, learning_of, structure_of
+from jaxtags.model.structures import Structure, graphs_of, structure_of
 from jaxtags.model.structures.protocol import Logits
 
 Step = Callable[[PRNGKeyArray, State, Params], State]
@@ -112,7 +112,7 @@ def step_with(rule: Callable[[Float[Array, "candidate *cell"], Params], Logits])
         if params.update in OWN_SCHEDULE:
             problem = "a cell has no candidate parents there, for step_with's rule to weigh."
             raise refusal("update", params.update, f"{problem} Leave update=softmax.")
-        if learning_of(params).weighted:
+        if graphs_of(params)[1].weighted:
             problem = "step_with's rule sees payoffs alone, and cannot weigh the edges to parents."
             fix = "Write it in the `revise` of a jaxtags.Model, or drop edge_weight."
             raise refusal("edge_weight", params.edge_weight, f"{problem} {fix}")

@@ -143,6 +143,12 @@ class CustomModel(Stored):
     def fields(self) -> dict[str, Field]:
         return {name: Field(*field) for name, field in self._description["fields"].items()}
 
+    def overrides(self, method: str) -> bool:
+        """Whether it has its own version of a method of `Model`. A copy without code has none."""
+        owners = self.cls.__mro__ if self.cls else ()
+        versions = [vars(owner)[method] for owner in owners if method in vars(owner)]
+        return bool(versions) and versions[0] is not versions[-1]
+
     def variant(self, point: Mapping[str, Any]) -> dict[str, Any]:
         """The settings on which the model's Python may branch, with stand-ins for traced ones."""
         return self._variant(point, sized="nodes" in self.outline(point).reaches)

@@ -10,7 +10,6 @@ from typing import NamedTuple
 
 from jaxtags.inputs.graph import Graph
 from jaxtags.settings.declaration import ours
-from jaxtags.settings.links import defines
 from jaxtags.settings.point import NEIGHBORS, Point
 
 VECTOR = 8  # lanes of 32 bits in one AVX2 instruction
@@ -197,7 +196,8 @@ def _pass_bytes(point: Point) -> float:
     known = point.model.outline(point) if point.model else None
     writes, steps = (len(known.foreseen), known.steps) if known else (1, 1)
     # A payoff looks one step further, and two with groups.
-    further = 2 if defines(point.model, "group_game") else not known or defines(point.model, "game")
+    hosts = known and point.model.overrides("group_game")
+    further = 2 if hosts else not known or point.model.overrides("game")
     if point.network is None and ours("learning_network", point) is None:
         reach = steps * (point.learning_radius or point.r) + further * point.r
         reads = min(NEIGHBORS[point.neighborhood](reach) + 1, 1000)

@@ -10,6 +10,7 @@ from jaxtags.inputs import text_files
 from jaxtags.inputs.graph import MAX_NODES, Graph, footprint
 from jaxtags.inputs.networks import matched
 from jaxtags.inputs.recent import Cache
+from jaxtags.settings.custom_model import CustomModel
 from jaxtags.settings.declaration import ours
 
 _MATCHED = Cache(footprint, 256 * text_files.MB)  # each point of a sweep asks
@@ -63,7 +64,7 @@ def check_links(point: Mapping[str, Any]) -> None:
         raise refusal("update", point["update"], problem)
     model = point.get("model")
     for name in ("edge_weight", "edge_direction"):
-        if name in names and defines(model, "group_game"):
+        if name in names and isinstance(model, CustomModel) and model.overrides("group_game"):
             fix = "Drop edge_weight" if name == "edge_weight" else "Use edge_direction=both"
             problem = (
                 f"model={model} has a group_game, and a group is an agent with all its neighbours, "
@@ -71,13 +72,6 @@ def check_links(point: Mapping[str, Any]) -> None:
                 f"{show(point['network'])}. {fix}, or write the game for pairs."
             )
             raise refusal(name, point[name], problem)
-
-
-def defines(model: Any, method: str) -> bool:
-    """Whether a model overrides this method. One without code was checked when it was run."""
-    bases = getattr(getattr(model, "cls", None), "__mro__", ())
-    methods = [vars(base)[method] for base in bases if method in vars(base)]
-    return bool(methods) and methods[0] is not methods[-1]
 
 
 def _check_radius(radius: int, point: Mapping[str, Any]) -> None:

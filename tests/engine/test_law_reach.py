@@ -219,7 +219,10 @@ def test_a_state_must_have_the_models_shared_values():
     cells = np.zeros((3, 3), int)
     for shared, words in [
         ({}, "lacks the shared values"),
-        ({"resourse": 0.5}, "shares no resourse"),
+        (
+            {"resourse": 0.5},
+            "its shared values are resourse, and those of model=feedback are resource",
+        ),
         ({"resource": np.ones(2)}, "has shape"),
     ]:
         with pytest.raises(SettingError, match=words):

@@ -205,7 +205,8 @@ def test_files_give_their_weights_and_directions(content, weight, direction, exp
 )
 def test_the_warning_names_the_setting_that_keeps_the_weights(content, advice, expected):
     with pytest.warns(UserWarning, match=f"weights were dropped.*edge_weight={advice}\\.$"):
-        assert read(content).is_plain
+        graph = read(content)
+    assert graph.weights is None and not graph.directed
     assert edges(read(weight=read_edge_weight("edge_weight", advice))) == expected
 
 

@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from jaxtags.model.custom.binding import overrides
 from jaxtags.model.custom.outline import outline
 from jaxtags.model.params import Params
 
@@ -14,7 +13,7 @@ def stays_for_ever(params: Params, measures: tuple[str, ...]) -> bool:
     `mutate` makes none. A shared value, or a measure that reads the generation, may still change.
     """
     assert params.model is not None
-    known, cls = outline(params), params.model.cls
-    if overrides(cls, "revise") or overrides(cls, "mutate") or np.any(params.mu):
+    known, model = outline(params), params.model
+    if model.overrides("revise") or model.overrides("mutate") or np.any(params.mu):
         return False
     return not known.shared and not (measures and "generation" in known.reads)

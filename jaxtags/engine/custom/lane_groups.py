@@ -28,7 +28,7 @@ from jaxtags.engine.custom.views import (
 )
 from jaxtags.engine.xla import entry, materialize
 from jaxtags.model.custom.agent import Payoff
-from jaxtags.model.custom.binding import Values, model_of, overrides
+from jaxtags.model.custom.binding import Values, model_of
 from jaxtags.model.custom.outline import jaxpr_of, outline
 from jaxtags.model.params import Params
 
@@ -192,7 +192,7 @@ def _is_large(traced: Traced) -> bool:
 
 def _has(params: Params, method: str) -> bool:
     assert params.model is not None
-    return overrides(params.model.cls, method)
+    return params.model.overrides(method)
 
 
 def _only(tree: T) -> T:

@@ -80,8 +80,8 @@ def bound(point: Point, traits: Traits, shared: Mapping[str, Any]) -> Model:
         allowed=tuple(map(described.strategies.index, point["strategies"])),
         fields=described.fields,
         traits=traits,
-        plays=overrides(cls, "game"),
-        hosts=overrides(cls, "group_game"),
+        plays=described.overrides("game"),
+        hosts=described.overrides("group_game"),
         settings=settings | ({"n": point["n"]} if point["network"] is None else {}),
         shared=shared,
     )
@@ -96,12 +96,6 @@ def with_shared(model: Model, shared: Mapping[str, Any]) -> Model:
     copy = object.__new__(type(model))
     vars(copy).update(vars(model), __run__=replace(model.__run__, shared=shared))
     return copy
-
-
-def overrides(cls: type, method: str) -> bool:
-    """Whether a model has its own version of one of the methods of `Model`."""
-    versions = [vars(owner)[method] for owner in cls.__mro__ if method in vars(owner)]
-    return versions[0] is not versions[-1]
 
 
 def _seen(value: Any) -> Any:

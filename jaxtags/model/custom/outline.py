@@ -248,7 +248,7 @@ def _foreseen(event: Trace) -> tuple[bool, ...]:
 
 
 def jaxpr_of(closed: Any) -> Any:
-    """Newer versions of JAX no longer wrap a jaxpr together with its constants."""
+    """The jaxpr itself. Some versions of JAX wrap it together with its constants."""
     return closed if hasattr(closed, "invars") else closed.jaxpr
 
 

@@ -7,7 +7,7 @@ from jaxtags.model.structures.torus import Torus
 from jaxtags.model.structures.two_graphs import TwoGraphs
 from jaxtags.settings.point import Point
 
-__all__ = ["Structure", "graphs_of", "learning_of", "structure_of"]
+__all__ = ["Structure", "graphs_of", "structure_of"]
 
 
 def graphs_of(params: Params) -> tuple[Torus | Network, Torus | Network]:
@@ -24,7 +24,3 @@ def structure_of(params: Params) -> Structure:
     """Its sums are over the partners in games, and its blocks hold the candidate parents."""
     games, learning = graphs_of(params)
     return games if Point(as_dict(params)).has_plain_links else TwoGraphs(games, learning)
-
-
-def learning_of(params: Params) -> Torus | Network:
-    return graphs_of(params)[1]

@@ -20,12 +20,19 @@ from jax.experimental import topologies
 
 from jaxtags.engine import devices
 from jaxtags.engine.advance import compiled_advance
-from jaxtags.engine.batching import FIXED_LENGTHS, Plan, canonical, first_generation, slots_for
-from jaxtags.engine.fixation_runs import blank_inputs, compiled_turns
-from jaxtags.inputs.strategies import initial_weights
+from jaxtags.engine.batching import (
+    FIXED_LENGTHS,
+    Plan,
+    canonical,
+    first_generation,
+    slots_for,
+    started,
+)
+from jaxtags.engine.builtin.invasions import blank_inputs, compiled_turns
 from jaxtags.model.params import Params, params_of
 from jaxtags.model.start import Seeding
-from jaxtags.model.state import State
+from jaxtags.model.state import State, is_complete
+from jaxtags.settings.combinations import initial_weights
 from jaxtags.settings.footprint import working_bytes
 from jaxtags.settings.model_files import gallery_names
 from jaxtags.settings.point import Point
@@ -113,7 +120,8 @@ def compile_case(lanes: int, point: Point, row: int = 1) -> tuple[Any, Any, Coun
 
     @jax.jit
     def first(key: Any, weights: Any, params: Params) -> State:
-        return first_generation(key, weights, Seeding.of(model), point.cell_dtype, params)
+        state = first_generation(key, weights, Seeding.of(model), point.cell_dtype)
+        return state if is_complete(state, model) else started(key, params, state)
 
     start = (key, array((lanes, weights), np.float32), per_lane(canonical(model, False)))
     state, clock = jax.eval_shape(first, *start), (array((), np.int32),) * 3

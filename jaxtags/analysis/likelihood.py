@@ -11,7 +11,8 @@ from jaxtags.model.mutation import strategy_law, tag_law
 from jaxtags.model.params import Params, as_dict, single
 from jaxtags.model.state import State, agents_at, checked_state, each_population
 from jaxtags.model.structures import structure_of
-from jaxtags.settings.fit_settings import require_built_in, require_plain_links
+from jaxtags.settings.fit_settings import require_plain_links
+from jaxtags.settings.model_info import require_built_in
 
 LARGEST_EXPONENT = 80.0  # that float32 holds
 

@@ -12,7 +12,7 @@ import xarray as xr
 from jaxtyping import Array, Float, Int
 
 from jaxtags.errors import refusal
-from jaxtags.inputs.strategies import EMPTY, strategy_names
+from jaxtags.inputs.strategies import EMPTY
 from jaxtags.inputs.values import is_list, whole
 from jaxtags.model.interaction import payoffs, play
 from jaxtags.model.params import Params, as_dict, single
@@ -20,7 +20,8 @@ from jaxtags.model.rules import RULES, parent_logits
 from jaxtags.model.state import State, checked_state, each_population
 from jaxtags.model.structures import structure_of
 from jaxtags.results.intervals import mean_interval
-from jaxtags.settings.fit_settings import require_built_in, require_plain_links, require_synchronous
+from jaxtags.settings.fit_settings import require_plain_links, require_synchronous
+from jaxtags.settings.model_info import info_of, require_built_in
 
 WHO_IS_AROUND = "otherwise the agents around one have no single mean"
 
@@ -168,7 +169,7 @@ def payoff_curves(
     params = single(params)
     require_plain_links(as_dict(params), "payoff_curves", WHO_IS_AROUND)
     edges = _edges(states, params, bins)
-    count, names = len(edges) - 1, strategy_names(as_dict(params))
+    count, names = len(edges) - 1, info_of(params.model).strategies
     rows = []  # for each population: agents, own payoff and neighbours' payoff, summed in each bin
     for chunk in chunks(states, params):
         own = np.asarray(payoffs(chunk, params), float)

@@ -20,7 +20,8 @@ from jaxtags.results.labels import grid_axes, points, varying
 from jaxtags.results.point_settings import UnknownSettings, same
 from jaxtags.settings import model_settings
 from jaxtags.settings.combinations import is_used
-from jaxtags.settings.fit_settings import require_built_in, require_plain_links
+from jaxtags.settings.fit_settings import require_plain_links
+from jaxtags.settings.model_info import require_built_in
 from jaxtags.settings.point import Point
 from jaxtags.settings.spec import read
 from jaxtags.storage.load import load

@@ -55,14 +55,11 @@ def check_folder(out: Path, manifest: Mapping[str, Any], specs: Sequence[Spec]) 
 
     Returns the notes by which a new manifest can tell of such a change later.
     """
-    notes: dict[str, Any] = {}
-    if specs[0].fixed["model"] is not None:
-        request = Request([Job(number, {}, spec) for number, spec in enumerate(specs)])
-        notes = request.code
-        if stored := folder.read_manifest(out):
-            request.check_same_model(out, stored)
+    request = Request([Job(number, {}, spec) for number, spec in enumerate(specs)])
+    if stored := folder.read_manifest(out):
+        request.check_same_model(out, stored)
     folder.check(out, manifest)
-    return notes
+    return request.code
 
 
 def stored_or_computed(

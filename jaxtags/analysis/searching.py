@@ -18,8 +18,7 @@ from scipy.stats import qmc
 from jaxtags.analysis.resuming import ProgressFile, stored_or_computed
 from jaxtags.engine import devices
 from jaxtags.errors import refusal
-from jaxtags.model import versions
-from jaxtags.model.params import Params, as_dict
+from jaxtags.model.params import Params, settings_for_a_sweep
 from jaxtags.results.intervals import interval_of
 from jaxtags.results.outcomes import outcomes
 from jaxtags.settings.point import Point
@@ -95,10 +94,7 @@ def search(
         True
     """
     arguments = {name: value for name, value in locals().items() if name != "params"}
-    settings = as_dict(params) | arguments
-    if params.model is not None:
-        settings["model"] = versions.current(params.model, afresh=True)
-    spec = SearchSpec.checked(settings)
+    spec = SearchSpec.checked(settings_for_a_sweep(params) | arguments)
     return run_search(spec, None if out is None else folder.as_path("out", out), progress=progress)
 
 

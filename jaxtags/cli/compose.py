@@ -11,6 +11,7 @@ from typing import Any
 
 import yaml
 
+from jaxtags.cli import custom_model
 from jaxtags.cli.arguments import LABELS, PATHS, Arguments
 from jaxtags.cli.config_file import earlier_run, read_config
 from jaxtags.errors import refusal, show
@@ -21,10 +22,10 @@ from jaxtags.settings import presets
 from jaxtags.settings.choices import Choices, set_aside, tell_of_unused
 from jaxtags.settings.custom_model import CustomModel
 from jaxtags.settings.declaration import is_ours
-from jaxtags.settings.declared import DEFAULTS, check_declared, deciding, read
-from jaxtags.settings.fit_settings import WHY_BUILT_IN, require_built_in
-from jaxtags.settings.model_files import gallery_names, read_model
-from jaxtags.settings.model_settings import BUILT_IN, NETWORKS, READING, label
+from jaxtags.settings.declared import check_declared, read
+from jaxtags.settings.model_files import read_model
+from jaxtags.settings.model_info import info_of
+from jaxtags.settings.model_settings import NETWORKS, READING, label
 from jaxtags.settings.record import plain
 from jaxtags.storage import folder
 
@@ -43,8 +44,8 @@ def compose(
         return _interpolated(defaults | own, (*PATHS, *LABELS))
     preset = _preset(arguments, preset_file(arguments, values))
     own.pop("experiment", None)
-    model = _model(arguments, preset, earlier, own)
-    defaults |= _defaults_of_model(model)
+    model = custom_model.chosen(arguments, preset, earlier, own)
+    defaults |= custom_model.own_defaults(model)
     check_declared(own, [*defaults, "experiment"], model)
     for name, value in arguments.values.items():
         if value == "" and name not in PATHS and defaults.get(name, "") is None:
@@ -52,8 +53,8 @@ def compose(
             warnings.warn(f"{name}= is empty, which means null. {hint}", stacklevel=1)
     _check_reading(earlier, own, model)
     same_model = model in (read_model("model", preset.get("model")), earlier.get("model"))
-    preset = presets.known_part(_lent(preset, model, is_record=False), defaults)
-    earlier = _known_here(_lent(earlier, model, is_record=True), defaults, arguments)
+    preset = presets.known_part(custom_model.lent(preset, model, is_record=False), defaults)
+    earlier = _known_here(custom_model.lent(earlier, model, is_record=True), defaults, arguments)
 
     base = defaults | dict(beneath or {})
     inherited = base | preset | earlier | {"model": model if same_model else None}
@@ -62,10 +63,11 @@ def compose(
     # Until fit has read its data, it does not know which settings count.
     if beneath is not None or command != "fit":
         choices = Choices(settings, arguments.swept)
-        if model and not same_model:  # or a field's default would be read as our setting's
-            inherited = {name: inherited[name] for name in inherited if name not in model.fields}
+        if not same_model:  # or a field's default would be read as our setting's
+            fields = info_of(model).fields
+            inherited = {name: inherited[name] for name in inherited if name not in fields}
         settings |= {name: base[name] for name in set_aside(inherited, own, choices)}
-        if model or not can_draw(settings.get("figure"), choices):
+        if not can_draw(settings.get("figure"), choices):
             if not is_unset(own.get("figure")):
                 problem = "this figure needs the built-in model, on a torus with no empty cells."
                 raise refusal("figure", own["figure"], f"{problem} Drop figure=.")
@@ -89,8 +91,8 @@ def as_yaml(settings: Settings) -> str:
     class Dumper(yaml.SafeDumper):
         """Writes a graph, a start or a model by its name."""
 
-    if model := settings.get("model"):
-        settings = {k: v for k, v in settings.items() if k not in BUILT_IN or k in model.fields}
+    model = info_of(settings.get("model"))
+    settings = {k: v for k, v in settings.items() if k not in model.lacks or k in model.fields}
     Dumper.add_multi_representer(object, lambda out, value: out.represent_str(str(label(value))))
     return yaml.dump(
         settings, Dumper=Dumper, sort_keys=False, allow_unicode=True, default_flow_style=None
@@ -132,30 +134,6 @@ def _layers(arguments: Arguments, values: Settings | None) -> tuple[dict[str, An
     return {}, read_config(config) | typed
 
 
-def _model(
-    arguments: Arguments, preset: Settings, earlier: Settings, own: Settings
-) -> CustomModel | None:
-    """It is read first, since it decides which settings there are."""
-    named = {**preset, **earlier, **own}.get("model")
-    if arguments.command in WHY_BUILT_IN:
-        require_built_in(named, arguments.command)
-    recorded = earlier.get("model")
-    if "model" in own or recorded is None:
-        model = deciding({"model": named})["model"]
-        if recorded not in (None, model):
-            message = f"model={show(model)} differs from the {recorded} that config was run with."
-            warnings.warn(message, stacklevel=1)
-        return model
-    # A folder may be a colleague's, so neither its copy nor a file that it names is ever executed.
-    if recorded.gallery not in gallery_names():
-        problem = (
-            f"it was run with a model of its own, {recorded}, and jaxtags runs no code that a "
-            "folder names. Add model= with your file of that model."
-        )
-        raise refusal("config", (arguments.swept | arguments.values).get("config"), problem)
-    return read_model("model", recorded.gallery)
-
-
 def _check_reading(earlier: Settings, own: Settings, model: CustomModel | None) -> None:
     """A run keeps its graphs as they were read, so reading them otherwise takes their files."""
     names = [name for name in (*READING, *NETWORKS) if is_ours(name, {"model": model})]
@@ -168,28 +146,6 @@ def _check_reading(earlier: Settings, own: Settings, model: CustomModel | None) 
 
 def _has_graph(value: Any) -> bool:
     return any(isinstance(each, Graph) for each in (value if isinstance(value, list) else [value]))
-
-
-def _defaults_of_model(model: CustomModel | None) -> dict[str, Any]:
-    """The model's strategies and fields. They replace the defaults in conf/, or add to them."""
-    if model is None:
-        return {}
-    fields = {name: field.default for name, field in model.fields.items()}
-    return {"strategies": list(model.strategies), **fields}
-
-
-def _lent(layer: Settings, model: CustomModel | None, is_record: bool) -> dict[str, Any]:
-    """A preset or a run, without what belongs to its own model if another takes its place."""
-    lender = read_model("model", layer.get("model"))
-    if lender == model:
-        return dict(layer)
-    ours = _defaults_of_model(model)
-    left_out = set(lender.fields if lender else ()) - ours.keys()
-    if is_record:  # it has every default too, and those are the other model's
-        theirs = plain(DEFAULTS | _defaults_of_model(lender))
-        names = layer.keys() & theirs.keys() & {"strategies", *ours}
-        left_out |= {name for name in names if layer[name] == theirs[name]}
-    return {name: value for name, value in layer.items() if name not in left_out}
 
 
 def _known_here(earlier: Settings, known: Settings, arguments: Arguments) -> dict[str, Any]:

@@ -7,7 +7,7 @@ from typing import Any
 import yaml
 
 from jaxtags.errors import refusal
-from jaxtags.settings.custom_model import CustomModel
+from jaxtags.settings.model_info import recall_model
 from jaxtags.storage.folder import MANIFEST, as_path, read_manifest
 from jaxtags.storage.input_copies import InputCopies, table_of
 from jaxtags.sweeps.request import REFINED
@@ -60,10 +60,7 @@ def _folder(config: Any) -> Path:
 
 def _recorded(record: Mapping[str, Any], inputs: InputCopies) -> dict[str, Any]:
     settings = inputs.restored(record["settings"])
-    if isinstance(model := settings.get("model"), CustomModel):
-        model.remember(record.get("outlines", {}))
-    elif model is not None:  # as text it would name a file to execute
-        raise refusal("config", inputs.folder.parent, f"its {MANIFEST} is damaged. Restore it.")
+    recall_model({**record, "settings": settings})
     if (table := table_of(record, inputs)) is None:
         return settings
     return {k: v for k, v in settings.items() if k not in table.rows[0]} | {"points": table}

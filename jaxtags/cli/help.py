@@ -1,16 +1,10 @@
 """`--help`, made from the comments in conf/, which follow the declarations of the settings."""
 
 import re
-from collections.abc import Collection
-from typing import TYPE_CHECKING
+from collections.abc import Collection, Sequence
 
-from jaxtags.errors import show
 from jaxtags.settings.presets import CONF, config_name, content, preset_files, takes_model
 
-if TYPE_CHECKING:
-    from jaxtags.settings.custom_model import CustomModel
-
-KINDS = {"float": "a number", "int": "a whole number", "bool": "true or false", "str": "a word"}
 PURPOSES = {
     "run": "Simulate one point or a sweep.",
     "watch": "Watch a population evolve in the browser, and change it while it runs.",
@@ -71,17 +65,12 @@ def overview() -> str:
     )
 
 
-def help_text(command: str, model: "CustomModel | None" = None) -> str:
+def help_text(command: str, of_model: Sequence[str] = (), hidden: Collection[str] = ()) -> str:
+    """`of_model` replaces the lines on the built-in model. The `hidden` settings are left out."""
     lines = [COMMANDS[command], "", *(f"  jaxtags {command} {e}" for e in EXAMPLES[command])]
-    fields = model.fields if model else ()  # each hides a later setting of ours of its name
-    if model:
-        from jaxtags.settings.model_settings import BUILT_IN
-
-        lines += ["", *_of_model(model), "", "The population and how it learns:"]
-        lines += _explained("model", without=(*BUILT_IN, *fields, "strategies", "model"))
-    elif takes_model(command):
-        lines += ["", "The model:", *_explained("model")]
-    lines += ["", "The command:", *_explained(config_name(command), without=fields)]
+    if takes_model(command):
+        lines += ["", *(of_model or ["The model:", *explained("model")])]
+    lines += ["", "The command:", *explained(config_name(command), without=hidden)]
     if command in ("run", "fixation"):
         lines += ["", "Presets, for experiment=NAME. The command line wins, then config:"]
         lines += _presets(command)
@@ -98,24 +87,14 @@ def _presets(command: str) -> list[str]:
     return lines
 
 
-def _of_model(model: "CustomModel") -> list[str]:
-    """A field is explained by the comment at the end of its line, as in conf/."""
-    title = (model.cls.__doc__ or "").strip().partition("\n")[0]
-    lines = [f"The settings of model={model}. {title}".strip()]
-    for name, field in model.fields.items():
-        comment = re.search(rf"(?m)^ +{name} *:.*?# *(.*)$", model.source)
-        lines.append(_line(name, show(field.default), comment[1] if comment else KINDS[field.kind]))
-    return [*lines, _line("strategies", show(model.strategies), "those that exist")]
-
-
-def _explained(name: str, without: Collection[str] = ()) -> list[str]:
+def explained(name: str, without: Collection[str] = ()) -> list[str]:
     text = (CONF / f"{name}.yaml").read_text(encoding="utf-8")
     return [
-        _line(key, value.replace(" ", ""), comment)
+        line(key, value.replace(" ", ""), comment)
         for key, value, comment in re.findall(r"(?m)^(\w+): (.*?) +# (.*)$", text)
         if key not in without
     ]
 
 
-def _line(name: str, value: str, comment: str) -> str:
+def line(name: str, value: str, comment: str) -> str:
     return f"  {name + '=' + value:<25} {comment}"

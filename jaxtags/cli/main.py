@@ -2,7 +2,6 @@
 
 import os
 import sys
-from importlib import import_module
 from types import ModuleType
 from typing import TYPE_CHECKING
 
@@ -13,7 +12,6 @@ from jaxtags.errors import SettingError, suggestion
 
 if TYPE_CHECKING:
     from jaxtags.cli.arguments import Arguments
-    from jaxtags.settings.custom_model import CustomModel
 
 RESUME = "The same command with the same out= goes on from what was saved."
 
@@ -45,26 +43,53 @@ def _dispatch(argv: list[str]) -> int:
         hint = hint or suggestion(argv[0], COMMANDS)
         raise SettingError(f"{argv[0]} is not a command. {hint}Choose from {', '.join(COMMANDS)}.")
     elif {"-h", "--help"} & set(argv):
-        print(help_text(argv[0], _model_in(argv)))
+        print(_help(argv))
     else:
         from jaxtags.cli.arguments import parse
 
         arguments = parse(argv[0], argv[1:])
-        command = import_module(f"jaxtags.cli.commands.{argv[0]}")
+        command = _command(argv[0])
         if not arguments.query:
             return command.main(arguments) or 0
         _answer(arguments, command)
     return 0
 
 
-def _model_in(argv: list[str]) -> "CustomModel | None":
-    """The model that `--help` is asked about."""
+def _command(name: str) -> ModuleType:
+    """Imports only that one, since the others would take seconds."""
+    match name:
+        case "run":
+            import jaxtags.cli.commands.run
+        case "watch":
+            import jaxtags.cli.commands.watch
+        case "merge":
+            import jaxtags.cli.commands.merge
+        case "plot":
+            import jaxtags.cli.commands.plot
+        case "export":
+            import jaxtags.cli.commands.export
+        case "threshold":
+            import jaxtags.cli.commands.threshold
+        case "fixation":
+            import jaxtags.cli.commands.fixation
+        case "reproduce":
+            import jaxtags.cli.commands.reproduce
+        case "fit":
+            import jaxtags.cli.commands.fit
+        case "search":
+            import jaxtags.cli.commands.search  # noqa: F401
+    return sys.modules[f"jaxtags.cli.commands.{name}"]
+
+
+def _help(argv: list[str]) -> str:
+    """With `model=` it explains that model, which takes longer imports."""
     if not (named := [word for word in argv if word.lstrip("+").startswith("model=")]):
-        return None
+        return help_text(argv[0])
+    from jaxtags.cli import custom_model
     from jaxtags.cli.arguments import parse
     from jaxtags.cli.compose import compose
 
-    return compose(parse(argv[0], named[-1:]))["model"]
+    return custom_model.help_text(argv[0], compose(parse(argv[0], named[-1:]))["model"])
 
 
 def _answer(arguments: "Arguments", command: ModuleType) -> None:

@@ -177,7 +177,7 @@ def print_run(
 ) -> None:
     from jaxtags.results.columns import table_of
     from jaxtags.results.labels import allowed_strategies, grid_axes, points
-    from jaxtags.results.point_settings import measures_of
+    from jaxtags.results.stored_model import measures_of
     from jaxtags.results.summary import summarize
 
     axes, strategies = grid_axes(results), allowed_strategies(results)

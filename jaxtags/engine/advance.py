@@ -9,27 +9,23 @@ import jax.numpy as jnp
 from jaxtyping import Array, Float
 
 from jaxtags.engine.adjacency import Adjacency
+from jaxtags.engine.any_model import handling
 from jaxtags.engine.builtin.asynchronous import asynchronous
-from jaxtags.engine.builtin.cells import pack
 from jaxtags.engine.builtin.event_rows import event_rows
 from jaxtags.engine.builtin.life_cycle import life_cycle
-from jaxtags.engine.builtin.measures import measure_cells
 from jaxtags.engine.builtin.on_network import on_network
 from jaxtags.engine.builtin.on_torus import synchronous
 from jaxtags.engine.builtin.sheets import sheets
 from jaxtags.engine.counting import shares
 from jaxtags.engine.custom.on_cpu import general
 from jaxtags.engine.custom.on_gpu import in_passes
-from jaxtags.engine.custom.paper import as_a_model, with_tags
-from jaxtags.engine.protocol import Kernel, Measures
-from jaxtags.engine.stepwise import stepwise
+from jaxtags.engine.protocol import Build, Kernel
 from jaxtags.engine.threefry import Words
 from jaxtags.engine.xla import compiler_options
 from jaxtags.model.params import Params
 from jaxtags.model.state import State
 
 Records = dict[str, Float[Array, "lane slot ..."]]
-Build = Callable[[Words, Params, Any, int], Kernel]  # key, params, adjacency, row
 
 
 class Program(NamedTuple):
@@ -47,7 +43,7 @@ class Program(NamedTuple):
         """The kernel for these lanes."""
         if self.is_fast:
             return self.kernel(key, params, adjacency, self.row)
-        return stepwise(self.kernel, key, params, adjacency)
+        return handling(params).stepwise(self.kernel, key, params, adjacency)
 
 
 def _either(for_lanes: Callable[..., Kernel], for_rows: Build | None = None) -> Build:
@@ -63,15 +59,7 @@ def _for_any_model(general: Build) -> Build:
     """A general kernel, which also takes the built-in model by writing it as a `Model`."""
 
     def build(key: Words, params: Params, adjacency: Adjacency, row: int) -> Kernel:
-        if params.model is not None:
-            return general(key, params, adjacency, row)
-
-        def measure(state: State, names: tuple[str, ...]) -> Measures:
-            cells = pack(state, params).reshape(-1, adjacency.size)
-            return measure_cells(cells, params, adjacency, names)
-
-        kernel = general(key, as_a_model(params, adjacency), adjacency, row)
-        return with_tags(kernel, params, measure)
+        return handling(params).general(general)(key, params, adjacency, row)
 
     return build
 

@@ -2,37 +2,31 @@
 
 import functools
 import math
+import operator
 import time
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
-import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, ArrayLike, Float, Int
+from jaxtyping import Array, Float, Int
 
-from jaxtags.engine.adjacency import Adjacency, adjacency_of, stand_in
+from jaxtags.engine.adjacency import Adjacency, adjacency_of
 from jaxtags.engine.advance import KERNELS, Program, compiled_advance
-from jaxtags.engine.builtin.absorbed import generations_that_matter
-from jaxtags.engine.custom.absorbed import stays_for_ever
+from jaxtags.engine.any_model import handling
 from jaxtags.engine.custom.tracing.steady import steadily
 from jaxtags.engine.devices import own_threads
 from jaxtags.engine.out_of_memory import WithinMemory
-from jaxtags.engine.protocol import check_strategies
 from jaxtags.engine.rows import arrange
 from jaxtags.engine.threefry import Words, as_keys, fold_in, random_block
 from jaxtags.model import start
-from jaxtags.model.mutation import tag_mutation
 from jaxtags.model.params import Params, as_dict
 from jaxtags.model.start import INVADER_STREAM, Seeding, state_from_bits
-from jaxtags.model.state import State
+from jaxtags.model.state import State, with_generation
 from jaxtags.model.step import Step, step
-from jaxtags.settings.combinations import CONDITIONAL, is_used
-from jaxtags.settings.declaration import is_ours
 from jaxtags.settings.kernels import Sharing, kernel_for
-from jaxtags.settings.model_settings import DEFAULTS, GRAPH, LINKS
 from jaxtags.settings.point import Point
 from jaxtags.settings.run_settings import recorded
 
@@ -48,18 +42,7 @@ def slots_for(lanes: int) -> int:
 
 def canonical(params: Params, without_graph: bool) -> Params:
     """The same dynamics, with unused settings reset, so that more points share a compilation."""
-    values = as_dict(params)
-    dropped = ["initial", "invaders", "placement"]
-    if without_graph:
-        dropped += [name for name in (*GRAPH, *LINKS, "columns") if is_ours(name, values)]
-    if params.model is None:
-        dropped += [name for name in CONDITIONAL if not is_used(name, values)]
-    changes = {name: DEFAULTS[name] for name in dropped}
-    if params.model is None:
-        changes |= {"treatment": "inherited", "mu_tag": tag_mutation(params)}
-    elif without_graph:
-        changes["network"] = stand_in(params.shape)
-    return Params(**values | changes)
+    return handling(params).canonical(params, without_graph)
 
 
 @dataclass(frozen=True)
@@ -68,7 +51,7 @@ class Plan:
 
     kernel: Any
     is_fast: bool
-    built_in: bool
+    is_ours: bool  # and no step that the user wrote
     adjacency: Adjacency
     measures: tuple[str, ...]
     every: int
@@ -87,7 +70,7 @@ class Plan:
 
     def shared(self, params: Params) -> Params:
         """A user's step may read any parameter, and so gets them as they are."""
-        return canonical(params, self.is_fast) if self.built_in else params
+        return canonical(params, self.is_fast) if self.is_ours else params
 
     def program(self, slots: int, steps: int | None, row: int = 1) -> Program:
         dense = self.every == 1 or not self.measures
@@ -98,18 +81,6 @@ def stacked(each: Sequence[Params], chosen: Int[np.ndarray, " lane"]) -> Params:
     """One `Params` whose numbers have an axis of lanes; lane i is `each[chosen[i]]`."""
     with np.errstate(over="ignore"):  # a beta beyond float32 is as good as infinite
         return jax.tree.map(lambda *values: np.array(values, np.float32)[chosen], *each)
-
-
-def first_generation(
-    key: Words,
-    weights: Float[ArrayLike, "lane occupant"],
-    seeding: Seeding,
-    dtype: Any,
-    params: Params | None = None,
-) -> State:
-    """`jaxtags.init` for each lane. A user's model needs `params`, as `started` takes them."""
-    state = _drawn(key, weights, seeding, dtype)
-    return state if params is None or params.model is None else started(key, params, state)
 
 
 @jax.jit
@@ -126,10 +97,13 @@ def started(key: Words, params: Params, state: State) -> State:
 
 
 @functools.partial(jax.jit, static_argnums=(2, 3))
-def _drawn(
+def first_generation(
     key: Words, weights: Float[Array, "lane occupant"], seeding: Seeding, dtype: Any
 ) -> State:
-    """It gives the bits that `jax.random` would, whose own code takes seconds to compile."""
+    """`jaxtags.init` for each lane, but for what `started` adds.
+
+    It gives the bits that `jax.random` would, whose own code takes seconds to compile.
+    """
     size = math.prod(seeding.shape)
     place = jnp.arange(size, dtype=jnp.uint32).reshape(seeding.shape)
 
@@ -190,6 +164,7 @@ class Lanes:
         key, params, adjacency, state = jax.device_put(
             (self.key, self.params, plan.adjacency, self.state), device
         )
+        model = handling(params)
         slots, cells = slots_for(width), width * adjacency.size
         advance = WithinMemory(compiled_advance(device.platform, own_threads(cores_filled, cells)))
         # Each call also rearranges the cells, so large batches take longer turns.
@@ -218,20 +193,17 @@ class Lanes:
                 pace = measured if steps >= int(pace) else max(pace, measured)
 
             last = len(recorded(clock[0], clock[0] + steps, plan.every)) - 1
-            check_strategies(records["share"][:, : last + 1], params.model)
+            model.check_shares(params, records["share"][:, : last + 1])
             numbers = recorded(now, now + skipped + steps, plan.every)
             due = (numbers > now) & ((numbers % plan.every == 0) | (numbers == end))
             due[0] = fresh
             kept = np.full(due.sum(), last) if skipped else np.flatnonzero(due)
             now, fresh = now + skipped + steps, False
-            if skipped and params.model is not None:
-                state = eqx.tree_at(lambda x: x.generation, state, state.generation + skipped)
+            if skipped:
+                state = with_generation(state, functools.partial(operator.add, skipped))
             yield now, state, {name: x[:, kept] for name, x in records.items()}
             if plan.is_fast and lasting is None and (records["share"][:, last].max(1) == 1).all():
-                if params.model is None:
-                    lasting = generations_that_matter(self.params, state)
-                elif stays_for_ever(self.params, plan.measures):
-                    lasting = 0
+                lasting = model.generations_that_matter(self.params, state, plan.measures)
                 if lasting and fixed_lengths:
                     lasting = min(length for length in FIXED_LENGTHS if length >= lasting)
 

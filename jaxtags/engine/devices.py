@@ -7,7 +7,7 @@ from typing import Any
 
 import jax
 
-from jaxtags.settings.kernels import VECTOR, agent_bytes, kernel_for
+from jaxtags.settings.kernels import VECTOR, agent_bytes, has_own_invasions, kernel_for
 from jaxtags.settings.point import Point
 from jaxtags.system import resources
 
@@ -52,7 +52,7 @@ def for_invasions(invasions: Sequence[tuple[Point, int]]) -> list[Any]:
     The built-in model has a loop of its own for that, which takes one event of each run at a time.
     """
     found = workers_for(point for point, _ in invasions)
-    own = (runs for point, runs in invasions if point.model is None and point.has_plain_links)
+    own = (runs for point, runs in invasions if has_own_invasions(point))
     if found[0].platform == "cpu" or (runs := min(own, default=math.inf)) >= FEWEST_INVASIONS:
         return found
     return _avoiding(found, f"only {runs:,} runs would share the launches for each event", "fast")

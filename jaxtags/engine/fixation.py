@@ -18,19 +18,21 @@ from jaxtyping import Array, Bool, Int, UInt32
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from jaxtags.engine import devices, fixation_runs
+from jaxtags.engine import devices
 from jaxtags.engine.adjacency import Adjacency
 from jaxtags.engine.advance import Program
 from jaxtags.engine.batching import CALL_SECONDS, Plan, stacked, started
+from jaxtags.engine.builtin import invasions
+from jaxtags.engine.builtin.invasions import Counts
 from jaxtags.engine.custom.tracing.compiled import NATIVE
 from jaxtags.engine.custom.tracing.jaxprs import operations
-from jaxtags.engine.fixation_runs import Counts
-from jaxtags.engine.protocol import check_strategies
+from jaxtags.engine.protocol import out_of_range
 from jaxtags.engine.threefry import Words, below, fold_in, random_block, replicate_keys
 from jaxtags.engine.xla import at, compiler_options, native, put, repeat
-from jaxtags.model.params import Params, params_of
-from jaxtags.model.state import State
-from jaxtags.settings.kernels import STEP, kernel_for
+from jaxtags.model.params import Params, as_dict, params_of
+from jaxtags.model.state import State, is_complete
+from jaxtags.settings.kernels import STEP, has_own_invasions, kernel_for
+from jaxtags.settings.model_info import tag_count
 from jaxtags.settings.point import Point
 
 Number = UInt32[Array, ""]
@@ -100,9 +102,9 @@ def count_fixations(
 
     `point` has `mu=0`. Returns None if it is told to `stop`.
     """
-    if point.model is None and point.has_plain_links:  # it has a faster loop of its own
+    if has_own_invasions(point):
         arguments = (resident, invader, count, first, runs, max_generations, device, stop)
-        return fixation_runs.count_fixations(point, *arguments)
+        return invasions.count_fixations(point, *arguments)
     device = device or devices.workers()[0]
     params = params_of(point)
     on_cpu = device.platform == "cpu"
@@ -135,7 +137,7 @@ def count_fixations(
             endings, steps, has_work = jax.device_get(found)
             total += np.sum(endings, axis=1, dtype=np.int64)
             if endings.faults.any():
-                check_strategies(np.array(np.nan), point.model)
+                raise out_of_range(point.model)
             pace = max(1, CALL_SECONDS * int(steps) / (time.monotonic() - began + 1e-6))
     wins, losses, undecided, generations, _ = total.tolist()
     return Counts(wins, losses, undecided, generations * point.cells)
@@ -153,8 +155,7 @@ def closed_sets(point: Point) -> Int[np.ndarray, " cell"] | None:
     Once one set has only invaders and another has none, the run can never end. None where that
     cannot happen, or where a model's own code might still change such a set.
     """
-    model = point.model
-    only_copies = not model or not any(model.overrides(name) for name in ("revise", "mutate"))
+    only_copies = not any(map(point.model_info.overrides, ("revise", "mutate")))
     graph = point.learning_graph or point.graph
     if graph is None or not only_copies:
         return None
@@ -178,9 +179,9 @@ def _starts(params: Params, seed: int, first: int, *who: int) -> Runs:
     """A run for each lane of `params`, from number `first` on."""
     numbers: Any = (first + np.arange(len(jax.tree.leaves(params)[0]))).astype(np.uint32)
     start_key, key = replicate_keys((np.uint32(0), np.uint32(seed)), numbers)
-    num_tags = params.num_tags if params.model is None else None
+    num_tags = tag_count(as_dict(params))
     state = _invaded(start_key, params.shape, num_tags, *np.array(who, np.uint32))
-    state = state if params.model is None else started(start_key, params, state)
+    state = state if is_complete(state, params) else started(start_key, params, state)
     return Runs(key, state, np.zeros_like(numbers))
 
 
@@ -188,7 +189,7 @@ def _starts(params: Params, seed: int, first: int, *who: int) -> Runs:
 def _invaded(
     key: Words,
     shape: tuple[int, ...],
-    num_tags: int | None,
+    num_tags: int,
     resident: Number,
     invader: Number,
     count: Number,
@@ -205,7 +206,7 @@ def _invaded(
 
         taken = repeat(count, invade, jnp.zeros(len(places), bool))
         strategies = jnp.int32(jnp.where(taken, invader, resident)).reshape(shape)
-        if num_tags is None:
+        if not num_tags:
             return State(None, strategies)
         tags = random_block(key, (places, np.uint32(1)))[0] % num_tags
         return State(jnp.int32(tags).reshape(shape), strategies)

@@ -5,7 +5,7 @@ Only generation 0 and the states that are kept are looked at, so the kernels pay
 
 import functools
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from typing import Any
 
 import jax
@@ -14,13 +14,14 @@ from jax.extend.core import JaxprEqn, Literal
 from jaxtyping import Array, Float
 
 from jaxtags.engine.adjacency import Adjacency
+from jaxtags.engine.advance import Program
 from jaxtags.engine.batching import Lanes
 from jaxtags.engine.custom.tracing.jaxprs import operations
-from jaxtags.engine.stepwise import stepwise
 from jaxtags.engine.threefry import Words
 from jaxtags.model.custom.outline import jaxpr_of, payoff_program
 from jaxtags.model.params import Params
 from jaxtags.model.state import State
+from jaxtags.settings.model_info import info_of
 
 ADVICE = (
     "Look for 0/0, inf - inf, 0 * inf, or the root or logarithm of a negative number, and guard "
@@ -42,13 +43,11 @@ class NanWatch:
     """Looks at states of one batch, and warns of each thing once."""
 
     def __init__(self, lanes: Lanes, device: Any) -> None:
-        self.lanes, self.device, self.model = lanes, device, lanes.params.model
+        self.lanes, self.device, self.model = lanes, device, info_of(lanes.params.model)
         self._reported: set[str] = set()
 
     def look(self, state: State) -> None:
-        if self.model is None:
-            return
-        values = {f"the trait {name}": x for name, x in state.traits.items()}
+        values = {f"the trait {name}": x for name, x in (state.traits or {}).items()}
         values |= {f"the shared value {name}": x for name, x in state.shared.items()}
         odd = {what: x for what, x in values.items() if not np.isfinite(x).all()}
         for what in (what for what, x in odd.items() if np.isnan(x).any()):
@@ -60,29 +59,23 @@ class NanWatch:
         # Finding the payoffs takes a small compilation, which most games can do without.
         if odd or _can_give_nan(jax.tree.structure(self.lanes.params)):
             plan = self.lanes.plan
+            program = Program(plan.kernel, plan.is_fast, slots=0)
             inputs = (self.lanes.key, self.lanes.params, plan.adjacency, state)
-            means = _mean_payoffs(plan.kernel, plan.is_fast, *jax.device_put(inputs, self.device))
+            means = _mean_payoffs(program, *jax.device_put(inputs, self.device))
             if np.isnan(means).any():
                 self._warn(what, "gives some agents a payoff of NaN, so selection goes wrong")
 
     def _warn(self, what: str, problem: str) -> None:
         if what not in self._reported:
             self._reported.add(what)
-            warnings.warn(f"model={self.model}: {what} {problem}. {ADVICE}", stacklevel=1)
+            warnings.warn(f"model={self.model.title}: {what} {problem}. {ADVICE}", stacklevel=1)
 
 
-@functools.partial(jax.jit, static_argnums=(0, 1))
+@functools.partial(jax.jit, static_argnums=0)
 def _mean_payoffs(
-    build: Callable[..., Any],
-    is_fast: bool,
-    key: Words,
-    params: Params,
-    adjacency: Adjacency,
-    state: State,
+    program: Program, key: Words, params: Params, adjacency: Adjacency, state: State
 ) -> Float[Array, " lane"]:
-    kernel = (
-        build(key, params, adjacency, 1) if is_fast else stepwise(build, key, params, adjacency)
-    )
+    kernel = program.build(key, params, adjacency)
     return kernel.measure(kernel.load(state), ("payoff",))["payoff"]
 
 

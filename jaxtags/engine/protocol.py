@@ -4,10 +4,11 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import jax.numpy as jnp
-import numpy as np
 from jaxtyping import Array, Float, Int, UInt32
 
-from jaxtags.errors import refusal
+from jaxtags.engine.threefry import Words
+from jaxtags.errors import SettingError, refusal
+from jaxtags.model.params import Params
 from jaxtags.model.state import State
 
 Measures = dict[str, Float[Array, " lane"]]
@@ -23,11 +24,14 @@ class Kernel(NamedTuple):
     measure: Callable[[Any, tuple[str, ...]], Measures]
 
 
+Build = Callable[[Words, Params, Any, int], Kernel]  # key, params, adjacency, row
+
+
 def for_a_model(kernel: Kernel, size: int) -> Kernel:
     """Adds what every kernel of a user's model does: it measures shared values, and it watches.
 
-    Once a lane has had a strategy out of range, it counts nobody. Its shares are then NaN, for
-    `check_strategies` to find in any later record.
+    Once a lane has had a strategy out of range, it counts nobody. Its shares are then NaN in
+    every later record, and the run is refused with `out_of_range`.
     """
 
     def counted(carry: Any, earlier: Any) -> tuple[Any, Int[Array, "lane strategy"]]:
@@ -50,11 +54,10 @@ def for_a_model(kernel: Kernel, size: int) -> Kernel:
     )
 
 
-def check_strategies(shares: Float[np.ndarray, "lane record strategy"], model: Any) -> None:
-    """Refuse to go on with a user's `model` that has made a strategy which it does not have."""
-    if model is not None and np.isnan(shares).any():
-        problem = (
-            f"it gave an agent a strategy that is not from 0 to {len(model.strategies) - 1}, the "
-            f"indices of {', '.join(model.strategies)}. Check what start, revise and mutate return."
-        )
-        raise refusal("model", model, problem)
+def out_of_range(model: Any) -> SettingError:
+    """The refusal of a user's `model` that has made a strategy which it does not have."""
+    problem = (
+        f"it gave an agent a strategy that is not from 0 to {len(model.strategies) - 1}, the "
+        f"indices of {', '.join(model.strategies)}. Check what start, revise and mutate return."
+    )
+    return refusal("model", model, problem)

@@ -16,15 +16,14 @@ from jaxtags.engine.batching import Lanes, Plan, canonical, first_generation, st
 from jaxtags.engine.nan_watch import NanWatch
 from jaxtags.engine.threefry import Words, key_words, replicate_keys
 from jaxtags.errors import refusal
-from jaxtags.inputs.strategies import STRATEGIES, initial_weights
+from jaxtags.inputs.strategies import STRATEGIES
 from jaxtags.inputs.values import whole
-from jaxtags.model.custom.definition import is_complete
 from jaxtags.model.params import Params, as_dict, single
 from jaxtags.model.start import Seeding
-from jaxtags.model.state import State, checked_state
+from jaxtags.model.state import State, checked_state, is_complete, with_codes, with_generation
 from jaxtags.model.step import Step
 from jaxtags.settings import footprint
-from jaxtags.settings.combinations import check_all_used, warn_of_alike_strategies
+from jaxtags.settings.combinations import check_all_used, initial_weights, warn_of_alike_strategies
 from jaxtags.settings.kernels import kernel_for
 from jaxtags.settings.point import Point
 from jaxtags.settings.run_settings import MAX_GENERATION, count_recorded, recorded
@@ -130,13 +129,13 @@ def simulate(
     if state is None:
         warn_of_alike_strategies([point])
     start = whole("start", start, 0, MAX_GENERATION - point.generations)
-    dtype = point.cell_dtype if params.model is None and not callable(kernel) else np.int32
+    dtype = np.int32 if callable(kernel) else point.cell_dtype
     replicates, span = point.replicates, (start, start + point.generations)
 
     first_key, words = _keys(jnp.asarray(key_words(key)), np.arange(replicates, dtype=np.uint32))
     state = _first_state(first_key, point, params, state, dtype)
-    if start and params.model is not None:
-        state = eqx.tree_at(lambda x: x.generation, state, np.full(replicates, start, np.int32))
+    if start:
+        state = with_generation(state, lambda _: np.full(replicates, start, np.int32))
     run = _traced if _is_traced((words, params, state)) else _in_batches
     final, records = run(point, words, params, state, span)
     numbers = jnp.asarray(recorded(*span, point.record_every), jnp.int32)
@@ -147,12 +146,14 @@ def _first_state(
     key: Words, point: Point, params: Params, state: State | None, dtype: Any
 ) -> State:
     """With a leading axis of replicates."""
-    own = None if params.model is None else _in_each_lane(canonical(params, False), point)
     if state is None:
         weights: Any = np.tile(np.array(initial_weights(point), np.float32), (point.replicates, 1))
-        return first_generation(key, weights, Seeding.of(params), dtype, own)
-    state = _for_each_replicate(state, params, point.replicates, dtype)
-    return state if own is None or is_complete(state, params) else started(key, own, state)
+        state = first_generation(key, weights, Seeding.of(params), dtype)
+    else:
+        state = _for_each_replicate(state, params, point.replicates, dtype)
+    if is_complete(state, params):
+        return state
+    return started(key, _in_each_lane(canonical(params, False), point), state)
 
 
 def _for_each_replicate(state: State, params: Params, replicates: int, dtype: Any) -> State:
@@ -164,8 +165,7 @@ def _for_each_replicate(state: State, params: Params, replicates: int, dtype: An
             f"the state has them along an axis of {count}. Drop it, or set replicates={count}."
         )
         raise refusal("replicates", replicates, problem)
-    if params.model is None:
-        state = jax.tree.map(lambda field: field.astype(dtype), state)
+    state = with_codes(state, lambda codes: codes.astype(dtype))
     return jax.tree.map(
         lambda field: jnp.broadcast_to(field, (replicates, *field.shape[len(leading) :])), state
     )
@@ -206,12 +206,6 @@ def _in_each_lane(params: Params, point: Point) -> Params:
         )
 
 
-def _widened(state: State, int32: Any) -> State:
-    """With its tags and strategies as `int32`, of NumPy or of JAX."""
-    tags, strategies = jax.tree.map(int32, (state.tags, state.strategies))
-    return State(tags, strategies, state.traits, state.generation, state.shared)
-
-
 def _traced(
     point: Point, key: Words, params: Params, state: State, span: tuple[int, int]
 ) -> tuple[State, Records]:
@@ -234,7 +228,7 @@ def _traced(
         )
     else:
         final, records = run(True)
-    return _widened(final, jnp.int32), records
+    return with_codes(final, jnp.int32), records
 
 
 def _in_batches(
@@ -264,4 +258,4 @@ def _in_batches(
     work_through(iter(range(0, count, width)), busy, work)
     batches = (done[first] for first in sorted(done))
     final, records = jax.tree.map(lambda *parts: np.concatenate(parts)[:count], *batches)
-    return jax.device_put((_widened(final, np.int32), records))
+    return jax.device_put((with_codes(final, np.int32), records))

@@ -35,11 +35,6 @@ class Mix(Mapping[str, float]):
         return repr(self._weights)
 
 
-def strategy_names(settings: Mapping[str, Any]) -> tuple[str, ...]:
-    """All that the model has, in the order of their codes."""
-    return getattr(settings.get("model"), "strategies", STRATEGIES)
-
-
 def read_strategy(name: str, value: Any, names: tuple[str, ...] = STRATEGIES) -> str:
     """A model's names may have capitals and spaces, so the exact spelling comes first."""
     if str(value) in names:
@@ -100,16 +95,3 @@ def _mix(name: str, value: Any, names: tuple[str, ...], read: Callable[[str, Any
     if len(amounts) < len(pairs):
         raise refusal(name, value, "a strategy is named twice. Give each one number.")
     return Mix({key: amounts[key] for key in names if key in amounts})
-
-
-def initial_weights(settings: Mapping[str, Any]) -> list[float]:
-    """The chance of each strategy, then of none, in a cell at the start that no invader takes."""
-    initial, allowed, names = settings["initial"], settings["strategies"], strategy_names(settings)
-    if initial == "uniform":
-        others = [name for name in allowed if name not in (settings["invaders"] or ())]
-        initial = dict.fromkeys(others or allowed, 1.0)
-    elif isinstance(initial, str):
-        initial = {initial: 1.0}
-    empty = 0.0 if "empty" in names else initial.get("empty", 0.0)
-    weights = [*(initial.get(name, 0.0) for name in names), empty]
-    return [weight / sum(initial.values()) for weight in weights]

@@ -34,11 +34,20 @@ OTHER_NAMES = {
 _NOISE = ("K", "kappa", "κ", "noise", "temperature")  # of the Fermi rule
 
 
-def check_names(settings: Mapping[str, Any], known: Collection[str]) -> None:
-    """Refuse the first name that is not `known`, with the one that is likely meant."""
+def check_names(
+    settings: Mapping[str, Any],
+    known: Collection[str],
+    fields: Collection[str] = (),
+    lacks: Collection[str] = (),
+) -> None:
+    """Refuse the first name that is not `known`, with the one that is likely meant.
+
+    A model's own `fields` are the likeliest, and a setting that it `lacks` is never suggested.
+    """
     for name, value in settings.items():
         if name not in known:
-            hint = _name_hint(str(name), value, settings, known)
+            usable = [other for other in known if other in fields or other not in lacks]
+            hint = _name_hint(str(name), value, settings, usable, fields)
             raise refusal(str(name), value, f"there is no setting {name} here. {hint}")
     if "factor" in known and "factor" not in settings and "r" in settings:
         # Papers on public goods call the factor r, which is a setting here too.
@@ -51,18 +60,22 @@ def check_names(settings: Mapping[str, Any], known: Collection[str]) -> None:
             warnings.warn(f"r={show(settings['r'])}: {meant}", stacklevel=2)
 
 
-def _name_hint(name: str, value: Any, settings: Mapping[str, Any], known: Collection[str]) -> str:
+def _name_hint(
+    name: str,
+    value: Any,
+    settings: Mapping[str, Any],
+    known: Collection[str],
+    fields: Collection[str],
+) -> str:
     given = _plain_number(value)
     if name in _NOISE and "beta" in known:
         beta = "" if given is None or given < 0 else f"{1 / given if given else math.inf:.7g}"
         return f"Selection is set by beta, which is 1/{name}." + (beta and f" Write beta={beta}.")
     meant = [other for other in OTHER_NAMES.get(name, ()) if other in known]
-    fields = getattr(settings.get("model"), "fields", ())
-    meant = [other for other in meant if other in fields] or meant
+    if own := [other for other in meant if other in fields]:
+        return f"Here it is called {own[0]}."
     if meant == ["temptation", "num_tags"] and "matrix" not in show(settings.get("game")):
         # T is the paper's number of tags, and everybody else's temptation.
-        if not is_unset(settings.get("model")):
-            return "Here it is called temptation, where the model has one."
         if given is not None and given % 1:
             return "Here it is called temptation, which needs game=matrix."
         return "Here it is called num_tags, or temptation with game=matrix."

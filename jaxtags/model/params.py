@@ -12,13 +12,13 @@ from jaxtyping import ArrayLike, Float
 from jaxtags.errors import refusal, show
 from jaxtags.inputs.edge_weights import check_weighted
 from jaxtags.inputs.graph import Graph
-from jaxtags.inputs.strategies import strategy_names
 from jaxtags.inputs.values import is_list
 from jaxtags.model import versions
 from jaxtags.settings import combinations, model_settings
 from jaxtags.settings.custom_model import CustomModel
 from jaxtags.settings.declaration import Setting, is_ours, ours
 from jaxtags.settings.declared import check_declared, deciding, declared, of_model
+from jaxtags.settings.model_info import info_of
 from jaxtags.settings.model_settings import DEFAULTS
 from jaxtags.settings.point import Point
 
@@ -104,8 +104,7 @@ class Params(eqx.Module, metaclass=_AnyKeyword):
         # dataclasses.replace hands over every field.
         given = dict(given.pop("_traced", ())) | dict(given.pop("_static", ())) | given
         first = deciding(given)
-        if first["model"] is not None and not first["model"].trace:  # `single` has just done it
-            first["model"] = versions.current(first["model"])
+        first["model"] = versions.unless_traced(first["model"])
         known = _parameters(first)
         for name in given.keys() & {"G", "generations", "replicates"} - known.keys():
             argument = "generations" if name == "G" else name
@@ -155,8 +154,7 @@ class Params(eqx.Module, metaclass=_AnyKeyword):
         lacking = {name: DEFAULTS[name] for name in model_settings.LATER if name not in traced}
         lacking = {name: value for name, value in lacking.items() if name not in static}
         vars(self).update(later | state, _traced=traced, _static=tuple((lacking | static).items()))
-        if self.model is not None:
-            vars(self)["model"] = versions.current(self.model)
+        vars(self)["model"] = versions.current(self.model)
 
     def __repr__(self) -> str:
         changed = (
@@ -173,7 +171,7 @@ class Params(eqx.Module, metaclass=_AnyKeyword):
     @property
     def strategy_names(self) -> tuple[str, ...]:
         """All strategies of the model, in the order of their codes."""
-        return strategy_names({"model": self.model})
+        return info_of(self.model).strategies
 
     @property
     def graph(self) -> Graph | None:
@@ -245,16 +243,15 @@ def _check_not_read(values: Mapping[str, Any], changes: Mapping[str, Any]) -> No
 
 
 def _is_idle(setting: Setting, values: Mapping[str, Any]) -> bool:
-    if values["model"] is not None:
-        return not setting.numeric
-    return setting.since > 1 and not setting.counts_in(values)
+    """One that the model lacks is not `numeric`. Those of version 1 are otherwise always leaves."""
+    return not setting.numeric or (setting.since > 1 and not setting.counts_in(values))
 
 
 def _own_apart(model: CustomModel | None) -> list[str]:
     """The model's fields that `Params` has no field for: of that name, and traced or not alike."""
     return [
         name
-        for name, field in (model.fields.items() if model else ())
+        for name, field in info_of(model).fields.items()
         if name not in DEFAULTS or field.is_traced != (name in model_settings.NUMERIC)
     ]
 
@@ -291,18 +288,20 @@ def pinned(params: Params) -> Params:
     return Params(**values | _present_model(values))
 
 
-def _present_model(values: Mapping[str, Any]) -> dict[str, CustomModel]:
-    model = values["model"]
-    return {} if model is None else {"model": versions.traced(versions.current(model), values)}
+def _present_model(values: Mapping[str, Any]) -> dict[str, CustomModel | None]:
+    return {"model": versions.traced(versions.current(values["model"]), values)}
+
+
+def settings_for_a_sweep(params: Params) -> dict[str, Any]:
+    """`as_dict`, with a model that is traced anew, since a file that it reads may have changed."""
+    return as_dict(params) | {"model": versions.current(params.model, afresh=True)}
 
 
 def params_of(point: Mapping[str, Any]) -> Params:
     """The parameters of a point. If its run has stored a generated graph, they use that one."""
     point = point if isinstance(point, Point) else Point(point)
     values: dict[str, Any] = point.parameters | {"network": point.stored_graph or point.network}
-    if point.model is not None:
-        values["model"] = versions.traced(point.model, point)
-    return Params(**values)
+    return Params(**values | {"model": versions.traced(point.model, point)})
 
 
 def _read(setting: Setting, value: Any) -> Any:

@@ -10,10 +10,12 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float, Int, PRNGKeyArray, UInt32
 
-from jaxtags.inputs.strategies import EMPTY, initial_weights, strategy_names
+from jaxtags.inputs.strategies import EMPTY
 from jaxtags.model.custom.definition import started
 from jaxtags.model.params import Params, as_dict, pinned
-from jaxtags.model.state import State
+from jaxtags.model.state import State, is_complete
+from jaxtags.settings.combinations import initial_weights
+from jaxtags.settings.model_info import info_of, tag_count
 
 INVADER_STREAM = np.uint32(2**32 - 1)  # no cell has this counter
 START_STREAM = np.uint32(2**32 - 2)
@@ -23,16 +25,15 @@ class Seeding(NamedTuple):
     """What is static about generation 0."""
 
     shape: tuple[int, ...]
-    num_tags: int | None  # None for a user's model
+    num_tags: int  # 0 where agents have no tags
     invaders: tuple[int, ...]  # of each strategy
     placement: str
 
     @classmethod
     def of(cls, params: Params) -> "Seeding":
-        names = strategy_names(as_dict(params))
+        names = info_of(params.model).strategies
         invaders = (int((params.invaders or {}).get(name, 0)) for name in names)
-        num_tags = params.num_tags if params.model is None else None
-        return cls(params.shape, num_tags, tuple(invaders), params.placement)
+        return cls(params.shape, tag_count(as_dict(params)), tuple(invaders), params.placement)
 
     @property
     def draws_places(self) -> bool:
@@ -65,7 +66,7 @@ def init(key: PRNGKeyArray, params: Params) -> State:
     keys = [key, jax.random.fold_in(key, INVADER_STREAM)] if seeding.draws_places else [key]
     bits = [part for key in keys for part in jax.random.bits(key, (2, *params.shape), jnp.uint32)]
     state = state_from_bits(bits, weights, seeding)
-    return state if params.model is None else with_traits(key, state, pinned(params))
+    return state if is_complete(state, params) else with_traits(key, state, pinned(params))
 
 
 def with_traits(key: PRNGKeyArray, state: State, params: Params) -> State:
@@ -86,7 +87,7 @@ def state_from_bits(
         codes = jnp.repeat(jnp.arange(len(passed), dtype=jnp.int32), np.array(seeding.invaders))
         places = _queue(bits[2:], seeding)[: len(codes)]
         strategies = strategies.ravel().at[places].set(codes).reshape(seeding.shape)
-    if seeding.num_tags is None:
+    if not seeding.num_tags:
         return State(None, strategies)
     tags = (bits[0] % seeding.num_tags).astype(jnp.int32)
     return State(*(jnp.where(strategies == 4, EMPTY, field) for field in (tags, strategies)))

@@ -65,16 +65,36 @@ class State(eqx.Module):
             return {"tags": self.tags, "strategies": self.strategies}
         return {"strategies": self.strategies, **(self.traits or {}), **self.shared}
 
-    @classmethod
-    def of(
-        cls, arrays: Mapping[str, Any], generation: Any = None, shared: Collection[str] = ()
-    ) -> "State":
-        """Internal. From `arrays`, of which these are `shared`. Only a model has a `generation`."""
-        if generation is None:
-            return cls(arrays["tags"], arrays["strategies"])
-        traits = {k: x for k, x in arrays.items() if k != "strategies" and k not in shared}
-        values = {name: arrays[name] for name in shared if name in arrays}
-        return cls(None, arrays["strategies"], traits, generation, values)
+
+def from_arrays(arrays: Mapping[str, Any], generation: Any, shared: Collection[str]) -> State:
+    """The inverse of `State.arrays`. A state with tags does not keep its `generation`."""
+    if "tags" in arrays:
+        return State(arrays["tags"], arrays["strategies"])
+    traits = {k: x for k, x in arrays.items() if k != "strategies" and k not in shared}
+    values = {name: arrays[name] for name in shared if name in arrays}
+    return State(None, arrays["strategies"], traits, generation, values)
+
+
+def with_codes(state: State, convert: Callable[[Any], Any]) -> State:
+    """With its strategies, and any tags, converted."""
+    tags, strategies = jax.tree.map(convert, (state.tags, state.strategies))
+    return State(tags, strategies, state.traits, state.generation, state.shared)
+
+
+def with_generation(state: State, change: Callable[[Any], Any]) -> State:
+    """With its generation changed, if it keeps one."""
+    generation = jax.tree.map(change, state.generation)
+    return State(state.tags, state.strategies, state.traits, generation, state.shared)
+
+
+def is_complete(state: State, params: Params) -> bool:
+    """Whether it lacks no traits and no shared values, which a model's `start` would make."""
+    if params.model is None:
+        return True
+    return (
+        state.traits is not None
+        and state.shared.keys() == params.model.outline(as_dict(params)).shared.keys()
+    )
 
 
 def agents_at(state: State, places: Int[Array, " *shape"]) -> State:

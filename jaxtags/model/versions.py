@@ -31,9 +31,9 @@ FROM_OUTSIDE = (
 )
 
 
-def current(model: CustomModel, afresh: bool = False) -> CustomModel:
+def current(model: CustomModel | None, afresh: bool = False) -> CustomModel | None:
     """The model as its code is now. With `afresh`, it is traced again even if that is the same."""
-    if model.cls is None:
+    if model is None or model.cls is None:
         return model
     for name, value in model.constants.items():
         if any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves([value])):
@@ -46,9 +46,16 @@ def current(model: CustomModel, afresh: bool = False) -> CustomModel:
     return model.with_digests(code)
 
 
-def traced(model: CustomModel, point: Mapping[str, Any]) -> CustomModel:
+def unless_traced(model: CustomModel | None) -> CustomModel | None:
+    """`current`, but a model that has just been `traced` stays the version that it is."""
+    return model if model is None or model.trace else current(model)
+
+
+def traced(model: CustomModel | None, point: Mapping[str, Any]) -> CustomModel | None:
     """The model with the digest of what it computes at this point."""
-    return model if model.cls is None else model.with_digests(model.code, trace_of(model, point))
+    if model is None or model.cls is None:
+        return model
+    return model.with_digests(model.code, trace_of(model, point))
 
 
 def trace_of(model: CustomModel, point: Mapping[str, Any]) -> str:

@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from jaxtags.settings.choices import Choices
+from jaxtags.settings.model_info import has_setting
 from jaxtags.settings.spec import DEFAULTS, Spec
 
 CITATION = (
@@ -48,7 +49,9 @@ def title(name: str) -> str:
 
 
 def can_draw(figure: Any, choices: Choices) -> bool:
-    """Some figures show the cells around an agent on a full torus."""
+    """All figures compare the paper's treatments. Some show an agent's cells on a full torus."""
+    if not has_setting("treatment", choices.first):
+        return False
     if str(figure).lower() not in ("fig1", "fig5", "app8"):
         return True
     return not any(choices.values("network")) and "ecological" not in choices.values("update")

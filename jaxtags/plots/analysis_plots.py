@@ -9,7 +9,6 @@ from matplotlib.axes import Axes
 from jaxtags.plots import palette, style
 from jaxtags.plots.curves import look
 from jaxtags.plots.datasets import Results, holding
-from jaxtags.results.point_settings import has_model
 
 
 def payoff_curves(curves: xr.Dataset, *, ax: Any = None) -> style.AnyFigure:
@@ -86,8 +85,7 @@ def search_path(found: Results, *, ax: Any = None) -> style.AnyFigure:
     style.colorbar(dots, [space], what)
     space.plot(*path[:2], color="#D55E00", marker=".", markersize=3, linewidth=1, label="path")
     space.plot(*best[:2], "*", color="white", markeredgecolor="black", markersize=10, label="best")
-    symbols = {} if has_model(found) else style.SYMBOLS
-    labels = [symbols.get(name, name) for name in names] + [what]
+    labels = [style.symbol(found, name) for name in names] + [what]
     space.set_xlabel(labels[0])
     space.set_ylabel(labels[1], parse_math=False)
     for which, values, logarithmic in zip("xy", scan, found["logarithmic"].values, strict=False):

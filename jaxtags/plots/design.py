@@ -13,7 +13,8 @@ from jaxtags.plots import palette, style
 from jaxtags.results.columns import counts, distinguishing, table_of
 from jaxtags.results.labels import Index, Settings, grid_axes, points
 from jaxtags.results.outcomes import extinct
-from jaxtags.results.point_settings import DEFAULTS, has_model, setting_names, strategies_of
+from jaxtags.results.point_settings import DEFAULTS, setting_names
+from jaxtags.results.stored_model import strategies_of
 from jaxtags.results.summary import summarize
 
 NUMBERING = ("seed", "graph_seed", "point")  # numbers without a scale
@@ -112,10 +113,8 @@ class Design:
 
     @cached_property
     def scales(self) -> dict[str, Scale]:
-        # A model's own b or c need be no benefit or cost.
-        symbols = {} if has_model(self.results) else style.SYMBOLS
         return {
-            name: Scale(name, str(label.dims[0]), label.values, symbols.get(name, name))
+            name: Scale(name, str(label.dims[0]), label.values, style.symbol(self.results, name))
             for name, label in self.labels.items()
             if label.ndim == 1 and label.dtype.kind in "iuf"
         }

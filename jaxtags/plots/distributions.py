@@ -17,8 +17,8 @@ from jaxtags.plots.datasets import Results, as_results
 from jaxtags.plots.design import Design
 from jaxtags.plots.populations import DrawnPopulation, chosen_points, frames, of_point
 from jaxtags.results.labels import Index, Settings, grid_axes
-from jaxtags.results.point_settings import traits_of
 from jaxtags.results.states import has_snapshots, read_snapshots, snapshots_in, states
+from jaxtags.results.stored_model import traits_of
 
 BINS, SNAPSHOTS, MAX_PANELS = 60, 400, 12
 FEW = 4  # so many snapshots each get a tick

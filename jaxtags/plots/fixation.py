@@ -14,7 +14,6 @@ from jaxtags.errors import SettingError, refusal
 from jaxtags.plots import style
 from jaxtags.plots.curves import HUE_SLOTS, look
 from jaxtags.plots.datasets import holding
-from jaxtags.results.point_settings import has_model
 
 PAIR = ("resident", "invader")
 NEEDED = ("probability", "ci_low", "ci_high", "undecided", "neutral")
@@ -107,7 +106,7 @@ def _against(
     figure, axes = style.panels(len(facets), ax=ax, sharey=True)
     numeric = found[x].dtype.kind in "iuf"
     found = found.sortby(x) if numeric else found
-    label = x if has_model(found) else style.SYMBOLS.get(x, x)  # a model's b need be no benefit
+    label = style.symbol(found, x)
     for panel, facet in zip(axes, facets, strict=True):
         if numeric:
             places = style.positions(panel, found[x].values, label, scale=xscale)

@@ -16,7 +16,7 @@ from jaxtags.plots.distributions import draw_trait, first_trait, mean_trait
 from jaxtags.plots.pooling import design_of
 from jaxtags.plots.series import Chart, by_name, occurs, over_generations
 from jaxtags.results.outcomes import outcomes, recorded_measures, survival
-from jaxtags.results.point_settings import measures_of, strategies_of
+from jaxtags.results.stored_model import measures_of, strategies_of
 
 STATISTICS = ("last", "stationary")
 MAX_CURVES = 12  # in one panel, with hue=

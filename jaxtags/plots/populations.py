@@ -16,7 +16,6 @@ from jaxtags.inputs.strategies import STRATEGIES
 from jaxtags.inputs.values import whole
 from jaxtags.plots.design import Design
 from jaxtags.results.labels import Index, Settings
-from jaxtags.results.point_settings import has_model, strategies_of, traits_of
 from jaxtags.results.states import (
     NO_DATA,
     as_codes,
@@ -28,6 +27,7 @@ from jaxtags.results.states import (
     snapshots_were_selected,
     states,
 )
+from jaxtags.results.stored_model import agent_parts, strategies_of
 from jaxtags.storage.structure import graph_of
 
 MAX_ELEMENTS = 3  # of a trait that is an array
@@ -42,13 +42,16 @@ class DrawnPopulation:
     names: Sequence[str]  # of the strategies, by code
     replicates: list[Any] | None  # their numbers, if they have any
     allowed: Collection[str] = ()  # as far as is known
-    has_tags: bool = True  # a user's model has traits instead
     graph: Graph | None = None
     num_tags: int | None = None
     hexagonal: bool = False
     side: int | None = None  # of a torus that is stored flat, or padded
     when: str = ""
     note: str = ""  # what is left out of `fields`
+
+    @property
+    def has_tags(self) -> bool:
+        return "tags" in self.fields
 
     def position(self, replicate: Any) -> int:
         if replicate is None:
@@ -74,7 +77,7 @@ class DrawnPopulation:
             values = np.asarray(field[position, :side, :side])
         if name == "strategies":
             return as_codes(name, values, len(self.names) - 1)
-        return as_codes(name, values, 255) if self.has_tags else values
+        return as_codes(name, values, 255) if name == "tags" else values
 
 
 def _chosen_trait(trait: Any, known: Sequence[str]) -> str | None:
@@ -127,7 +130,6 @@ def of_state(state: Any, params: Any, trait: Any = None, run: Any = None) -> Dra
         names or (STRATEGIES if has_tags else numbered),
         list(range(shape[0])) if rank else None,
         params.strategies if params else (),
-        has_tags,
         graph,
         num_tags=params.num_tags if params and has_tags else None,
         hexagonal=bool(params and params.neighborhood == "hexagonal"),
@@ -170,8 +172,7 @@ def of_point(
 ) -> DrawnPopulation:
     """The states of a snapshot; by default the final ones, or those of a selected generation."""
     one = design.results.isel(index)
-    has_tags = not has_model(one)
-    trait = _chosen_trait(trait, ["tags"] if has_tags else traits_of(one))
+    trait = _chosen_trait(trait, agent_parts(one))
     fields, note, when = _fields(one, settings, trait, snapshot)
     strategies = fields["strategies"]
     numbers = np.ravel(one["replicate"].values).tolist() if "replicate" in one.coords else None
@@ -187,9 +188,8 @@ def of_point(
         strategies_of(one),
         numbers or (list(range(len(strategies))) if len(strategies) > 1 else None),
         design.allowed(index),
-        has_tags,
         graph,
-        settings.get("num_tags") if has_tags else None,
+        settings.get("num_tags") if trait == "tags" else None,
         graph is None and settings.get("neighborhood") == "hexagonal",
         side,
         when,
@@ -207,7 +207,7 @@ def frames(
     if not (stored := [own for own in snapshots if at_snapshot(corner, own) != NO_DATA]):
         return {}
     first, found = of_point(design, index, settings, trait, stored[0]), {}
-    trait = _chosen_trait(trait, ["tags"] if first.has_tags else traits_of(one))
+    trait = _chosen_trait(trait, agent_parts(one))
     for snapshot in evenly(stored, most):
         fields, _, when = _fields(one, settings, trait, snapshot)
         found[snapshot] = replace(first, fields=fields, when=when)

@@ -22,6 +22,7 @@ from jaxtags.errors import refusal
 from jaxtags.inputs.values import choice
 from jaxtags.plots.figure import COLUMN, PAGE, TEXT, Entries, Figure, plain_legend
 from jaxtags.results.columns import cell
+from jaxtags.results.stored_model import has_setting
 from jaxtags.storage.folder import atomic
 
 AnyFigure = matplotlib.figure.Figure
@@ -30,6 +31,11 @@ SYMBOLS = {"b": "benefit b", "c": "cost c", "beta": "selection β", "mu": "mutat
 SCALES = ("linear", "log")
 MAX_PANELS, MAX_COLUMNS = 24, 4
 HEIGHTS = {1: 2.5, 2: 2.5, 3: 2.0, 4: 1.7}  # of a panel, in inches, by the number of columns
+
+
+def symbol(results: xr.Dataset, name: str) -> str:
+    """A setting's label on an axis. A model's own b or c need be no benefit or cost."""
+    return SYMBOLS.get(name, name) if has_setting(results, name) else name
 
 
 def own_axes(ax: Any, count: int, fix: str) -> tuple[AnyFigure, list[Axes]]:

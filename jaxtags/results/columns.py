@@ -10,10 +10,11 @@ import xarray as xr
 
 from jaxtags.results import point_settings
 from jaxtags.results.labels import Found, Index, Settings, grid_axes, varying
-from jaxtags.results.point_settings import DEFAULTS, DIGEST, NAME, model_of
-from jaxtags.settings.custom_model import REACHABLE
+from jaxtags.results.point_settings import DEFAULTS, DIGEST, NAME
+from jaxtags.results.stored_model import model_of
+from jaxtags.settings.custom_model import BUILT_IN, REACHABLE
 from jaxtags.settings.declaration import FIELD_NAMES
-from jaxtags.settings.model_settings import BUILT_IN, SETTINGS
+from jaxtags.settings.model_settings import SETTINGS
 
 
 def cell(name: str, value: Any) -> Any:

@@ -15,8 +15,9 @@ from jaxtags.inputs.strategies import EMPTY
 from jaxtags.results.columns import apart_from, distinguishing, free_name, table_of
 from jaxtags.results.labels import Found, Index, Settings, points
 from jaxtags.results.outcomes import complete, recorded_measures
-from jaxtags.results.point_settings import STATE_DIMS, has_model, strategies_of, traits_of
+from jaxtags.results.point_settings import STATE_DIMS
 from jaxtags.results.states import check_one_model, states
+from jaxtags.results.stored_model import agent_parts, strategies_of
 
 BLOCK = 50_000  # values that are text at one time
 READ = 2_000_000  # values that are read at one time
@@ -114,15 +115,15 @@ def _series(
 def _fields(results: xr.Dataset, of_snapshots: bool) -> dict[str, xr.DataArray]:
     """What an agent has, by column: its strategy, and its tag or each number of each trait."""
     fields = {"strategy": states(results, "strategies", of_snapshots)}
-    if not has_model(results):
-        return fields | {"tag": states(results, "tags", of_snapshots)}
-    traits = traits_of(results)
+    traits = agent_parts(results)
     for trait in traits:
         field = states(results, trait, of_snapshots)
         own = [dim for dim in field.dims if dim not in fields["strategy"].dims]
         for place in np.ndindex(*(field.sizes[dim] for dim in own)):
             name = trait + "".join(f"[{i}]" for i in place)
-            if name in STATE_COLUMNS:
+            if name == "tags":
+                name = "tag"
+            elif name in STATE_COLUMNS:
                 name = free_name(name, [*traits, *fields, name], "final_")
             fields[name] = field.isel(dict(zip(own, place, strict=True)))
     return fields
@@ -156,10 +157,7 @@ def _states(
             field.variable.isel(part, missing_dims="ignore").transpose(dim, ...).values
             for field in fields
         )
-        if has_model(results):
-            texts = [numbers(own) for own in values]
-        else:
-            texts = [[str(tag) if tag >= 0 else "" for tag in values[0].ravel().tolist()]]
+        texts = [_texts(field, own) for field, own in zip(fields[1:], values, strict=True)]
         names = (row([place]) for place in places[first : first + span].tolist())
         cells = (name + column for name in names for column in columns)
         yield "".join(
@@ -167,3 +165,9 @@ def _states(
             for cell, code, *rest in zip(cells, codes.ravel().tolist(), *texts, strict=True)
             if code in words
         )
+
+
+def _texts(field: xr.DataArray, values: np.ndarray) -> list[str]:
+    if field.name in ("tags", "final_tags"):
+        return [str(tag) if tag >= 0 else "" for tag in values.ravel().tolist()]
+    return numbers(values)

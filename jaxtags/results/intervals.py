@@ -6,7 +6,7 @@ import numpy as np
 from jaxtyping import Float
 from scipy.special import stdtrit
 
-from jaxtags.settings.run_settings import MEASURES
+from jaxtags.settings.model_info import MEASURES
 
 SHARES = ("share", *(name for name in MEASURES if name != "payoff"))  # variables within 0 to 1
 

@@ -18,6 +18,7 @@ from jaxtags.results.point_settings import (
     lines,
     setting_names,
 )
+from jaxtags.results.stored_model import strategies_of
 
 Index = dict[str, int]
 Settings = dict[str, Any]
@@ -82,7 +83,7 @@ def allowed_strategies(results: xr.Dataset) -> list[str]:
     labels = {own.get("strategies") or "all" for _, own in points(results, strict=False)}
     allowed = {name for label in labels for name in str(label).split("+")}
     # The user's own words for a set, or for a strategy, say nothing of what is allowed.
-    known = allowed <= set(point_settings.strategies_of(results))
+    known = allowed <= set(strategies_of(results))
     return [name for name in names if name in allowed or not known] or names
 
 

@@ -12,12 +12,13 @@ from jaxtyping import Bool, Float, Int
 from jaxtags.errors import SettingError
 from jaxtags.inputs.strategies import EMPTY
 from jaxtags.results.labels import Found, Index, Settings, grid_axes, points
-from jaxtags.results.point_settings import STATE_DIMS, measures_of
+from jaxtags.results.point_settings import STATE_DIMS
+from jaxtags.results.stored_model import measures_of
 
 AT_ONCE_BYTES = 8e6  # results are read in parts of this size, so they need not fit in memory
 
 
-class Block(NamedTuple):
+class RecordBlock(NamedTuple):
     """The records of some points that have them at the same generations."""
 
     values: Float[np.ndarray, "record replicate point *item"]
@@ -35,7 +36,7 @@ class Statistics(dict[str, xr.DataArray]):
 
 
 # It gives arrays (replicate, point, *item), by name.
-Reduction = Callable[[Block], Mapping[str, np.ndarray]]
+Reduction = Callable[[RecordBlock], Mapping[str, np.ndarray]]
 
 
 def recorded_measures(results: xr.Dataset) -> list[str]:
@@ -69,13 +70,13 @@ def survival(results: xr.Dataset) -> xr.DataArray:
     """1 where a replicate has the strategy at its last generation, 0 where not, NaN if unknown."""
     found = list(points(results, strict=False))
 
-    def at_the_end(block: Block) -> dict[str, np.ndarray]:
+    def at_the_end(block: RecordBlock) -> dict[str, np.ndarray]:
         return {"survived": survivors(block, results, found)}
 
     return reduced(results, found, "share", ("survived",), at_the_end, since=1)["survived"]
 
 
-def averages(block: Block) -> dict[str, np.ndarray]:
+def averages(block: RecordBlock) -> dict[str, np.ndarray]:
     values = block.values
     finite = np.isfinite(values)
     mean = values.sum(0, dtype=float, where=finite) / np.maximum(finite.sum(0), 1)
@@ -83,7 +84,7 @@ def averages(block: Block) -> dict[str, np.ndarray]:
 
 
 def survivors(
-    block: Block, results: xr.Dataset, found: Found
+    block: RecordBlock, results: xr.Dataset, found: Found
 ) -> Float[np.ndarray, "replicate point *item"]:
     """1 if a strategy survives, else 0. An extinct replicate gets 0, though its shares are NaN."""
     last = block.values[-1]
@@ -138,7 +139,7 @@ def _blocks(
     axes: list[str],
     firsts: Int[np.ndarray, " point"],
     lasts: Int[np.ndarray, " point"],
-) -> Iterator[Block]:
+) -> Iterator[RecordBlock]:
     """Each point's records from its first to its last, which are indices in sorted order."""
     generations = variable["generation"].values
     order = np.argsort(generations)  # the user may have sorted them otherwise
@@ -159,7 +160,7 @@ def _blocks(
             if last >= 0:
                 records = order[firsts[numbers[own[0]]] : last + 1]
                 chosen = values[records - during.start][:, :, own]
-                yield Block(chosen, generations[records], numbers[own])
+                yield RecordBlock(chosen, generations[records], numbers[own])
 
 
 def _parts(

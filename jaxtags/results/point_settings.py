@@ -17,8 +17,9 @@ import numpy as np
 import xarray as xr
 
 from jaxtags.errors import SettingError, show
-from jaxtags.inputs.strategies import STRATEGIES
+from jaxtags.results.stored_model import fields_of, model_of, strategies_in
 from jaxtags.settings import model_settings, run_settings
+from jaxtags.settings.custom_model import BUILT_IN
 from jaxtags.settings.declaration import FIELD_NAMES
 
 NAME, DIGEST = "point_settings", "settings_digest"
@@ -37,63 +38,6 @@ UNSET = ("", "nan", "none", "null", "unset", "torus")
 
 class UnknownSettings(SettingError):
     """The data may be sound, but nothing says which settings made them."""
-
-
-def model_of(attrs: Mapping[str, Any]) -> dict[str, str]:
-    """The `name` and the `digest` of a user's model, or of one from the gallery; else nothing."""
-    return json.loads(attrs.get("settings", "{}")).get("model") or {}
-
-
-def has_model(results: xr.Dataset) -> bool:
-    return bool(model_of(results.attrs))
-
-
-def strategies_of(results: xr.Dataset) -> list[str]:
-    """The name of each code in a state. The coordinate `strategy` may be a selection of them."""
-    return _strategy_names(results.attrs)
-
-
-def _strategy_names(attrs: Mapping[str, Any]) -> list[str]:
-    return json.loads(attrs["strategy_names"]) if "strategy_names" in attrs else list(STRATEGIES)
-
-
-def measures_of(results: xr.Dataset) -> list[str]:
-    """The variables that hold recorded measures."""
-    if not has_model(results):
-        return [name for name in run_settings.MEASURES if name in results.data_vars]
-    series = set(results["share"].dims) - {"strategy"}
-    # After a selection, these can have the dimensions of a measure.
-    others = {"share", "final_strategies", "node_count", "graph_checksum"}
-    others |= {f"{when}_{name}" for when in ("final", "snapshot") for name in shared_of(results)}
-    if "end" in results.dims:
-        others |= {"edges_directed", "learning_edges_directed", "learning_graph_checksum"}
-    return [
-        str(name)
-        for name, variable in results.data_vars.items()
-        if set(variable.dims) - {"strategy"} == series and name not in others
-    ]
-
-
-def shared_of(results: xr.Dataset) -> list[str]:
-    """The values that a model's agents share. Each has a variable `final_NAME`, without cells."""
-    return json.loads(results.attrs.get("model_shared", "[]"))
-
-
-def fields_of(attrs: Mapping[str, Any]) -> list[str]:
-    """The names of the model's own settings."""
-    return json.loads(attrs.get("model_fields", "[]"))
-
-
-def traits_of(results: xr.Dataset) -> list[str]:
-    """A model's traits, each of which has a variable `final_NAME`. Built-in models have none."""
-    others = (
-        "final_strategies",
-        *measures_of(results),
-        *(f"final_{x}" for x in shared_of(results)),
-    )
-    names = [str(name) for name in results.data_vars if name not in others]
-    finals = [name.removeprefix("final_") for name in names if name.startswith("final_")]
-    return finals if has_model(results) else []
 
 
 def setting_names(points: Iterable[Mapping[str, Any]]) -> list[str]:
@@ -136,7 +80,7 @@ def coordinates(
 
 
 def _repeated(texts: xr.Variable, attrs: Mapping[str, Any], side: int | None) -> xr.Variable:
-    within = {"strategy": len(_strategy_names(attrs))} | ({"row": side} if side else {"end": 2})
+    within = {"strategy": len(strategies_in(attrs))} | ({"row": side} if side else {"end": 2})
     repeats = np.broadcast_to(texts.values[..., None, None], (*texts.shape, *within.values()))
     return xr.Variable((*texts.dims, *within), repeats)
 
@@ -239,7 +183,7 @@ def parse(text: str) -> dict[str, Any]:
         # A text has our settings in alphabetical order, and then the fields. So one of `LINKS`
         # is ours if it comes before "model", and otherwise a field that has taken its name.
         later = list(own)[list(own).index("model") :]
-        taken = (*model_settings.BUILT_IN, *(set(model_settings.LINKS) & set(later)))
+        taken = (*BUILT_IN, *(set(model_settings.LINKS) & set(later)))
         own[FIELD_NAMES] = tuple(name for name in own if name not in DEFAULTS or name in taken)
     return DEFAULTS | own
 

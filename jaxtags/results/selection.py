@@ -13,6 +13,7 @@ from jaxtags.inputs.values import is_list
 from jaxtags.results import point_settings
 from jaxtags.results.labels import points, varying
 from jaxtags.results.states import KEEP_SNAPSHOTS
+from jaxtags.results.stored_model import fields_of, strategies_of
 from jaxtags.settings.declared import SETTINGS
 from jaxtags.settings.model_settings import NETWORKS, label
 from jaxtags.settings.spec import LIST_VALUED
@@ -26,7 +27,7 @@ def select(results: xr.Dataset, where: Mapping[str, Any], keep: bool = False) ->
 
     A dimension that is left with one value is dropped, unless `keep` is set.
     """
-    fields = point_settings.fields_of(results.attrs)
+    fields = fields_of(results.attrs)
     for name, wanted in where.items():
         if name == "snapshot" and "snapshot" not in results.coords:
             problem = f"these results have no snapshots. {KEEP_SNAPSHOTS}"
@@ -77,10 +78,11 @@ def _positions(results: xr.Dataset, name: str, wanted: Any, values: list[Any]) -
 
 def _read(results: xr.Dataset, name: str, wanted: Any) -> Any:
     """Reads a value of `where` as a run would read that setting, but opens no file."""
-    with_model = point_settings.has_model(results)
-    if with_model and name in OF_STRATEGIES:
-        return OF_STRATEGIES[name](name, wanted, tuple(point_settings.strategies_of(results)))
-    if name not in SETTINGS or name in FILES or name in point_settings.fields_of(results.attrs):
+    if name in OF_STRATEGIES:
+        # Where a model has no empty cells, nothing is stored under that name.
+        names = (*strategies_of(results), *["empty"] * (name == "initial"))
+        return OF_STRATEGIES[name](name, wanted, tuple(dict.fromkeys(names)))
+    if name not in SETTINGS or name in FILES or name in fields_of(results.attrs):
         return wanted
     return SETTINGS[name].read(name, wanted)
 

@@ -11,7 +11,8 @@ from jaxtags.errors import SettingError, refusal
 from jaxtags.inputs.strategies import EMPTY
 from jaxtags.inputs.values import is_list, whole
 from jaxtags.results.labels import Found
-from jaxtags.results.point_settings import STATE_DIMS, fields_of, has_model, model_of
+from jaxtags.results.point_settings import STATE_DIMS
+from jaxtags.results.stored_model import fields_of, model_of
 from jaxtags.settings.run_settings import recorded
 
 NO_DATA = -1
@@ -21,7 +22,7 @@ KEEP_SNAPSHOTS = "Run with snapshot_every=10, or with 'snapshot_at=[1,10,100]'."
 def state_name(results: xr.Dataset, part: str, of_snapshots: bool) -> str | None:
     """The variable with that part of the states: "strategies", "tags" or a trait. None if lost."""
     names = [f"snapshot_{part}" if of_snapshots else f"final_{part}"]
-    if of_snapshots and (part == "strategies" or not has_model(results)):
+    if of_snapshots and part in ("strategies", "tags"):
         names.append(part)
     # A model's measure may have any of these names, but it has no cells.
     held = [results[name] for name in names if name in results.data_vars]

@@ -15,14 +15,15 @@ from jaxtags.results.columns import beside, distinguishing, label_columns, table
 from jaxtags.results.intervals import interval_of, mean_interval
 from jaxtags.results.labels import Found, Settings, grid_axes, points, varying
 from jaxtags.results.outcomes import (
-    Block,
+    RecordBlock,
     averages,
     extinct,
     recorded_measures,
     reduced,
     survivors,
 )
-from jaxtags.results.point_settings import DEFAULTS, has_model, setting_names
+from jaxtags.results.point_settings import DEFAULTS, setting_names
+from jaxtags.results.stored_model import own_measures
 from jaxtags.settings.combinations import is_used
 
 POOLS = ("seed", "graph_seed")
@@ -115,8 +116,9 @@ def summarize(results: xr.Dataset, of: str = "shares", pool: Pool = None) -> pd.
     found = list(points(results))
     kind, items, values = _statistics(results, found, of)
     labels, samples = samples_of(results, pooled, found)
-    if of == "measures" and has_model(results):
-        _warn_of_no_numbers(results, found, items)
+    own = own_measures(results, (settings for _, settings in found)) if of == "measures" else []
+    if own:
+        _warn_of_no_numbers(results, found, own)
 
     table: dict[str, Any] = {kind: items * len(samples)}
     pooling = _Pooling(samples)
@@ -128,8 +130,7 @@ def summarize(results: xr.Dataset, of: str = "shares", pool: Pool = None) -> pd.
         deaths = [_extinct(results, found, sample.members) for sample in samples]
         table["extinct"] = np.repeat(deaths, len(items))
     # What a model calls a measure says nothing of its range.
-    built_in = all(settings.get("model") is None for _, settings in found)
-    names = ["share" if of == "shares" else name if built_in else None for name in items]
+    names = ["share" if of == "shares" else None if name in own else name for name in items]
     for prefix, statistic in (("", "last"), ("stationary_", "stationary")):
         units = pooling.units(values[statistic])
         estimates = np.array([interval_of(name, units[..., i]) for i, name in enumerate(names)])
@@ -193,10 +194,10 @@ def _statistics(
 ) -> tuple[str, list[str], dict[str, np.ndarray]]:
     """What a row is about, their names, and each statistic as (point, replicate, item)."""
 
-    def of_measure(block: Block) -> dict[str, np.ndarray]:
+    def of_measure(block: RecordBlock) -> dict[str, np.ndarray]:
         return averages(block) | settling.trend(block.values, block.generations, of_shares=False)
 
-    def of_shares(block: Block) -> dict[str, np.ndarray]:
+    def of_shares(block: RecordBlock) -> dict[str, np.ndarray]:
         survived = survivors(block, results, found)
         return {
             **averages(block),
@@ -223,7 +224,7 @@ def _warn_of_no_numbers(results: xr.Dataset, found: Found, names: list[str]) -> 
     """Warns of measures that are not finite in a generation that was run, and so has shares."""
 
     def numbers(name: str) -> np.ndarray:
-        def count(block: Block) -> dict[str, np.ndarray]:
+        def count(block: RecordBlock) -> dict[str, np.ndarray]:
             return {"count": np.isfinite(block.values).sum(0)}
 
         counts = reduced(results, found, name, ("count",), count)["count"].values

@@ -14,6 +14,7 @@ from jaxtags.inputs.values import choice, is_list, is_unset
 from jaxtags.settings.combinations import is_used
 from jaxtags.settings.declaration import When, is_ours
 from jaxtags.settings.declared import deciding, declared, defaults, of_model
+from jaxtags.settings.model_info import has_setting
 from jaxtags.settings.model_settings import NETWORKS
 from jaxtags.settings.spec import Table, axes_of, read
 
@@ -144,8 +145,8 @@ def tell_of_unused(own: Mapping[str, Any], choices: Choices) -> None:
                 idle[f"{name}={show(value)}"] = condition.text
             elif name == "b" and _is_weak_dilemma(choices):
                 problem = (
-                    "this has no effect without game=donation. In this game Nowak and May's b is "
-                    f"the temptation: write temptation={show(value)}."
+                    f"this has no effect without {condition.text}. In this game Nowak and May's b "
+                    f"is the temptation: write temptation={show(value)}."
                 )
                 raise refusal(name, value, problem)
     if idle:
@@ -154,6 +155,6 @@ def tell_of_unused(own: Mapping[str, Any], choices: Choices) -> None:
 
 
 def _is_weak_dilemma(choices: Choices) -> bool:
-    if model := choices.first["model"]:
-        return "temptation" in model.fields
+    if not has_setting("temptation", choices.first):
+        return _is_field("temptation", choices.first)
     return [list(choices.values(name)) for name in ("reward", "sucker")] == [[1], [0]]

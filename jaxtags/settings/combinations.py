@@ -9,35 +9,14 @@ import numpy as np
 from jaxtags.errors import SettingError, refusal, show
 from jaxtags.inputs import families
 from jaxtags.inputs.edge_weights import check_weighted
-from jaxtags.inputs.strategies import EMPTY, initial_weights, strategy_names
+from jaxtags.inputs.strategies import EMPTY
 from jaxtags.settings.declaration import is_ours
 from jaxtags.settings.declared import of_model
 from jaxtags.settings.links import check_links
+from jaxtags.settings.model_info import check_allowed, has_setting, info_of, tag_count
 from jaxtags.settings.model_settings import MATRIX, SETTINGS, given_graphs
 
 CONDITIONAL = {name: setting.counts for name, setting in SETTINGS.items() if setting.counts}
-RECIPES = "docs/how-to/recipes.md"
-NOT_WITH_A_MODEL = {
-    ("update", "birth_death"): (
-        "it picks the parent among all agents at once. Use update=death_birth; or keep the "
-        "default, set schedule=asynchronous, and copy the `revise` of birth-death by rejection "
-        f"from {RECIPES}."
-    ),
-    ("update", "ecological"): (
-        "a model has no empty cells unless they are one of its strategies. Add one called empty, "
-        "keep the default update, set schedule=asynchronous, and copy the `revise` that gives "
-        f"birth into an empty cell from {RECIPES}."
-    ),
-    ("update", "proportional"): (
-        "it needs the range of payoffs, which a model does not state. Use update=fermi; or keep "
-        "the default, and in `revise` take other = neighbors.pick(random), and copy it if "
-        f"random.uniform() * RANGE < other.payoff - me.payoff. {RECIPES} has such rules."
-    ),
-    ("mutation", "flip"): (
-        "it flips the two moves of the paper's strategies. Use mutation=uniform, or write the "
-        "rule in the model's `mutate`."
-    ),
-}
 # With one tag nobody meets another tag, so the first of each pair acts as the second does.
 ALIKE_WITH_ONE_TAG = (("heterophile", "defector"), ("homophile", "cooperator"))
 
@@ -50,6 +29,20 @@ def shape_of(model: Mapping[str, Any]) -> tuple[int, ...]:
     return (model["nodes"] if isinstance(network, str) else network.nodes,)
 
 
+def initial_weights(settings: Mapping[str, Any]) -> list[float]:
+    """The chance of each strategy, then of none, in a cell at the start that no invader takes."""
+    initial, allowed = settings["initial"], settings["strategies"]
+    names = info_of(settings.get("model")).strategies
+    if initial == "uniform":
+        others = [name for name in allowed if name not in (settings["invaders"] or ())]
+        initial = dict.fromkeys(others or allowed, 1.0)
+    elif isinstance(initial, str):
+        initial = {initial: 1.0}
+    empty = 0.0 if "empty" in names else initial.get("empty", 0.0)
+    weights = [*(initial.get(name, 0.0) for name in names), empty]
+    return [weight / sum(initial.values()) for weight in weights]
+
+
 def check_together(model: Mapping[str, Any]) -> None:
     n, r, network = model["n"], model["r"], model["network"]
     if network is None and n < 2 * r + 1:
@@ -57,15 +50,14 @@ def check_together(model: Mapping[str, Any]) -> None:
         raise refusal("n", n, problem)
     if isinstance(network, str):
         families.check(network, model["nodes"], model["degree"])
-    for (name, value), problem in NOT_WITH_A_MODEL.items() if model.get("model") else ():
-        if model[name] == value:
-            raise refusal(name, value, f"this cannot run model={model['model']}: {problem}")
+    for name in ("update", "mutation"):
+        check_allowed(model.get("model"), name, model[name])
     if model["update"] == "birth_death" and model["schedule"] == "synchronous":
         problem = "it has one birth at a time. Add schedule=asynchronous."
         raise refusal("update", model["update"], problem)
     check_links(model)
     *chances, empty = initial_weights(model)
-    weights = dict(zip(strategy_names(model), chances, strict=True))
+    weights = dict(zip(info_of(model.get("model")).strategies, chances, strict=True))
     if empty and model["update"] != "ecological":
         problem = "only update=ecological has empty cells. Set that, or fill every cell."
         raise refusal("initial", model["initial"], problem)
@@ -102,16 +94,14 @@ def _check_invaders(model: Mapping[str, Any]) -> None:
 def check_game(model: Mapping[str, Any]) -> None:
     """Checked when the game is played, since a grid may still supply an entry."""
     missing = [name for name in MATRIX if model[name] is None]
-    if model["game"] == "matrix" and missing and not model.get("model"):
+    if model["game"] == "matrix" and missing and has_setting("game", model):
         raise SettingError(f"game=matrix: it needs all four payoffs. Give {', '.join(missing)}.")
 
 
 def warn_of_alike_strategies(points: Iterable[Mapping[str, Any]]) -> None:
     """Once, if at some point two strategies can occur that differ in nothing but their names."""
     for point in points:
-        if point["model"] is not None:
-            return
-        if point["num_tags"] > 1:
+        if tag_count(point) != 1:
             continue
         present = _occurring(point)
         if alike := [pair for pair in ALIKE_WITH_ONE_TAG if present.issuperset(pair)]:
@@ -125,7 +115,7 @@ def warn_of_alike_strategies(points: Iterable[Mapping[str, Any]]) -> None:
 
 
 def _occurring(point: Mapping[str, Any]) -> set[str]:
-    names = strategy_names(point)
+    names = info_of(point["model"]).strategies
     if point["mu"] > 0 or (point["update"] == "ecological" and point["immigration"] > 0):
         return set(point["strategies"])
     if (start := point.get("state")) is not None:
@@ -142,7 +132,8 @@ def is_used(name: str, point: Mapping[str, Any]) -> bool:
 def no_effect(name: str, value: Any, model: Any = None) -> SettingError:
     setting = of_model(model)[name]
     assert setting.counts
-    fix = f"Drop {name}." if model else f"Set that, or leave {name}={show(setting.default)}."
+    leave = f"Set that, or leave {name}={show(setting.default)}."
+    fix = leave if setting.counts.can_be_set else f"Drop {name}."
     return refusal(name, value, f"this has no effect without {setting.counts.text}. {fix}")
 
 
@@ -170,8 +161,9 @@ def check_all_used(points: Iterable[Mapping[str, Any]]) -> None:
 
 def check_cells(tags: np.ndarray | None, strategies: np.ndarray, model: Mapping[str, Any]) -> None:
     """Whether the model has such agents."""
-    empty, names = (strategies == EMPTY) & (model.get("model") is None), strategy_names(model)
-    if empty.any():
+    info = info_of(model.get("model"))
+    empty, names = strategies == EMPTY, info.strategies
+    if empty.any() and ("update", "ecological") not in info.refused:
         if model["update"] != "ecological":
             problem = "the state has empty cells. Use update=ecological, or fill them."
             raise refusal("update", model["update"], problem)
@@ -195,11 +187,11 @@ def check_traits(
 ) -> None:
     """Whether these are just the traits of the user's model, for strategies of that `shape`."""
     model = settings["model"]
-    wanted = model.outline(settings).traits
+    wanted = info_of(model).outline(settings).traits
     if traits.keys() != wanted.keys():
         has, needs = (", ".join(names) or "none" for names in (traits, wanted))
         raise SettingError(
-            f"state: its traits are {has}, and those of model={model} are {needs}. "
+            f"state: its traits are {has}, and those of model={show(model)} are {needs}. "
             "Give just those, or strategies alone."
         )
     for name, (dtype, own) in wanted.items():
@@ -215,11 +207,11 @@ def check_shared(
 ) -> None:
     """Whether these are just the model's shared values, for each of `leading` or once for all."""
     model = settings["model"]
-    wanted = model.outline(settings).shared
+    wanted = info_of(model).outline(settings).shared
     if shared.keys() != wanted.keys():
         has, needs = (", ".join(names) or "none" for names in (shared, wanted))
         raise SettingError(
-            f"state: its shared values are {has}, and those of model={model} are {needs}. "
+            f"state: its shared values are {has}, and those of model={show(model)} are {needs}. "
             "Give just those, or none."
         )
     for name, (dtype, own) in wanted.items():

@@ -8,7 +8,7 @@ import hashlib
 import json
 from collections.abc import Iterable, Iterator, Mapping
 from functools import cached_property
-from typing import Any, NamedTuple, Self
+from typing import Any, NamedTuple, Self, TypeVar
 
 import numpy as np
 
@@ -16,6 +16,9 @@ from jaxtags.errors import SettingError
 from jaxtags.inputs.graph import Graph
 from jaxtags.inputs.stored import Stored
 from jaxtags.settings.outline import Outline
+
+Settings = Mapping[str, Any]
+SettingsT = TypeVar("SettingsT", bound=Settings)
 
 # The names that no model may give a setting. This list never grows: where a later release adds a
 # setting that a model also defines, the model's wins.
@@ -37,8 +40,39 @@ RESERVED = (
     # The members of a model, and of Params
     "start", "game", "group_game", "revise", "mutate", "measure", "replace", "shape", "graph",
 )
+# The settings of the built-in model alone. A user's model may have its own under these names.
+BUILT_IN = (
+    "treatment", "num_tags", "mu_tag", "b", "c", "game", "reward", "sucker", "temptation",
+    "punishment", "birth", "death", "immigration",
+)
 # fmt: on
 REACHABLE = ("update", "beta", "mu")  # they count only if the model's code reaches them
+RECIPES = "docs/how-to/recipes.md"
+NOT_WITH_A_MODEL = {
+    ("update", "birth_death"): (
+        "it picks the parent among all agents at once. Use update=death_birth; or keep the "
+        "default, set schedule=asynchronous, and copy the `revise` of birth-death by rejection "
+        f"from {RECIPES}."
+    ),
+    ("update", "ecological"): (
+        "a model has no empty cells unless they are one of its strategies. Add one called empty, "
+        "keep the default update, set schedule=asynchronous, and copy the `revise` that gives "
+        f"birth into an empty cell from {RECIPES}."
+    ),
+    ("update", "proportional"): (
+        "it needs the range of payoffs, which a model does not state. Use update=fermi; or keep "
+        "the default, and in `revise` take other = neighbors.pick(random), and copy it if "
+        f"random.uniform() * RANGE < other.payoff - me.payoff. {RECIPES} has such rules."
+    ),
+    ("method", "exact"): (
+        "it needs the chance of every change, which jaxtags cannot read from the code of a model. "
+        "Use method=simulation."
+    ),
+    ("mutation", "flip"): (
+        "it flips the two moves of the paper's strategies. Use mutation=uniform, or write the "
+        "rule in the model's `mutate`."
+    ),
+}
 
 
 class Field(NamedTuple):
@@ -96,9 +130,13 @@ _RECORDED: dict[tuple[str, str], Outline] = {}
 
 
 class CustomModel(Stored):
-    """The value of `model=`. Its digest is that of its source, or of its name in the gallery."""
+    """The value of `model=`. Its digest is that of its source, or of its name in the gallery.
+
+    `ModelInfo` explains the members that it shares with the built-in model.
+    """
 
     kind = "model"
+    codes, lacks, refused = ("strategies",), BUILT_IN, NOT_WITH_A_MODEL
     cls: Any = None
     constants: Mapping[str, Any] = {}  # what the user's instance holds beside its fields
     origin: Any = None  # the call that loads it again, for a pickle
@@ -131,20 +169,27 @@ class CustomModel(Stored):
         return self._arrays["source"].tobytes().decode()
 
     @property
+    def title(self) -> str:
+        return self.name
+
+    @property
     def gallery(self) -> str | None:
-        """Its name in the gallery, or None."""
         return self._description["gallery"]
 
     @cached_property
     def strategies(self) -> tuple[str, ...]:
         return tuple(self._description["strategies"])
 
+    @property
+    def contest(self) -> tuple[str, ...]:
+        return self.strategies[:2]
+
     @cached_property
     def fields(self) -> dict[str, Field]:
         return {name: Field(*field) for name, field in self._description["fields"].items()}
 
     def overrides(self, method: str) -> bool:
-        """Whether it has its own version of a method of `Model`. A copy without code has none."""
+        """A copy without code overrides nothing."""
         owners = self.cls.__mro__ if self.cls else ()
         versions = [vars(owner)[method] for owner in owners if method in vars(owner)]
         return bool(versions) and versions[0] is not versions[-1]
@@ -189,6 +234,12 @@ class CustomModel(Stored):
     def _keys(self, point: Mapping[str, Any]) -> Iterator[str]:
         """The size of a network is part of a variant only if the model reads it."""
         return (json.dumps(self._variant(point, sized)) for sized in (False, True))
+
+    def measure_names(self, point: Mapping[str, Any]) -> tuple[str, ...]:
+        return ("payoff", *self.outline(point).measures)
+
+    def variants(self, points: Iterable[SettingsT]) -> Iterable[SettingsT]:
+        return {json.dumps(self.variant(point)): point for point in points}.values()
 
     def outlines(self, points: Iterable[Mapping[str, Any]]) -> dict[str, Any]:
         """The outline of each variant among these points, as JSON, for `remember`."""

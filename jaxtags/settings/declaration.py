@@ -6,6 +6,7 @@ from functools import partial
 from typing import Any, NamedTuple
 
 from jaxtags.inputs.values import choice, is_unset
+from jaxtags.settings.model_info import info_of
 
 Reader = Callable[[str, Any], Any]  # from a name and what the user gave, to one clean value
 # Among the settings of a point of results, the model's fields. No field has a space in its name.
@@ -17,6 +18,7 @@ class When(NamedTuple):
 
     holds: Callable[[Mapping[str, Any]], bool]
     text: str
+    can_be_set: bool = True  # otherwise the model decides, and the only fix is to drop the setting
 
 
 @dataclass(frozen=True)
@@ -51,7 +53,7 @@ def is_ours(name: str, settings: Mapping[str, Any]) -> bool:
 
     `settings` has the model, read; or, if they come from results, the names of its fields.
     """
-    fields = getattr(settings.get("model"), "fields", None) or settings.get(FIELD_NAMES, ())
+    fields = info_of(settings.get("model")).fields or settings.get(FIELD_NAMES, ())
     return name not in fields
 
 

@@ -14,6 +14,7 @@ from jaxtags.settings import model_settings, run_settings
 from jaxtags.settings.custom_model import REACHABLE, CustomModel
 from jaxtags.settings.declaration import Setting, When, is_ours, optional
 from jaxtags.settings.model_files import read_model, reader_of
+from jaxtags.settings.model_info import info_of
 
 Declared = Mapping[str, Setting]
 
@@ -62,6 +63,12 @@ def of_model(model: Any) -> Declared:
     return vars(model)["_declared"]
 
 
+def defaults_of_model(model: Any) -> Mapping[str, Any]:
+    """Of each setting in `of_model`. Every point asks, so the built-in ones are not copied."""
+    known = of_model(model)
+    return DEFAULTS if known is SETTINGS else {name: own.default for name, own in known.items()}
+
+
 def defaults(settings: Mapping[str, Any]) -> dict[str, Any]:
     return {name: setting.default for name, setting in declared(settings).items()}
 
@@ -81,7 +88,7 @@ def check_declared(
             annotated = f"{name}: {type(default).__name__} = {default!r}"
             problem = f"in {model} it is a constant. To make it a setting, write `{annotated}`."
             raise refusal(name, given[name], problem)
-    check_names({**given, "model": model} if model else given, known)
+    check_names(given, known, info_of(model).fields, info_of(model).lacks)
 
 
 def _declare(model: CustomModel) -> dict[str, Setting]:
@@ -90,12 +97,12 @@ def _declare(model: CustomModel) -> dict[str, Setting]:
     def change(name: str, **changes: Any) -> None:
         found[name] = replace(found[name], **changes)
 
-    for name in model_settings.BUILT_IN:
+    for name in model.lacks:
         text = f"model=null, as {model} has no such setting"
-        change(name, counts=When(lambda _: False, text), numeric=False)
+        change(name, counts=When(lambda _: False, text, can_be_set=False), numeric=False)
     for name in REACHABLE:
         text = f"a model that uses it, which {model} does not"
-        change(name, counts=When(partial(_reaches, model, name), text))
+        change(name, counts=When(partial(_reaches, model, name), text, can_be_set=False))
     change("strategies", default=names, read=partial(read_strategies, names=names))
     change("initial", read=partial(read_initial, names=names))
     change("invaders", read=partial(read_invaders, names=names))

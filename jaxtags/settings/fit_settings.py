@@ -5,27 +5,16 @@ from collections.abc import Iterable, Mapping
 from typing import Any
 
 from jaxtags.errors import refusal
-from jaxtags.inputs.values import choice, is_unset
+from jaxtags.inputs.values import choice
 from jaxtags.settings.combinations import check_game, is_used
 from jaxtags.settings.declared import of_model
 from jaxtags.settings.links import unusual
+from jaxtags.settings.model_info import require_built_in
 from jaxtags.settings.model_settings import MATRIX, NUMERIC
 
 USUALLY_FREE = ("b", "beta", "mu")
 RANGES = {"beta": (0, math.inf), "mu": (0, 1), "mu_tag": (0, 1)}
-WHY_BUILT_IN = {
-    "fit": "jaxtags cannot know the likelihood of your code",
-    "log_prob": "jaxtags cannot know the likelihood of your code",
-    "expected_offspring": "a model's own `revise` decides who has offspring",
-}
 NO_LIKELIHOOD = "the likelihood, and what it can identify, have been worked out only for that"
-
-
-def require_built_in(model: Any, what: str, reason: str | None = None) -> None:
-    if not is_unset(model):
-        problem = f"{what} takes only the built-in model: {reason or WHY_BUILT_IN[what]}."
-        fix = "Drop model=, or study yours with run, sweep or search."
-        raise refusal("model", model, f"{problem} {fix}")
 
 
 def require_plain_links(point: Mapping[str, Any], what: str, reason: str = NO_LIKELIHOOD) -> None:

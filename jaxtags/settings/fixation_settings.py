@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from jaxtags.errors import SettingError, refusal, show
-from jaxtags.inputs.strategies import STRATEGIES, read_strategy, strategy_names
+from jaxtags.inputs.strategies import read_strategy
 from jaxtags.inputs.values import is_list, is_unset, whole
 from jaxtags.settings import footprint, model_settings
 from jaxtags.settings.axes import rounded
@@ -19,6 +19,7 @@ from jaxtags.settings.combinations import check_all_used
 from jaxtags.settings.custom_model import CustomModel
 from jaxtags.settings.declaration import Setting, declare, one_of, optional
 from jaxtags.settings.declared import check_declared, deciding
+from jaxtags.settings.model_info import ModelInfo, check_allowed, has_setting, info_of
 from jaxtags.settings.point import Point
 from jaxtags.settings.run_settings import MAX_GENERATION
 from jaxtags.settings.spec import MAX_POINTS, Spec, read
@@ -106,12 +107,7 @@ class Invasion:
         if self.count >= point.cells:
             problem = f"no resident is left among {point.cells:,} cells. Use fewer, or more cells."
             raise refusal("count", self.count, problem)
-        if self.method == "exact" and point.model is not None:
-            problem = (
-                f"it needs the chance of every change, which jaxtags cannot read from the code of "
-                f"model={point.model}. Use method=simulation."
-            )
-            raise refusal("method", self.method, problem)
+        check_allowed(point.model, "method", self.method)
         if self.method == "exact" and self.is_contest:
             self._check_states()
 
@@ -141,9 +137,9 @@ class FixationSpec:
         """Reads each value by itself; `check_together` checks them together."""
         given = {**fixed, **grid}
         model = deciding({"model": fixed.get("model")})["model"]
-        _check_fields(model, grid)
+        info = info_of(model)
+        _check_fields(info, grid)
         check_declared(given, names_of(model), model)
-        strategies = strategy_names({"model": model})
         for name in ("invaders", "placement"):
             if name in grid or (
                 name in fixed
@@ -151,18 +147,18 @@ class FixationSpec:
             ):
                 problem = "a run puts count= cells of invader= on uniform places. Give those two."
                 raise refusal(name, given[name], problem)
-        instead = {"mu": 0.0, "initial": "uniform", "strategies": strategies}
+        instead = {"mu": 0.0, "initial": "uniform", "strategies": info.strategies}
         spec = Spec.checked(
             {name: value for name, value in fixed.items() if name not in SETTINGS} | instead,
             {name: axis for name, axis in grid.items() if name not in (*SETTINGS, *SET_ASIDE)},
         )
         axes = {
-            name: _own_axis(name, values, model) if name in SETTINGS else spec.grid[name]
+            name: _own_axis(name, values, info) if name in SETTINGS else spec.grid[name]
             for name, values in grid.items()
             if name not in SET_ASIDE
         }
         own = {
-            name: _read_own(name, fixed.get(name, setting.default), model)
+            name: _read_own(name, fixed.get(name, setting.default), info)
             for name, setting in SETTINGS.items()
             if name not in axes
         }
@@ -219,26 +215,25 @@ class FixationSpec:
         return map(self.invasion, range(self.size))
 
 
-def _check_fields(model: CustomModel | None, grid: Mapping[str, Any]) -> None:
-    for name in model.fields if model else ():
+def _check_fields(model: ModelInfo, grid: Mapping[str, Any]) -> None:
+    for name in model.fields:
         if name in SETTINGS or (name in RESULTS and name in grid):
             what = "setting" if name in SETTINGS else "result"
             problem = f"its field {name} has the name of a {what} of fixation. Rename that field."
             raise refusal("model", model, problem)
-    if model and len(model.strategies) < 2:
+    if len(model.strategies) < 2:
         raise refusal("model", model, "it has one strategy, so none can invade. Give it two.")
 
 
-def _read_own(name: str, value: Any, model: CustomModel | None) -> Any:
+def _read_own(name: str, value: Any, model: ModelInfo) -> Any:
     if name not in ROLES:
         return SETTINGS[name].read(name, value)
-    strategies = model.strategies if model else STRATEGIES
-    if is_unset(value) and value not in strategies:  # a strategy may be called "none"
-        return (strategies if model else ("defector", "cooperator"))[ROLES.index(name)]
-    return read_strategy(name, value, strategies)
+    if is_unset(value) and value not in model.strategies:  # a strategy may be called "none"
+        return model.contest[ROLES.index(name)]
+    return read_strategy(name, value, model.strategies)
 
 
-def _own_axis(name: str, values: Any, model: CustomModel | None) -> list[Any]:
+def _own_axis(name: str, values: Any, model: ModelInfo) -> list[Any]:
     if not is_list(values) or not len(values):
         raise refusal(name, values, "an axis is a list with at least one value.")
     axis = [_read_own(name, value, model) for value in values]
@@ -255,7 +250,7 @@ def check_together(invasions: list[Invasion], here: bool = True) -> None:
         footprint.check_lattice(invasion.point, available)
     first = invasions[0]
     # A model need not use mu, which is 0 by our choice and not by the user's.
-    usual = {"mu": model_settings.DEFAULTS["mu"]} if first.point.model else {}
+    usual = {"mu": model_settings.DEFAULTS["mu"]}
     check_all_used(invasion.point | usual for invasion in invasions)
     if len(invasions) == 1 and not first.is_contest:
         raise refusal("invader", first.invader, "that is the resident too. Give two strategies.")
@@ -270,12 +265,12 @@ def check_together(invasions: list[Invasion], here: bool = True) -> None:
 def warn_of_set_aside(given: Mapping[str, Iterable[Any]], invasions: list[Invasion]) -> None:
     """`given` lists the user's own values for some settings in `SET_ASIDE`."""
     playing = {name for each in invasions for name in (each.resident, each.invader)}
-    model = invasions[0].point.model
+    point = invasions[0].point
     for name, values in given.items():
-        values = [read(name, value, {"model": model}) for value in values]
+        values = [read(name, value, {"model": point.model}) for value in values]
         shown = values[0] if len(values) == 1 else values
         if name == "mu" and any(values):
-            tags = "" if model else ", and inherited tags only by mu_tag"
+            tags = ", and inherited tags only by mu_tag" * has_setting("mu_tag", point)
             _warn(name, shown, f"strategies do not mutate here{tags}.")
         elif name == "initial" and set(values) != {"uniform"}:
             _warn(name, shown, "a run starts with count= invaders among residents.")

@@ -3,8 +3,7 @@
 import math
 
 from jaxtags.errors import SettingError, counted, refusal, show
-from jaxtags.inputs.strategies import strategy_names
-from jaxtags.settings.declaration import is_ours, ours
+from jaxtags.settings.declaration import ours
 from jaxtags.settings.kernels import agent_bytes, kernel_for, shared_bytes
 from jaxtags.settings.point import Point
 from jaxtags.settings.run_settings import count_recorded, count_snapshots
@@ -49,19 +48,20 @@ def result_parts(spec: Spec) -> dict[str, int]:
     lattice = max(agent_bytes(point) * point.cells + shared_bytes(point) for point in spec.points())
     records = count_recorded(0, settings["generations"], settings["record_every"])
     snapshots = "snapshot_at" if ours("snapshot_at", settings) else "snapshot_every"
+    series = len(spec.model_info.strategies) + len(settings["measures"])
     return {
-        "record_every": lanes
-        * records
-        * 4
-        * (len(strategy_names(settings)) + len(settings["measures"])),
+        "record_every": lanes * records * 4 * series,
         snapshots: lanes * count_snapshots(settings) * lattice,
         "replicates": lanes * lattice,
     }
 
 
-def check_results(spec: Spec, available: float, place: str, other_fix: str = "") -> None:
+def check_results(
+    spec: Spec, available: float, place: str, other_fix: str = "", with_states: bool = True
+) -> None:
     """Refuse results larger than `available` bytes, with the setting that makes them fit."""
     parts = result_parts(spec)
+    parts = parts if with_states else {"record_every": parts["record_every"]}
     total = sum(parts.values())
     if total <= available:
         return
@@ -98,8 +98,5 @@ def check_memory(spec: Spec, on_disk: bool) -> None:
         check_results(spec, available / 2, "memory", ", or set out= to keep them on disk")
         return
     # Summaries and figures hold the shares of one point at a time, a few times over.
-    first = next(spec.points())
-    smallest = {} if first.model else {"network": None, "n": 1}  # a model's n sets its traits
-    smallest |= {"snapshot_at": None} if is_ours("snapshot_at", first) else {}
-    one = Spec(dict(first) | {"snapshot_every": None} | smallest, {})
-    check_results(one, available / 6, "memory")
+    one = Spec(dict(next(spec.points())), {})
+    check_results(one, available / 6, "memory", with_states=False)

@@ -75,6 +75,11 @@ def shared_bytes(point: Point) -> int:
 # What a point is.
 
 
+def has_own_invasions(point: Point) -> bool:
+    """Whether its fixation has the built-in model's own loop, which takes one event at a time."""
+    return _is_plain(point)
+
+
 def _is_plain(point: Point) -> bool:
     """Whether it is the built-in model on one graph, without weights or directions."""
     return point.model is None and point.has_plain_links
@@ -175,9 +180,8 @@ def _built_in_bytes(point: Point) -> float:
 def _general_bytes(point: Point) -> float:
     per_edge = 24 + 2 * agent_bytes(point) + 16 * (not point.has_plain_links)
     degree = point.mean_degree + point.learning_degree
-    return point.cells * (200 + 8 * agent_bytes(point) + per_edge * degree) + 8 * shared_bytes(
-        point
-    )
+    per_cell = 200 + 8 * agent_bytes(point) + per_edge * degree
+    return point.cells * per_cell + 8 * shared_bytes(point)
 
 
 def _step_bytes(point: Point) -> float:
@@ -193,11 +197,11 @@ def _step_bytes(point: Point) -> float:
 
 def _pass_bytes(point: Point) -> float:
     """Most is for the search of each cell that an event reads, outside its loops."""
-    known = point.model.outline(point) if point.model else None
-    writes, steps = (len(known.foreseen), known.steps) if known else (1, 1)
+    model, known = point.model_info, point.model_info.outline(point)
+    writes, steps = len(known.foreseen), known.steps
     # A payoff looks one step further, and two with groups.
-    hosts = known and point.model.overrides("group_game")
-    further = 2 if hosts else not known or point.model.overrides("game")
+    plays = point.model is None or model.overrides("game")
+    further = 2 if model.overrides("group_game") else int(plays)
     if point.network is None and ours("learning_network", point) is None:
         reach = steps * (point.learning_radius or point.r) + further * point.r
         reads = min(NEIGHBORS[point.neighborhood](reach) + 1, 1000)
@@ -230,7 +234,7 @@ def _life_rows(_point: Point) -> Sharing:
 
 def _pass_rows(point: Point) -> Sharing | None:
     """A row sorts its writes once, if all its lanes write the same cells. Not measured."""
-    foreseen = point.model is None or all(point.model.outline(point).foreseen)
+    foreseen = all(point.model_info.outline(point).foreseen)
     return Sharing(fixed=0.25, single=1.25, longest=64) if foreseen else None
 
 

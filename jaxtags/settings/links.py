@@ -10,8 +10,8 @@ from jaxtags.inputs import text_files
 from jaxtags.inputs.graph import MAX_NODES, Graph, footprint
 from jaxtags.inputs.networks import matched
 from jaxtags.inputs.recent import Cache
-from jaxtags.settings.custom_model import CustomModel
 from jaxtags.settings.declaration import ours
+from jaxtags.settings.model_info import info_of
 
 _MATCHED = Cache(footprint, 256 * text_files.MB)  # each point of a sweep asks
 
@@ -64,7 +64,7 @@ def check_links(point: Mapping[str, Any]) -> None:
         raise refusal("update", point["update"], problem)
     model = point.get("model")
     for name in ("edge_weight", "edge_direction"):
-        if name in names and isinstance(model, CustomModel) and model.overrides("group_game"):
+        if name in names and info_of(model).overrides("group_game"):
             fix = "Drop edge_weight" if name == "edge_weight" else "Use edge_direction=both"
             problem = (
                 f"model={model} has a group_game, and a group is an agent with all its neighbours, "

@@ -175,9 +175,7 @@ SETTINGS = declare(
 DEFAULTS = {name: setting.default for name, setting in SETTINGS.items()}
 READERS = {name: setting.read for name, setting in SETTINGS.items()}
 NUMERIC = tuple(name for name, setting in SETTINGS.items() if setting.numeric)
-# Those of the built-in model alone. A user's model may have its own under these names.
 LIFE_CYCLE = ("birth", "death", "immigration")
-BUILT_IN = ("treatment", "num_tags", "mu_tag", "b", "c", "game", *MATRIX, *LIFE_CYCLE)
 GRAPH = ("network", "nodes", "degree", "rewiring", "graph_seed")
 NETWORKS = ("network", "learning_network")  # they may name a file...
 READING = ("columns", "edge_weight", "edge_direction")  # ...and these say how it is read

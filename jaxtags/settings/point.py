@@ -10,10 +10,10 @@ import numpy as np
 from jaxtags.errors import SettingError, counted, refusal
 from jaxtags.inputs import families
 from jaxtags.inputs.graph import Graph
-from jaxtags.inputs.strategies import strategy_names
 from jaxtags.settings import combinations, links, model_settings, run_settings
 from jaxtags.settings.declaration import ours
-from jaxtags.settings.declared import DEFAULTS, SETTINGS, Declared, of_model
+from jaxtags.settings.declared import DEFAULTS, SETTINGS, Declared, defaults_of_model, of_model
+from jaxtags.settings.model_info import ModelInfo, info_of
 
 __all__ = ["DEFAULTS", "SETTINGS", "Point"]
 
@@ -34,9 +34,10 @@ class Point(Mapping[str, Any]):
     __slots__ = ("_values", "stored_graph")
 
     def __init__(self, values: Mapping[str, Any], graph: Graph | None = None) -> None:
-        self._values, self.stored_graph = DEFAULTS | dict(values), graph
-        if self.model is not None:
-            self._values = self.defaults | dict(values)
+        self._values, self.stored_graph = (
+            {**defaults_of_model(values.get("model")), **values},
+            graph,
+        )
 
     def __getattr__(self, name: str) -> Any:
         if name.startswith("_") or name not in self._values:
@@ -60,12 +61,16 @@ class Point(Mapping[str, Any]):
         return Point(self._values | dict(changes), self.stored_graph if same_graph else None)
 
     @property
+    def model_info(self) -> ModelInfo:
+        return info_of(self._values["model"])
+
+    @property
     def declared(self) -> Declared:
         return of_model(self.model)
 
     @property
-    def defaults(self) -> dict[str, Any]:
-        return {name: setting.default for name, setting in self.declared.items()}
+    def defaults(self) -> Mapping[str, Any]:
+        return defaults_of_model(self.model)
 
     @property
     def parameters(self) -> dict[str, Any]:
@@ -80,24 +85,22 @@ class Point(Mapping[str, Any]):
     @property
     def strategy_names(self) -> tuple[str, ...]:
         """All that the model has, by code. `strategies` are those that are allowed."""
-        return strategy_names(self)
+        return self.model_info.strategies
 
     @property
     def traits(self) -> dict[str, tuple[str, tuple[int, ...]]]:
         """The type and the own shape of each trait of a user's model."""
-        return self.model.outline(self).traits if self.model else {}
+        return self.model_info.outline(self).traits
 
     @property
     def shared(self) -> dict[str, tuple[str, tuple[int, ...]]]:
         """The type and the shape of each value that all agents of a user's model share."""
-        return self.model.outline(self).shared if self.model else {}
+        return self.model_info.outline(self).shared
 
     @property
     def measure_names(self) -> tuple[str, ...]:
         """All that can be recorded."""
-        if self.model is None:
-            return run_settings.MEASURES
-        return ("payoff", *self.model.outline(self).measures)
+        return self.model_info.measure_names(self)
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -176,12 +179,10 @@ class Point(Mapping[str, Any]):
         combinations.check_together(self)
         combinations.check_game(self)
         run_settings.check_snapshots(self)
-        if self.model is not None:
-            self._check_measures()
-            if self.schedule == "synchronous" and (
-                refused := self.model.outline(self).needs_events
-            ):
-                raise SettingError(refused)
+        self._check_measures()
+        refused = self.model_info.outline(self).needs_events
+        if refused and self.schedule == "synchronous":
+            raise SettingError(refused)
         if self.state is not None:
             self._check_state()
         return self
@@ -192,7 +193,7 @@ class Point(Mapping[str, Any]):
             if name not in known:
                 problem = f"{self.model} has no measure {name}. Choose from {', '.join(known)}."
                 raise refusal("measures", self.measures, problem)
-            if name in self.model.fields:
+            if name in self.model_info.fields:
                 problem = f"{name} is also a setting of {self.model}. Rename one of the two."
                 raise refusal("measures", self.measures, problem)
 
@@ -210,13 +211,13 @@ class Point(Mapping[str, Any]):
             has = counted(found[0], "replicate")
             problem = f"state={start} has {has}. Set replicates={found[0]}."
             raise refusal("replicates", self.replicates, problem)
-        if self.model is not None and start.tags is not None:
+        if start.tags is not None and "tags" not in self.model_info.codes:
             problem = f"it holds the built-in model's tags, and {self.model} has none. Drop them."
             raise refusal("state", start, problem)
         combinations.check_cells(start.tags, start.strategies, self)
-        if self.model is not None and start.traits:
+        if start.traits:
             combinations.check_traits(start.traits, found, self)
-        if self.model is not None and start.shared:
+        if start.shared:
             combinations.check_shared(start.shared, found[:-rank], self)
 
 

@@ -11,8 +11,8 @@ from jaxtyping import Int
 from jaxtags.errors import refusal
 from jaxtags.inputs.values import choice, choices, is_list, is_unset, whole
 from jaxtags.settings.declaration import Setting, When, declare, optional, ours
+from jaxtags.settings.model_info import MEASURES
 
-MEASURES = ("cooperation", "payoff", "same_tag", "tag_diversity", "density")
 KERNELS = ("fast", "reference", "gpu")
 MAX_GENERATION = 2**31 - 2  # generations are counted in an int32
 

@@ -18,7 +18,6 @@ from jaxtags.inputs.values import is_list, tidy
 from jaxtags.settings import model_settings, run_settings
 from jaxtags.settings.axes import has_float32_noise
 from jaxtags.settings.combinations import check_all_used, warn_of_alike_strategies
-from jaxtags.settings.custom_model import CustomModel
 from jaxtags.settings.declaration import is_ours
 from jaxtags.settings.declared import (
     DEFAULTS,
@@ -32,6 +31,7 @@ from jaxtags.settings.declared import (
     of_model,
     read,
 )
+from jaxtags.settings.model_info import ModelInfo, info_of, recall_model
 from jaxtags.settings.point import Point
 from jaxtags.settings.record import plain, unnamed
 
@@ -164,13 +164,9 @@ class Spec:
     @classmethod
     def from_record(cls, record: Mapping[str, Any]) -> "Spec":
         """A setting that the record lacks has its default. Its inputs must have been restored."""
-        if not isinstance(model := record["settings"].get("model"), CustomModel | None):
-            # As text it would name a file, which opening a run must never execute.
-            raise refusal("model", model, "this is no record that jaxtags wrote. Restore run.json.")
+        recall_model(record)
         known, axes = defaults(record["settings"]), record["axes"]
         settings = known | record["settings"]
-        if model is not None:
-            model.remember(record.get("outlines", {}))
         spec = cls.checked(
             {name: settings[name] for name in known if name not in (*axes, "kernel")},
             {name: settings[name] for name in axes},
@@ -187,12 +183,10 @@ class Spec:
 
         A user's model has all its own settings there, and none of the built-in model's.
         """
-        merged, model = self.fixed | self.grid, self.fixed.get("model")
-        own = model.fields if model else {}
+        merged, own = self.fixed | self.grid, self.model_info.fields
         later = (name for name in sorted(merged) if name not in (*RELEASED, *own))
         names = [*RELEASED, *(name for name in later if merged[name] != DEFAULTS[name])]
-        if model:
-            names = [*(name for name in names if name not in model_settings.BUILT_IN), *own]
+        names = [*(name for name in names if name not in self.model_info.lacks), *own]
         record = {"settings": {name: merged[name] for name in names}, "axes": list(self.grid)}
         extras = {"rows": self.rows, "table": self.table, "rounded": self.rounded}
         extras["outlines"] = self._outlines
@@ -201,8 +195,11 @@ class Spec:
     @cached_property
     def _outlines(self) -> Any:
         """What tracing shows of a user's model, so that the run opens without its code."""
-        model = self.fixed.get("model")
-        return model and model.outlines(self.points())
+        return self.model_info.outlines(self.points())
+
+    @property
+    def model_info(self) -> ModelInfo:
+        return info_of(self.fixed.get("model"))
 
     @property
     def declared(self) -> Declared:

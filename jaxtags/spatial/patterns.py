@@ -12,7 +12,7 @@ from jaxtags.errors import SettingError
 from jaxtags.inputs.values import choice
 from jaxtags.results.columns import free_name
 from jaxtags.results.labels import Index, Settings, grid_axes, points
-from jaxtags.results.point_settings import NAME, NOT_AXES, strategies_of
+from jaxtags.results.point_settings import NAME, NOT_AXES
 from jaxtags.results.states import (
     NO_DATA,
     as_codes,
@@ -21,6 +21,7 @@ from jaxtags.results.states import (
     snapshots_in,
     states,
 )
+from jaxtags.results.stored_model import strategies_of
 from jaxtags.spatial.statistics import Edges, GraphEdges, TorusEdges, statistics
 from jaxtags.storage.folder import as_path
 from jaxtags.storage.load import load

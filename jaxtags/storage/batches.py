@@ -55,18 +55,18 @@ class Sizes(Protocol):
 def groups(spec: Spec) -> list[Numbers]:
     """The points that can share a compiled program."""
     first, own_step = next(spec.points()), spec.fixed["kernel"] not in KERNELS
-    traced = {*first.numeric, "seed"}
+    traced, fields = {*first.numeric, "seed"}, spec.model_info.fields
     if not own_step:  # our own kernels take these as numbers too
-        traced |= {"initial"} if first.model else {"initial", "treatment"}
+        traced |= {"initial", "treatment"} - fields.keys()
     varying = list(dict.fromkeys([*spec.grid, *(name for row in spec.rows for name in row)]))
 
     def static(point: Point, name: str) -> Any:
         if name not in traced:
             return point[name]
-        if own_step and name in LIFE_CYCLE and not (point.model or point.has_empty_cells):
+        if own_step and name in LIFE_CYCLE and not (name in fields or point.has_empty_cells):
             return point[name]  # it is a leaf of `Params` only where it counts
         # Only the built-in kernels can put a number in the place of one that is unset.
-        return bool(own_step or point.model) and point[name] is None
+        return (own_step or name in fields) and point[name] is None
 
     keys = (tuple(static(point, name) for name in varying) for point in spec.points())
     return _parted(np.arange(spec.size), keys)

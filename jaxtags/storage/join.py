@@ -12,6 +12,7 @@ from jaxtags.inputs.graph import Graph
 from jaxtags.inputs.stored import Stored
 from jaxtags.settings.combinations import is_used
 from jaxtags.settings.declaration import is_ours
+from jaxtags.settings.model_info import info_of
 from jaxtags.settings.model_settings import READING, label
 from jaxtags.settings.point import Point
 from jaxtags.settings.spec import MAX_POINTS, Spec
@@ -98,7 +99,7 @@ def _check_one_model(stored_runs: Sequence[StoredRun], setting: str) -> None:
     for one, other in itertools.combinations(stored_runs, 2):
         first, second = (own.jobs[0].spec.fixed["model"] for own in (one, other))
         if first != second or model_changed(one.manifest, other.manifest):
-            names = [str(model or "the built-in model") for model in (first, second)]
+            names = [info_of(model).title for model in (first, second)]
             held = f"two versions of {first}" if names[0] == names[1] else " and ".join(names)
             problem = f"they hold {held}. Only runs of one model can be merged."
             raise refusal(setting, [str(one.out), str(other.out)], problem)

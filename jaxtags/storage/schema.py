@@ -15,7 +15,7 @@ import numpy as np
 import xarray as xr
 
 from jaxtags import __version__
-from jaxtags.results import point_settings
+from jaxtags.results import point_settings, stored_model
 from jaxtags.settings.record import version_of
 from jaxtags.settings.run_settings import recorded, snapshots
 from jaxtags.settings.spec import Spec
@@ -55,7 +55,9 @@ class Schema:
         self.started = jobs = started or layout.jobs
         fixed = [job.spec.fixed for job in jobs]
         self.layout, self.strategies = layout, next(jobs[0].spec.points()).strategy_names
-        self.attrs = provenance({}, "none") | dict(made_on) | layout.attributes() | _of_model(jobs)
+        points = (point for job in jobs for point in job.spec.points())
+        self.attrs = provenance({}, "none") | dict(made_on) | layout.attributes()
+        self.attrs |= stored_model.attributes(jobs[0].spec.fixed["model"], points)
         self.replicates = max(own["replicates"] for own in fixed)
         spans = {(own["generations"], own["record_every"]) for own in fixed}
         self.generations = np.unique(np.concatenate([recorded(0, *span) for span in spans]))
@@ -197,19 +199,6 @@ class _Interruptible(dict[str, Any]):
     def __getitem__(self, name: str) -> Any:
         self.deliver()
         return super().__getitem__(name)
-
-
-def _of_model(jobs: Sequence[Job]) -> dict[str, str]:
-    """What readers of the results need to know of a user's model, whose code they lack."""
-    if (model := jobs[0].spec.fixed["model"]) is None:
-        return {}
-    outlines = [model.outline(point) for job in jobs for point in job.spec.points()]
-    shared = list(dict.fromkeys(name for own in outlines for name in own.shared))
-    return {
-        "strategy_names": json.dumps(model.strategies),
-        "model_fields": json.dumps(list(model.fields)),
-        "model_reaches": json.dumps(sorted({name for own in outlines for name in own.reaches})),
-    } | ({"model_shared": json.dumps(shared)} if shared else {})
 
 
 def provenance(settings: Mapping[str, Any], device: str) -> dict[str, Any]:

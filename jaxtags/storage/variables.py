@@ -42,8 +42,7 @@ def variables_of(point: Point) -> dict[str, Variable]:
         "share": Variable("generation", None, real, {"strategy": len(point.strategy_names)}, nan)
     }
     named = [(name, Variable("generation", None, real, {}, nan)) for name in point.measures]
-    codes = ("strategies",) if point.model else ("tags", "strategies")
-    code = np.dtype(point.cell_dtype)
+    codes, code = point.model_info.codes, np.dtype(point.cell_dtype)
     parts = [Variable(None, part, code, {}, np.int16(-1), per_cell=True) for part in codes]
     for kinds, per_cell in ((point.traits, True), (point.shared, False)):
         for part, (kind, shape) in kinds.items():
@@ -63,7 +62,7 @@ def variables_in(specs: Iterable[Spec]) -> dict[str, Variable]:
     """The variables of all points. A trait whose size varies gets room for the largest."""
     found: dict[str, Variable] = {}
     for spec in specs:
-        for point in spec.points() if spec.fixed["model"] else [next(spec.points())]:
+        for point in spec.model_info.variants(spec.points()):
             for name, new in variables_of(point).items():
                 old = found.setdefault(name, new)
                 if (old.blank.dtype, old.own.keys()) != (new.blank.dtype, new.own.keys()):
@@ -87,8 +86,6 @@ def variable_name(name: str, layout: Layout) -> str:
 def check_names(layout: Layout) -> None:
     """A model names its settings, values and measures, and a dataset can use each name once."""
     point = next(layout.jobs[0].spec.points())
-    if point.model is None:
-        return
     variables = variables_in(job.spec for job in layout.jobs)
     own_axes = {dim for own in variables.values() if own.part for dim in own.own}
     names = [*DIMENSIONS, *OF_GRAPHS, *of_links(layout), *own_axes]

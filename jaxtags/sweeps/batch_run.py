@@ -5,7 +5,7 @@ import time
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cached_property, partial
 from typing import Any
 
 import jax
@@ -15,10 +15,11 @@ from jaxtags.engine.batching import Lanes, Plan, canonical, first_generation, st
 from jaxtags.engine.nan_watch import NanWatch
 from jaxtags.engine.threefry import Words, replicate_keys
 from jaxtags.errors import SettingError
-from jaxtags.inputs.strategies import EMPTY, initial_weights
+from jaxtags.inputs.strategies import EMPTY
 from jaxtags.model.params import Params, params_of
 from jaxtags.model.start import Seeding
-from jaxtags.model.state import State, check_values
+from jaxtags.model.state import State, check_values, from_arrays, is_complete
+from jaxtags.settings.combinations import initial_weights
 from jaxtags.settings.point import Point
 from jaxtags.settings.spec import Spec
 from jaxtags.storage.batches import Batch, Piece
@@ -36,15 +37,18 @@ class Prepared:
     params: Params  # of the first point
     plan: Plan
     for_steps: Params  # of all points: each number has a first axis of points
-    for_start: Params | None  # the same, with the graph, for a user's model
 
     @classmethod
     def of(cls, spec: Spec, kernel: Any, numbers: Sequence[int], on_cpu: bool) -> "Prepared":
         points = [spec.point(number) for number in numbers]
         first, params = points[0], params_of(points[0])
         plan = Plan.of(params, kernel, first.measures, first.record_every, on_cpu)
-        for_start = _as_one(points, lambda own: canonical(own, False)) if first.model else None
-        return cls(points, params, plan, _as_one(points, plan.shared), for_start)
+        return cls(points, params, plan, _as_one(points, plan.shared))
+
+    @cached_property
+    def for_start(self) -> Params:
+        """As `for_steps`, but with the graph, which a model's `start` may read."""
+        return _as_one(self.points, lambda own: canonical(own, False))
 
 
 def _as_one(points: Sequence[Point], form: Callable[[Params], Params]) -> Params:
@@ -127,7 +131,7 @@ class BatchRun:
         for stop in sorted({end, *(number for number in listed if fresh or number > now)}):
             span = (now, stop)
             for now, state, arrays in lanes.segments(span, *timing, fresh):
-                if not lanes.plan.built_in:
+                if not lanes.plan.is_ours:
                     _check_own_step(state, lanes.params)
                 if now == stop < end and now % point.record_every:
                     arrays = {k: x[:, :-1] for k, x in arrays.items()}  # a span records its end
@@ -162,27 +166,26 @@ class BatchRun:
 
     def _first(self, key: Words, own: np.ndarray) -> State:
         """Generation 0. Lane i is of the prepared point `own[i]`."""
-        point, points, for_start = self.point, self.prepared.points, self.prepared.for_start
-        params = None if for_start is None else _of_lanes(for_start, own)
-        seeding = Seeding.of(self.prepared.params)
+        point, prepared = self.point, self.prepared
 
         def drawn(mixes: Sequence[Any]) -> State:
             weights = np.array(list(map(initial_weights, mixes)), np.float32)[own]
-            return first_generation(key, weights, seeding, self._code_dtype, params)
+            return first_generation(key, weights, Seeding.of(prepared.params), self._code_dtype)
 
         if point.state is None:
-            return drawn(points)
-        states = self._users_start()
-        if params is not None:
+            state = drawn(prepared.points)
+        else:
+            states = self._users_start()
+            if "tags" in point.model_info.codes and "tags" not in states:
+                # They are drawn as for the default mix, in which no cell is empty.
+                tags = np.asarray(drawn([Point({})] * len(prepared.points)).tags, np.int16)
+                states["tags"] = np.where(states["strategies"] == EMPTY, EMPTY, tags)
             state = self._state(0, states)
             if not point.state.is_whole:
-                state = State(None, state.strategies, None, state.generation, state.shared)
-            is_complete = point.state.is_whole and state.shared.keys() == point.shared.keys()
-            return state if is_complete else started(key, params, state)
-        if "tags" not in states:  # drawn as for the default mix, in which no cell is empty
-            tags = np.asarray(drawn([Point({})] * len(points)).tags, np.int16)
-            states["tags"] = np.where(states["strategies"] == EMPTY, EMPTY, tags)
-        return self._state(0, states)
+                state = State(state.tags, state.strategies, None, state.generation, state.shared)
+        if is_complete(state, prepared.params):
+            return state
+        return started(key, _of_lanes(prepared.for_start, own), state)
 
     def _users_start(self) -> States:
         point, graph = self.point, self.point.graph
@@ -202,13 +205,13 @@ class BatchRun:
     @property
     def _code_dtype(self) -> Any:
         """The type of tags and strategies. A user's step gets the one that `init` gives."""
-        return self.point.cell_dtype if self.prepared.plan.built_in else np.int32
+        return self.point.cell_dtype if self.prepared.plan.is_ours else np.int32
 
     def _state(self, generation: int, states: States) -> State:
         own = {*self.point.traits, *self.point.shared}
         arrays = {k: x if k in own else x.astype(self._code_dtype) for k, x in states.items()}
-        count = np.full(self.batch.width, generation, np.int32) if self.point.model else None
-        return State.of(arrays, count, self.point.shared)
+        counts = np.full(self.batch.width, generation, np.int32)
+        return from_arrays(arrays, counts, self.point.shared)
 
 
 def _check_own_step(state: State, params: Params) -> None:

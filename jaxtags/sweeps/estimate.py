@@ -104,7 +104,7 @@ def one_of_each_group(spec: Spec) -> Iterator[Point]:
         yield spec.point(group[0])
 
 
-class Bar(tqdm):
+class ProgressBar(tqdm):
     """A progress bar whose estimate ignores the compilation before the first progress."""
 
     first: tuple[float, float] | None = None  # when that was, and how much was done then
@@ -128,10 +128,10 @@ def in_notebook() -> bool:
     return hasattr(shell, "kernel")
 
 
-def bar(total: int, done: int, shown: bool | None, title: str = "") -> Bar:
+def bar(total: int, done: int, shown: bool | None, title: str = "") -> ProgressBar:
     """`shown=None` shows it on a terminal, and in a notebook once the work has taken a while."""
     waits = shown is None and in_notebook()
-    return Bar(
+    return ProgressBar(
         total=total,
         initial=done,
         desc=title,

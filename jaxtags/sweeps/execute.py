@@ -5,7 +5,6 @@ import threading
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import lru_cache, partial
-from importlib import import_module
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
@@ -41,7 +40,7 @@ class Execution:
     progress: bool | None = None
     title: str = ""
     step: Callable[..., Any] | None = None  # a user's own step; the spec has only its name
-    preload: tuple[str, ...] = ()  # modules to import while the kernel compiles
+    preload: Callable[[], None] = lambda: None  # imports modules while the kernel compiles
 
     def __post_init__(self) -> None:
         self.machine = Machine(self.spec)
@@ -156,7 +155,7 @@ class Execution:
         left: Iterator[Batch] = iter(work.batches)
         # The first generations come only once their program is compiled.
         with estimate.bar(total, work.done, self.progress, f"{self.title}compiling ") as bar:
-            work_through(left, workers, run_batch, lambda: _import(self.preload))
+            work_through(left, workers, run_batch, self.preload)
 
 
 def _together(stored_run: StoredRun) -> int:
@@ -168,8 +167,3 @@ def _together(stored_run: StoredRun) -> int:
         joined = int(PIECE_BYTES / 4 / (points * lane_bytes(spec.point(0))))
         together = max(math.gcd(together, count) for count in (replicates, *range(1, joined + 1)))
     return together
-
-
-def _import(modules: Iterable[str]) -> None:
-    for module in modules:
-        import_module(module)

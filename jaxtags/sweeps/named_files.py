@@ -18,6 +18,7 @@ from jaxtags.inputs.strategies import EMPTY
 from jaxtags.inputs.values import is_unset
 from jaxtags.settings.declaration import is_ours
 from jaxtags.settings.declared import deciding
+from jaxtags.settings.model_info import info_of
 from jaxtags.settings.model_settings import NETWORKS, READING
 from jaxtags.settings.point import Point
 from jaxtags.settings.record import inputs_in
@@ -184,9 +185,9 @@ def _read_state(value: Any, settings: Mapping[str, Any]) -> Start | None:
     if isinstance(value, str | os.PathLike) and not is_unset(value):
         path = folder.as_path("state", value)
         if path.is_dir() or path.name in (folder.RESULTS, folder.MANIFEST):
-            model = settings.get("model")
-            value = _final_states(value, Point({"model": model}).strategy_names)
-            if (own := [*value.traits, *value.shared]) and model is None:
+            model = info_of(settings.get("model"))
+            value = _final_states(value, model.strategies)
+            if (own := [*value.traits, *value.shared]) and "tags" in model.codes:
                 kind = "the traits" if value.traits else "the shared values"
                 problem = f"its agents have {kind} {', '.join(value.traits or own)}."
                 raise refusal("state", value, f"{problem} Give that run's model=.")
@@ -207,7 +208,7 @@ def _final_states(value: Any, names: tuple[str, ...]) -> Start:
     point, parts = fullest.spec.point(0), [own.states() for own in segments if own.job is fullest]
     arrays = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
     strategies = _recoded(arrays.pop("strategies"), point.strategy_names, names, value)
-    tags = None if point.model else arrays.pop("tags")
+    tags = arrays.pop("tags", None)
     shared = {name: arrays.pop(name) for name in point.shared}
     start = Start.of(tags, strategies, str(value), names=names, traits=arrays, shared=shared)
     graph = point.network

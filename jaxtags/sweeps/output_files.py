@@ -6,7 +6,7 @@ import pandas as pd
 import xarray as xr
 
 from jaxtags.results.csv_tables import table_text
-from jaxtags.results.point_settings import measures_of
+from jaxtags.results.stored_model import measures_of
 from jaxtags.results.summary import summarize
 from jaxtags.storage.folder import write_text
 

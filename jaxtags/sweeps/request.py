@@ -64,8 +64,7 @@ class Request:
 
     def check(self, out: Path | None, jobs: Sequence[Job] | None = None) -> None:
         """Makes every refusal, and writes nothing. Of a multirun, only `jobs` will be run."""
-        if self.model is not None:
-            check_names(Layout(jobs or self.jobs, self.command))
+        check_names(Layout(jobs or self.jobs, self.command))
         if self.command == "run":  # a multirun's jobs may be sent to larger machines
             footprint.check_memory(self.jobs[0].spec, on_disk=out is not None)
         if out is not None:

@@ -5,12 +5,14 @@ JAX and xarray take seconds to import, so they are imported once every refusal h
 
 from collections.abc import Callable, Collection
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from jaxtags.errors import refusal
 from jaxtags.settings.custom_model import CustomModel
 from jaxtags.settings.model_files import gallery_names, read_model
+from jaxtags.settings.model_info import info_of
 from jaxtags.storage import cleanup, folder
 from jaxtags.storage.jobs import Job
 from jaxtags.storage.matching import Reach
@@ -45,8 +47,7 @@ def run(
     execution = Execution(request.jobs[0].spec, progress, title, step)
     if out is None:
         return execution.in_memory()
-    writers = ("jaxtags.sweeps.output_files", "jaxtags.plots") if files else ()
-    execution.preload = ("jaxtags.storage.load", *writers)
+    execution.preload = partial(_import_writers, files)
     with request.claim(out, execution.notes(), parent) as stored_run:
         results = execution.on_disk(stored_run, parent)
         if files:
@@ -54,6 +55,14 @@ def run(
 
             write_files(results, out)
     return results
+
+
+def _import_writers(files: bool) -> None:
+    import jaxtags.storage.load
+
+    if files:
+        import jaxtags.plots
+        import jaxtags.sweeps.output_files  # noqa: F401
 
 
 def run_jobs(
@@ -99,10 +108,10 @@ def run_job(out: Path, number: int, model: CustomModel | None = None) -> None:
     parent = StoredRun(out, folder.read_manifest(out) or {})
     job = Job.one_of(parent.manifest, number, parent.inputs)
     copy = job.spec.fixed["model"]
-    if copy and copy.gallery in gallery_names():
-        model = read_model("model", copy.gallery)
-    if model and model != copy:
+    if (name := info_of(copy).gallery) in gallery_names():
+        model = read_model("model", name)
+    if model != copy:
         raise refusal("model", copy, "it was edited since the multirun began. Undo the change.")
-    request = Request.of(replace(job.spec, fixed=job.spec.fixed | {"model": model or copy}))
+    request = Request.of(replace(job.spec, fixed=job.spec.fixed | {"model": model}))
     request.check_same_model(out, parent.manifest)
     run(request, job.folder(out), title=f"{job} ", files=False, parent=parent).close()

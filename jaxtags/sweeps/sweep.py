@@ -9,8 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 from jaxtags.errors import refusal, show
 from jaxtags.inputs.values import flag
-from jaxtags.model import versions
-from jaxtags.model.params import Params, as_dict
+from jaxtags.model.params import Params, settings_for_a_sweep
 from jaxtags.model.state import State
 from jaxtags.model.step import Step
 from jaxtags.settings import footprint
@@ -104,7 +103,7 @@ def sweep(
         "measures": measures,
         "kernel": kernel,
     }
-    fixed, axes = as_dict(params) | settings, dict(grid or {})
+    fixed, axes = settings_for_a_sweep(params) | settings, dict(grid or {})
     rounds = refining.read_rounds(refine)
     for name, value in {"snapshot_at": snapshot_at, "refine": rounds or None}.items():
         if value is not None and not is_ours(name, fixed):
@@ -112,8 +111,6 @@ def sweep(
             raise refusal(name, value, problem)
     if is_ours("snapshot_at", fixed):
         fixed["snapshot_at"] = snapshot_at
-    if fixed["model"] is not None:
-        fixed["model"] = versions.current(fixed["model"], afresh=True)
     if "model" in axes:
         raise refusal("model", axes["model"], ONE_MODEL)
     named = files.read(fixed | axes | {"state": state, "points": points})

@@ -28,7 +28,7 @@ class Frames:
         """What never changes."""
         point = self.population.point
         return {
-            "title": str(point.model or "The built-in model"),
+            "title": point.model_info.title,
             "strategies": point.strategy_names,
             "allowed": point.strategies,
             "lines": [palette.slot_color(slot) for slot in palette.slots(point.strategy_names)],

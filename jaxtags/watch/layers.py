@@ -8,6 +8,7 @@ from jaxtyping import Int, Shaped, UInt
 
 from jaxtags.inputs.strategies import EMPTY
 from jaxtags.plots import palette
+from jaxtags.settings.model_info import tag_count
 from jaxtags.settings.point import Point
 
 # Every palette ends with these, so a negative index names one. None is on the scale for numbers.
@@ -30,7 +31,7 @@ class Layers:
     def __init__(self, point: Point, has_gaps: bool) -> None:
         self.point, self.has_gaps = point, has_gaps
         self.sources: dict[str, tuple[str, int]] = {"strategy": ("strategies", 0)}
-        if point.model is None and point.num_tags > 1:
+        if tag_count(point) > 1:
             self.sources["tag"] = ("tags", 0)
         for name, (_, shape) in point.traits.items():
             for number, index in zip(range(COMPONENTS), np.ndindex(shape), strict=False):
@@ -38,7 +39,7 @@ class Layers:
         colors = {
             "strategy": palette.strategy_colors(point.strategy_names),
             "flag": list(palette.FLAG_COLORS),
-            "whole": palette.tag_colors(FEW if point.model else point.num_tags),
+            "whole": palette.tag_colors(tag_count(point) or FEW),
             "scale": palette.trait_colors(SHADES),
         }
         self.palettes = {name: [*own, *SPECIAL.values()] for name, own in colors.items()}
@@ -64,7 +65,7 @@ class Layers:
                     labels[code] = label
         elif values.dtype == bool:
             kind, labels = "flag", {0: "false", 1: "true"}
-        elif point.model is None:
+        elif name in point.model_info.codes:
             kind, labels = "whole", {tag: tag for tag in range(point.num_tags)}
         elif values.dtype.kind in "iu" and 0 <= values.min() <= values.max() < FEW:
             kind, labels = "whole", {value: value for value in range(values.max() + 1)}

@@ -13,7 +13,7 @@ from jaxtags.engine.simulate import simulate
 from jaxtags.errors import refusal, show
 from jaxtags.inputs.strategies import EMPTY, read_strategy
 from jaxtags.model.params import params_of
-from jaxtags.model.state import State
+from jaxtags.model.state import State, from_arrays
 from jaxtags.settings.combinations import check_all_used, is_used
 from jaxtags.settings.declaration import is_ours
 from jaxtags.settings.declared import read
@@ -45,7 +45,7 @@ class LivePopulation:
         run = {"seed": point.seed, "kernel": point.kernel, "state": start, "progress": False}
         first = sweep(self.params, {}, 0, replicates, **run).isel(replicate=0)
         types = {name: dtype for name, (dtype, _) in (point.traits | point.shared).items()}
-        types |= dict.fromkeys(["strategies"] if point.model else ["tags", "strategies"], "int32")
+        types |= dict.fromkeys(point.model_info.codes, "int32")
         self.arrays = {name: first[f"final_{name}"].values.astype(types[name]) for name in types}
         self.generation, self._every = 0, 1
         self._past: list[tuple[int, Record]] = []
@@ -75,8 +75,7 @@ class LivePopulation:
         return run.final, np.column_stack([np.asarray(part)[0] for part in parts])
 
     def _state(self) -> State:
-        generation = np.int32(self.generation) if self.point.model else None
-        return State.of(self.arrays, generation, self.point.shared)
+        return from_arrays(self.arrays, np.int32(self.generation), self.point.shared)
 
     def change(self, name: str, text: str) -> None:
         """Only a traced setting can change, so the page can name no file and no code."""
@@ -126,15 +125,14 @@ class LivePopulation:
 
     def _traced(self) -> list[str]:
         point = self.point
-        fields = point.model.fields if point.model else {}
-        frozen = [name for name, field in fields.items() if field.frozen]
+        frozen = [name for name, field in point.model_info.fields.items() if field.frozen]
         return [name for name in point.numeric if is_used(name, point) and name not in frozen]
 
     def _idle_settings(self) -> dict[str, str]:
-        point = self.point
-        if point.model is None:
-            return {}
-        names = [name for name in self._traced() if point[name] is not None]
+        """Among those that a model's own code reads. For the others, `is_used` has decided."""
+        point, model = self.point, self.point.model_info
+        read_by_code = {*model.fields, *model.outline(point).reaches}
+        names = [x for x in self._traced() if x in read_by_code and point[x] is not None]
         start = point.state
         is_given = start is not None and start.is_whole and len(start.shared) == len(point.shared)
         return idle_settings(self.params, names, self._state(), starts=not is_given)

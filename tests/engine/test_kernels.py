@@ -13,8 +13,9 @@ from numpy.testing import assert_array_equal
 
 import jaxtags
 from jaxtags import Params, simulate
-from jaxtags.engine import batching, fixation_runs
+from jaxtags.engine import batching
 from jaxtags.engine.advance import advance
+from jaxtags.engine.builtin import invasions
 from jaxtags.settings.point import Point
 from tests.support.programs import loops_of
 
@@ -137,11 +138,11 @@ def test_ctrl_c_stops_simulate(monkeypatch):
 def test_the_gpus_takeovers_give_the_same(schedule, monkeypatch):
     point = Point({"network": "star", "nodes": 6, "beta": 0.1, "schedule": schedule})
     on_cpu, inputs = (
-        fixation_runs.count_fixations(point, 0, 3, 2, 5, 300, 1000),
-        fixation_runs.blank_inputs,
+        invasions.count_fixations(point, 0, 3, 2, 5, 300, 1000),
+        invasions.blank_inputs,
     )
     monkeypatch.setattr(
-        fixation_runs, "blank_inputs", lambda point, lanes, _: inputs(point, lanes, False)
+        invasions, "blank_inputs", lambda point, lanes, _: inputs(point, lanes, False)
     )
-    assert fixation_runs.count_fixations(point, 0, 3, 2, 5, 300, 1000) == on_cpu
+    assert invasions.count_fixations(point, 0, 3, 2, 5, 300, 1000) == on_cpu
     assert 0 < on_cpu.wins < 300

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import jaxtags
-from jaxtags.settings.run_settings import MEASURES
+from jaxtags.settings.model_info import MEASURES
 from tests.support import exact, exact_graph
 from tests.support.small_graphs import SMALL, UNEVEN, assert_states_follow, graph_of, torus_graph
 

@@ -11,7 +11,7 @@ from numpy.testing import assert_array_equal
 
 import jaxtags
 from jaxtags import Params, simulate
-from jaxtags.engine import batching, devices, rows
+from jaxtags.engine import any_model, batching, devices, rows
 from jaxtags.settings import kernels
 from jaxtags.settings.point import Point
 from tests.support.programs import loops_of
@@ -176,7 +176,8 @@ def test_an_absorbed_run_is_what_it_would_have_been(
     params = Params(**SMALL | settings, mu=0, initial="homophile")
     skipping = jaxtags.sweep(params, None, 1000, 4, **options)
     assert sum(call.steps for call in calls) <= share_computed * 2 * 1000
-    monkeypatch.setattr(batching, "generations_that_matter", lambda *_: None)
+    never = any_model.BUILT_IN._replace(generations_that_matter=lambda *_: None)
+    monkeypatch.setattr(any_model, "BUILT_IN", never)
     assert skipping.equals(jaxtags.sweep(params, None, 1000, 4, **options))
 
 

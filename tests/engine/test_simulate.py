@@ -18,7 +18,8 @@ from jaxtags.engine.builtin.inheritance import rates_of
 from jaxtags.engine.counting import shares as shares_of
 from jaxtags.engine.threefry import threefry
 from jaxtags.engine.xla import compiler_options, materialize_pair
-from jaxtags.settings.run_settings import MEASURES, count_recorded, recorded
+from jaxtags.settings.model_info import MEASURES
+from jaxtags.settings.run_settings import count_recorded, recorded
 from tests.support import exact
 
 KEY, SMALL = jax.random.key(7), Params(n=10)

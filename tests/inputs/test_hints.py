@@ -1,7 +1,5 @@
 """What people from the field type first gets the fix."""
 
-from types import SimpleNamespace
-
 import pytest
 
 from jaxtags.errors import SettingError
@@ -19,14 +17,26 @@ KNOWN = ("model", "game", "beta", "num_tags", "temptation", "r", "factor")
         ({"T": 2, "game": "matrix"}, "called temptation."),
         ({"T": 1.5}, "called temptation, which needs game=matrix."),
         ({"T": 2}, "called num_tags, or temptation with game=matrix."),
-        ({"T": 2, "model": SimpleNamespace(fields=["temptation"])}, "called temptation."),
-        ({"T": 2, "model": SimpleNamespace(fields=["num_tags"])}, "called num_tags."),
         ({"r": [3, 3.5]}, "write factor=."),
     ],
 )
 def test_a_symbol_gets_its_setting(settings, hint):
     with pytest.raises(SettingError) as refused:
         check_names(settings, KNOWN)
+    assert str(refused.value).endswith(hint)
+
+
+@pytest.mark.parametrize(
+    ("fields", "hint"),
+    [
+        (["temptation"], "called temptation."),
+        (["num_tags"], "called num_tags."),
+        ([], "Choose from model, beta, r, factor."),
+    ],
+)
+def test_a_hint_names_only_what_the_model_has(fields, hint):
+    with pytest.raises(SettingError) as refused:
+        check_names({"T": 2}, KNOWN, fields, lacks=("game", "num_tags", "temptation"))
     assert str(refused.value).endswith(hint)
 
 

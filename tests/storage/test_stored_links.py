@@ -10,7 +10,7 @@ import xarray as xr
 import jaxtags
 from jaxtags import Params, SettingError
 from jaxtags.results.labels import points
-from jaxtags.results.point_settings import measures_of
+from jaxtags.results.stored_model import measures_of
 from jaxtags.settings.spec import Spec
 from jaxtags.storage.schema import Schema
 from tests.support.stored import OUT, PARAMS, disk_full_after, refused, succeeds

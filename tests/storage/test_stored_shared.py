@@ -10,7 +10,7 @@ from numpy.testing import assert_array_equal
 
 import jaxtags
 from jaxtags import Params, SettingError, State
-from jaxtags.results.point_settings import measures_of, shared_of, traits_of
+from jaxtags.results.stored_model import measures_of, shared_of, traits_of
 from tests.support.stored import OUT, SAMPLES, disk_full_after
 
 pytest_plugins = ["tests.support.stored"]

@@ -19,8 +19,8 @@ from jaxtags import Params, sweep
 from jaxtags.inputs.graph import Graph
 from jaxtags.results import point_settings
 from jaxtags.settings import presets
+from jaxtags.settings.model_info import MEASURES
 from jaxtags.settings.point import Point
-from jaxtags.settings.run_settings import MEASURES
 from jaxtags.settings.spec import Spec
 from jaxtags.storage import variables
 from jaxtags.storage.schema import Schema

@@ -12,8 +12,7 @@ from jaxtags.analysis.fixation.tally import Tally
 from jaxtags.analysis.fixation.work import complete
 from jaxtags.errors import refusal
 from jaxtags.inputs.values import is_list
-from jaxtags.model import versions
-from jaxtags.model.params import Params, as_dict
+from jaxtags.model.params import Params, settings_for_a_sweep
 from jaxtags.settings.fixation_settings import (
     SET_ASIDE,
     SETTINGS,
@@ -79,9 +78,8 @@ def fixation(
     arguments = locals()
     if not isinstance(grid, Mapping | None):
         raise refusal("grid", grid, "give a mapping from names to lists, such as {'b': [3, 4]}.")
-    model, own = as_dict(params), {name: arguments[name] for name in ("seed", *SETTINGS)}
-    if params.model is not None:
-        model["model"] = versions.current(params.model, afresh=True)
+    model = settings_for_a_sweep(params)
+    own = {name: arguments[name] for name in ("seed", *SETTINGS)}
     axes = {name: value for name, value in own.items() if is_list(value)} | dict(grid or {})
     spec = FixationSpec.checked(model | own, axes)
     invasions = list(spec.invasions())

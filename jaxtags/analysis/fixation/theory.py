@@ -16,6 +16,7 @@ from jaxtags.inputs.graph import Graph
 from jaxtags.model.params import Params, as_dict
 from jaxtags.model.structures.torus import offsets
 from jaxtags.settings.fixation_settings import Invasion
+from jaxtags.settings.model_info import has_setting
 from jaxtags.settings.point import NEIGHBORS, Point
 
 MAX_NODES = 5000  # where there is no closed form, and the time is cubic
@@ -71,7 +72,7 @@ def thresholds(invasions: list[Invasion]) -> list[float]:
 def _applies(invasion: Invasion) -> bool:
     point = invasion.point
     if (
-        point.model is not None
+        not has_setting("game", point)
         or {invasion.resident, invasion.invader} != {"defector", "cooperator"}
         or (point.update, point.schedule, point.game) != ("death_birth", "asynchronous", "donation")
         or point.self_play

@@ -12,7 +12,8 @@ from jaxtags.errors import SettingError, refusal
 from jaxtags.inputs.values import is_unset, whole
 from jaxtags.settings import model_settings
 from jaxtags.settings.combinations import is_used
-from jaxtags.settings.fit_settings import RANGES, checked_free, require_built_in
+from jaxtags.settings.fit_settings import RANGES, checked_free
+from jaxtags.settings.model_info import require_built_in
 from jaxtags.settings.point import Point
 from jaxtags.settings.record import is_input, plain
 from jaxtags.settings.spec import Spec, read
@@ -37,8 +38,8 @@ def check(arguments: Arguments) -> tuple[Path, int, NamedFiles]:
     files = NamedFiles(output_folder(settings))
     manifest = folder.read_manifest(data) or {}
     stored = manifest.get("settings", {})
-    if model := stored.get("model"):
-        require_built_in(model["name"] if is_input(model) else model, "fit")
+    model = stored.get("model")
+    require_built_in(model["name"] if is_input(model) else model, "fit")
     varying = any(manifest.get(name) for name in ("axes", "swept", "rows", "jobs"))
     if varying or data.suffix == ".nc":
         _parameters(settings, files)

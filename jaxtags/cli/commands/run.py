@@ -11,7 +11,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from jaxtags.cli import multirun
+from jaxtags.cli import custom_model, multirun
 from jaxtags.cli.arguments import HYDRA_FOLDERS, Arguments
 from jaxtags.cli.compose import NEW_FOLDER, compose, output_folder, own_settings
 from jaxtags.cli.config_file import earlier_run, repeated_folders
@@ -35,7 +35,6 @@ from jaxtags.sweeps.refining import Refinement, read_rounds
 from jaxtags.sweeps.request import Request
 
 FIGURE_FORMATS = ("png", "pdf", "csv")
-COMPILING = "Compiling the model first. A large one can take a minute."
 NO_BORDER = (
     "Nothing was refined: the grid has no border between phases that can be narrowed. "
     "With mutation every strategy survives, so use mu=0; or widen the grid."
@@ -110,8 +109,8 @@ def main(arguments: Arguments) -> int:
         extend = partial(_extending, arguments, out) if can_extend and not plan.refinement else None
         print_run(out, results, time.monotonic() - began, extend)
     status = multirun.report_failures(out, failed, len(request.jobs), plan.refused)
-    # Some mistakes in a model show only once it runs.
-    return 2 if model and any(multirun.met_bad_input(out, job.number) for job in failed) else status
+    refused = (multirun.met_bad_input(out, job.number) for job in failed)
+    return 2 if custom_model.is_to_blame(model, refused) else status
 
 
 def _carry_out(plan: CheckedRun, out: Path, launch: running.Launch) -> tuple[Any, list[Job]]:
@@ -214,7 +213,7 @@ def _announce(plan: CheckedRun, out: Path, is_remote: bool) -> None:
     estimate = forecast(specs, is_remote)
     if request.command == "multirun":
         estimate = f"{counted(len(request.jobs), 'job')}: {estimate}"
-    compiles = request.model is not None  # the built-in model takes only a few seconds
+    compiles = True
     has_job_folders = any(job.folder(out).exists() for job in request.jobs)
     if plan.refinement:
         rounds = counted(plan.refinement.rounds, "round")
@@ -224,20 +223,19 @@ def _announce(plan: CheckedRun, out: Path, is_remote: bool) -> None:
     elif (out / folder.RESULTS).exists() and not has_job_folders:
         more = ", and adding any round that they lack" if plan.refinement else ""
         print(f"Reading the results in {out}{more}.")
-        compiles = compiles and plan.refinement is not None
+        compiles = plan.refinement is not None
     else:
         print(f"{estimate}\nWriting to out={out}")
     for number, problem in plan.refused.items():
         print(f"Leaving out {request.jobs[number]}: {problem}", file=sys.stderr)
     if compiles:
-        print(COMPILING)
+        custom_model.tell_of_compiling(request.model)
 
 
 def _launch(
     arguments: Arguments, out: Path, model: CustomModel | None, titles: Mapping[int, str], work: Any
 ) -> None:
-    work = partial(_with_model, work, pickle.dumps(model)) if model else work
-    multirun.launch(arguments, out, titles, work)
+    multirun.launch(arguments, out, titles, partial(_with_model, work, pickle.dumps(model)))
 
 
 def _with_model(work: Any, pickled: bytes, out: Path, number: int) -> None:

@@ -17,8 +17,11 @@ from jaxtags.model.state import State
 FORGETTING = {"synchronous": 4, "asynchronous": 64}
 
 
-def generations_that_matter(params: Params, state: State) -> int | None:
-    """How many of the last generations decide any later state of all lanes; None if all do."""
+def generations_that_matter(params: Params, state: State, measures: tuple[str, ...]) -> int | None:
+    """How many of the last generations decide any later state of all lanes; None if all do.
+
+    The built-in `measures` depend on the state alone, and so make no difference.
+    """
     if params.update == "ecological" or np.any(params.mu):
         return None
     if not _all_alike(state.strategies).all():

@@ -31,6 +31,7 @@ from jaxtags.model.custom.agent import Payoff
 from jaxtags.model.custom.binding import Values, model_of
 from jaxtags.model.custom.outline import jaxpr_of, outline
 from jaxtags.model.params import Params
+from jaxtags.settings.model_info import info_of
 
 T = TypeVar("T")
 Job = Callable[[View, Any], T]  # takes the view from one cell, and that cell's random words
@@ -191,8 +192,7 @@ def _is_large(traced: Traced) -> bool:
 
 
 def _has(params: Params, method: str) -> bool:
-    assert params.model is not None
-    return params.model.overrides(method)
+    return info_of(params.model).overrides(method)
 
 
 def _only(tree: T) -> T:

@@ -31,6 +31,7 @@ from jaxtags.model.custom.binding import Values
 from jaxtags.model.custom.outline import outline
 from jaxtags.model.params import Params
 from jaxtags.model.state import State
+from jaxtags.settings.model_info import info_of
 
 T = TypeVar("T")
 
@@ -71,8 +72,8 @@ class LanePacking:
 
 def general(key: Words, params: Params, adjacency: Adjacency, row: int) -> Kernel:
     """For any model, under either schedule, on any structure."""
-    assert params.model is not None
-    lanes, layout, kinds = len(key[0]), layout_of(adjacency, params), len(params.model.strategies)
+    kinds = len(info_of(params.model).strategies)
+    lanes, layout = len(key[0]), layout_of(adjacency, params)
     on_torus, one_by_one = isinstance(layout, Bordered), params.schedule == "asynchronous"
     packing, pairs = (
         LanePacking(lanes, _width(lanes, row, on_torus, one_by_one)),

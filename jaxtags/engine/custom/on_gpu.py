@@ -21,12 +21,13 @@ from jaxtags.engine.threefry import Words
 from jaxtags.model.custom.outline import outline
 from jaxtags.model.params import Params
 from jaxtags.model.state import State
+from jaxtags.settings.model_info import info_of
 
 
 def in_passes(key: Words, params: Params, adjacency: Adjacency, row: int) -> Kernel:
     """On a CPU it has the bits of `on_cpu.general`. A group's lanes write the same cells."""
-    assert params.model is not None
-    lanes, size, kinds = len(key[0]), adjacency.size, len(params.model.strategies)
+    kinds = len(info_of(params.model).strategies)
+    lanes, size = len(key[0]), adjacency.size
     foreseen, pairs = outline(params).foreseen, word_pairs(params)
     packing = LanePacking(lanes, row if all(foreseen) else 1)
 

@@ -1,6 +1,5 @@
 """The built-in model as a `Model`, for what its own kernels cannot do, such as weights."""
 
-from collections.abc import Callable
 from typing import Any
 
 import jax.numpy as jnp
@@ -8,7 +7,10 @@ import numpy as np
 from jaxtyping import Array
 
 from jaxtags.engine.adjacency import Adjacency, stand_in
-from jaxtags.engine.protocol import Kernel, Measures
+from jaxtags.engine.builtin.cells import pack
+from jaxtags.engine.builtin.measures import measure_cells
+from jaxtags.engine.protocol import Build, Kernel, Measures
+from jaxtags.engine.threefry import Words
 from jaxtags.inputs.strategies import STRATEGIES
 from jaxtags.model.custom import choice
 from jaxtags.model.custom.agent import CELL, Agent, either
@@ -74,6 +76,16 @@ class Paper(Model):
         return either(random.bernoulli(chance), other, me)
 
 
+def on_general_kernel(general: Build) -> Build:
+    """Makes a general kernel take the built-in model's settings and states."""
+
+    def build(key: Words, params: Params, adjacency: Adjacency, row: int) -> Kernel:
+        kernel = general(key, as_a_model(params, adjacency), adjacency, row)
+        return _with_tags(kernel, params, adjacency)
+
+    return build
+
+
 def as_a_model(params: Params, adjacency: Adjacency) -> Params:
     """The settings under which `Paper` has the law of the built-in model with `params`."""
     same = ("n", "r", "beta", "mu", "num_tags", "strategies", "self_play", "schedule", "accounting")
@@ -90,10 +102,8 @@ def as_a_model(params: Params, adjacency: Adjacency) -> Params:
     )
 
 
-def with_tags(
-    kernel: Kernel, params: Params, measure: Callable[[State, tuple[str, ...]], Measures]
-) -> Kernel:
-    """A general kernel of `Paper`, with the built-in model's states and this `measure` of them."""
+def _with_tags(kernel: Kernel, params: Params, adjacency: Adjacency) -> Kernel:
+    """A general kernel of `Paper`, with the built-in model's states and measures."""
 
     def load(state: State) -> Any:
         traits = {"tag": jnp.int32(state.tags)} if params.num_tags > 1 else {}
@@ -107,7 +117,10 @@ def with_tags(
 
     def measured(carry: Any, names: tuple[str, ...]) -> Measures:
         others = tuple(name for name in names if name != "payoff")
-        found = measure(read(carry), others) if others else {}
+        found: Measures = {}
+        if others:
+            cells = pack(read(carry), params).reshape(-1, adjacency.size)
+            found = measure_cells(cells, params, adjacency, others)
         return found | (kernel.measure(carry, ("payoff",)) if "payoff" in names else {})
 
     return Kernel(load, kernel.step, read, kernel.census, measured)

@@ -28,7 +28,7 @@ from jaxtags.model.custom.outline import (
 from jaxtags.model.custom.population import Edge, Population
 from jaxtags.model.custom.randomness import reading
 from jaxtags.model.params import Params
-from jaxtags.model.state import State
+from jaxtags.model.state import State, is_complete
 from jaxtags.model.structures import graphs_of
 from jaxtags.model.structures.network import Network
 from jaxtags.model.structures.protocol import NeighborLists
@@ -216,11 +216,6 @@ def measures(
     played = Played(model_of(params, state.shared), state, params)
     found = played.each(lambda place: played.measured(place, names))
     return {name: values.reshape(params.shape) for name, values in found.items()}
-
-
-def is_complete(state: State, params: Params) -> bool:
-    """Whether it has the model's traits and shared values, or `started` must still make some."""
-    return state.traits is not None and state.shared.keys() == outline(params).shared.keys()
 
 
 def complete(state: State, params: Params) -> State:

@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 Function = Callable[[Agent], Any]
 
 
-class Around:
+class SomeAgents:
     """Some agents around one place."""
 
     _name: str
@@ -77,7 +77,7 @@ class Around:
         return f"{self._name}.sum(lambda other: other.strategy)"
 
 
-class Group(Around):
+class Group(SomeAgents):
     """A host and its neighbours. It always holds the agent who earns from it.
 
     Examples:
@@ -112,7 +112,7 @@ class Group(Around):
         return self.population.total(self.graph, self.place, lambda at: term(player(at)), first)
 
 
-class Neighbors(Around):
+class Neighbors(SomeAgents):
     """The neighbours of `me`, who is never among them. With none, each choice gives `me`.
 
     They are those of the learning graph, if there is one. `pick` and `parent` follow the weights

@@ -1,4 +1,4 @@
-"""The built-in model's own loop of invasions, for plain links. `fixation.py` has the general one.
+"""The built-in model's own loop of invasions, for plain links. `engine/fixation.py` has the other.
 
 A turn is a block of events, or one synchronous generation. A lane whose run has ended begins the
 next in its next turn, so that no lane waits for a long run in another.
@@ -15,9 +15,8 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Bool, UInt32
 
-from jaxtags.engine import devices
+from jaxtags.engine import canonical, devices
 from jaxtags.engine.adjacency import Adjacency, Place, adjacency_of
-from jaxtags.engine.batching import canonical
 from jaxtags.engine.builtin import imitation
 from jaxtags.engine.builtin.around import lead
 from jaxtags.engine.builtin.asynchronous import draw_block, events_of, work_off
@@ -222,8 +221,9 @@ def blank_inputs(
     without = {"mu": 0, "strategies": STRATEGIES, "initial": "uniform", "invaders": None}
     params = params_of(point | without)
     adjacency, task = adjacency_of(params, lockstep=not on_cpu), Task(*np.zeros(6, np.uint32))
+    shared = canonical.of_built_in(params, without_graph=True)
     with np.errstate(over="ignore"):  # a beta beyond float32 is as good as infinite
-        params = jax.tree.map(lambda x: np.full(lanes, x, np.float32), canonical(params, True))
+        params = jax.tree.map(lambda x: np.full(lanes, x, np.float32), shared)
     shapes = _begin_all.eval_shape(adjacency, task, params)
     blank = jax.tree.map(lambda shape: np.zeros(shape.shape, shape.dtype), shapes)
     return adjacency, task, RunState(*np.zeros((4, lanes), np.uint32), *blank), params

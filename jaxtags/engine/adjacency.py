@@ -191,7 +191,7 @@ class AdjacencyLists(Adjacency):
 
 
 def adjacency_of(params: Params, lockstep: bool) -> Adjacency:
-    """That of the games, which holds that of the parents if they differ."""
+    """The adjacency of the games. If parents come from another graph, it holds that too."""
     point = Point(as_dict(params))
     graph, second, learning = point.graph, point.learning_graph, None
     if second is not None:

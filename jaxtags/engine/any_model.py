@@ -1,6 +1,6 @@
 """What the engine does in one way for the built-in model, and in another for a user's.
 
-No other file of the engine tells the two apart.
+No other file of the engine asks which of the two it has.
 """
 
 from collections.abc import Callable
@@ -25,7 +25,7 @@ Shares = Float[np.ndarray, "lane record strategy"]
 
 class Handling(NamedTuple):
     canonical: Callable[[Params, bool], Params]
-    # Its kernel, made from a general one or from a step function.
+    # These two make its kernel: from a general kernel, or from a step function.
     general: Callable[[Build], Build]
     stepwise: Callable[[Step, Words, Params, Adjacency], Kernel]
     # Once each lane has one strategy left: how many of the last generations decide any later state

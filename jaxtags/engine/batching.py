@@ -31,8 +31,8 @@ from jaxtags.settings.point import Point
 from jaxtags.settings.run_settings import recorded
 
 CALL_SECONDS = 0.5  # between looks at the progress bar and at Ctrl-C
-LEAP = 8  # an absorbed batch gives the records of so many calls at once
-FIXED_LENGTHS = (256, 16, 1, 0)  # of loops off the CPU; each takes a compilation
+LEAP = 8  # a batch that can no longer change gives the records of so many calls at once
+FIXED_LENGTHS = (256, 16, 1, 0)  # generations in one call on a GPU; each takes a compilation
 
 
 def slots_for(lanes: int) -> int:
@@ -51,7 +51,7 @@ class Plan:
 
     kernel: Any
     is_fast: bool
-    is_ours: bool  # and no step that the user wrote
+    has_users_step: bool  # `kernel=` is a function
     adjacency: Adjacency
     measures: tuple[str, ...]
     every: int
@@ -66,11 +66,11 @@ class Plan:
         chosen = fast or (kernel if callable(kernel) else step)
         adjacency = adjacency_of(params, lockstep=kernel == "gpu" or not on_cpu)
         sharing = entry.sharing(Point(as_dict(params)))
-        return cls(chosen, bool(fast), not callable(kernel), adjacency, measures, every, sharing)
+        return cls(chosen, bool(fast), callable(kernel), adjacency, measures, every, sharing)
 
     def shared(self, params: Params) -> Params:
         """A user's step may read any parameter, and so gets them as they are."""
-        return canonical(params, self.is_fast) if self.is_ours else params
+        return params if self.has_users_step else canonical(params, self.is_fast)
 
     def program(self, slots: int, steps: int | None, row: int = 1) -> Program:
         dense = self.every == 1 or not self.measures
@@ -100,7 +100,7 @@ def started(key: Words, params: Params, state: State) -> State:
 def first_generation(
     key: Words, weights: Float[Array, "lane occupant"], seeding: Seeding, dtype: Any
 ) -> State:
-    """`jaxtags.init` for each lane, but for what `started` adds.
+    """`jaxtags.init` for each lane, without the traits and shared values that `started` adds.
 
     It gives the bits that `jax.random` would, whose own code takes seconds to compile.
     """

@@ -10,7 +10,7 @@ BLOCK = 32  # XLA vectorises sums of up to 32 rows, and splits longer ones into 
 def count_four(
     cells: Integer[Array, "lane cell"], alive: Bool[Array, "lane cell"]
 ) -> Int[Array, "lane 4"]:
-    """By the two lowest bits."""
+    """Counts four strategies, which the two lowest bits of a cell tell apart."""
 
     def at_once() -> Int[Array, "lane 4"]:
         codes = jnp.arange(4, dtype=cells.dtype)[None, None]
@@ -44,7 +44,7 @@ def sum_rows(count: Integer[Array, "row *rest"]) -> Int[Array, " *rest"]:
 
 
 def _counters(cells: UInt[Array, " *shape"]) -> UInt[Array, " *shape"]:
-    """Four, a byte each, ride in one word."""
+    """A word with a byte for each of four strategies, so that one sum counts them all."""
     return jnp.uint32(1) << (8 * (cells & 3)).astype(jnp.uint32)
 
 
@@ -53,7 +53,7 @@ def _unpacked(sums: UInt[Array, "row column"]) -> UInt[Array, "4 row column"]:
 
 
 def count_rows(cells: UInt[Array, "row column_lane"], lanes: int) -> Int[Array, "lane 4"]:
-    """Where lanes are the last to vary, and no cell is empty."""
+    """`count_four` where neighbouring entries are lanes of one cell, and no cell is empty."""
     return jax.lax.platform_dependent(
         cpu=lambda: _count_in_blocks(_counters(cells), lanes),
         default=lambda: _count_at_once(cells, lanes),
@@ -63,7 +63,7 @@ def count_rows(cells: UInt[Array, "row column_lane"], lanes: int) -> Int[Array, 
 def count_rows_of_codes(
     codes: UInt[Array, "row column_lane"], lanes: int, kinds: int
 ) -> Int[Array, "lane strategy"]:
-    """`count_codes` where lanes are the last to vary, on a CPU."""
+    """`count_codes` where neighbouring entries are lanes of one cell, on a CPU."""
     ones = (_counters(codes) * jnp.uint32(codes >> 2 == four) for four in range(-(-kinds // 4)))
     return jnp.hstack([_count_in_blocks(each, lanes) for each in ones])[:, :kinds]
 
@@ -86,7 +86,7 @@ def _count_in_blocks(ones: UInt[Array, "row column_lane"], lanes: int) -> Int[Ar
 
 
 def shares(counts: Int[Array, "*batch strategy"]) -> Float[Array, "*batch strategy"]:
-    """Among the living; NaN where there are none."""
+    """Each strategy's share of the living agents, or NaN where there are none."""
     # XLA turns division by a constant or a broadcast into multiplication by its inverse, with
     # which a full lattice can miss 1. So each count gets a total of its own.
     totals = sum(jnp.roll(counts, shift, axis=-1) for shift in range(counts.shape[-1]))

@@ -44,7 +44,7 @@ def one_generation(
     def block(number: Array, carry: tuple[T, Any, Any]) -> tuple[T, Any, Any]:
         events = draw(number * size + jnp.arange(size, dtype=jnp.uint32))
 
-        # An event stores what the one before it made. Fused with its store, it is not vectorised.
+        # An event stores what the one before it made, or XLA would fuse the two and not vectorise.
         def event(index: Array, carry: tuple[T, Any, Any]) -> tuple[T, Any, Any]:
             cells = store(*carry)
             return cells, *renew(cells, entry(events, index))

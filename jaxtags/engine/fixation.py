@@ -39,9 +39,7 @@ Number = UInt32[Array, ""]
 Numbers = UInt32[Array, " lane"]
 
 QUEUE_CELLS = 50_000  # in the starts that are made together
-STEP_CELLS = (
-    1000  # in all lanes of the plain `step` on a CPU, which share its many small operations
-)
+STEP_CELLS = 1000  # in all lanes of the plain `step`, which share the cost of its many operations
 LOOK_EVERY = 32  # generations, after which the runs are tested for being stuck
 NATIVE_CELLS = 2000  # in a larger population, the bookkeeping is a small part of a generation
 COUNTING = ("reduce_sum", "reduce_min", "cumsum")  # of integers, these too work in a native loop
@@ -67,7 +65,7 @@ class Runs(NamedTuple):
 
 class Queue(NamedTuple):
     runs: Runs
-    length: Number  # the others only fill it up
+    length: Number  # of the real runs; the rest are padding
     is_last: Bool[Array, ""]
 
 
@@ -83,7 +81,7 @@ class Endings(NamedTuple):
 
 class Progress(NamedTuple):
     lanes: Runs
-    busy: Bool[Array, " lane"]  # the other lanes go through the motions, and are not counted
+    busy: Bool[Array, " lane"]  # idle lanes are computed too, but not counted
     taken: Number  # from the queue
 
 
@@ -223,7 +221,7 @@ def _go_on(
     progress: Progress,
     most_steps: Number,
 ) -> tuple[Progress, Endings, Number, Bool[Array, ""]]:
-    """Until it needs the next queue, or for `most_steps`. Also its steps, and if work is left."""
+    """Runs until the queue is empty, or for `most_steps`. It also says whether work is left."""
     size = adjacency.size
 
     def has_work(progress: Progress) -> Bool[Array, ""]:

@@ -28,7 +28,7 @@ Build = Callable[[Words, Params, Any, int], Kernel]  # key, params, adjacency, r
 
 
 def for_a_model(kernel: Kernel, size: int) -> Kernel:
-    """Adds what every kernel of a user's model does: it measures shared values, and it watches.
+    """Makes a kernel of a user's model measure shared values, and notice invalid strategies.
 
     Once a lane has had a strategy out of range, it counts nobody. Its shares are then NaN in
     every later record, and the run is refused with `out_of_range`.

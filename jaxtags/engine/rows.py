@@ -22,7 +22,7 @@ class Arrangement(NamedTuple):
 
 
 def arrange(key: Words, others: Any, sharing: Sharing | None) -> Arrangement | None:
-    """None where single lanes are quicker. `others` is all else that has an axis of lanes."""
+    """Sorts lanes into rows, or gives None if that is slower. `others` also have a lane axis."""
     if sharing is None:
         return None
     width, count = len(key[0]), _without_padding(jax.tree.leaves((key, others)))

@@ -25,7 +25,7 @@ WHY_BUILT_IN = {
 class ModelInfo(Protocol):
     @property
     def title(self) -> str:
-        """What messages call it."""
+        """What messages and the live view call it."""
 
     @property
     def gallery(self) -> str | None:

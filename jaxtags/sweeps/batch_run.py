@@ -131,7 +131,7 @@ class BatchRun:
         for stop in sorted({end, *(number for number in listed if fresh or number > now)}):
             span = (now, stop)
             for now, state, arrays in lanes.segments(span, *timing, fresh):
-                if not lanes.plan.is_ours:
+                if lanes.plan.has_users_step:
                     _check_own_step(state, lanes.params)
                 if now == stop < end and now % point.record_every:
                     arrays = {k: x[:, :-1] for k, x in arrays.items()}  # a span records its end
@@ -205,7 +205,7 @@ class BatchRun:
     @property
     def _code_dtype(self) -> Any:
         """The type of tags and strategies. A user's step gets the one that `init` gives."""
-        return self.point.cell_dtype if self.prepared.plan.is_ours else np.int32
+        return np.int32 if self.prepared.plan.has_users_step else self.point.cell_dtype
 
     def _state(self, generation: int, states: States) -> State:
         own = {*self.point.traits, *self.point.shared}

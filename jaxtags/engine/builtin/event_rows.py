@@ -76,7 +76,7 @@ class RowGame(eqx.Module):
     def tally(self, me: Row, other: Row) -> list[Row]:
         """Help received, given and mutual in one game. With one tag, the first is enough."""
         dtype = np.min_scalar_type(self.adjacency.most + 1)
-        # For mending, LLVM would unroll so simple a loop into scalar code.
+        # When counts are updated, LLVM would unroll so simple a loop into scalar code.
         if self.params.num_tags == 1 and not self.mends:
             return [(other >> 1).astype(dtype)]
         _, given, received = moves(me, other)

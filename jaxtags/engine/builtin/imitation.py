@@ -29,7 +29,7 @@ class Keys(NamedTuple):
 
 
 class Event(NamedTuple):
-    """All that does not depend on the state, drawn for many events at once in vector code."""
+    """What does not depend on the state, and so can be drawn for many events at once."""
 
     place: Any
     partner: Any  # the neighbour that a pairwise rule looks at

@@ -63,13 +63,13 @@ class Interleaving:
         )
 
     def _wrap_at_once(self, cells: Field, _into: Wrapped) -> Wrapped:
-        """One launch on a GPU."""
+        """As one operation, which is one launch on a GPU."""
         depth, side = 2 * self.r, np.arange(-2 * self.r, self.n + 2 * self.r + 1) % self.n
         columns = jnp.arange(-depth * self.lanes, (self.n + depth) * self.lanes) % cells.shape[1]
         return cells.at[side[:, None], columns[None]].get(mode="promise_in_bounds")
 
     def wrap_in_place(self, cells: Field, into: Wrapped, first_row: Any = 0) -> Wrapped:
-        """Nine copies: on a CPU, gathers and fused concatenations are not vectorised."""
+        """Copies nine rectangles, since a CPU vectorises no gather and no fused concatenation."""
         n, depth, lanes = self.n, 2 * self.r, self.lanes
         pieces = ((0, n - depth, n), (depth, 0, n), (depth + n, 0, depth))
         for row, top, bottom in pieces:

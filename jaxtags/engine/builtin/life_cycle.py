@@ -119,7 +119,7 @@ def _fertile(cells: Cells, bits: UInt32[Array, " cell"], counter: Words, game: G
     places, count = _places_of(materialize(lambda: jnp.uint32(hopeful), always(counter)))
 
     def consider(index: Array, queue: Queue) -> Queue:
-        """It has no branch, since the processor could not predict one."""
+        """Written without a branch, since the processor could not predict one."""
         place = at(places, index)
         return put(queue[0], queue[1], place), queue[1] + jnp.uint32(passes(place))
 

@@ -110,7 +110,7 @@ class Game(eqx.Module):
         return agent_at(at(cache.cells, place), pi, place, self.adjacency, self.params)
 
     def if_changed(self, changed: Bool[Array, ""], mend: Callable[[T], T], carry: T) -> T:
-        """`mend(carry)` after a change. Lanes in lockstep always mend, which does no harm."""
+        """`mend(carry)` after a change. On a GPU it always runs, which does no harm."""
         return mend(carry) if self.adjacency.lockstep else when(changed, mend, carry)
 
     def replace(self, cache: PayoffCache, place: Place, old: Cell, new: Cell) -> PayoffCache:

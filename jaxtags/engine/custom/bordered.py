@@ -96,7 +96,7 @@ class Bordered:
         return range(margin, self.positions - margin)
 
     def position(self, index: Position) -> Position:
-        """Of the cell with this number."""
+        """Where the cell with this number lies."""
         return self.first + index + lax.div(index, np.uint32(self.torus.n)) * (2 * self.depth)
 
     def index(self, position: Position) -> Int[Array, " *shape"]:
@@ -105,7 +105,7 @@ class Bordered:
         return jnp.int32(row * n + column)
 
     def surrounded(self, field: Shaped[Array, "cell *own"]) -> Shaped[Array, "position *own"]:
-        """By copies of rectangles: on a CPU, gathers and concatenations are not vectorised."""
+        """Adds the border. It copies rectangles, as a CPU would not vectorise a gather."""
         n, each = self.torus.n, field[0].size
         cells = field.reshape(n, n * each)
         whole = jnp.zeros((self.side + 1, self.side * each), field.dtype)
@@ -128,7 +128,7 @@ class Bordered:
         return field.reshape(self.side + 1, -1)[depth : depth + n, depth * lanes :][:, : n * lanes]
 
     def store(self, fields: T, position: Position, new: T, put: Callable[..., T] = put_all) -> T:
-        """At the position, and at each of its images in the border."""
+        """Writes at the position, and at each copy of that cell in the border."""
         n, side = np.uint32(self.torus.n), np.uint32(self.side)
 
         def images(x: Position) -> list[Position]:

@@ -64,7 +64,7 @@ def writes(view: View, words: Words) -> tuple[list[Array | None], list[Fields]]:
 
 
 def stored(values: Values, leading: int) -> Fields:
-    """Bytes keep a population in the cache. A strategy that is out of range stays so."""
+    """Strategies as bytes, so that they fit in the cache. One that is out of range stays so."""
     small = {name: x.astype(jnp.uint8) if x.dtype == bool else x for name, x in values.items()}
     small["strategy"] = jnp.minimum(jnp.uint32(values["strategy"]), 255).astype(jnp.uint8)
     if sum(size for x in small.values() if (size := math.prod(x.shape[leading:])) <= TINY) > APART:

@@ -128,7 +128,7 @@ class LaneGroup:
         if _has(self.constants.params, "group_game"):
             sums = group.everywhere(_group_sums, border=sight + r)
             group = replace(group, fields=group.fields | sums)
-        if isinstance(layout, Bordered):  # as two arrays, each would play all the games
+        if isinstance(layout, Bordered):  # stored apart, XLA would play all games twice
             both = group.everywhere(
                 lambda view, _: jax.lax.complex(*view.payoff(view.me)), border=sight
             )

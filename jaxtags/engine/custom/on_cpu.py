@@ -31,11 +31,10 @@ from jaxtags.model.custom.binding import Values
 from jaxtags.model.custom.outline import outline
 from jaxtags.model.params import Params
 from jaxtags.model.state import State
+from jaxtags.settings.kernels import VECTOR
 from jaxtags.settings.model_info import info_of
 
 T = TypeVar("T")
-
-VECTOR = 8  # lanes of 32 bits in one AVX2 instruction
 
 
 class Carry(NamedTuple):
@@ -75,11 +74,9 @@ def general(key: Words, params: Params, adjacency: Adjacency, row: int) -> Kerne
     kinds = len(info_of(params.model).strategies)
     lanes, layout = len(key[0]), layout_of(adjacency, params)
     on_torus, one_by_one = isinstance(layout, Bordered), params.schedule == "asynchronous"
-    packing, pairs = (
-        LanePacking(lanes, _width(lanes, row, on_torus, one_by_one)),
-        word_pairs(params),
-    )
-    # Events mend the border as they go, so it stays from one generation to the next.
+    packing = LanePacking(lanes, _width(lanes, row, on_torus, one_by_one))
+    pairs = word_pairs(params)
+    # Each event also writes the border, so that is kept from one generation to the next.
     kept = layout if one_by_one and isinstance(layout, Bordered) else None
 
     def group_of(adjacency: Adjacency, lanes: tuple[Carry, Params], zero: Array) -> LaneGroup:
@@ -161,10 +158,8 @@ def general(key: Words, params: Params, adjacency: Adjacency, row: int) -> Kerne
 
             return jax.lax.map(one_group, groups)
 
-        zero, own = (
-            hidden_zero(carry.generation[0, 0]),
-            LanePacking(lanes, 1) if on_torus else packing,
-        )
+        zero = hidden_zero(carry.generation[0, 0])
+        own = LanePacking(lanes, 1) if on_torus else packing
         carry = carry if own == packing else own.groups(packing.apart(carry))
         run = _called if on_torus else natively
         return own, run(measured, adjacency, zero, (carry, own.groups(params)))

@@ -254,7 +254,7 @@ class View(Population):
         trace = find_top_trace(())
         key = what, id(place.base), place.offset, id(trace)
         if key not in self._known:
-            self._known[key] = compute(), place, trace  # kept, so that their ids stay theirs
+            self._known[key] = compute(), place, trace  # kept, or Python may reuse their ids
         return self._known[key][0]
 
 

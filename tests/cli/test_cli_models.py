@@ -106,6 +106,9 @@ def test_help_lists_the_fields(cli):
     [
         ("run model=mine.py zael=1", "Did you mean zeal"),
         ("run model=mine.py c=2", "mine.py has no such setting"),
+        ("run model=mine.py nodes=5", "Set that, or leave nodes=2500."),
+        ("run model=loners b=5", "as loners has no such setting. In this game"),
+        ("run model=public_goods tags=3", "no setting tags here. Choose from n, "),
         ("run model=mine.py rounds=1.5", "whole number"),
         ("run model=mine.py figure=fig2", "built-in model"),
         ("run model=absent.py", "cannot be read"),

@@ -636,3 +636,9 @@ def test_a_torus_among_networks():
     alone = jaxtags.sweep(Params(n=10), {}, 20, 4)
     np.testing.assert_array_equal(cells(plots.lattice(results)), alone["final_strategies"][0])
     assert len(plots.by_degree(results).axes) == 1
+
+
+def test_a_models_own_b_is_no_benefit_but_its_beta_is_ours():
+    results = jaxtags.sweep(Params(model="tags", n=4), {"b": [2, 3], "beta": [1, 2]}, 2, 2)
+    for x, other, label in (("b", {"beta": 1}, "b"), ("beta", {"b": 2}, "selection β")):
+        assert plots.against(results.sel(other), x=x).axes[0].get_xlabel() == label

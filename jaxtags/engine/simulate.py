@@ -129,14 +129,16 @@ def simulate(
     if state is None:
         warn_of_alike_strategies([point])
     start = whole("start", start, 0, MAX_GENERATION - point.generations)
-    dtype = np.int32 if callable(kernel) else point.cell_dtype
     replicates, span = point.replicates, (start, start + point.generations)
 
     first_key, words = _keys(jnp.asarray(key_words(key)), np.arange(replicates, dtype=np.uint32))
+    is_traced = _is_traced((words, params, state))
+    # Traced codes cannot be checked, and in a byte one that is out of range could pass for another.
+    dtype = np.int32 if is_traced or callable(kernel) else point.cell_dtype
     state = _first_state(first_key, point, params, state, dtype)
     if start:
         state = with_generation(state, lambda _: np.full(replicates, start, np.int32))
-    run = _traced if _is_traced((words, params, state)) else _in_batches
+    run = _traced if is_traced else _in_batches
     final, records = run(point, words, params, state, span)
     numbers = jnp.asarray(recorded(*span, point.record_every), jnp.int32)
     return Run(records.pop("share"), numbers, final, records, point.strategy_names)

@@ -358,3 +358,15 @@ def test_a_hub_takes_the_sum_over_its_group_once():
         for loop in loops
     ]
     assert sum(depth > 0 for depth in depths) == 1  # the loop over generations
+
+
+def test_a_traced_strategy_out_of_range_gives_nan_though_its_low_byte_is_valid():
+    params = jaxtags.Params(model="public_goods", n=5)
+
+    @jax.jit
+    def shares(strategies):
+        state = jaxtags.State(None, strategies)
+        return jaxtags.simulate(jax.random.key(0), params, 2, 1, state=state).shares
+
+    assert np.isnan(shares(np.full((5, 5), 256))).all()
+    assert np.isfinite(shares(np.full((5, 5), 1))).all()

@@ -79,7 +79,7 @@ def _positions(results: xr.Dataset, name: str, wanted: Any, values: list[Any]) -
 def _read(results: xr.Dataset, name: str, wanted: Any) -> Any:
     """Reads a value of `where` as a run would read that setting, but opens no file."""
     if name in OF_STRATEGIES:
-        # Where a model has no empty cells, nothing is stored under that name.
+        # `initial` may also name empty cells.
         names = (*strategies_of(results), *["empty"] * (name == "initial"))
         return OF_STRATEGIES[name](name, wanted, tuple(dict.fromkeys(names)))
     if name not in SETTINGS or name in FILES or name in fields_of(results.attrs):

@@ -15,6 +15,7 @@ from jaxtags.settings.declared import of_model
 from jaxtags.settings.links import check_links
 from jaxtags.settings.model_info import check_allowed, has_setting, info_of, tag_count
 from jaxtags.settings.model_settings import MATRIX, SETTINGS, given_graphs
+from jaxtags.settings.outline import Kinds
 
 CONDITIONAL = {name: setting.counts for name, setting in SETTINGS.items() if setting.counts}
 # With one tag nobody meets another tag, so the first of each pair acts as the second does.
@@ -186,37 +187,36 @@ def check_traits(
     traits: Mapping[str, Any], shape: tuple[int, ...], settings: Mapping[str, Any]
 ) -> None:
     """Whether these are just the traits of the user's model, for strategies of that `shape`."""
-    model = settings["model"]
-    wanted = info_of(model).outline(settings).traits
-    if traits.keys() != wanted.keys():
-        has, needs = (", ".join(names) or "none" for names in (traits, wanted))
-        raise SettingError(
-            f"state: its traits are {has}, and those of model={show(model)} are {needs}. "
-            "Give just those, or strategies alone."
-        )
-    for name, (dtype, own) in wanted.items():
-        found = traits[name]
-        if found.shape != (*shape, *own):
-            raise SettingError(f"state: {name} has shape {found.shape}. Give {(*shape, *own)}.")
-        if found.dtype.kind == "f" and np.dtype(dtype).kind != "f":
-            raise SettingError(f"state: {name} is {found.dtype}. Give {dtype}, as the model has.")
+    wanted = info_of(settings["model"]).outline(settings).traits
+    _check_names("traits", traits, wanted, settings["model"], "strategies alone")
+    _check_arrays(traits, wanted, [shape])
 
 
 def check_shared(
     shared: Mapping[str, Any], leading: tuple[int, ...], settings: Mapping[str, Any]
 ) -> None:
     """Whether these are just the model's shared values, for each of `leading` or once for all."""
-    model = settings["model"]
-    wanted = info_of(model).outline(settings).shared
-    if shared.keys() != wanted.keys():
-        has, needs = (", ".join(names) or "none" for names in (shared, wanted))
+    wanted = info_of(settings["model"]).outline(settings).shared
+    _check_names("shared values", shared, wanted, settings["model"], "none")
+    _check_arrays(shared, wanted, [leading, ()])
+
+
+def _check_names(
+    what: str, given: Mapping[str, Any], wanted: Kinds, model: Any, otherwise: str
+) -> None:
+    if given.keys() != wanted.keys():
+        has, needs = (", ".join(names) or "none" for names in (given, wanted))
         raise SettingError(
-            f"state: its shared values are {has}, and those of model={show(model)} are {needs}. "
-            "Give just those, or none."
+            f"state: its {what} are {has}, and those of model={show(model)} are {needs}. "
+            f"Give just those, or {otherwise}."
         )
+
+
+def _check_arrays(given: Mapping[str, Any], wanted: Kinds, leading: list[tuple[int, ...]]) -> None:
+    """Each array has one of the `leading` shapes, and then its own axes."""
     for name, (dtype, own) in wanted.items():
-        found = shared[name]
-        if found.shape not in (own, (*leading, *own)):
-            raise SettingError(f"state: {name} has shape {found.shape}. Give {(*leading, *own)}.")
+        found, shapes = given[name], [(*axes, *own) for axes in leading]
+        if found.shape not in shapes:
+            raise SettingError(f"state: {name} has shape {found.shape}. Give {shapes[0]}.")
         if found.dtype.kind == "f" and np.dtype(dtype).kind != "f":
             raise SettingError(f"state: {name} is {found.dtype}. Give {dtype}, as the model has.")

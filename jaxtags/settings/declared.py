@@ -70,7 +70,7 @@ def defaults_of_model(model: Any) -> Mapping[str, Any]:
 
 
 def defaults(settings: Mapping[str, Any]) -> dict[str, Any]:
-    return {name: setting.default for name, setting in declared(settings).items()}
+    return dict(defaults_of_model(deciding(settings)["model"]))
 
 
 def read(name: str, value: Any, settings: Mapping[str, Any] | None = None) -> Any:

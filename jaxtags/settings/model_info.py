@@ -123,10 +123,10 @@ def check_allowed(model: Any, name: str, value: str) -> None:
         raise refusal(name, value, f"this cannot run model={model}: {problem}")
 
 
-def require_built_in(model: Any, what: str, reason: str | None = None) -> None:
+def require_built_in(model: Any, what: str) -> None:
     """`model` may be as typed, so that a user's file is refused without being executed."""
     if not is_unset(model):
-        problem = f"{what} takes only the built-in model: {reason or WHY_BUILT_IN[what]}."
+        problem = f"{what} takes only the built-in model: {WHY_BUILT_IN[what]}."
         fix = "Drop model=, or study yours with run, sweep or search."
         raise refusal("model", model, f"{problem} {fix}")
 

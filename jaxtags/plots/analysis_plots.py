@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 
-from jaxtags.plots import palette, style
+from jaxtags.plots import axis_scales, palette, style
 from jaxtags.plots.curves import look
 from jaxtags.plots.datasets import Results, holding
 
@@ -90,7 +90,7 @@ def search_path(found: Results, *, ax: Any = None) -> style.AnyFigure:
     space.set_ylabel(labels[1], parse_math=False)
     for which, values, logarithmic in zip("xy", scan, found["logarithmic"].values, strict=False):
         if logarithmic:
-            style.log_axis(space, which, values)
+            axis_scales.log_axis(space, which, values)
 
     color = palette.COLORS.get(strategy, palette.FURTHER[0])
     course.plot(found["step"], found["path_share"], color=color, marker=".", label="on the path")

@@ -11,7 +11,7 @@ from matplotlib.axes import Axes
 
 from jaxtags.errors import SettingError, refusal
 from jaxtags.inputs.strategies import EMPTY
-from jaxtags.plots import curves, palette, style
+from jaxtags.plots import axis_scales, curves, palette, style
 from jaxtags.plots.datasets import Results, as_results, state_of
 from jaxtags.plots.pooling import design_of
 from jaxtags.plots.populations import DrawnPopulation, evenly, moments, of_point, of_state
@@ -67,7 +67,7 @@ def by_degree(
         >>> jaxtags.plots.by_degree(state, star).axes[0].get_xticks().tolist()
         [1.0, 3.0]
     """
-    xscale = style.read_scale(xscale)
+    xscale = axis_scales.read_scale(xscale)
     if given := state_of(results, params):
         for name, value in (("snapshots", snapshots), ("hue", hue), ("pool", pool)):
             if value is not None:
@@ -82,7 +82,7 @@ def by_degree(
         figure, axes = _of_points(as_results(results), snapshots, hue, pool, xscale, ax)
     curves.dress(axes)
     curves.label_shares(axes, None, every=ax is not None)
-    style.customize(axes, xlabel, ylabel, yscale)
+    axis_scales.customize(axes, xlabel, ylabel, yscale)
     return figure
 
 
@@ -173,7 +173,7 @@ def _finish(ax: Axes, title: str, drawn: Sequence[DrawnPopulation], xscale: str 
         return
     degrees = np.unique(np.concatenate([curve.get_xdata() for curve in lines]))
     if xscale == "log" or (xscale is None and degrees[-1] >= 10 * max(degrees[0], 1)):
-        style.log_axis(ax, "x", degrees)
+        axis_scales.log_axis(ax, "x", degrees)
     elif len(degrees) <= 2:
         ax.set(xticks=degrees, xlim=(degrees[0] - 1, degrees[-1] + 1))
     elif ax.get_xscale() == "linear":

@@ -12,7 +12,7 @@ from matplotlib.colors import PowerNorm
 
 from jaxtags.errors import SettingError, refusal
 from jaxtags.inputs.values import is_list
-from jaxtags.plots import curves, palette, style
+from jaxtags.plots import axis_scales, curves, palette, style
 from jaxtags.plots.datasets import Results, as_results
 from jaxtags.plots.design import Design
 from jaxtags.plots.populations import DrawnPopulation, chosen_points, frames, of_point
@@ -63,7 +63,7 @@ def traits(
         >>> jaxtags.plots.traits(results, trait="tolerance").axes[0].get_ylabel()
         'tolerance'
     """
-    results, xscale = as_results(results), style.read_scale(xscale)
+    results, xscale = as_results(results), axis_scales.read_scale(xscale)
     if is_list(replicate):
         if len(replicate) != 1:
             raise refusal("replicate", replicate, "this figure shows one replicate. Give one.")
@@ -84,7 +84,7 @@ def traits(
     if ax is None:
         drawn = f"replicate {(first.replicates or [0])[first.position(replicate)]}"
         style.heading(figure, ", ".join(filter(None, [*notes, drawn, first.note])))
-    style.customize(axes, xlabel, ylabel)
+    axis_scales.customize(axes, xlabel, ylabel)
     return figure
 
 
@@ -156,8 +156,10 @@ def _draw(
 
 def _spans(ax: Axes, generations: np.ndarray, xscale: str | None) -> Float[np.ndarray, " edge"]:
     """Sets up the axis. Each snapshot reaches half-way to the next, as they are drawn."""
-    uneven = style.is_geometric(generations[generations > 0])
-    style.positions(ax, generations, "generation", scale=xscale or ("log" if uneven else "linear"))
+    uneven = axis_scales.is_geometric(generations[generations > 0])
+    axis_scales.positions(
+        ax, generations, "generation", scale=xscale or ("log" if uneven else "linear")
+    )
     ax.xaxis.set_major_formatter("{x:,.0f}")
     if len(generations) <= FEW:
         ax.set_xticks(generations)

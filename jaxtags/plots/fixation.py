@@ -11,7 +11,7 @@ from matplotlib.axes import Axes
 from matplotlib.colors import LogNorm
 
 from jaxtags.errors import SettingError, refusal
-from jaxtags.plots import style
+from jaxtags.plots import axis_scales, style
 from jaxtags.plots.curves import HUE_SLOTS, look
 from jaxtags.plots.datasets import holding
 
@@ -75,13 +75,13 @@ def fixation(
             raise refusal(name, axis, f"not an axis of these results. They have: {names}.")
     if hue is not None and (hue == x or found.sizes[hue] > len(HUE_SLOTS)):
         raise refusal("hue", hue, f"give another axis than x, of at most {len(HUE_SLOTS)} values.")
-    xscale, yscale = style.read_scale(xscale), style.read_scale(yscale, "yscale")
+    xscale, yscale = axis_scales.read_scale(xscale), axis_scales.read_scale(yscale, "yscale")
     dims = [dim for dim in dims if found.sizes[dim] > 1 or dim in (x, hue)]
     found = found.squeeze([dim for dim in found["probability"].dims if dim not in dims])
     found = found.assign_coords({dim: found[dim] for dim in dims if dim not in found.coords})
     if x is hue is xscale is yscale is None and set(PAIR) <= set(dims):
         figure, axes = _pairs(found, [dim for dim in dims if dim not in PAIR], ax)
-        style.customize(axes, xlabel, ylabel)
+        axis_scales.customize(axes, xlabel, ylabel)
         return figure
     if not (dims := [dim for dim in dims if dim != hue]):
         lone = "resident" if hue == "invader" else "invader"
@@ -95,7 +95,7 @@ def fixation(
     split = [dim for dim in others if dim not in series]
     figure, axes = _against(found, x, series, split, xscale, ax)
     _scale(axes, found, yscale)
-    style.customize(axes, xlabel, ylabel)
+    axis_scales.customize(axes, xlabel, ylabel)
     return figure
 
 
@@ -109,7 +109,7 @@ def _against(
     label = style.symbol(found, x)
     for panel, facet in zip(axes, facets, strict=True):
         if numeric:
-            places = style.positions(panel, found[x].values, label, scale=xscale)
+            places = axis_scales.positions(panel, found[x].values, label, scale=xscale)
         else:
             places = np.arange(found.sizes[x])
             panel.set_xticks(places, map(str, found[x].values), parse_math=False)
@@ -164,7 +164,7 @@ def _scale(axes: list[Axes], found: xr.Dataset, yscale: str | None) -> None:
     low, high = np.nanmin(values), np.nanmax(values)
     for ax in axes:
         if yscale == "log":
-            style.log_axis(ax, "y", values[values > 0])
+            axis_scales.log_axis(ax, "y", values[values > 0])
         elif yscale is None and 0 < low < high / 100:
             ax.set_yscale("log")
         else:

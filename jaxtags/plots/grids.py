@@ -9,7 +9,7 @@ import xarray as xr
 
 from jaxtags.errors import refusal
 from jaxtags.inputs.values import choice
-from jaxtags.plots import curves, maps, style
+from jaxtags.plots import axis_scales, curves, maps, style
 from jaxtags.plots.datasets import Results, as_results, is_run
 from jaxtags.plots.design import Design, Scale
 from jaxtags.plots.distributions import draw_trait, first_trait, mean_trait
@@ -34,7 +34,9 @@ class Options(NamedTuple):
 
     @classmethod
     def of(cls, xscale: Any, yscale: Any, xlabel: Any, ylabel: Any) -> "Options":
-        return cls(style.read_scale(xscale), style.read_scale(yscale, "yscale"), xlabel, ylabel)
+        return cls(
+            axis_scales.read_scale(xscale), axis_scales.read_scale(yscale, "yscale"), xlabel, ylabel
+        )
 
 
 def shares(
@@ -319,7 +321,7 @@ def _measures(
     if of_values:
         curves.dress(of_values)
     yscale = None if len(scales) == 2 else options.yscale
-    style.customize(of_values or axes, options.xlabel, options.ylabel, yscale)
+    axis_scales.customize(of_values or axes, options.xlabel, options.ylabel, yscale)
     style.note_omitted(figure, design.results, others, len(shown))
     return figure
 
@@ -347,7 +349,7 @@ def _share_curves(
             style.set_title(each, f"{name}\n{design.caption(index)}")
     curves.dress(axes)
     curves.label_shares(axes, caption if scale else None, every=ax is not None)
-    style.customize(axes, options.xlabel, options.ylabel, options.yscale)
+    axis_scales.customize(axes, options.xlabel, options.ylabel, options.yscale)
     style.note_omitted(figure, design.results, others, len(shown))
     return figure
 
@@ -400,7 +402,7 @@ def _share_maps(
         style.set_title(each, f"{name}\n{design.caption(index)}")
     if ax is None:
         style.label_outer(axes)
-    style.customize(axes, options.xlabel, options.ylabel)
+    axis_scales.customize(axes, options.xlabel, options.ylabel)
     style.note_omitted(figure, design.results, others, len(shown))
     return figure
 

@@ -8,7 +8,7 @@ import xarray as xr
 from matplotlib.axes import Axes
 
 from jaxtags.errors import refusal
-from jaxtags.plots import style
+from jaxtags.plots import axis_scales, style
 from jaxtags.plots.design import Design, Scale
 from jaxtags.plots.palette import TRAIT_MAP
 from jaxtags.plots.series import note_beside
@@ -79,7 +79,7 @@ def frame(
             _tick_each(ax, values, scale.label, which)
             places.append(rank)
         else:
-            places.append(style.positions(ax, values, scale.label, which, kind)[rank])
+            places.append(axis_scales.positions(ax, values, scale.label, which, kind)[rank])
     note_beside(ax, varying_too(design, scales))
     return places
 

@@ -9,7 +9,7 @@ import xarray as xr
 from matplotlib.axes import Axes
 
 from jaxtags.errors import refusal
-from jaxtags.plots import curves, palette, style
+from jaxtags.plots import axis_scales, curves, palette, style
 from jaxtags.plots.datasets import Results, as_results
 from jaxtags.plots.design import Design
 from jaxtags.plots.figure import TEXT
@@ -67,7 +67,7 @@ def patterns(
         >>> jaxtags.plots.patterns(results).axes[3].get_xlabel()
         'distance'
     """
-    results, xscale = as_results(results), style.read_scale(xscale)
+    results, xscale = as_results(results), axis_scales.read_scale(xscale)
     generations = moments(results, "all" if x == "snapshot" and snapshots is None else snapshots)
     if x is None:
         for name, value in (("hue", hue), ("pool", pool)):
@@ -80,8 +80,8 @@ def patterns(
         design = design_of(results, pool)
         chart = Chart(design, hue, xscale, None if x == "snapshot" else design.scale("x", x))
         figure, counts, lines = _curves(_survey(results, generations), chart, ax)
-    style.customize(counts, yscale=yscale)
-    style.customize(lines, xlabel, ylabel)
+    axis_scales.customize(counts, yscale=yscale)
+    axis_scales.customize(lines, xlabel, ylabel)
     return figure
 
 
@@ -196,7 +196,7 @@ def _correlations(
         look: Any = curves.look(slot) | {"markevery": 0.15, "markersize": 3}
         ax.plot(distances, mean, label=name, **look)
         ax.fill_between(distances, low, high, color=look["color"], alpha=0.22, linewidth=0)
-    style.positions(ax, distances, "distance", scale=xscale or "linear")
+    axis_scales.positions(ax, distances, "distance", scale=xscale or "linear")
     ax.set_ylabel("correlation")
 
 

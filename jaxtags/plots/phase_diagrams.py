@@ -10,7 +10,7 @@ from matplotlib.colors import to_hex, to_rgb
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
-from jaxtags.plots import maps, palette, style
+from jaxtags.plots import axis_scales, maps, palette, style
 from jaxtags.plots.datasets import Results, as_results
 from jaxtags.plots.design import Design, Scale
 from jaxtags.plots.figure import TEXT
@@ -78,7 +78,7 @@ def phases(
     """
     design = design_of(results := as_results(results), pool)
     others = design.others(scales := design.plane(x, y))
-    kinds = style.read_scale(xscale), style.read_scale(yscale, "yscale")
+    kinds = axis_scales.read_scale(xscale), axis_scales.read_scale(yscale, "yscale")
     selected, shown = strategies_in(results), design.facets(others)
     names = [name for name in design.slots if name in selected and name != "empty"]
     survived = survival(results).values.reshape(len(design.whole.found), -1, len(selected))
@@ -104,7 +104,7 @@ def phases(
     if ax is None:
         style.label_outer(axes)
     style.legend(axes, _key(fills, numbered, any(panel.doubtful.any() for panel in panels)))
-    style.customize(axes, xlabel, ylabel)
+    axis_scales.customize(axes, xlabel, ylabel)
     style.note_omitted(figure, design.results, others, len(shown))
     return figure
 

@@ -137,6 +137,14 @@ def of_state(state: Any, params: Any, trait: Any = None, run: Any = None) -> Dra
     )
 
 
+def worth_drawing(drawn: Sequence[DrawnPopulation], trait: Any = None) -> list[str]:
+    """The only tag, or the only strategy, would fill a panel with one colour."""
+    names = list(drawn[0].fields)
+    if trait is None and all(own.num_tags == 1 for own in drawn):
+        return names[:1]
+    return names[1:] if len(drawn[0].names) == 1 and names[1:] else names
+
+
 def evenly(items: Sequence[Any], most: int) -> list[Any]:
     """Up to `most` of the items, evenly spaced from the first to the last."""
     spaced = np.linspace(0, len(items) - 1, min(len(items), most))

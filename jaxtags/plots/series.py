@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 
 from jaxtags.errors import SettingError
 from jaxtags.old_names import forwarding
-from jaxtags.plots import curves, style
+from jaxtags.plots import axis_scales, curves, style
 from jaxtags.plots.design import Design, Scale
 from jaxtags.results.intervals import SHARES, within_unit
 from jaxtags.results.outcomes import complete
@@ -99,7 +99,7 @@ class Chart:
             curve.set_clip_on(own.sizes["generation"] >= curves.FEW)  # or half a marker is lost
         ax.set_xlabel("generation")
         if log:
-            style.log_axis(ax, "x", generations)
+            axis_scales.log_axis(ax, "x", generations)
         elif self.xscale or ax.get_xscale() == "linear":
             ax.set_xscale("linear")
             ax.locator_params("x", integer=True, min_n_ticks=1, nbins=4, steps=[1, 2, 2.5, 5, 10])
@@ -113,7 +113,7 @@ class Chart:
         self, ax: Axes, values: xr.DataArray, index: Mapping[str, int], scale: Scale
     ) -> None:
         ticks, tick_of = np.unique(scale.values, return_inverse=True)
-        along = style.positions(ax, ticks, scale.label, scale=self.xscale)
+        along = axis_scales.positions(ax, ticks, scale.label, scale=self.xscale)
         beside: dict[str, None] = {}
         for subject, at, own in self._subjects(values, index):
             places = at.get(scale.dim, slice(None))

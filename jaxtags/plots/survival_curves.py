@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterable
 from typing import Any
 
-from jaxtags.plots import curves, style
+from jaxtags.plots import axis_scales, curves, style
 from jaxtags.plots.datasets import Results, as_results
 from jaxtags.plots.pooling import design_of
 from jaxtags.plots.series import Chart, by_name
@@ -54,7 +54,7 @@ def survival(
     design = design_of(results := as_results(results), pool)
     scale, names = design.scale("x", x), strategies_in(results)
     survived = design.pooled(outcomes.survival(results).rename("share"))
-    chart = Chart(design, hue, style.read_scale(xscale), scale, survived, kind="proportion")
+    chart = Chart(design, hue, axis_scales.read_scale(xscale), scale, survived, kind="proportion")
     names = [name for name in names if name in design.allowed({})] or names
     parts = {"": survived} if hue is None else {name: by_name(survived)[name] for name in names}
     others = design.others([scale], hue)
@@ -70,6 +70,6 @@ def survival(
         if ax is not None or each.get_subplotspec().is_first_col():  # type: ignore[union-attr]
             each.set_ylabel("share of replicates\nwith survivors")
     curves.dress(axes)
-    style.customize(axes, xlabel, ylabel, yscale)
+    axis_scales.customize(axes, xlabel, ylabel, yscale)
     style.note_omitted(figure, design.results, others, len(shown))
     return figure

@@ -37,7 +37,7 @@ def write_files(results: xr.Dataset, out: Path) -> None:
 def write_pictures(results: xr.Dataset, paths: list[Path]) -> None:
     # Not at the top: Matplotlib takes long to import, and a finished run has all its pictures.
     from jaxtags import plots
-    from jaxtags.plots.snapshots import save_animation
+    from jaxtags.plots.animation import save_animation
     from jaxtags.plots.style import save_figure
 
     draw = {

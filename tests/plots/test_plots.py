@@ -18,7 +18,7 @@ from PIL import Image
 import jaxtags
 from jaxtags import Params, SettingError, State, plots
 from jaxtags.plots import curves, node_positions, palette
-from jaxtags.plots.snapshots import save_animation
+from jaxtags.plots.animation import save_animation
 from tests.support.invented import invented, signature
 
 RELEASED = Path(__file__).parents[1] / "formats" / "1" / "finished"
